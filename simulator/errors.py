@@ -1,0 +1,26 @@
+"""The two faults that are not Ridelab's own."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A file, setting or argument cannot be used. The message names the cause and the cure."""
+
+
+class PolicyError(RuntimeError):
+    """A policy gave an order that cannot be carried out."""
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The sentence that follows "unknown ...": the closest name, or else all of them."""
+    names = sorted(known)
+    close = get_close_matches(str(word).lower(), names, n=1)
+    if close:
+        return f"Did you mean '{close[0]}'?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none."
+
+
+def require(holds: object, message: str) -> None:
+    if not holds:
+        raise InputError(message)

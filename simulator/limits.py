@@ -1,0 +1,19 @@
+"""The sizes past which input is refused at once. Each is set above real use and below what would exhaust a machine."""
+
+from simulator.errors import InputError
+
+REQUESTS = 5_000_000
+VEHICLES = 200_000
+RUNS = 100_000
+PERIODS = 2_000_000
+NODES = 15_000  # of a road network or a matrix, whose times are held for every pair
+SECONDS = 1e10
+METRES = 1e9
+SCENARIO_BYTES = 1_000_000
+SCENARIO_DEPTH = 20
+SCENARIO_VALUES = 100_000
+
+
+def check(count: float, limit: float, what: str, cure: str) -> None:
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} are over the limit of {limit:,.0f}. {cure}")

@@ -1,0 +1,113 @@
+"""What a simulation is given: requests, a fleet, and the conditions on the road."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.errors import InputError
+from simulator.jit import Floats
+from simulator.travel import Travel
+
+
+def _points(name: str, values: ArrayLike) -> Floats:
+    points = np.array(values, dtype=float, ndmin=2)
+    if points.ndim != 2 or points.shape[1] not in (2, 6) or not np.isfinite(points).all():
+        raise InputError(f"{name} must be rows of finite x, y")
+    return points
+
+
+def _column(name: str, values: ArrayLike, count: int, least: float = 0.0, endless: bool = False) -> Floats:
+    column = np.array(values, dtype=float)
+    if column.shape not in ((), (count,)):
+        raise InputError(f"{name} must be one number or {count} of them, not {column.size}")
+    if not (column >= least).all() or not (endless or np.isfinite(column).all()):
+        raise InputError(f"{name} must be {'' if endless else 'finite and '}at least {least:g}")
+    return np.full(count, column)
+
+
+class Requests:
+    """Ride requests, as columns. Times are seconds from time 0; points are planar metres.
+
+    `booked_s` is when a pre-booked request is placed. `patience_s` is how long after its release a rider gives up.
+    `ride_s` replaces the travel model's time for the direct ride, where it is not NaN.
+    """
+
+    def __init__(
+        self,
+        release_s: ArrayLike,
+        origin: ArrayLike,
+        destination: ArrayLike | None = None,
+        *,
+        ids: ArrayLike | None = None,
+        booked_s: ArrayLike | None = None,
+        patience_s: ArrayLike = np.inf,
+        ride_s: ArrayLike = np.nan,
+    ) -> None:
+        self.origin = _points("origin", origin)
+        self.destination = self.origin if destination is None else _points("destination", destination)
+        count = len(self.origin)
+        self.ids = np.arange(count) if ids is None else np.asarray(ids)
+        if len(self.destination) != count or len(self.ids) != count:
+            raise InputError("origin, destination and ids must have one row for each request")
+        if len(set(self.ids.tolist())) != count:
+            raise InputError("request ids must be distinct")
+        self.release_s = _column("release_s", release_s, count)
+        self.booked_s = self.release_s if booked_s is None else _column("booked_s", booked_s, count, -np.inf)
+        if (self.booked_s > self.release_s).any():
+            raise InputError("a request cannot be booked after its release")
+        self.patience_s = _column("patience_s", patience_s, count, endless=True)
+        self.ride_s = np.where(np.isnan(ride_s), np.nan, _column("ride_s", np.nan_to_num(ride_s), count))
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+
+class Fleet:
+    """Vehicles, one for each row of `start`."""
+
+    def __init__(
+        self, start: ArrayLike, *, seats: ArrayLike = 1, shift_start_s: ArrayLike = 0.0, shift_end_s: ArrayLike = np.inf
+    ) -> None:
+        self.start = _points("start", start)
+        count = len(self.start)
+        if not count:
+            raise InputError("a fleet needs at least one vehicle")
+        self.seats = _column("seats", seats, count, least=1).astype(np.int64)
+        if (self.seats != seats).any():
+            raise InputError("seats must be whole numbers")
+        self.shift_start_s = _column("shift_start_s", shift_start_s, count)
+        self.shift_end_s = _column("shift_end_s", shift_end_s, count, -np.inf, endless=True)
+        for vehicle in np.flatnonzero(self.shift_end_s <= self.shift_start_s)[:1]:
+            raise InputError(
+                f"the shift of vehicle {vehicle} ends at {self.shift_end_s[vehicle]:g} s, "
+                f"which is not after its start at {self.shift_start_s[vehicle]:g} s"
+            )
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+
+@dataclass(frozen=True)
+class World:
+    """Everything that the policies of one comparison have in common."""
+
+    requests: Requests
+    fleet: Fleet
+    travel: Travel
+    boarding_s: float = field(default=0.0, kw_only=True)
+    alighting_s: float = field(default=0.0, kw_only=True)
+    hourly_speed: tuple[float, ...] = field(default=(), kw_only=True)  # a factor for each hour of the day
+    clock_s: float = field(default=0.0, kw_only=True)  # the time of day at time 0
+    noise: float = field(default=0.0, kw_only=True)  # the coefficient of variation of each drive's time
+    warmup_s: float = field(default=0.0, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+    replication: int = field(default=0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name in "boarding_s", "alighting_s", "clock_s", "noise", "warmup_s":
+            _column(name, getattr(self, name), 1)
+        if len(self.hourly_speed):
+            _column("hourly_speed", self.hourly_speed, 24, least=0.01)
+        if self.warmup_s and not (self.requests.release_s >= self.warmup_s).any():
+            raise InputError(f"the warm-up of {self.warmup_s:g} s leaves no request to measure; shorten it")
