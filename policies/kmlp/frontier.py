@@ -1,0 +1,71 @@
+"""Frontier layers: this project's repair of kMLP-Fast.
+
+It keeps the paper's idea of growing frontiers joined by min-cost matching. The vehicles that are free first are
+matched to the unserved requests, those requests are appended, and the next frontier follows.
+"""
+
+import numpy as np
+
+from policies.assignment import assign
+from policies.problem import Problem, Routes, group
+from simulator.index import Index, best, discard_all, index_of
+from simulator.jit import Floats, Ints
+
+SHARE, BATCH_SHARE = 0.6, 0.25  # of the fleet in one frontier; a batch does better not to count on far-off vehicles
+FEWEST_CANDIDATES = 24
+ARCS = 20_000  # a frontier with no more arcs than this is matched exactly
+
+
+def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
+    where, free_s = problem.start.copy(), problem.ready_s.astype(float)
+    unserved = np.ones(problem.requests, bool)
+    waiting = index_of(problem.origin, problem.release_s, problem.ride_s)
+    pairs = [np.zeros((2, 0), np.int64)]
+    while unserved.any() and free_s.min() < problem.horizon_s:
+        vehicles = _frontier(free_s, problem.horizon_s)
+        if unserved.sum() > len(vehicles):
+            rows, requests = _vehicles_choose(problem, waiting, where[vehicles], free_s[vehicles], ride_weight)
+        else:
+            rows, requests = _requests_choose(problem, np.flatnonzero(unserved), where[vehicles], free_s[vehicles])
+        vehicles = vehicles[rows]
+        arrival = free_s[vehicles] + problem.travel.time(where[vehicles], problem.origin[requests])
+        free_s[vehicles] = np.maximum(arrival, problem.release_s[requests]) + problem.ride_s[requests]
+        where[vehicles], unserved[requests] = problem.destination[requests], False
+        discard_all(waiting, requests)
+        pairs.append(np.array([vehicles, requests]))
+    return group(problem.vehicles, *np.hstack(pairs))
+
+
+def _frontier(free_s: Floats, horizon_s: float) -> Ints:
+    """The share of the fleet that is free first. In a batch, also every vehicle that is free before the next one."""
+    if horizon_s < np.inf:
+        size = max(round(BATCH_SHARE * len(free_s)), int((free_s < horizon_s).sum()))
+    else:
+        size = round(SHARE * len(free_s))
+    return np.argsort(free_s, kind="stable")[:size]
+
+
+def _width(rows: int) -> int:
+    return min(rows, max(FEWEST_CANDIDATES, ARCS // rows))
+
+
+def _matched(items: Ints, costs: Floats, columns: int) -> tuple[Ints, Ints]:
+    """A row that would lose more than its worst candidate costs sits this frontier out, and looks again."""
+    choice, _ = assign(items, costs, costs[:, -1] + 1.0, columns)
+    rows = np.flatnonzero(choice >= 0)
+    return rows, choice[rows]
+
+
+def _vehicles_choose(
+    problem: Problem, waiting: Index, where: Floats, free_s: Floats, weight: float
+) -> tuple[Ints, Ints]:
+    found = best(waiting, problem.travel.metric, where, _width(len(where)), inbound=False, now=free_s, weight=weight)
+    return _matched(*found, problem.requests)
+
+
+def _requests_choose(problem: Problem, requests: Ints, where: Floats, free_s: Floats) -> tuple[Ints, Ints]:
+    """With no more requests than vehicles all are served, so their ride times do not matter."""
+    origin, width = problem.origin[requests], _width(len(requests))
+    items, arrival = best(index_of(where, free_s), problem.travel.metric, origin, width, inbound=True, now=-np.inf)
+    rows, vehicles = _matched(items, np.maximum(arrival, problem.release_s[requests, None]), len(where))
+    return vehicles, requests[rows]
