@@ -1,0 +1,50 @@
+"""Writing files so that a crash leaves the old or the new one, and CSV that is safe to open in a spreadsheet."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+# A spreadsheet takes text that starts like this for a formula. A leading apostrophe stops that.
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
+
+
+def write_durably(path: Path, data: bytes) -> None:
+    with path.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        write_durably(partial, data)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _defuse(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" ").startswith(_RISKY) else value
+
+
+def _restore(value: Any) -> Any:
+    return value.removeprefix("'") if isinstance(value, str) else value
+
+
+def _map_text(table: pd.DataFrame, change: Any) -> pd.DataFrame:
+    text = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    return table.assign(**{name: table[name].map(change) for name in text}).rename(columns=change)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    replace_file(path, _map_text(table, _defuse).to_csv(index=False, lineterminator="\n").encode(errors="replace"))
+
+
+def read_csv(path: Path, text: Iterable[str]) -> pd.DataFrame:
+    kinds = dict.fromkeys(text, str)
+    table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
+    return _map_text(table, _restore)
