@@ -1,0 +1,18 @@
+"""What the user asked for: scenarios, trips files, the experiment runner and the command."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from scenarios.running.runner import RunsFailed, run
+
+__all__ = ["RunsFailed", "run"]
+
+# Imported on first use, so that `ridelab --help` does not wait for NumPy and Numba.
+_HOMES = {"RunsFailed": "running.runner", "run": "running.runner"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'scenarios' has no attribute '{name}'")
+    return getattr(import_module(f"scenarios.{_HOMES[name]}"), name)

@@ -1,0 +1,108 @@
+"""The `ridelab` command line. It imports nothing heavy until a command runs."""
+
+import argparse
+import errno
+import os
+import sys
+from collections.abc import Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, NoReturn
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}. See '{self.prog} --help'\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"ridelab {version('ridelab')}")
+        parser.exit()
+
+
+def _running_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "what",
+        nargs="?",
+        metavar="WHAT",
+        help="a scenario file, an example's name or a trips file; by default the demo",
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the results folder (default: results/NAME)")
+    parser.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key, as in fleet.size=300",
+    )
+    parser.add_argument(
+        "--zones", action="extend", nargs="+", default=[], metavar="FILE", help="polygons for trips with zone ids"
+    )
+    parser.add_argument("--jobs", type=int, metavar="N", help="local processes (default: one for each core)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument("--overwrite", action="store_true", help="replace the results that are in the folder")
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
+
+
+def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
+    parser = _Parser(prog="ridelab", description="Replay ride requests under dispatch policies, and compare them.")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+
+    _running_options(command("run", "run a scenario, a bundled example or a trips file"))
+
+    init = command("init", "write a commented scenario, with its JSON Schema for editors")
+    init.add_argument("file", nargs="?", type=Path, default=Path("scenario.yaml"), help="default: scenario.yaml")
+    init.add_argument("--example", metavar="NAME", help="start from a bundled example")
+
+    command("policies", "list the policies and their options")
+    command("examples", "list the bundled examples")
+    command("schema", "print the JSON Schema of a scenario")
+    return parser, list(commands.choices)
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return status
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words, (parser, names) = list(sys.argv[1:] if argv is None else argv), _parser()
+    if words and words[0] not in names and (close := get_close_matches(words[0], names, 1)) and words[0][0] != "-":
+        return _fail(f"unknown command '{words[0]}'. Did you mean '{close[0]}'?", 2)
+    arguments = parser.parse_args(words)
+    if arguments.command is None:
+        parser.print_help()
+        return 0
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a Windows console may lack a label's letters
+    try:
+        from scenarios import commands
+        from simulator import InputError
+
+        try:
+            return getattr(commands, arguments.command)(arguments) or 0
+        except InputError as error:
+            return _fail(error, 2)
+    except KeyboardInterrupt:
+        print("\nStopped. Finished runs are kept, and the same command resumes.", file=sys.stderr)
+        return 130
+    except MemoryError:
+        return _fail("out of memory. Use a shorter window, a sample, or fewer --jobs", 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))
+        cure = ". Make room; finished runs are kept, and the same command resumes" * full
+        return _fail(
+            f"{error.filename or 'a file cannot be written'}: {error.strerror or error}{cure}", 1 if full else 2
+        )

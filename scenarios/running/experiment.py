@@ -1,0 +1,261 @@
+"""An experiment: every run that a scenario asks for, checked and with its input read once."""
+
+import hashlib
+import inspect
+import json
+import pickle
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+import pandas as pd
+
+from analysis.results import FORMAT_VERSION
+from policies import Problem
+from scenarios.loading import Draft
+from scenarios.reading import meals
+from scenarios.reading.times import iso
+from scenarios.reading.trips import Trips, read_trips
+from scenarios.reading.vehicles import Plane, read_vehicles
+from scenarios.reading.zones import zone_files
+from scenarios.running.travel_models import build_travel
+from scenarios.running.worlds import Setting
+from scenarios.schema import Scenario
+from scenarios.strategies import Strategy, labels
+from scenarios.user_code import UserCode
+from simulator import InputError, limits
+from simulator.engine import check_period
+from simulator.jit import source_digest
+
+_NOT_READ = {"file", "sample", "patience", "prebook"}  # demand keys that do not change what is read from a file
+_LIBRARIES = ("ridelab", "simpy", "numpy", "pandas", "numba", "scipy", "highspy")
+
+
+class Task(NamedTuple):
+    """One run, or with no policy, one world's lower bound. Its name is its folder."""
+
+    name: str
+    cell: int
+    policy: int | None
+    fleet: int
+    replication: int
+
+
+@dataclass
+class Cell:
+    swept: dict[str, Any]
+    setting: Setting
+    strategies: list[Strategy]
+    sizes: list[int]
+    world: int  # the first cell that has the same worlds
+
+
+@contextmanager
+def _at(draft: Draft, *path: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(draft.where(tuple(map(str, path))) + str(error)) from None
+
+
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, default=repr).encode()).hexdigest()
+
+
+def _plain(value: Any) -> Any:
+    """A swept value as one cell of a table."""
+    if isinstance(value, str):
+        return Path(value).name if Path(value).is_absolute() else value
+    return value if value is None or isinstance(value, int | float) else json.dumps(value, default=str)
+
+
+def _slug(label: str) -> str:
+    return re.sub(r"[^a-z0-9_]+", "-", label.lower()).strip("-")[:40] or "policy"
+
+
+def _strategies(draft: Draft, scenario: Scenario) -> list[Strategy]:
+    swept = [key.split(".")[2] for key in scenario.sweep if key.startswith("policies.") and key.count(".") > 1]
+    with _at(draft, "policies"):
+        names = labels(scenario.policies, swept)
+    strategies = []
+    for i, (entry, label) in enumerate(zip(scenario.policies, names, strict=True)):
+        with _at(draft, "policies", i):
+            strategies.append(Strategy.of(entry, label, scenario.foresight))
+    return strategies
+
+
+def _code_digest(source: Any) -> str:
+    if isinstance(source, UserCode):
+        return source.digest
+    try:
+        text = inspect.getsource(source if inspect.isclass(source) or inspect.isroutine(source) else type(source))
+    except (OSError, TypeError):
+        text = ""
+    try:
+        state = b"" if text and inspect.isclass(source) else cloudpickle.dumps(source)
+    except (pickle.PicklingError, TypeError):
+        state = repr(source).encode()
+    return hashlib.sha256(text.encode() + state).hexdigest()
+
+
+def _version(name: str) -> str:
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return "unknown"
+
+
+class Experiment:
+    def __init__(self, draft: Draft) -> None:
+        self._read: dict[str, Any] = {}
+        drafts = draft.cells()
+        scenarios = [cell.validate() for _, cell in drafts]
+        self.scenario = scenarios[0]
+        self._check_count(
+            sum(len(s.policies) * len(s.fleet.size or s.fleet.trips_per_vehicle or [0]) * s.repeats for s in scenarios)
+        )
+        strategies = [_strategies(cell, scenario) for (_, cell), scenario in zip(drafts, scenarios, strict=True)]
+        self.cells: list[Cell] = []
+        worlds: dict[str, int] = {}
+        for (swept, cell), scenario, chosen in zip(drafts, scenarios, strategies, strict=True):
+            setting = self._setting(scenario)
+            world = worlds.setdefault(
+                scenario.model_dump_json(include={"seed", "demand", "travel", "fleet", "warmup"}), len(self.cells)
+            )
+            self.cells.append(Cell({k: _plain(v) for k, v in swept.items()}, setting, chosen, setting.sizes(), world))
+            self._rehearse(cell, self.cells[-1])
+        self._read.clear()
+
+    @staticmethod
+    def _check_count(runs: int) -> None:
+        limits.check(runs, limits.RUNS, "runs", "Use fewer replications, sizes or swept values.")
+
+    def _once(self, key: Any, make: Callable[[], Any]) -> Any:
+        if (name := _digest(key)) not in self._read:
+            self._read[name] = make()
+        return self._read[name]
+
+    def _setting(self, scenario: Scenario) -> Setting:
+        demand, start = scenario.demand, scenario.fleet.start
+        files = [str(file) if isinstance(file, Path) else id(file) for file in demand.file]
+        key = [files, demand.model_dump(exclude=_NOT_READ), scenario.seed] if files else None
+        trips: Trips | None = self._once(key, lambda: read_trips(demand, scenario.seed)) if files else None
+        plane = Plane(trips.crs if trips else None, demand.crs)
+        model = scenario.travel.model_dump(exclude={"noise", "hourly_speed"})
+        travel, covered = self._once([key, model], lambda: build_travel(scenario.travel, trips, plane))
+        vehicles = self._once([key, start], lambda: read_vehicles(start, plane)) if isinstance(start, Path) else None
+        return Setting(scenario, covered, travel, vehicles)
+
+    @staticmethod
+    def _rehearse(draft: Draft, cell: Cell) -> None:
+        """Refuse now what would otherwise fail in the middle of the runs."""
+        for replication in range(len(cell.setting.scenario.demand.windows) or 1):
+            world = cell.setting.world(max(cell.sizes), replication)
+            for i, strategy in enumerate(cell.strategies):
+                policy = strategy.build()
+                planner = getattr(policy, "planner", None)
+                with _at(draft, "policies", i):
+                    if strategy.foresight == "all" and planner:
+                        getattr(planner, "check", lambda _: None)(Problem.of(world))
+                    elif getattr(policy, "period", None) is not None:
+                        check_period(policy.period, world.requests.release_s.max())
+
+    @property
+    def swept(self) -> list[str]:
+        return list(self.cells[0].swept)
+
+    def runs(self) -> list[Task]:
+        return [task for c, cell in enumerate(self.cells) for size in cell.sizes for task in self.runs_of(c, size)]
+
+    def runs_of(self, c: int, size: int) -> list[Task]:
+        cell, suffix = self.cells[c], f"_s{c}" * (len(self.cells) > 1)
+        slugs = [_slug(strategy.label) for strategy in cell.strategies]
+        slugs = slugs if len(set(slugs)) == len(slugs) else [f"{i}-{slug}" for i, slug in enumerate(slugs)]
+        return [
+            Task(f"{slug}_k{size}{suffix}_r{replication}", c, p, size, replication)
+            for replication in range(cell.setting.scenario.repeats)
+            for p, slug in enumerate(slugs)
+        ]
+
+    def bound_of(self, run: Task) -> Task | None:
+        cell = self.cells[run.cell]
+        name = f"k{run.fleet}_s{cell.world}_r{run.replication}"
+        return Task(name, cell.world, None, run.fleet, run.replication) if cell.setting.scenario.bound else None
+
+    @property
+    def runs_named_code(self) -> bool:
+        return any(isinstance(strategy.source, UserCode) for cell in self.cells for strategy in cell.strategies)
+
+    def _inputs(self) -> Iterator[Path | pd.DataFrame]:
+        for cell in self.cells:
+            scenario, trips = cell.setting.scenario, cell.setting.trips
+            for file in scenario.demand.file:
+                orders = meals.find(file) if isinstance(file, Path) else None
+                yield from meals.companions(orders) if orders else [file]
+            yield from (part for path in (trips.zone_paths if trips else ()) for part in zone_files(path))
+            yield from (
+                f
+                for f in (scenario.travel.file, scenario.travel.locations, scenario.fleet.start)
+                if isinstance(f, Path)
+            )
+
+    def _hashes(self) -> list[dict[str, str]]:
+        hashes = []
+        for file in {file if isinstance(file, Path) else id(file): file for file in self._inputs()}.values():
+            if isinstance(file, Path):
+                with file.open("rb") as stream:
+                    hashes.append({"file": file.name, "sha256": hashlib.file_digest(stream, "sha256").hexdigest()})
+            else:
+                hashes.append(
+                    {"file": "DataFrame", "sha256": hashlib.sha256(file.to_csv().encode(errors="replace")).hexdigest()}
+                )
+        sources = {id(s.source): s for cell in self.cells for s in cell.strategies if s.is_users}
+        code = {_code_digest(strategy.source): strategy.label for strategy in sources.values()}
+        return hashes + [{"policy": label, "sha256": digest} for digest, label in code.items()]
+
+    def manifest(self) -> dict[str, Any]:
+        first = self.cells[0]
+        trips, inputs = first.setting.trips, self._hashes()
+        keys = [json.loads(json.dumps(cell.setting.scenario.model_dump(), default=str)) for cell in self.cells]
+        versions = {name: _version(name) for name in _LIBRARIES}
+        resolved = keys[0] | {"replications": self.scenario.repeats}
+        resolved["fleet"] = resolved["fleet"] | {"size": first.sizes, "trips_per_vehicle": None}
+        settings = {id(cell.setting.travel): cell for cell in self.cells}
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.scenario.name,
+            "fingerprint": _digest([[_without_folders(k) for k in keys], inputs, versions["ridelab"], source_digest()]),
+            "synthetic": trips is None,
+            "scenario": resolved,
+            "swept": self.swept,
+            "seeds": {"seed": self.scenario.seed, "replications": list(range(self.scenario.repeats))},
+            "inputs": inputs,
+            "versions": versions,
+            "crs": trips.crs if trips else None,
+            "time_zero": [iso(w.zero) if trips.clock.dated else w.zero for w in trips.windows] if trips else [0.0],
+            **_what_was_read(first),
+            "other_cells": [
+                cell.swept | _what_was_read(cell)
+                for cell in settings.values()
+                if cell.setting.travel is not first.setting.travel
+            ],
+        }
+
+
+def _what_was_read(cell: Cell) -> dict[str, Any]:
+    trips = cell.setting.trips
+    return {"cleaning": trips.account.as_dict() if trips else None, "travel": cell.setting.travel.describe()}
+
+
+def _without_folders(value: Any) -> Any:
+    """Files count by their contents, so that a moved project still resumes."""
+    if isinstance(value, dict):
+        return {key: _without_folders(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without_folders(item) for item in value]
+    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value

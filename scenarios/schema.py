@@ -1,0 +1,380 @@
+"""The keys of a scenario, with their types and ranges."""
+
+from collections.abc import Callable
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    WithJsonSchema,
+    model_validator,
+)
+
+from scenarios import units
+from scenarios.reading import times
+from scenarios.reading.layouts import ROLES
+from simulator import limits
+from simulator.errors import suggest
+
+_NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
+
+
+def _accepts(*types: str) -> WithJsonSchema:
+    return WithJsonSchema({"type": list(types)})
+
+
+def _within(parse: Callable[[Any], float], low: float, high: float, unit: str = "") -> Callable[[Any], float]:
+    def check(value: Any) -> float:
+        number = parse(value)
+        if not low <= number <= high:
+            raise ValueError(f"{value} is out of range; it must be from {low:,.10g} to {high:,.0f}{unit}")
+        return number
+
+    return check
+
+
+def _whole(low: int, high: int) -> Callable[[Any], int]:
+    def check(value: Any) -> int:
+        number = value if type(value) is int else units.number(value)
+        if number != int(number) or number < low:
+            raise ValueError(f"{value} must be a whole number, at least {low}")
+        if number > high:
+            raise ValueError(f"{value} is over the limit of {high:,}")
+        return int(number)
+
+    return check
+
+
+def _listed(value: Any) -> Any:
+    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+def _moment(value: Any) -> float | str:
+    if isinstance(value, date):
+        value = value.isoformat()
+    if not isinstance(value, str) or not (any(mark in value[1:] for mark in "-/:") or value.count(".") > 1):
+        return _within(units.seconds, -limits.SECONDS, limits.SECONDS)(value)
+    if value.count(":") and not any(mark in value for mark in "-/") and value.count(".") < 2:
+        hours, minutes, seconds = [*map(units.number, value.split(":")), 0.0][:3]
+        return 3600 * hours + 60 * minutes + seconds
+    times.moment(value)
+    return value
+
+
+def _file(value: Any) -> Path | pd.DataFrame:
+    if isinstance(value, pd.DataFrame):
+        return value
+    if not isinstance(value, str | Path) or not str(value):
+        raise ValueError(f"{value!r} is not a file name")
+    return Path(value)
+
+
+def _roles(columns: dict[str, str]) -> dict[str, str]:
+    for role in columns.keys() - ROLES.keys():
+        raise ValueError(f"'{role}' is not a role that a column can have. {suggest(role, ROLES)}")
+    return columns
+
+
+def _text(value: Any) -> Any:
+    return str(value) if type(value) in (int, float) else value
+
+
+Span = Annotated[float, BeforeValidator(_within(units.seconds, 0, limits.SECONDS, " s")), _NUMBER_OR_TEXT]
+Length = Annotated[float, BeforeValidator(_within(units.metres, 1, limits.METRES, " m")), _NUMBER_OR_TEXT]
+Speed = Annotated[float, BeforeValidator(_within(units.speed, 0.001, 1e6, " m/s")), _NUMBER_OR_TEXT]
+Share = Annotated[float, BeforeValidator(_within(units.share, 0, 1)), _NUMBER_OR_TEXT]
+Count = Annotated[int, BeforeValidator(_whole(1, limits.REQUESTS))]
+Size = Annotated[int, BeforeValidator(_whole(1, limits.VEHICLES))]
+Factor = Annotated[float, BeforeValidator(_within(units.share, 0.01, 100))]
+Text = Annotated[str, BeforeValidator(_text), Field(min_length=1, max_length=200)]
+Moment = float | str
+When = Annotated[Moment, PlainValidator(_moment), _NUMBER_OR_TEXT]
+File = Annotated[
+    Any, PlainValidator(_file), PlainSerializer(lambda f: str(f) if isinstance(f, Path) else "a DataFrame")
+]
+Foresight = Annotated[
+    float | str,
+    PlainValidator(lambda value: "all" if value == "all" else _within(units.seconds, 0, limits.SECONDS)(value)),
+    _NUMBER_OR_TEXT,
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            raise ValueError(f"expected keys such as {', '.join(list(cls.model_fields)[:3])}, not {str(keys)[:60]!r}")
+        if cls.model_config["extra"] == "allow":
+            return keys
+        for key in keys:
+            if key not in cls.model_fields:
+                raise UnknownKey(key, f"unknown key. {suggest(key, cls.model_fields)}")
+        return {key: value for key, value in keys.items() if value is not None}
+
+
+class UnknownKey(ValueError):
+    def __init__(self, key: Any, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+class Synthetic(Section):
+    requests: Count = 2000
+    duration: Span = 3600.0
+    """The time over which requests are released."""
+    rush: Annotated[float, BeforeValidator(_within(units.number, 1, 100))] = 2.5
+    """The rate of requests at the peak of the rush hour, against the rate outside it."""
+
+
+class TimeWindow(Section):
+    start: When
+    end: When
+
+
+class Patience(Section):
+    mean: Span
+    sd: Span = 0.0
+    """The standard deviation of the gamma distribution from which each rider's patience is drawn."""
+
+
+class Prebooking(Section):
+    share: Share
+    lead: Span = 1800.0
+    """How long before its release such a request is placed."""
+
+
+def _patience(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"mean": value}
+
+
+class Demand(Section):
+    file: Annotated[list[File], BeforeValidator(_listed), _accepts("string", "array")] = []
+    """A trips file, or a list of them."""
+    synthetic: Synthetic | None = None
+    """A made-up city in place of a file."""
+    start: Annotated[Moment, PlainValidator(lambda v: v if v == "busiest" else _moment(v)), _NUMBER_OR_TEXT] | None = (
+        None
+    )
+    """The start of the window and time 0, or 'busiest' for the file's busiest hour."""
+    end: When | None = None
+    windows: list[TimeWindow] = []
+    """Several windows, one for each replication."""
+    sample: Count | None = None
+    """Use this many of the requests, drawn anew in each replication."""
+    zones: Annotated[list[Path], BeforeValidator(_listed), _accepts("string", "array")] = []
+    """Polygon files, for trips with zone ids."""
+    zone_id: Text | None = None
+    """The zone file's id column, if it is not found by itself."""
+    columns: Annotated[dict[str, Text], AfterValidator(_roles)] = {}
+    """The file's column for each role that is not recognised, as in {release: my_time}."""
+    crs: Text | None = None
+    """The coordinate system of the file's x and y, such as EPSG:2263."""
+    timezone: Annotated[Text, AfterValidator(lambda name: times.zone_named(name).key)] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    rounding: Span | None = None
+    """The file's times are rounded to the nearest multiple of this, and are to be spread."""
+    radius: Length | None = None
+    """Points further than this from the middle of the demand are dropped. 100 km for degrees."""
+    patience: Annotated[Patience, BeforeValidator(_patience, json_schema_input_type=Patience | float | str)] | None = (
+        None
+    )
+    """A rider who is not picked up within this time cancels."""
+    prebook: Prebooking | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.file) == bool(self.synthetic):
+            raise ValueError("give either a file or synthetic, as in 'file: trips.csv'")
+        for key in type(self).model_fields if self.synthetic else ():
+            if key not in ("synthetic", "sample", "patience", "prebook") and getattr(self, key) not in (None, [], {}):
+                raise ValueError(f"{key} applies to a trips file, not to the synthetic city; remove it")
+        if self.windows and (self.start, self.end) != (None, None):
+            raise ValueError("give either windows, or start and end")
+        for start, end in self.spans:
+            if start is None or end is None:
+                continue
+            if isinstance(start, str) != isinstance(end, str):
+                raise ValueError("start and end must both be times, or both be seconds")
+            early, late = (times.moment(t).clock[0] if isinstance(t, str) else t for t in (start, end))
+            if late <= early:
+                raise ValueError(f"the window is empty: its end ({end}) must be after its start ({start})")
+        return self
+
+    @property
+    def title(self) -> str:
+        return ", ".join(file.name if isinstance(file, Path) else "the DataFrame" for file in self.file)
+
+    @property
+    def spans(self) -> list[tuple[Moment | None, Moment | None]]:
+        return [(w.start, w.end) for w in self.windows] or [(None if self.start == "busiest" else self.start, self.end)]
+
+
+def _by_hour(value: Any) -> Any:
+    """A mapping holds each factor from its hour until the next one, around the clock."""
+    if not isinstance(value, dict):
+        if isinstance(value, list | tuple) and len(value) not in (0, 24):
+            raise ValueError(f"give 24 factors, not {len(value)}; or a mapping from hours, like {{7: 0.7, 10: 1}}")
+        return value
+    factors = {_whole(0, 23)(hour): factor for hour, factor in value.items()}
+    return [factors[max((h for h in factors if h <= hour), default=max(factors))] for hour in range(24 * bool(factors))]
+
+
+class TravelKeys(Section):
+    model: Literal["straight", "manhattan", "fitted", "cells", "matrix", "roads"] | None = None
+    """By default fitted, if the file has durations and no speed is given; otherwise straight."""
+    speed: Speed | None = None
+    angle: Annotated[float, BeforeValidator(_within(units.number, -360, 360))] | None = None
+    """For manhattan: how far the avenues are turned clockwise from north, in degrees."""
+    cell: Length | None = None
+    """For cells: the side of a cell. 1 km by default."""
+    file: Path | None = None
+    """For matrix and roads: the times, or the network."""
+    locations: Path | None = None
+    """For matrix: where its rows are."""
+    snap: Length | None = None
+    """For matrix and roads: trips with an end further than this from every node are dropped."""
+    ride_time: Literal["model", "recorded"] = "model"
+    hourly_speed: Annotated[list[Factor], BeforeValidator(_by_hour), _accepts("array", "object")] = []
+    """A factor on all speeds for each hour of the day."""
+    noise: Annotated[float, BeforeValidator(_within(units.share, 0, 2)), _NUMBER_OR_TEXT] = 0.0
+    """The coefficient of variation of each drive's true time around the expected one."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        users = {"angle": "manhattan cells", "cell": "cells", "file": "matrix roads", "locations": "matrix"}
+        for key, models in (users | {"snap": "matrix roads"}).items():
+            if getattr(self, key) is not None and self.model not in models.split():
+                raise ValueError(
+                    f"{key} applies only to the model {models.replace(' ', ' or ')}; set that or remove it"
+                )
+        if self.model in ("matrix", "roads") and not self.file:
+            raise ValueError(f"the model {self.model} needs a file")
+        if self.model in ("fitted", "matrix") and self.speed:
+            raise ValueError(f"the model {self.model} finds its own speeds; remove speed")
+        return self
+
+
+Depot = list[float] | dict[str, float]
+
+
+def _depot(value: Any) -> Depot:
+    if isinstance(value, dict) and value.keys() == {"lon", "lat"}:
+        lon, lat = units.number(value["lon"]), units.number(value["lat"])
+        if abs(lon) <= 180 and abs(lat) <= 90:
+            return {"lon": lon, "lat": lat}
+    if isinstance(value, dict) and value.keys() == {"x", "y"}:
+        value = [value["x"], value["y"]]
+    if isinstance(value, list | tuple) and len(value) == 2:
+        return [_within(units.metres, -limits.METRES, limits.METRES)(part) for part in value]
+    raise ValueError(f"{str(value)[:60]} is not a depot; write [x, y] or {{lon: -73.98, lat: 40.75}}")
+
+
+START_WORDS = ("demand", "random_depot")
+
+
+def _start(value: Any) -> str | Path | list[Depot]:
+    if isinstance(value, str | Path):
+        return value if value in START_WORDS else Path(value)
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    several = isinstance(value, list | tuple) and value and isinstance(value[0], list | tuple | dict)
+    return [_depot(depot) for depot in (value if several else [value])]
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    if len(set(values)) < len(values) or not values:
+        raise ValueError("give one value or more, each of them once")
+    return values
+
+
+class FleetKeys(Section):
+    size: (
+        Annotated[list[Size], BeforeValidator(_listed), AfterValidator(_distinct), _accepts("integer", "array")] | None
+    ) = None
+    """A number or a list. By default the rows of the vehicles file, or a size that fits the demand."""
+    trips_per_vehicle: (
+        Annotated[list[Factor], BeforeValidator(_listed), AfterValidator(_distinct), _accepts("number", "array")] | None
+    ) = None
+    """Sizes given as requests for each vehicle, as in the paper."""
+    start: Annotated[Any, PlainValidator(_start), _accepts("string", "array", "object")] = "demand"
+    """demand, random_depot, a depot, a list of depots, or a vehicles file."""
+    seats: Annotated[int, BeforeValidator(_whole(1, 1000))] = 1
+    boarding: Span = 0.0
+    alighting: Span = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.size and self.trips_per_vehicle:
+            raise ValueError("give either size or trips_per_vehicle")
+        return self
+
+
+class PolicyKeys(Section):
+    """Any other key is an option of the policy."""
+
+    model_config = ConfigDict(extra="allow")
+
+    use: Annotated[
+        Any,
+        PlainSerializer(lambda u: u if isinstance(u, str) else getattr(u, "__name__", type(u).__name__)),
+        _accepts("string"),
+    ]
+    """A built-in name, 'file.py:Class' or 'module:Class'."""
+    label: Text | None = None
+    foresight: Foresight | None = None
+    rebalance: bool | dict[str, Any] = False
+
+
+def named_policy(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"use": value}
+
+
+class Scenario(Section):
+    """A Ridelab scenario."""
+
+    name: Text = "scenario"
+    extends: Text | None = None
+    """Another scenario, whose keys this one overrides."""
+    seed: Annotated[int, BeforeValidator(_whole(0, 2**64 - 1))] = 0
+    replications: Annotated[int, BeforeValidator(_whole(1, limits.RUNS))] | None = None
+    """1 by default, or the number of windows."""
+    demand: Demand
+    travel: TravelKeys = TravelKeys()
+    fleet: FleetKeys = FleetKeys()
+    policies: Annotated[
+        list[Annotated[PolicyKeys, BeforeValidator(named_policy, json_schema_input_type=PolicyKeys | str)]],
+        BeforeValidator(_listed),
+        Field(min_length=1, max_length=1000, validate_default=True),
+    ] = ["greedy", "kmlp_fast"]  # type: ignore[list-item]
+    """The first is the baseline."""
+    foresight: Foresight = 0.0
+    """How long before its release a policy learns of a request, or 'all'."""
+    warmup: Span = 0.0
+    """Requests released before this time are simulated but not measured."""
+    bound: bool = False
+    """Add a proven lower bound on the mean latency, and the gap to it."""
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    """Dotted keys, each with a list of values. Every combination is run."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        windows = len(self.demand.windows)
+        if windows and self.replications not in (None, windows):
+            raise ValueError(f"each of the {windows} windows is one replication; remove replications")
+        return self
+
+    @property
+    def repeats(self) -> int:
+        return self.replications or len(self.demand.windows) or 1
