@@ -1,0 +1,1 @@
+"""Speed and memory, measured. Run them all with `python -m benchmarks`, or name some."""

@@ -1,0 +1,34 @@
+import contextlib
+import io
+import os
+from types import SimpleNamespace
+
+import pytest
+
+from scenarios import fetch
+from scenarios.cli import main
+
+os.environ.setdefault("MPLBACKEND", "agg")
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    """No test writes to the checkout, or sees what the user has fetched."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(fetch.FOLDER_VARIABLE, str(tmp_path / "fetched"))
+
+
+@pytest.fixture
+def ridelab():
+    """The command, run in this process."""
+
+    def call(*words):
+        out, err = io.StringIO(), io.StringIO()
+        with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+            try:
+                status = main([str(word) for word in words])
+            except SystemExit as stop:
+                status = stop.code
+        return SimpleNamespace(status=status, out=out.getvalue(), err=err.getvalue())
+
+    return call

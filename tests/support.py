@@ -1,0 +1,97 @@
+"""Small worlds and independent reference computations that many tests share."""
+
+import itertools
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from simulator import Fleet, Policy, Requests, Straight, World
+
+ROOT = Path(__file__).parents[1]
+HEADER = "id,release,origin_x,origin_y,destination_x,destination_y"
+
+
+def data(name):
+    folder = os.environ.get("RIDELAB_DATA")
+    if not folder:
+        pytest.skip("needs the public data: set RIDELAB_DATA to its folder")
+    return Path(folder) / name
+
+
+def nyc(workload, vehicles, depot=False, seats=1, patience=np.inf):
+    trips = pd.read_csv(data(f"workloads/{workload}.csv"))
+    starts = np.zeros((vehicles, 2)) if depot else pd.read_csv(data("workloads/nyc_vehicles.csv"))[:vehicles]
+    requests = Requests(trips.release, trips.iloc[:, 2:4], trips.iloc[:, 4:6], ids=trips.id, patience_s=patience)
+    return World(requests, Fleet(starts, seats=seats), Straight(4.84))
+
+
+def line(trips, starts=(0,), patience=np.inf, booked=None, fleet=None, **conditions):
+    """A world on the x axis at 1 m/s. A trip is (release, from, to)."""
+    release, origin, destination = np.array(trips, float).T
+
+    def on_axis(xs):
+        return np.column_stack([xs, np.zeros(len(xs))])
+
+    requests = Requests(release, on_axis(origin), on_axis(destination), patience_s=patience, booked_s=booked)
+    return World(requests, Fleet(on_axis(starts), **(fleet or {})), Straight(1), **conditions)
+
+
+def random_world(seed, requests=60, vehicles=5, travel=None, span=2000):
+    rng = np.random.default_rng(seed)
+    release = rng.integers(0, span, requests)
+    origin, destination = rng.uniform(0, 3000, (2, requests, 2))
+    return World(
+        Requests(release, origin, destination),
+        Fleet(rng.uniform(0, 3000, (vehicles, 2))),
+        travel or Straight(10),
+        seed=seed,
+    )
+
+
+def trips_csv(count=40, seed=0):
+    rng = np.random.default_rng(seed)
+    rows = zip(np.sort(rng.integers(0, 1800, count)), rng.uniform(-2000, 2000, (count, 4)), strict=True)
+    return (
+        "\n".join([HEADER, *(f"{i},{t},{','.join(f'{x:.1f}' for x in xs)}" for i, (t, xs) in enumerate(rows))]) + "\n"
+    )
+
+
+class Script(Policy):
+    """Gives orders at set whole seconds: {time: function of the view}."""
+
+    period = 1
+
+    def __init__(self, orders):
+        self.orders = orders
+
+    def on_period(self, view):
+        if view.now in self.orders:
+            self.orders[view.now](view)
+
+
+def brute_force(problem):
+    """The least total completion time, by trying every order on every split among the vehicles."""
+    first = problem.travel.matrix(problem.start, problem.origin).tolist()
+    between = problem.travel.matrix(problem.destination, problem.origin).tolist()
+    release, ride, everyone = problem.release_s.tolist(), problem.ride_s.tolist(), range(problem.requests)
+
+    def cost(v, order):
+        time, total, drives = problem.ready_s[v], 0.0, first[v]
+        for r in order:
+            time = max(time + drives[r], release[r]) + ride[r]
+            total, drives = total + time, between[r]
+        return total
+
+    subsets = [s for size in range(problem.requests + 1) for s in itertools.combinations(everyone, size)]
+    best = [
+        {s: min(cost(v, order) for order in itertools.permutations(s)) for s in subsets}
+        for v in range(problem.vehicles)
+    ]
+    least = math.inf
+    for owner in itertools.product(range(problem.vehicles), repeat=problem.requests):
+        least = min(least, sum(best[v][tuple(r for r in everyone if owner[r] == v)] for v in range(problem.vehicles)))
+    return least
