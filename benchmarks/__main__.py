@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.common import Skip
 
-PARTS = ("engine",)
+PARTS = ("engine", "planners", "ratios")
 
 
 def main(names: list[str]) -> None:

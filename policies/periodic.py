@@ -27,9 +27,9 @@ class Periodic(Policy):
     def on_start(self, view: View) -> None:
         self._ahead: dict[int, list[int]] = {}  # what the last plan had in mind for each vehicle
         self._batches = self._split = 0
-        self._planned_s = -1.0
+        self._planned_s, self._overran = -1.0, False
         self._pooled = bool((view.vehicles.seats > 1).any())
-        self._last = Plan([])
+        self._last, self._predictable, self._alighting_s = Plan([]), view.predictable, view.alighting_s
         self._offline = view.foresight == math.inf
         self.period = None if self._offline else self._period
         if self._offline:
@@ -45,14 +45,16 @@ class Periodic(Policy):
     def facts(self) -> dict[str, float | str]:
         facts: dict[str, float | str] = {}
         remarks = ["plans for one seat, so it does not pool"] if self._pooled else []
-        if self._offline and self._batches == 1:
-            proven = {"planner_bound_s": self._last.bound_s, "guarantee": self._last.ratio}
-            facts |= {name: value for name, value in proven.items() if value is not None}
-            remarks.append(self._last.remark)
-        elif self._last.bound_s is not None or self._last.ratio is not None:
-            remarks.append("no guarantee: it planned in batches, and one holds only for a single plan of everything")
-        else:
-            remarks.append(self._last.remark)
+        plan, doubt = self._last, self._doubt()
+        if doubt and (plan.bound_s is not None or plan.ratio is not None):
+            plan = Plan([], remark=f"no guarantee: {doubt}")
+        if plan.bound_s is not None:  # a problem's rides end after alighting, and a run's before it
+            facts["planner_bound_s"] = plan.bound_s - self._alighting_s * sum(map(len, plan.routes))
+        if plan.ratio is not None and plan.ratio > 1 and self._alighting_s:
+            remarks.append("no guarantee: it would count each rider's alighting time")
+        elif plan.ratio is not None:
+            facts["guarantee"] = plan.ratio
+        remarks.append(plan.remark)
         if self._split:
             facts["split_batches"] = self._split
             remarks.append(
@@ -61,6 +63,14 @@ class Periodic(Policy):
         if any(remarks):
             facts["remark"] = "; ".join(filter(None, remarks))
         return facts
+
+    def _doubt(self) -> str:
+        """Why what is proven of the last plan says nothing about the run."""
+        if not self._offline or self._batches != 1 or self._overran:
+            return "it planned in batches, and one holds only for a single plan of everything"
+        if self._pooled:
+            return "shared rides could do better"
+        return "" if self._predictable else "with noise, hourly speeds, patience or a warm-up, the run is not the plan"
 
     @property
     def _limit(self) -> float:
@@ -83,7 +93,7 @@ class Periodic(Policy):
             overrun = self._commit(view, problem, routes, vehicles, requests)
             if not overrun:
                 return
-            vehicles = np.delete(vehicles, overrun)
+            vehicles, self._overran = np.delete(vehicles, overrun), True
 
     def _problem(self, view: View, vehicles: Ints, requests: Ints, horizon_s: float) -> Problem:
         known = view.requests

@@ -8,7 +8,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from simulator import Travel, World
+from simulator import InputError, Travel, World
 from simulator.index import best, index_of
 from simulator.jit import Floats, Ints, kernel
 from simulator.metric import Metric, at, seconds
@@ -87,6 +87,10 @@ class Problem:
         """The total completion time: the paper's "total latency"."""
         return float(self.completion_s(routes).sum())
 
+    def has_quick_rides(self) -> bool:
+        """Whether some ride beats the travel model, as a recorded one can. It is then a shortcut for its vehicle."""
+        return bool((self.ride_s < self.travel.time(self.origin, self.destination) * (1 - 1e-9)).any())
+
     def soonest(self, requests: Ints, count: int) -> tuple[Ints, Floats]:
         """For each of some requests, the `count` vehicles that can reach it first, and when they would."""
         fleet, count = index_of(self.start, self.ready_s), min(count, self.vehicles)
@@ -128,6 +132,14 @@ class Planner(Protocol):
 
 def as_plan(answer: Routes | Plan) -> Plan:
     return answer if isinstance(answer, Plan) else Plan(answer)
+
+
+def refuse_above(problem: Problem, limit: int, planner: str) -> None:
+    if problem.requests > limit:
+        raise InputError(
+            f"{planner} plans at most {limit} requests at once, and this problem has {problem.requests:,}. "
+            "Use local_search, or fewer requests (demand.sample)"
+        )
 
 
 def group(vehicles: int, vehicle: Ints, request: Ints) -> Routes:

@@ -62,6 +62,26 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     init.add_argument("file", nargs="?", type=Path, default=Path("scenario.yaml"), help="default: scenario.yaml")
     init.add_argument("--example", metavar="NAME", help="start from a bundled example")
 
+    solve = command("solve", "find routes of least total latency for a TSPLIB or VRPLIB instance")
+    solve.add_argument("file", type=Path)
+    solve.add_argument(
+        "--vehicles", type=int, metavar="K", help="default: the k in the instance's name, or 1 for a TSP"
+    )
+    for name, yes, no in (
+        ("closed", "count the return to the depot as an arrival (default for a TSP)", "open"),
+        ("rounded", "round distances by TSPLIB's rules (default for a TSP)", "unrounded"),
+    ):
+        either = solve.add_mutually_exclusive_group()
+        either.add_argument(f"--{name}", action="store_true", default=None, help=yes)
+        either.add_argument(f"--{no}", dest=name, action="store_false", default=None, help="do not (default for a VRP)")
+    solve.add_argument("--planner", default="local_search", metavar="NAME", help="default: local_search")
+    solve.add_argument(
+        "--set", action="extend", nargs="+", default=[], metavar="OPTION=VALUE", help="the planner's options"
+    )
+    solve.add_argument("--seed", type=int, default=0)
+    solve.add_argument("--no-bound", action="store_true", help="skip the lower bound")
+    solve.add_argument("--json", action="store_true")
+
     command("policies", "list the policies and their options")
     command("examples", "list the bundled examples")
     command("schema", "print the JSON Schema of a scenario")

@@ -6,11 +6,12 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from scenarios import loading, strategies, yaml_text
+from scenarios import instances, loading, solving, strategies, yaml_text
 from scenarios.running import runner
 from scenarios.schema import Scenario
 from simulator import InputError
-from simulator.errors import suggest
+from simulator.errors import require, suggest
+from simulator.jit import on_first_compile
 
 SCHEMA_FILE = "ridelab.schema.json"
 
@@ -26,7 +27,7 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
         if not equals or not key.strip():
             raise InputError(f"--set {setting}: write it as key=value, such as fleet.size=300")
         settings[key.strip()] = text if text in ",." and text else yaml_text.parse(text, f"--set {key}")[0]
-    return settings | ({"demand.zones": arguments.zones} if arguments.zones else {})
+    return settings | ({"demand.zones": arguments.zones} if getattr(arguments, "zones", None) else {})
 
 
 def _how_to_run(arguments: Namespace) -> dict[str, Any]:
@@ -51,6 +52,17 @@ def run(arguments: Namespace) -> int:
     )
     _say(f"\nerror: {failed}" if failed else f"\nResults are in {results.folder}")
     return bool(failed)
+
+
+def solve(arguments: Namespace) -> None:
+    require(arguments.vehicles is None or arguments.vehicles > 0, "--vehicles must be at least 1")
+    require(arguments.seed >= 0, "--seed must be at least 0")
+    planner = strategies.Strategy.named(_settings(arguments) | {"use": arguments.planner}).planner()
+    instance = instances.read_instance(arguments.file, arguments.vehicles, arguments.rounded, arguments.seed)
+    closed = instance.tour if arguments.closed is None else arguments.closed
+    with on_first_compile(lambda: _say(runner.COMPILING)):
+        solution = solving.solve(instance, planner, closed, not arguments.no_bound)
+    print(json.dumps(solution.as_dict()) if arguments.json else solution)
 
 
 def _schema_text() -> str:

@@ -2,6 +2,7 @@
 
 import copy
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import product
@@ -151,14 +152,12 @@ def _anchor(key: str, value: Any, folders: list[Path]) -> Any:
         return [_anchor(key, item, folders) for item in value]
     if isinstance(value, str | Path) and value and key in _PATH_KEYS and value not in START_WORDS:
         return _locate(value, folders)
-    if isinstance(value, str) and key.startswith("policies") and (key.endswith(".use") or key.count(".") < 2):
+    if isinstance(value, str) and re.fullmatch(r"policies(\.\d+)?(\.start)?(\.use)?", key):
         file, _, name = value.rpartition(":") if ":" in value[2:] else (value, "", "")
-        beside = _locate(f"{file}.py", folders)
-        if key.rpartition(".")[2] in ("policies", "use") or key[-1].isdigit():
-            if file.endswith(".py"):
-                return f"{_locate(file, folders)}:{name}"
-            if name and file.isidentifier() and Path(beside).is_file():
-                return f"{beside}:{name}"
+        if file.endswith(".py"):
+            return f"{_locate(file, folders)}:{name}"
+        if name and file.isidentifier() and Path(beside := _locate(f"{file}.py", folders)).is_file():
+            return f"{beside}:{name}"
     return value
 
 

@@ -11,7 +11,7 @@ from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 import policies
 from scenarios import units
-from scenarios.schema import PolicyKeys
+from scenarios.schema import PolicyKeys, named_policy
 from scenarios.user_code import UserCode, describe_failure
 from simulator import InputError, Policy, Seconds
 from simulator.errors import suggest
@@ -21,6 +21,10 @@ BUILT_IN: dict[str, Any] = {
     "earliest": policies.Earliest,
     "greedy": policies.Greedy,
     "kmlp_fast": policies.KmlpFast,
+    "local_search": policies.LocalSearch,
+    "lp_rounding": policies.LpRounding,
+    "arborescence": policies.Arborescence,
+    "exact": policies.Exact,
 }
 _EVENTS = ("on_start", "on_request", "on_free", "on_period")
 
@@ -126,6 +130,8 @@ class Strategy:
         has_period = "period" in given and "period" not in options_of(factory) and _is_periodic(factory)
         period = {"period": _convert("period", given.pop("period"), None)} if has_period else {}
         strategy.options = _checked(factory, given, default_label(entry.use)) | period
+        if source is policies.LocalSearch and strategy.options.get("start") is not None:
+            strategy.options["start"] = cls.named(strategy.options["start"])
         try:
             strategy.build()
         except InputError:
@@ -134,16 +140,36 @@ class Strategy:
             raise InputError(f"{label} cannot be created: {describe_failure(error)}") from None
         return strategy
 
-    @property
-    def is_users(self) -> bool:
-        return not any(self.source is built_in for built_in in BUILT_IN.values())
+    @classmethod
+    def named(cls, entry: Any) -> "Strategy":
+        """An offline strategy from a name, or from keys like those of a policy in a scenario."""
+        try:
+            keys = PolicyKeys.model_validate(named_policy(entry))
+        except ValidationError:
+            raise InputError(f"{entry} does not name a planner; write it like {{use: kmlp_fast}}") from None
+        return cls.of(keys, default_label(keys.use), "all")
+
+    def users_code(self) -> list[Any]:
+        """The sources, here and in a starting planner, that are not Ridelab's."""
+        inner = [
+            code for option in self.options.values() if isinstance(option, Strategy) for code in option.users_code()
+        ]
+        return inner if any(self.source is built_in for built_in in BUILT_IN.values()) else [self.source, *inner]
 
     def _factory(self) -> Callable[..., Any]:
         source = self.source.load() if isinstance(self.source, UserCode) else self.source
         return source if inspect.isclass(source) or inspect.isroutine(source) else lambda: copy.deepcopy(source)
 
+    def planner(self) -> policies.Planner:
+        built = self.build()
+        if not isinstance(built, policies.Periodic):
+            planners = [name for name, factory in BUILT_IN.items() if hasattr(factory, "plan")]
+            raise InputError(f"{type(built).__name__} is not a planner. Choose from: {', '.join(planners)}")
+        return built.planner
+
     def build(self) -> Policy:
         factory, options = self._factory(), copy.deepcopy(self.options)
+        options |= {key: inner.planner() for key, inner in options.items() if isinstance(inner, Strategy)}
         period = options.get("period")
         if "period" not in inspect.signature(factory).parameters:
             options.pop("period", None)

@@ -3,6 +3,7 @@
 from simulator.checks import audit
 from simulator.engine import simulate
 from simulator.errors import InputError, PolicyError
+from simulator.network import Matrix
 from simulator.policy import Policy, Seconds, Stop
 from simulator.tables import Run
 from simulator.travel import Manhattan, Straight, Travel
@@ -13,6 +14,7 @@ __all__ = [
     "Fleet",
     "InputError",
     "Manhattan",
+    "Matrix",
     "Policy",
     "PolicyError",
     "Requests",

@@ -200,7 +200,7 @@ def _score(query: Query, drive: float, when: float, extra: float, shift_end: flo
     pickup = max(arrival, release if inbound else when)
     if pickup > until or (inbound and pickup > shift_end):
         return np.inf
-    return (pickup if patient else arrival) + (0.0 if inbound else weight * extra)
+    return (pickup if patient else arrival) + (0.0 if inbound or not weight else weight * extra)
 
 
 @leaf

@@ -72,6 +72,11 @@ def leaf(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def fast_leaf(function: F) -> F:
+    """A leaf whose sums may be reordered, so that they vectorise. It must meet no infinity and no NaN."""
+    return _compile(function, _nrt=False, forceinline=True, fastmath=True)
+
+
 def direct(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
     """The compiled entry for arguments like `example`. It skips Numba's dispatch, most of a short call's cost."""
     return function.compile(tuple(map(numba.typeof, example)))  # type: ignore[attr-defined]

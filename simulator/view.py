@@ -49,6 +49,9 @@ class View:
         self.now = 0.0
         self.foresight = foresight
         self.boarding_s, self.alighting_s = world.boarding_s, world.alighting_s
+        # Whether a plan will be driven as planned, and measured whole.
+        patient = np.isinf(world.requests.patience_s).all()
+        self.predictable = bool(patient and not (world.noise or world.warmup_s or set(world.hourly_speed) - {1.0}))
         self.rng = stream(world.seed, world.replication, "policy")
         stops = state.places[: 2 * len(state.requests)]
         self.requests = Columns(

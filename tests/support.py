@@ -95,3 +95,22 @@ def brute_force(problem):
     for owner in itertools.product(range(problem.vehicles), repeat=problem.requests):
         least = min(least, sum(best[v][tuple(r for r in everyone if owner[r] == v)] for v in range(problem.vehicles)))
     return least
+
+
+CELLS = list(itertools.product(["one vehicle", "one depot", "several depots"], [False, True], [False, True]))
+
+
+def cell_world(cell, seed, requests=None):
+    """A small instance of a cell of the paper's Table 1: (fleet, rides, releases).
+
+    Odd seeds use a lattice, so points coincide and rides have no length. Every fourth has more vehicles than requests.
+    """
+    (fleet, rides, releases), rng = cell, np.random.default_rng(seed)
+    n = requests or (3 if seed % 4 == 3 else 6)
+    k = 1 if fleet == "one vehicle" else 5 if seed % 4 == 3 else 2 + seed % 3 % 2
+    points = rng.integers(0, 3, (2 * n + k, 2)) * 40.0 if seed % 2 else rng.uniform(0, 100, (2 * n + k, 2))
+    starts = points[2 * n :] if fleet == "several depots" else points[[-1] * k]
+    release = rng.integers(0, 300, n) * releases * (rng.random(n) < 0.8)
+    return World(
+        Requests(release, points[:n], points[n : 2 * n] if rides else None), Fleet(starts), Straight(1), seed=seed
+    )

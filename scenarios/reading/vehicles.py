@@ -78,7 +78,7 @@ def _shift(table: SmallTable, role: str, minutes_role: str, blank: float) -> tup
 
 
 def read_vehicles(path: Path, plane: Plane) -> pd.DataFrame:
-    """Columns x, y, seats (NaN where not given), shift_start and shift_end; `attrs` says what kind of times those are."""
+    """Columns x, y, seats (NaN where not given), shift_start and shift_end; `attrs` has their kinds of time."""
     table = SmallTable(path, _NAMES, limits.VEHICLES)
     vehicles = pd.DataFrame(plane.points_of(table), columns=["x", "y"])
     vehicles["seats"] = table.numbers("seats", -np.inf) if table.has("seats") else -np.inf

@@ -189,7 +189,7 @@ class Experiment:
 
     @property
     def runs_named_code(self) -> bool:
-        return any(isinstance(strategy.source, UserCode) for cell in self.cells for strategy in cell.strategies)
+        return any(isinstance(code, UserCode) for c in self.cells for s in c.strategies for code in s.users_code())
 
     def _inputs(self) -> Iterator[Path | pd.DataFrame]:
         for cell in self.cells:
@@ -214,8 +214,8 @@ class Experiment:
                 hashes.append(
                     {"file": "DataFrame", "sha256": hashlib.sha256(file.to_csv().encode(errors="replace")).hexdigest()}
                 )
-        sources = {id(s.source): s for cell in self.cells for s in cell.strategies if s.is_users}
-        code = {_code_digest(strategy.source): strategy.label for strategy in sources.values()}
+        sources = {id(code): (code, s.label) for cell in self.cells for s in cell.strategies for code in s.users_code()}
+        code = {_code_digest(source): label for source, label in sources.values()}
         return hashes + [{"policy": label, "sha256": digest} for digest, label in code.items()]
 
     def manifest(self) -> dict[str, Any]:

@@ -131,7 +131,7 @@ class Runner:
 
 
 def _gap(row: dict[str, Any], proof: dict[str, Any]) -> dict[str, Any]:
-    if "reason" in proof:
+    if proof["reason"]:
         return {"bound_remark": proof["reason"]}
     if row["served"] < row["requests"]:
         return {"bound_remark": "a run that leaves requests unserved can beat a bound on serving them all"}

@@ -3,10 +3,10 @@
 import io
 import json
 import traceback
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from analysis import metrics
+from analysis import lower_bound, metrics
 from scenarios.running.experiment import Cell, Task
 from simulator import InputError, simulate
 from simulator.tables import TABLES
@@ -28,7 +28,7 @@ def _json(record: dict[str, Any]) -> bytes:
 def _files(cell: Cell, task: Task) -> dict[str, bytes]:
     world = cell.setting.world(task.fleet, task.replication)
     if task.policy is None:
-        return {"run.json": _json({})}
+        return {"run.json": _json(asdict(lower_bound(world)))}
     strategy = cell.strategies[task.policy]
     run = simulate(world, strategy.build(), strategy.foresight)
     files = {"run.json": _json({"metrics": metrics(run) | {"cpu_s": run.cpu_s}, "facts": run.facts})}

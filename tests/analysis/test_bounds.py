@@ -1,0 +1,149 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linear_sum_assignment
+
+from analysis import lower_bound, metrics
+from analysis.bounds import completion_bound, simple
+from analysis.bounds.capacity import capacity_bound
+from analysis.bounds.network import _Network
+from policies import Exact, Greedy, LocalSearch, Periodic, Problem
+from scenarios import run
+from simulator import Fleet, Manhattan, Matrix, Requests, World, simulate
+from tests.support import CELLS, cell_world, line, nyc, random_world
+
+
+def earliest_pickups(problem):
+    arrival = problem.ready_s[:, None] + problem.travel.matrix(problem.start, problem.origin)
+    return np.maximum(arrival.min(axis=0), problem.release_s)
+
+
+def plain_least_cost(problem, earliest, price, step):
+    """The exact pass as a memoised recursion over all arcs."""
+    from functools import cache
+
+    between, first = (problem.travel.matrix(ends, problem.origin) for ends in (problem.destination, problem.start))
+
+    def onward(time, drives, skip):
+        return min(0, *(value(int((time + d) / step), j) for j, d in enumerate(drives) if j != skip))
+
+    @cache
+    def value(m, j):
+        last = max(int((price[j] - problem.ride_s[j]) / step), int(earliest[j] / step))
+        if m > last:
+            return np.inf
+        done = max(m * step, earliest[j]) + problem.ride_s[j]
+        return min(done - price[j] + onward(done, between[j], j), value(m + 1, j))
+
+    return sum(onward(ready, drives, None) for ready, drives in zip(problem.ready_s, first, strict=True))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_exact_pass_agrees_with_a_plain_recursion(seed):
+    problem = Problem.of(random_world(seed, requests=45, vehicles=4, span=600))
+    earliest = earliest_pickups(problem)
+    network = _Network(problem, earliest)
+    network.start_from(LocalSearch(0).plan(problem))
+    network.list_arcs(np.zeros(0, int))  # so the pass has to find nearly every arc by itself
+    price, step = earliest + problem.ride_s + problem.rng.uniform(0, 700, 45), network.shortest_job().min()
+    assert network.prove(price, step) == pytest.approx(price.sum() + plain_least_cost(problem, earliest, price, step))
+
+
+@pytest.mark.parametrize("seed", range(10, 14))
+@pytest.mark.parametrize("cell", CELLS, ids=str)
+def test_each_bound_is_below_the_optimum_whatever_the_prices_and_the_step(cell, seed):
+    world = cell_world(cell, seed, requests=9)
+    problem = Problem.of(replace(world, travel=Manhattan(1, 20)) if seed == 12 else world)
+    problem = replace(problem, ready_s=problem.rng.uniform(0, 50, problem.vehicles) * (seed == 10))
+    optimum, earliest = problem.cost(Exact().plan(problem).routes) * (1 + 1e-12), earliest_pickups(problem)
+    assert max(simple.assignment_bound(problem, earliest), simple.machine_bound(problem, earliest)) <= optimum
+    assert max(capacity_bound(problem, earliest), completion_bound(problem)) <= optimum
+    network = _Network(problem, earliest)
+    price = network.start_from(LocalSearch().plan(problem))
+    for step in 0.7, 9.0, 45.0:
+        assert network.prove(network.improve(price, 3.0, step, 15), step) <= optimum
+
+
+def test_the_assignment_bound_is_the_dense_one_or_with_few_candidates_below_it(monkeypatch):
+    problem = Problem.of(random_world(0, requests=80, vehicles=9))
+    earliest = earliest_pickups(problem)
+    free = np.append(earliest + problem.ride_s, problem.ready_s)
+    pickup = np.maximum(
+        free[:, None] + problem.travel.matrix(np.vstack([problem.destination, problem.start]), problem.origin), earliest
+    )
+    pickup[np.arange(80), np.arange(80)] = np.inf
+    dense = pickup[linear_sum_assignment(pickup)].sum() + problem.ride_s.sum()
+    assert simple.assignment_bound(problem, earliest) == pytest.approx(dense, rel=1e-3)
+    monkeypatch.setattr(simple, "CANDIDATES", 3)
+    monkeypatch.setattr(simple, "ARCS", 0)
+    assert simple.assignment_bound(problem, earliest) < dense
+
+
+def test_the_machine_bound_is_exact_for_one_vehicle_with_no_empty_driving():
+    problem = replace(Problem.of(line([(0, 0, 0)] * 3)), ride_s=np.array([30.0, 10, 20]))
+    assert simple.machine_bound(problem, np.zeros(3)) == pytest.approx(10 + 30 + 60)
+
+
+def test_the_capacity_bound_sees_a_queue_that_a_fast_single_machine_does_not():
+    """Waves of 60 one-minute jobs, a minute apart, for 40 vehicles."""
+    problem = Problem.of(line([(60 * (i // 60), 0, 0) for i in range(180)], starts=[0] * 40))
+    problem = replace(problem, ride_s=np.full(180, 60.0))
+    optimum = 60 * (40 * (1 + 2 + 3 + 4) + 20 * 5)
+    assert simple.machine_bound(problem, problem.release_s) < capacity_bound(problem, problem.release_s)
+    assert 0.99 * optimum < capacity_bound(problem, problem.release_s) <= optimum * (1 + 1e-12)
+
+
+def test_the_bound_allows_for_boarding_alighting_and_a_warm_up():
+    world = line([(0, 10, 30), (500, 30, 35)], boarding_s=3, alighting_s=4)
+    best = metrics(simulate(world, Periodic(Exact()), "all"))["mean_latency_s"]
+    assert lower_bound(world).latency_s == pytest.approx(best) == (33 + 8) / 2
+    assert lower_bound(replace(world, warmup_s=100)).latency_s == pytest.approx(8)
+
+
+def test_the_bound_is_close_on_a_busy_instance():
+    world = random_world(0, requests=150, vehicles=10)
+    best = metrics(simulate(world, Periodic(LocalSearch(3_000_000)), "all"))["mean_latency_s"]
+    assert 0.9 * best < lower_bound(world).latency_s < best < metrics(simulate(world, Greedy()))["mean_latency_s"]
+
+
+@pytest.mark.parametrize(
+    ("change", "word"),
+    [
+        ({"fleet": Fleet([(0, 0)], seats=2)}, "seats"),
+        ({"noise": 0.1}, "noise"),
+        ({"hourly_speed": (2.0,) * 24}, "hour"),
+        ({"requests": Requests([0], [(1, 0)], [(2, 0)], ride_s=[5])}, "recorded"),
+        ({"travel": Matrix([(0, 0), (1, 0), (2, 0)], [[0, 1, 9], [1, 0, 1], [9, 1, 0]])}, "triangle"),
+    ],
+)
+def test_there_is_no_bound_where_an_assumption_fails(change, word):
+    bound = lower_bound(replace(line([(0, 1, 2)]), **change))
+    assert bound.latency_s is None and word in bound.reason
+
+
+def test_a_scenario_gets_the_gap_only_for_runs_that_serve_everyone():
+    keys = {
+        "demand": {"synthetic": {"requests": 10, "duration": 600}},
+        "fleet": {"size": 2, "start": [0, 0]},
+        "bound": True,
+    }
+    policies = ["greedy", {"use": "exact", "foresight": "all"}, {"use": "lp_rounding", "foresight": "all"}]
+    results = run(keys, policies=policies, sweep={"demand.patience": [None, 200]}, quiet=True)
+    whole, impatient = results.summary[:3], results.summary[3:]
+    assert (whole.gap == whole.mean_latency_s / whole.latency_bound_s - 1).all() and whole.gap.min() == whole.gap[
+        1
+    ] >= 0
+    assert impatient[["gap", "latency_bound_s", "guarantee", "planner_bound_s"]].isna().all(axis=None)
+    assert "guaranteed ratio to the optimum 9.876" in repr(results) and "unserved" in repr(results)
+
+
+def test_real_trips_are_within_a_few_percent_of_the_bound():
+    problem = Problem.of(nyc("nyc_2000", 400, depot=True))
+    plan, bound = problem.cost(LocalSearch(30_000_000).plan(problem)), completion_bound(problem)
+    assert 540 * 3600 < bound - problem.release_s.sum() < plan - problem.release_s.sum() < 563 * 3600
+
+
+def test_a_single_request_is_bounded_exactly():
+    world = World(Requests([7], [(3, 4)], [(3, 9)]), Fleet([(0, 0)] * 2), line([(0, 0, 0)]).travel)
+    assert lower_bound(world).latency_s == pytest.approx(5)

@@ -1,0 +1,147 @@
+"""Every bound <= the brute-force optimum <= every plan, and each guarantee, in all twelve cells of Table 1."""
+
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from analysis.bounds import completion_bound
+from policies import Arborescence, Exact, KmlpFast, LocalSearch, LpRounding, Periodic, Problem
+from policies.problem import as_plan
+from policies.provable.directed import MU, Directed
+from policies.provable.lp import UNIT, solve_lp
+from policies.provable.multi_depot import backtracking_metric
+from policies.provable.packing import depth, pack, whole_weights
+from policies.provable.prize_collecting import prize_collecting_tree
+from simulator import Fleet, InputError, Matrix, Requests, World, simulate
+from tests.support import CELLS, brute_force, cell_world, line, random_world
+
+TABLE_1 = {  # point, point with releases, rides, rides with releases
+    "one vehicle": (3.592, 7.183, 3.592, 7.183),
+    "one depot": (7.183, 7.183, 8.978, 8.978),
+    "several depots": (8.497, 13.728, 25.490, 41.182),
+}
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("cell", CELLS, ids=str)
+def test_bounds_optimum_plans_and_guarantees(cell, seed):
+    problem = Problem.of(cell_world(cell, seed))
+    optimum, slack = brute_force(problem), 1 + 1e-9
+    assert completion_bound(problem) <= optimum
+    assert problem.cost(Exact().plan(problem).routes) == pytest.approx(optimum)
+    assert problem.cost(LocalSearch().plan(problem)) == pytest.approx(optimum)
+    for planner in LpRounding(0.2), Arborescence(), KmlpFast():
+        plans = [as_plan(planner.plan(problem)) for _ in range(5 if cell[0] == "several depots" else 1)]
+        costs = [problem.cost(plan.routes) for plan in plans]
+        assert sorted(itertools.chain(*plans[0].routes)) == list(range(problem.requests))
+        assert (plans[0].bound_s or 0) <= optimum <= min(costs) * slack
+        if plans[0].ratio:  # for one depot, the proof is against the planner's own bound
+            assert np.mean(costs) <= plans[0].ratio * slack * (
+                plans[0].bound_s if Directed.of(problem).one_depot else optimum
+            )
+
+
+@pytest.mark.parametrize("cell", CELLS, ids=str)
+def test_the_planner_picks_its_cell_of_table_1(cell):
+    plan = LpRounding(0.1).plan(Problem.of(cell_world(cell, 0)))
+    expected = TABLE_1[cell[0]][2 * cell[1] + cell[2]] * (1 if cell[0] == "several depots" else 1.1)
+    assert plan.ratio == pytest.approx(expected, abs=1.2e-3) and plan.bound_s > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("cell", CELLS[:8], ids=str)
+def test_each_link_in_the_proof_of_algorithm_1(cell, seed):
+    problem = Problem.of(cell_world(cell, seed, requests=12))
+    steps, graph = LpRounding(0.2).steps(problem), Directed.of(problem)
+    area = np.trapezoid([p.length_s for p in steps.envelope], [p.count for p in steps.envelope])
+    assert problem.cost(steps.stages[-1]) <= steps.path_length_s * (1 + 1e-9)
+    assert steps.path_length_s <= MU / 2 * area * (1 + 1e-9)  # Corollary 1
+    assert MU / 2 * area <= graph.ratio() * 1.2 * steps.lp.value * (1 + 1e-5)  # Lemma 1
+    assert steps.lp.value <= problem.cost(Exact().plan(problem).routes)
+
+
+def test_mu_solves_its_equation():
+    assert MU * math.log(MU) == pytest.approx(MU + 1, abs=1e-12)
+
+
+@pytest.mark.parametrize("cell", [CELLS[0], CELLS[3], CELLS[4], CELLS[7]], ids=str)
+def test_the_packing_theorem_on_real_lp_output(cell):
+    import networkx
+
+    lp = solve_lp(Directed.of(Problem.of(cell_world(cell, 0, requests=14))), 0.2)
+    most_trees = 0
+    for done, driven in zip(lp.done, lp.driven, strict=True):
+        weights = whole_weights(driven)
+        trees, graph = pack(weights), networkx.from_numpy_array(weights, create_using=networkx.DiGraph)
+        used, covered = np.zeros_like(weights), np.zeros(len(weights), int)
+        for tree in trees:
+            assert all(depth(tree.parents, node) > 0 for node in tree.parents)
+            used[list(tree.parents.values()), list(tree.parents)] += tree.weight
+            covered[list(tree.parents)] += tree.weight
+        flows = [min(UNIT, networkx.maximum_flow_value(graph, 0, v, capacity="weight")) for v in range(1, len(weights))]
+        assert sum(tree.weight for tree in trees) == UNIT
+        assert (used <= weights).all()
+        assert covered[1:].tolist() == flows
+        assert covered[1:] / UNIT == pytest.approx(done[1:], abs=1e-5)  # so no cut of the LP is violated
+        most_trees = max(most_trees, len(trees))
+    assert most_trees > 2
+
+
+@pytest.mark.parametrize("n", [1, 5, 200])
+def test_the_factor_of_3_is_tight_on_the_paper_s_example(n):
+    problem = Problem.of(line([(0, i, i + 1) for i in range(n)]))
+    first, between, _ = backtracking_metric(problem)
+    assert problem.cost([range(n)]) == n * (n + 1) / 2
+    assert np.cumsum([first[0, 0], *np.diag(between, 1)]).sum() == (3 * n * n - n) / 2
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_prize_collecting_tree_is_no_worse_than_any_walks(seed):
+    rng, size = np.random.default_rng(seed), 6
+    cost, penalty = rng.integers(0, 20, (size, size)).astype(float), rng.integers(0, 15, size).astype(float)
+    parents, value = prize_collecting_tree(cost, penalty, np.zeros((size,) * 3, bool))
+    tree = {v: parents[v] for v in range(1, size) if parents[v] >= 0}
+    assert all(depth(tree, v) for v in tree)
+    closure = cost.copy()
+    for via in range(size):
+        closure = np.minimum(closure, closure[:, [via]] + closure[via])
+    hop = np.minimum(closure, closure[0])  # go on, or start a new walk at the root
+    orders = (order for count in range(size) for order in itertools.permutations(range(1, size), count))
+    walks = min(sum(hop[a, b] - penalty[b] for a, b in itertools.pairwise((0, *order))) for order in orders)
+    assert sum(cost[u, v] - penalty[v] for v, u in tree.items()) <= value - penalty[1:].sum() <= walks
+
+
+def on_a_matrix(times):
+    points = [(i, 0) for i in range(len(times))]
+    return Problem.of(World(Requests(0, points[1:]), Fleet(points[:1]), Matrix(points, times)))
+
+
+@pytest.mark.parametrize("planner", [LpRounding(), Arborescence()])
+def test_nothing_is_claimed_where_the_proof_does_not_hold(planner):
+    broken = planner.plan(on_a_matrix([[0, 1, 9], [1, 0, 1], [9, 1, 0]]))
+    assert (broken.bound_s, broken.ratio) == (None, None) and "triangle" in broken.remark
+    one_way = planner.plan(on_a_matrix([[0, 1, 2], [2, 0, 1], [1, 2, 0]]))
+    assert one_way.bound_s <= 3 and one_way.ratio is None and "direction" in one_way.remark
+    problem = Problem.of(random_world(0, requests=4, vehicles=1))
+    assert planner.plan(replace(problem, ride_s=problem.ride_s / 2)).bound_s is None
+    many = planner.plan(Problem.of(random_world(0, requests=18, vehicles=3)))
+    assert many.bound_s > 0 and many.ratio is None and "depot" in many.remark
+
+
+@pytest.mark.parametrize(("planner", "limit"), [(Exact(), 13), (LpRounding(), 50), (Arborescence(), 250)])
+def test_too_large_a_problem_is_refused_offline_and_split_in_batches(planner, limit):
+    with pytest.raises(InputError, match=f"at most {limit} requests.*local_search"):
+        simulate(random_world(0, requests=limit + 1), Periodic(planner), "all")
+    run = simulate(random_world(0, requests=70, vehicles=8, span=100), Periodic(planner))
+    assert (run.requests.status == "served").all()
+    assert run.facts["split_batches"] and "guarantee" not in run.facts and "no guarantee" in run.facts["remark"]
+
+
+def test_a_seed_repeats_the_rounding():
+    def routes(seed):
+        return LpRounding().plan(replace(Problem.of(random_world(0, 8, 3)), rng=np.random.default_rng(seed))).routes
+
+    assert routes(1) == routes(1) and len({str(routes(seed)) for seed in range(5)}) > 1
