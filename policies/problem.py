@@ -93,7 +93,7 @@ class Problem:
 
     def soonest(self, requests: Ints, count: int) -> tuple[Ints, Floats]:
         """For each of some requests, the `count` vehicles that can reach it first, and when they would."""
-        fleet, count = index_of(self.start, self.ready_s), min(count, self.vehicles)
+        fleet, count = index_of(self.start, self.ready_s, stretch=(self.travel.reach, 0.0)), min(count, self.vehicles)
         return best(fleet, self.travel.metric, self.origin[requests], count, inbound=True, now=-np.inf)
 
     def part(self, vehicles: Ints, requests: Ints) -> Self:

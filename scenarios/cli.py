@@ -62,6 +62,30 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
     init.add_argument("file", nargs="?", type=Path, default=Path("scenario.yaml"), help="default: scenario.yaml")
     init.add_argument("--example", metavar="NAME", help="start from a bundled example")
 
+    inspect = command("inspect", "say how a trips file is read")
+    inspect.add_argument("trips", nargs="+", metavar="TRIPS")
+    inspect.add_argument(
+        "--zones", action="extend", nargs="+", default=[], metavar="FILE", help="polygons for trips with zone ids"
+    )
+    inspect.add_argument("--start", metavar="T", help="the start of the window")
+    inspect.add_argument("--end", metavar="T", help="its end, which is left out")
+    inspect.add_argument(
+        "--set", action="extend", nargs="+", default=[], metavar="KEY=VALUE", help="as in demand.date_order=dmy"
+    )
+    inspect.add_argument("--json", action="store_true")
+
+    fetch = command("fetch", "download a city's public trips and zones")
+    fetch.add_argument(
+        "kind",
+        metavar="KIND",
+        help="yellow, green, fhv, fhvhv, chicago-taxi, chicago-ridehail, nyc-zones or chicago-zones",
+    )
+    fetch.add_argument(
+        "when", nargs="*", metavar="WHEN", help="a month for New York (2024-01); a start and an end for Chicago"
+    )
+    fetch.add_argument("--again", action="store_true", help="download it even if it is already here")
+    fetch.add_argument("--server", metavar="URL", help="a mirror to use in place of the publisher")
+
     solve = command("solve", "find routes of least total latency for a TSPLIB or VRPLIB instance")
     solve.add_argument("file", type=Path)
     solve.add_argument(

@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from scenarios import instances, loading, solving, strategies, yaml_text
+from scenarios.downloads import DownloadError
+from scenarios.fetch import Fetcher
+from scenarios.reading.trips import survey
 from scenarios.running import runner
 from scenarios.schema import Scenario
 from simulator import InputError
@@ -52,6 +55,27 @@ def run(arguments: Namespace) -> int:
     )
     _say(f"\nerror: {failed}" if failed else f"\nResults are in {results.folder}")
     return bool(failed)
+
+
+def inspect(arguments: Namespace) -> None:
+    window = {key: value for key in ("start", "end") if (value := getattr(arguments, key)) is not None}
+    scenario = loading.load({"demand": {"file": arguments.trips, **window}}, settings=_settings(arguments)).validate()
+    account = survey(scenario.demand, scenario.seed)
+    print(json.dumps(account.as_dict(), indent=2) if arguments.json else account)
+    if warning := account.warning():
+        _say(f"Warning: {warning}.")
+
+
+def fetch(arguments: Namespace) -> int:
+    try:
+        paths = Fetcher(arguments.server, arguments.again).fetch(arguments.kind, arguments.when)
+    except DownloadError as error:
+        _say(f"error: {error}")
+        return 1
+    print(*paths, sep="\n")
+    if arguments.when:
+        _say(f"Next: ridelab run {paths[0].name}")
+    return 0
 
 
 def solve(arguments: Namespace) -> None:

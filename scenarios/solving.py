@@ -63,7 +63,7 @@ def _bound(problem: Problem, closed: bool) -> float:
     returns = minimum_spanning_tree(np.minimum(times, times.T) + 1).sum() - problem.requests if closed else 0.0
     if not problem.travel.triangle:
         shortest = floyd_warshall(csgraph_from_dense(problem.travel.metric.times.astype(float), null_value=np.inf))
-        problem = replace(problem, travel=Matrix(problem.travel.metric.nodes, shortest))
+        problem = replace(problem, travel=Matrix(problem.travel.metric.nodes[:, :2], shortest))
     return (completion_bound(problem) + returns) * (1 - 1e-6)  # a matrix holds single precision
 
 

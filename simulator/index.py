@@ -4,6 +4,7 @@ It is a k-d tree in heap layout, rebuilt whenever as many items have been added 
 box and the least keys of the items below it, which bound their scores from below.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numba import types
 from numba.experimental import structref
 
 from simulator.jit import Floats, Ints, kernel, leaf
-from simulator.metric import WIDTH, Metric, Place, at, put, seconds, span
+from simulator.metric import TABLE, WIDTH, Metric, Place, at, put, seconds, span
 
 BUCKET = 6
 # Every column of a node is a minimum, so the box's upper corner is stored negated.
@@ -42,6 +43,7 @@ class Index(structref.StructRefProxy):
     bounds: Floats
     leaves: int
     credit: int  # additions left before a rebuild
+    stretch: Floats  # the metres that a second of each key is worth, when choosing a cut
 
 
 structref.define_proxy(Index, IndexType, list(Index.__annotations__))
@@ -52,7 +54,7 @@ def _assemble(*parts: Any) -> Index:
     return Index(*parts)
 
 
-def new_index(capacity: int) -> Index:
+def new_index(capacity: int, stretch: tuple[float, float] = (0.0, 0.0)) -> Index:
     nodes = 4 * (capacity // BUCKET + 1)
     return _assemble(
         np.zeros((capacity, WIDTH)),
@@ -65,6 +67,7 @@ def new_index(capacity: int) -> Index:
         np.zeros(128),
         1,
         4 * BUCKET,
+        np.array(stretch, float),
     )
 
 
@@ -98,10 +101,31 @@ def _link(heads: Ints, links: Ints, item: int, node: int) -> None:
     heads[node] = item
 
 
+@leaf
+def _coordinate(places: Floats, keys: Floats, item: int, axis: int) -> float:
+    return places[item, 2 + axis] if axis < 2 else keys[item, axis - 2]
+
+
+@leaf
+def _choose_cut(places: Floats, keys: Floats, links: Ints, stretch: Floats, head: int) -> tuple[int, float]:
+    """The axis along which a list of items is most spread, and their mean on it."""
+    chosen, position, widest = 0, 0.0, -1.0
+    for axis in range(4):
+        scale = 1.0 if axis < 2 else stretch[axis - 2]
+        count, total, squares, item = 1e-300, 0.0, 0.0, head
+        while scale and item >= 0:
+            value = _coordinate(places, keys, item, axis)
+            count, total, squares, item = count + 1, total + value, squares + value * value, links[item, NEXT]
+        spread = (squares - total * total / count) * scale * scale
+        if scale and spread > widest:
+            chosen, position, widest = axis, total / count, spread
+    return chosen, position
+
+
 @kernel
 def _rebuild(index: Index) -> None:
     places, links, nodes, cuts, heads = index.places, index.links, index.nodes, index.cuts, index.heads
-    size, everything = 0, -1
+    keys, stretch, size, everything = index.keys, index.stretch, 0, -1
     for node in range(index.leaves, 2 * index.leaves):
         while heads[node] >= 0:
             item = heads[node]
@@ -111,19 +135,13 @@ def _rebuild(index: Index) -> None:
     leaves = 1
     while leaves * BUCKET < size:
         leaves *= 2
-    for node in range(1, leaves):  # cut at the mean of the axis with the larger spread
-        count = u = v = uu = vv = 1e-300
-        item = heads[node]
-        while item >= 0:
-            count, u, v = count + 1, u + places[item, 2], v + places[item, 3]
-            uu, vv = uu + places[item, 2] ** 2, vv + places[item, 3] ** 2
-            item = links[item, NEXT]
-        axis = 2 if uu - u * u / count >= vv - v * v / count else 3
-        cuts[node, 0], cuts[node, 1] = axis, (u if axis == 2 else v) / count
+    for node in range(1, leaves):
+        axis, cuts[node, 1] = _choose_cut(places, keys, links, stretch, heads[node])
+        cuts[node, 0] = axis
         item, heads[node] = heads[node], -1
         while item >= 0:
             following = links[item, NEXT]
-            _link(heads, links, item, 2 * node + int(places[item, axis] > cuts[node, 1]))
+            _link(heads, links, item, 2 * node + int(_coordinate(places, keys, item, axis) > cuts[node, 1]))
             item = following
     if leaves == 1:
         item, heads[1] = heads[1], -1
@@ -133,7 +151,7 @@ def _rebuild(index: Index) -> None:
             item = following
     for node in range(2 * leaves - 1, 0, -1):
         if node >= leaves:
-            _summarise(nodes, heads, links, places, index.keys, node)
+            _summarise(nodes, heads, links, places, keys, node)
         else:
             _merge(nodes, node)
     index.leaves, index.credit = leaves, max(size, 4 * BUCKET)
@@ -158,12 +176,6 @@ def discard(index: Index, item: int) -> None:
 
 
 @kernel
-def discard_all(index: Index, items: Ints) -> None:
-    for item in items:
-        discard(index, item)
-
-
-@kernel
 def add(index: Index, item: int, place: Place, when: float, extra: float) -> None:
     """Add an item, or move it if it is there."""
     discard(index, item)
@@ -177,7 +189,7 @@ def add(index: Index, item: int, place: Place, when: float, extra: float) -> Non
             nodes[node, column] = min(nodes[node, column], summary[column])
         if node >= index.leaves:
             break
-        node = 2 * node + int(places[item, int(cuts[node, 0])] > cuts[node, 1])
+        node = 2 * node + int(_coordinate(places, index.keys, item, int(cuts[node, 0])) > cuts[node, 1])
     _link(index.heads, index.links, item, node)
     index.credit -= 1
     if index.credit <= 0:
@@ -209,7 +221,8 @@ def _bound(m: Metric, nodes: Floats, node: int, place: Place, query: Query) -> f
         return np.inf
     du = max(max(nodes[node, LOW_U] - place[2], place[2] + nodes[node, HIGH_U]), 0.0)
     dv = max(max(nodes[node, LOW_V] - place[3], place[3] + nodes[node, HIGH_V]), 0.0)
-    drive = (span(m, du, dv) + place[5]) * m.slowness * (1 - 1e-9) if du + dv > 0.0 else 0.0
+    core = math.sqrt(du * du + dv * dv) * m.nodes[int(place[4]), 2 + query[0]] if m.kind == TABLE else span(m, du, dv)
+    drive = (core + place[5]) * m.slowness * (1 - 1e-9) if du + dv > 0.0 else 0.0
     return _score(query, drive, nodes[node, WHEN], nodes[node, EXTRA], np.inf)
 
 
@@ -252,13 +265,15 @@ def search(index: Index, m: Metric, place: Place, query: Query, items: Ints, sco
 @kernel
 def _fill(index: Index, places: Floats, when: Floats, extra: Floats) -> None:
     for item in range(len(places)):
-        add(index, item, at(places, item), when[item], extra[item])
+        put(index.places, item, at(places, item))
+        index.keys[item, 0], index.keys[item, 1] = when[item], extra[item]
+        _link(index.heads, index.links, item, index.leaves)
     _rebuild(index)
 
 
-def index_of(places: Floats, when: Any = 0.0, extra: Any = np.inf) -> Index:
-    """An index that holds every row of `places`."""
-    index = new_index(len(places))
+def index_of(places: Floats, when: Any = 0.0, extra: Any = np.inf, stretch: tuple[float, float] = (0.0, 0.0)) -> Index:
+    """An index that holds every row of `places`. Searches are quicker if `stretch` says how much each key counts."""
+    index = new_index(len(places), stretch)
     _fill(index, np.array(places), np.full(len(places), when, float), np.full(len(places), extra, float))
     return index
 

@@ -24,13 +24,13 @@ Place = tuple[float, float, float, float, float, float]
 
 class Metric(NamedTuple):
     kind: int
-    pace: float  # seconds per metre; for a table, the least over all pairs
+    pace: float  # seconds per metre; for a table, a typical one
     power: float = 1.0
     slowness: float = 1.0  # multiplies every time
     times: NDArray[np.float32] = np.zeros((0, 0), np.float32)
     lengths: NDArray[np.float32] = np.zeros((0, 0), np.float32)
     previous: NDArray[np.int16] = np.zeros((0, 0), np.int16)  # the node before j on the way from i
-    nodes: Floats = np.zeros((0, 2))
+    nodes: Floats = np.zeros((0, 4))  # x, y, and the least pace from the node and to it
 
 
 @leaf
@@ -50,7 +50,7 @@ def same(a: Place, b: Place) -> bool:
 
 @leaf
 def span(m: Metric, du: float, dv: float) -> float:
-    """The core time across an offset; for a table, a lower bound on it."""
+    """The core time across an offset, for a model without a table."""
     if m.kind == RECTILINEAR:
         return (abs(du) + abs(dv)) * m.pace
     length = math.sqrt(du * du + dv * dv)

@@ -5,31 +5,32 @@ from numpy.typing import ArrayLike
 
 from simulator import limits
 from simulator.errors import InputError, require
-from simulator.jit import Flags, Floats, kernel
+from simulator.jit import Flags, Floats, Ints, kernel
 from simulator.metric import ACCESS, NODE, TABLE, Metric, U, V
 from simulator.travel import Travel
 
 
 @kernel
-def _least_pace(times: np.ndarray, nodes: Floats) -> float:
-    """The fewest seconds for a straight-line metre, which lets the spatial index rule nodes out."""
-    least = np.inf
+def _least_paces(times: np.ndarray, nodes: Floats) -> Floats:
+    """The fewest seconds for a straight-line metre, from each node and to it. The spatial index prunes by these."""
+    least = np.full((len(nodes), 2), 1e9)
     for i in range(len(nodes)):
         for j in range(len(nodes)):
             length = np.sqrt((nodes[i, 0] - nodes[j, 0]) ** 2 + (nodes[i, 1] - nodes[j, 1]) ** 2)
-            if times[i, j] < least * length:
-                least = times[i, j] / length
-    return least * (1 - 1e-6) if least < np.inf else 0.0
+            if length > 0:
+                pace = times[i, j] / length * (1 - 1e-6)
+                least[i, 0], least[j, 1] = min(least[i, 0], pace), min(least[j, 1], pace)
+    return least
 
 
 @kernel
-def has_shortcut(times: np.ndarray, tolerance: float) -> bool:
-    """Whether some detour beats a direct time by more than `tolerance`."""
+def _has_shortcut(times: np.ndarray) -> bool:
+    """Whether some detour beats a direct time."""
     for i in range(len(times)):
         found = False
         for via in range(len(times)):
             for j in range(len(times)):
-                found |= times[i, j] > np.float64(times[i, via]) + times[via, j] + tolerance
+                found |= times[i, j] > np.float64(times[i, via]) + times[via, j]
         if found:
             return True
     return False
@@ -44,12 +45,18 @@ class _Table(Travel):
         from scipy.spatial import KDTree
 
         self._tree, self.snap = KDTree(nodes), snap
-        self.metric = Metric(TABLE, _least_pace(times, nodes), times=times, nodes=nodes, **paths)  # type: ignore[arg-type]
+        paces = _least_paces(times, nodes)
+        table = np.hstack([nodes, paces])
+        self.metric = Metric(TABLE, float(np.median(paces)), times=times, nodes=table, **paths)  # type: ignore[arg-type]
         self.symmetric = bool(np.array_equal(times, times.T))
 
     def _annotate(self, places: Floats) -> None:
         away, node = self._tree.query(places[:, :2])
-        places[:, [U, V]], places[:, NODE], places[:, ACCESS] = self.metric.nodes[node], node, away * self._access_pace
+        places[:, [U, V]], places[:, NODE], places[:, ACCESS] = (
+            self.metric.nodes[node, :2],
+            node,
+            away * self._access_pace,
+        )
 
     def covers(self, points: Floats) -> Flags:
         return self._tree.query(points[:, :2])[0] <= self.snap
@@ -79,7 +86,91 @@ class Matrix(_Table):
                 f"the time from location {i + 1} to location {j + 1} is {times[i, j]}; it must be finite and at least 0"
             )
         self._hold(nodes, snap, times)
-        self.triangle = len(nodes) <= self.LARGEST_CHECKED and not has_shortcut(times, 0.0)
+        self.triangle = len(nodes) <= self.LARGEST_CHECKED and not _has_shortcut(times)
         self.summary = f"a matrix of times between {len(nodes):,} locations"
         if len(nodes) > self.LARGEST_CHECKED:
             self.summary += ", too many to check the triangle inequality"
+
+
+@kernel
+def _path_lengths(previous: np.ndarray, first: Ints, tails: Ints, metres: Floats, out: np.ndarray) -> None:
+    """The length of each quickest path. A node's entering edges are `first[node]` up to `first[node + 1]`."""
+    trail = np.zeros(len(previous), np.int64)
+    for source in range(len(previous)):
+        out[source, source] = 0
+        for target in range(len(previous)):
+            node, count = target, 0
+            while out[source, node] < 0:
+                trail[count], node, count = node, int(previous[source, node]), count + 1
+            for i in range(count - 1, -1, -1):
+                edge = first[trail[i]]
+                while tails[edge] != node:
+                    edge += 1
+                out[source, trail[i]], node = out[source, node] + metres[edge], trail[i]
+
+
+class Roads(_Table):
+    """Quickest paths on a directed graph. Each row of `edges` is a tail and a head, as rows of `nodes`.
+
+    Only the largest part in which every node can reach every other is used. A point is joined to its nearest node in a
+    straight line at 18 km/h.
+    """
+
+    _access_pace = 0.2
+
+    def __init__(
+        self,
+        nodes: ArrayLike,
+        edges: ArrayLike,
+        seconds: ArrayLike,
+        metres: ArrayLike | None = None,
+        snap: float = 500.0,
+    ) -> None:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components, dijkstra
+
+        points, ends, time = (
+            _nodes(nodes, "nodes of a road network"),
+            np.array(edges, np.int64),
+            np.array(seconds, float),
+        )
+        require(
+            len(ends) and ends.shape == (len(time), 2),
+            "a road network needs edges, each with a tail, a head and a time",
+        )
+        require(
+            0 <= ends.min() <= ends.max() < len(points), "an edge of the road network leads to a node that it lacks"
+        )
+        length = np.hypot(*(points[ends[:, 0]] - points[ends[:, 1]]).T) if metres is None else np.array(metres, float)
+        sound = (time >= 0) & (time < 1e6) & (length >= 0) & (length < np.inf)
+        require(sound.all(), "the times and lengths of roads must be finite and at least 0")
+
+        part = connected_components(csr_array((np.ones(len(ends)), ends.T), (len(points),) * 2), connection="strong")[1]
+        kept = part == np.bincount(part).argmax()
+        size, inside = int(kept.sum()), kept[ends].all(axis=1)
+        require(size > 1, "no two nodes of the road network can reach each other")
+        # Sums of 64ths of a second are exact in single precision, so the table obeys the triangle inequality exactly.
+        ends, time, length = (
+            (np.cumsum(kept) - 1)[ends[inside]],
+            np.maximum(np.round(time[inside] * 64), 1) / 64,
+            length[inside],
+        )
+        order = np.lexsort((time, ends[:, 0], ends[:, 1]))
+        order = order[
+            np.unique(ends[order, 1] * size + ends[order, 0], return_index=True)[1]
+        ]  # of parallel roads, the quickest
+        (tails, heads), time, length = ends[order].T.copy(), time[order], length[order]
+
+        graph = csr_array((time, (tails.astype(np.int32), heads.astype(np.int32))), (size, size))
+        times, previous = np.empty((size, size), np.float32), np.empty((size, size), np.int16)
+        for rows in np.array_split(np.arange(size), size // 256 + 1):
+            times[rows], previous[rows] = dijkstra(graph, indices=rows, return_predecessors=True)
+        lengths = np.full((size, size), -1, np.float32)
+        _path_lengths(previous, np.searchsorted(heads, np.arange(size + 1)), tails, length, lengths)
+        self._hold(points[kept], snap, times, previous=previous, lengths=lengths)
+        self.triangle = bool(times.max() < 2**18)
+        self.cut_off = points[~kept]
+        self.streets = points[kept][np.unique(np.sort([tails, heads], axis=0), axis=1).T].reshape(-1, 4)
+        self.summary = f"quickest paths on {size:,} road nodes" + f" ({len(self.cut_off):,} more are cut off)" * bool(
+            len(self.cut_off)
+        )

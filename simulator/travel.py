@@ -66,6 +66,12 @@ class Travel:
         a, b = self.place(starts).reshape(-1, WIDTH), self.place(ends).reshape(-1, WIDTH)
         return best(index_of(a), self.metric, b, min(count, len(a)), inbound=True)
 
+    @property
+    def reach(self) -> float:
+        """Roughly the metres of a second's drive, as the spatial index reckons them."""
+        pace = self.metric.pace * self.metric.slowness * 1000 ** (self.metric.power - 1)
+        return 1 / pace if pace else 1e6
+
     def slowed(self, factor: float) -> Self:
         """The same model with every time multiplied by `factor`."""
         other = copy.copy(self)
@@ -102,3 +108,20 @@ class Manhattan(Travel):
     def _annotate(self, places: Floats) -> None:
         places[:, U] = places[:, X] * self._cos - places[:, Y] * self._sin
         places[:, V] = places[:, X] * self._sin + places[:, Y] * self._cos
+
+
+class Cells(Travel):
+    """The paper's set-up.
+
+    Every point moves to the centre of its square cell, and `base` gives the times between those.
+    """
+
+    def __init__(self, base: Travel, size: float = 1000.0) -> None:
+        if not 0 < size < math.inf:
+            raise InputError(f"a cell's size must be above 0 m, not {size}")
+        self._base, self._size, self.metric = base, size, base.metric
+        self.triangle, self.symmetric = base.triangle, base.symmetric
+        self.summary = f"cells of {size:g} m; between their centres, {base.summary}"
+
+    def _annotate(self, places: Floats) -> None:
+        places[:] = self._base.place((places[:, :2] // self._size + 0.5) * self._size)

@@ -47,9 +47,9 @@ def _time_since(times: Floats) -> Floats:
     """For each slot, how much of it lies after each of these times, summed."""
     times = times.clip(0, SLOTS)
     slot = times.astype(int)
-    return (np.bincount(slot, minlength=SLOTS + 1).cumsum(dtype=float) - np.bincount(slot, times - slot, SLOTS + 1))[
-        :SLOTS
-    ]
+    begun: Floats = np.bincount(slot, minlength=SLOTS + 1).cumsum().astype(float)
+    begun -= np.bincount(slot, times - slot, SLOTS + 1)
+    return begun[:SLOTS]
 
 
 def capacity_bound(problem: Problem, earliest: Floats) -> float:

@@ -8,10 +8,11 @@ import numpy as np
 
 from policies.assignment import assign
 from policies.problem import Problem, Routes, group
-from simulator.index import Index, best, discard_all, index_of
+from simulator.index import best, index_of
 from simulator.jit import Floats, Ints
 
 SHARE, BATCH_SHARE = 0.6, 0.25  # of the fleet in one frontier; a batch does better not to count on far-off vehicles
+LARGEST = 600  # more vehicles than this would mostly compete for the same few candidates
 FEWEST_CANDIDATES = 24
 ARCS = 20_000  # a frontier with no more arcs than this is matched exactly
 
@@ -19,19 +20,18 @@ ARCS = 20_000  # a frontier with no more arcs than this is matched exactly
 def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
     where, free_s = problem.start.copy(), problem.ready_s.astype(float)
     unserved = np.ones(problem.requests, bool)
-    waiting = index_of(problem.origin, problem.release_s, problem.ride_s)
     pairs = [np.zeros((2, 0), np.int64)]
     while unserved.any() and free_s.min() < problem.horizon_s:
         vehicles = _frontier(free_s, problem.horizon_s)
-        if unserved.sum() > len(vehicles):
-            rows, requests = _vehicles_choose(problem, waiting, where[vehicles], free_s[vehicles], ride_weight)
+        left = np.flatnonzero(unserved)
+        if len(left) > len(vehicles):
+            rows, requests = _vehicles_choose(problem, left, where[vehicles], free_s[vehicles], ride_weight)
         else:
-            rows, requests = _requests_choose(problem, np.flatnonzero(unserved), where[vehicles], free_s[vehicles])
+            rows, requests = _requests_choose(problem, left, where[vehicles], free_s[vehicles])
         vehicles = vehicles[rows]
         arrival = free_s[vehicles] + problem.travel.time(where[vehicles], problem.origin[requests])
         free_s[vehicles] = np.maximum(arrival, problem.release_s[requests]) + problem.ride_s[requests]
         where[vehicles], unserved[requests] = problem.destination[requests], False
-        discard_all(waiting, requests)
         pairs.append(np.array([vehicles, requests]))
     return group(problem.vehicles, *np.hstack(pairs))
 
@@ -41,7 +41,7 @@ def _frontier(free_s: Floats, horizon_s: float) -> Ints:
     if horizon_s < np.inf:
         size = max(round(BATCH_SHARE * len(free_s)), int((free_s < horizon_s).sum()))
     else:
-        size = round(SHARE * len(free_s))
+        size = min(round(SHARE * len(free_s)), LARGEST)
     return np.argsort(free_s, kind="stable")[:size]
 
 
@@ -57,15 +57,20 @@ def _matched(items: Ints, costs: Floats, columns: int) -> tuple[Ints, Ints]:
 
 
 def _vehicles_choose(
-    problem: Problem, waiting: Index, where: Floats, free_s: Floats, weight: float
+    problem: Problem, requests: Ints, where: Floats, free_s: Floats, weight: float
 ) -> tuple[Ints, Ints]:
-    found = best(waiting, problem.travel.metric, where, _width(len(where)), inbound=False, now=free_s, weight=weight)
-    return _matched(*found, problem.requests)
+    travel, release = problem.travel, np.maximum(problem.release_s[requests], free_s.min())
+    waiting = index_of(
+        problem.origin[requests], release, problem.ride_s[requests], (travel.reach, travel.reach * weight)
+    )
+    found = best(waiting, travel.metric, where, _width(len(where)), inbound=False, now=free_s, weight=weight)
+    rows, chosen = _matched(*found, len(requests))
+    return rows, requests[chosen]
 
 
 def _requests_choose(problem: Problem, requests: Ints, where: Floats, free_s: Floats) -> tuple[Ints, Ints]:
     """With no more requests than vehicles all are served, so their ride times do not matter."""
-    origin, width = problem.origin[requests], _width(len(requests))
-    items, arrival = best(index_of(where, free_s), problem.travel.metric, origin, width, inbound=True, now=-np.inf)
+    fleet, width = index_of(where, free_s, stretch=(problem.travel.reach, 0.0)), _width(len(requests))
+    items, arrival = best(fleet, problem.travel.metric, problem.origin[requests], width, inbound=True, now=-np.inf)
     rows, vehicles = _matched(items, np.maximum(arrival, problem.release_s[requests, None]), len(where))
     return vehicles, requests[rows]

@@ -22,6 +22,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
+from scenarios.fetch import command_for
 from scenarios.reading.text import decode, encoding_of
 from simulator import InputError, limits
 
@@ -292,6 +293,8 @@ def require_file(path: Path) -> None:
         problem = "is a folder; name a file in it" if path.is_dir() else "does not exist; check the path"
     except (OSError, ValueError):
         problem = "cannot be opened; check the path"
+    if command := command_for(path.name):
+        problem = f"does not exist; get it with '{command}'"
     raise InputError(f"{path} {problem}")
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from scenarios.reading import meals, times
+from scenarios.reading.account import CLOCK_CHANGE, OUTSIDE, Account
 from scenarios.reading.clock import Clock, settle_clock
 from scenarios.reading.layouts import ENDS, Columns, identify, recognised
 from scenarios.reading.numbers import as_text, decimal_mark
@@ -26,56 +27,7 @@ from simulator.streams import stream
 
 LONGEST_RIDE_S = 6 * HOUR
 TOP_SPEED = 55.0  # m/s, as the crow flies
-OUTSIDE = "outside_window"
-CLOCK_CHANGE = "clock_change"
-WARN_SHARE = 0.1
 POINTS = ["origin_x", "origin_y", "destination_x", "destination_y"]
-
-
-@dataclass
-class Account:
-    """What became of the rows. Times are clock readings, or seconds."""
-
-    layout: str = ""
-    columns: dict[str, str] = field(default_factory=dict)
-    dated: bool = False
-    rows: int = 0
-    kept: int = 0
-    dropped: Counter[str] = field(default_factory=Counter)
-    hours: Counter[int] = field(default_factory=Counter)
-    first: float = np.inf
-    last: float = -np.inf
-    seen: tuple[float, float] = (np.inf, -np.inf)  # the span of all rows, in the window or not
-    steps: list[str] = field(default_factory=list)
-
-    def show(self, time: float) -> str | float | None:
-        return None if not np.isfinite(time) else times.iso(time) if self.dated else float(time)
-
-    def reasons(self) -> str:
-        return ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in self.dropped.most_common())
-
-    def warning(self) -> str | None:
-        lost = Counter({reason: count for reason, count in self.dropped.items() if reason != OUTSIDE})
-        if lost.total() <= WARN_SHARE * (lost.total() + self.kept):
-            return None
-        share, (reason, count) = lost.total() / (lost.total() + self.kept), lost.most_common(1)[0]
-        return f"{share:.0%} of the rows in the window cannot be used; {count:,} are '{reason.replace('_', ' ')}'"
-
-    def as_dict(self) -> dict[str, Any]:
-        return {
-            "layout": self.layout,
-            "columns": self.columns,
-            "rows": self.rows,
-            "kept": self.kept,
-            "dropped": dict(self.dropped.most_common()),
-            "first_release": self.show(self.first),
-            "last_release": self.show(self.last),
-            "busiest_hours": [{"start": self.show(hour * HOUR), "requests": n} for hour, n in self.busiest()[:5]],
-            "steps": list(dict.fromkeys(self.steps)),
-        }
-
-    def busiest(self) -> list[tuple[int, int]]:
-        return sorted(self.hours.items(), key=lambda item: (-item[1], item[0]))
 
 
 class Window(NamedTuple):
