@@ -2,13 +2,13 @@
 
 import http.client
 import os
-import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from email.utils import parsedate_to_datetime
 from pathlib import Path
+from time import sleep, time
 from typing import IO, Any
 
 from tqdm import tqdm
@@ -46,7 +46,7 @@ def _asked_pause(error: urllib.error.HTTPError) -> float:
     """Retry-After is a number of seconds, or a date."""
     value = error.headers.get("Retry-After", "0")
     try:
-        return float(value) if value.isdecimal() else parsedate_to_datetime(value).timestamp() - time.time()
+        return float(value) if value.isdecimal() else parsedate_to_datetime(value).timestamp() - time()
     except ValueError:
         return 0.0
 
@@ -99,4 +99,4 @@ def download(
         if attempt == ATTEMPTS:
             raise DownloadError(f"{url} failed {ATTEMPTS} times: {fault}. Check the connection, and try again")
         bar.write(f"{fault}; trying again in {min(pause, LONGEST_PAUSE_S):.0f} s", bar.fp)
-        time.sleep(min(pause, LONGEST_PAUSE_S))
+        sleep(min(pause, LONGEST_PAUSE_S))

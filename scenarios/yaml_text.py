@@ -64,8 +64,8 @@ def _index(node: Any, path: KeyPath, lines: dict[KeyPath, int], name: str) -> No
 def parse(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     """The value of some YAML text, and the line of each key."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ").rstrip("\x1a\0")
-    text = re.sub(r"(?m)^\t+", lambda tabs: "    " * len(tabs[0]), text)
-    text = re.sub(r"(?m)[ \t]+$", "", text).replace("\t", " ") if len(text) < 100_000 else text
+    indent = min(re.findall(r"(?m)^ +(?=[^\s#])", text), default="  ")
+    text = re.sub(r"(?m)^\t+", lambda tabs: indent * len(tabs[0]), text).replace("\t", " ")
     lines: dict[KeyPath, int] = {}
     try:
         loader = _Loader(text)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simulator import Fleet, Policy, Requests, Straight, World
+from simulator import Cells, Fitted, Fleet, Manhattan, Matrix, Policy, Requests, Roads, Straight, World
 
 ROOT = Path(__file__).parents[1]
 HEADER = "id,release,origin_x,origin_y,destination_x,destination_y"
@@ -114,3 +114,42 @@ def cell_world(cell, seed, requests=None):
     return World(
         Requests(release, points[:n], points[n : 2 * n] if rides else None), Fleet(starts), Straight(1), seed=seed
     )
+
+
+def city_trips(count=30):
+    """Made-up trips in New York on the morning of 15 March 2024."""
+    rng = np.random.default_rng(0)
+    pickup = pd.Timestamp("2024-03-15 08:00") + pd.to_timedelta(np.sort(rng.integers(0, 3600, count)), "s")
+    ends = {
+        f"{end}_{axis}": rng.uniform(low, low + 0.04, count).round(6)
+        for end in ("pickup", "dropoff")
+        for axis, low in (("lon", -74), ("lat", 40.72))
+    }
+    dropoff = pickup + pd.to_timedelta(rng.integers(300, 900, count), "s")
+    return pd.DataFrame({"pickup_time": pickup, "dropoff_time": dropoff, **ends, "note": "Café"})
+
+
+def street_grid(side=8, block=430.0, seed=0):
+    """Nodes, edges and seconds of a grid with random speeds, on which every other street is one-way."""
+    nodes = np.array(list(itertools.product(range(side), repeat=2))) * block
+    edges = [(i, i + side) for i in range(side * (side - 1))] + [
+        (i, i + 1) for i in range(side * side) if (i + 1) % side
+    ]
+    edges += [(b, a) for a, b in edges if b - a == 1 or a % 2 == 0 or a % side == side - 1]
+    return nodes, np.array(edges), np.random.default_rng(seed).integers(45, 120, len(edges))
+
+
+def travel_models():
+    """One of each, over the square of `random_world`."""
+    rng, grid = np.random.default_rng(0), street_grid()
+    a, b = rng.uniform(0, 3000, (2, 600, 2))
+    fitted = Fitted(a, b, 30 + np.hypot(*(a - b).T) ** 0.9 * (0.2 + (a + b)[:, 0] / 20_000))
+    roads = Roads(*grid)
+    return {
+        "straight": Straight(10),
+        "manhattan": Manhattan(10, 29),
+        "fitted": fitted,
+        "cells": Cells(fitted, 500),
+        "matrix": Matrix(grid[0], roads.metric.times),
+        "roads": roads,
+    }

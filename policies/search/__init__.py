@@ -17,7 +17,7 @@ from simulator.jit import Floats
 
 NEAR_REQUESTS, NEAR_VEHICLES = 48, 12
 STEPS_PER_REQUEST, BATCH_STEPS_PER_REQUEST = 400_000, 300
-SMALL, MOST_STEPS_SMALL, MOST_STEPS = 500, 45_000_000, 100_000_000
+SMALL, MOST_STEPS_SMALL, MOST_STEPS = 500, 35_000_000, 100_000_000
 ROUND_PER_REQUEST = 8000  # a small problem spends its budget on many rounds of this length
 HOT, COLD = 0.65, 0.02
 REHEATS = (1, 2.5)  # a hot round starts afresh, and a cooler one stays near the last

@@ -152,6 +152,7 @@ def _square(text: str, ids: list[str], labelled: bool, name: str) -> Floats:
     mark = next((mark for mark in "\t;," if mark in text.strip().rpartition("\n")[2]), " ")
     rows = [row for row in csv.reader(text.splitlines(), delimiter=mark, skipinitialspace=True) if any(row)]
     n = len(ids)
+    rows = [row[:-1] for row in rows] if not any(row[-1].strip() for row in rows) else rows
     if len(rows) not in (n, n + 1) or {len(row) for row in rows[-n:]} not in ({n}, {n + 1}):
         raise InputError(
             f"{name} must have {n} rows of {n} times, one for each location; or columns from, to and seconds"

@@ -1,6 +1,6 @@
 """Columns of numbers and names, however they are spelled. What cannot be read becomes NaN or empty."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,20 +37,21 @@ def as_text(column: pa.Array) -> pa.Array:
 
 
 def _tidy(column: pa.Array) -> pa.Array:
-    text = pc.replace_substring_regex(as_text(column), f'{_SPACING}|^="|"$', "")
-    return pc.replace_substring_regex(text, "^[\u2212\u2013]", "-")
+    text = pc.replace_substring_regex(pc.utf8_normalize(as_text(column), "NFKC"), f'{_SPACING}|^="|"$', "")
+    return pc.replace_substring_regex(text, r"^[\x{2212}\x{2013}](.*)$|^\((.*)\)$|^(.*\d)-$", r"-\1\2\3")
 
 
-def decimal_mark(columns: Iterable[pa.Array], name: str) -> str | None:
-    """The decimal mark that these columns use, or None if nothing in them depends on it."""
+def decimal_mark(columns: Iterable[pa.Array], name: str, others: Sequence[str] = ()) -> str | None:
+    """The decimal mark that these columns use, or failing that, the file's other fields. None if it does not matter."""
     text = pa.chunked_array([_tidy(column[:20_000]) for column in columns if is_text(column)], pa.string())
 
-    def matching(pattern: str) -> Any:
-        return text.filter(pc.match_substring_regex(text, pattern))
+    def matching(pattern: str, fields: Any = text) -> Any:
+        return fields.filter(pc.match_substring_regex(fields, pattern))
 
-    commas, points = len(matching(_only_decimal(",", "."))), len(matching(_only_decimal(".", ",")))
-    if commas or points:
-        return "," if commas > points else "."
+    for fields in text, _tidy(pa.array(others, pa.string())):
+        commas, points = (len(matching(_only_decimal(*marks), fields)) for marks in (",.", ".,"))
+        if commas or points:
+            return "," if commas > points else "."
     if len(unclear := matching(r"^[-+]?\d+,\d{3}$")):
         raise InputError(
             f"{name}: is the comma in '{unclear[0]}' a decimal mark or a thousands separator? "

@@ -9,7 +9,7 @@ import lzma
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from itertools import islice
@@ -43,6 +43,7 @@ class Source:
 
     name: str
     header: list[str]
+    sample: Sequence[str] = ()  # some fields of all columns, as written
     incomplete = 0
 
     def batches(self, columns: list[int]) -> Iterator[Batch]:
@@ -84,7 +85,7 @@ class Text(Source):
         text = decode(head).replace("\r\n", "\n").replace("\r", "\n")
         if not text.strip():
             raise InputError(f"{name} is empty")
-        if "\0" in text.rstrip("\0")[:2000]:
+        if text.rstrip("\0")[:2000].count("\0") > 5:
             raise InputError(f"{name} is not a table. Use CSV, Parquet or xlsx; save an old .xls file as one of those")
         lines = [line[:100_000].replace("\0", "") for line in text.split("\n", 400)[:400]]
         split = {
@@ -95,6 +96,7 @@ class Text(Source):
         self.delimiter = max(found, key=lambda mark: found[mark][0])
         self._skip = found[self.delimiter][1] + 1
         self.header = [field.strip() for field in split[self.delimiter][self._skip - 1]]
+        self.sample = [field for row in split[self.delimiter][self._skip :] for field in row[:100]]
         widths = Counter(len(row) for row in split[self.delimiter][self._skip :] if len(row) > 1)
         self._width = widths.most_common(1)[0][0] if widths else len(self.header)
 
@@ -282,7 +284,12 @@ def _member(opener: Opener, member: str) -> IO[bytes]:
 
 def _closing_also(stream: Any, beneath: IO[bytes]) -> IO[bytes]:
     close = stream.close
-    stream.close = lambda: (close(), beneath.close())
+
+    def close_both() -> None:
+        close()
+        beneath.close()
+
+    stream.close = close_both
     return stream
 
 

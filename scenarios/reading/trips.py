@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from scenarios.reading import meals, times
 from scenarios.reading.account import CLOCK_CHANGE, OUTSIDE, Account
@@ -27,6 +28,7 @@ from simulator.streams import stream
 
 LONGEST_RIDE_S = 6 * HOUR
 TOP_SPEED = 55.0  # m/s, as the crow flies
+TOTALS = ["total", "totals", "total:", "grand total", "subtotal", "sum", "average"]  # in place of an id
 POINTS = ["origin_x", "origin_y", "destination_x", "destination_y"]
 
 
@@ -91,8 +93,10 @@ class _Scan:
 
     def _prepare(self, source: Source, columns: Columns, first: dict[str, pa.Array]) -> None:
         demand, account = self.demand, self.account
-        numeric = (array for role, array in first.items() if role.endswith(("_x", "_y", "_lon", "_lat", "release")))
-        mark = demand.decimal or decimal_mark(numeric, source.name)
+        numeric = (
+            array for role, array in first.items() if role.endswith(("_x", "_y", "_lon", "_lat", "release", "duration"))
+        )
+        mark = demand.decimal or decimal_mark(numeric, source.name, source.sample)
         dates = [
             (times.moment(start).clock[0], times.moment(end).clock[0])
             for start, end in demand.spans
@@ -125,11 +129,9 @@ class _Scan:
 
     def _in_window(self, batch: dict[str, pa.Array]) -> tuple[np.ndarray, Times]:
         account, release = self.account, self.clock.read(batch["release"], batch.get("date"))
-        if self.rounding_s:
-            release = release._replace(
-                clock=release.clock + (self.spread.random(len(release.clock)) - 0.5) * self.rounding_s
-            )
         clock = release.clock
+        if self.rounding_s:
+            clock[np.isfinite(clock)] += (self.spread.random(np.isfinite(clock).sum()) - 0.5) * self.rounding_s
         impossible = (clock < times.EARLIEST) | (clock >= times.LATEST) if self.clock.dated else clock > limits.SECONDS
         inside = np.any([(clock >= start) & (clock < end) for start, end in self.edges], axis=0)
         sound = self._sift(
@@ -167,11 +169,13 @@ class _Scan:
         batch = {role: array.take(rows) for role, array in batch.items()}
         origin, destination = (self.places.locate(name, columns, end, batch, self.clock.mark) for end in ENDS)
         instant, duration = self.clock.instants(release), self._duration(batch)
+        ids = as_text(batch.get("id", pa.nulls(len(rows))))
         exact = (origin.kind < 0) & (destination.kind < 0)
         length = self.places.distance(origin.points, destination.points)
         too_fast = exact & (not self.rounding_s) & bool(self.places.geographic) & (length > TOP_SPEED * duration + 200)
         faults = {reason: origin.faults[reason] | destination.faults[reason] for reason in origin.faults} | {
             CLOCK_CHANGE: np.isnan(instant),
+            "row_of_totals": np.isin(pc.utf8_lower(ids).to_numpy(zero_copy_only=False), TOTALS),
             "impossible_duration": (duration < 0)
             | ((duration == 0) & ((length > 0) | bool(columns.layout.city)))
             | (duration > LONGEST_RIDE_S)
@@ -180,7 +184,7 @@ class _Scan:
         keep = self._sift(np.ones(len(rows), bool), faults)
         frame = pd.DataFrame(np.hstack([origin.points, destination.points]), columns=POINTS).assign(
             row=first_row + rows,
-            id=as_text(batch["id"]).to_numpy(zero_copy_only=False) if "id" in batch else "",
+            id=ids.to_numpy(zero_copy_only=False),
             clock=release.clock,
             instant=instant,
             duration_s=duration,

@@ -50,12 +50,13 @@ def _covered(trips: Trips, travel: Matrix | Roads, name: str) -> Trips:
     from scipy.spatial import KDTree
 
     cut_off = KDTree(travel.cut_off if isinstance(travel, Roads) else np.zeros((0, 2)))
-    windows, reasons = [], {}
+    windows = []
+    reasons: dict[object, str] = {}
     for window in trips.windows:
         ends = window.table[POINTS].to_numpy().reshape(-1, 2)
-        lost = ~travel.covers(ends)
-        far = (lost & (cut_off.query(ends)[0] > travel.snap)).reshape(-1, 2).any(axis=1)
-        lost = lost.reshape(-1, 2).any(axis=1)
+        out = ~travel.covers(ends)
+        far = (out & (cut_off.query(ends)[0] > travel.snap)).reshape(-1, 2).any(axis=1)
+        lost = out.reshape(-1, 2).any(axis=1)
         if lost.all():
             raise InputError(
                 f"no trip has both ends within {travel.snap:g} m of {name}. "

@@ -1,0 +1,125 @@
+import json
+from pathlib import Path
+
+import networkx
+import numpy as np
+import pandas as pd
+import pytest
+
+from scenarios import run
+from scenarios.reading.trips import POINTS, read_trips
+from scenarios.schema import Demand
+from simulator import Fitted, InputError, audit
+from tests.support import HEADER, city_trips, data
+
+SPOTS = {"a": (0, 0), "b": (1000, 0), "c": (1000, 1000), "island": (5000, 5000)}
+ROADS = [
+    ("a", "b", {"travel_time": 50}),
+    ("b", "c", {"maxspeed": "['36', '36']"}),
+    ("c", "a", {"length": 2500}),
+    ("c", "island", {}),
+]
+
+
+def rides(**travel):
+    Path("t.csv").write_text(f"{HEADER}\n0,0,0,0,1000,1000\n1,900,1000,0,0,0\n2,0,0,0,5000,5000\n3,0,0,0,-9000,0\n")
+    results = run("t.csv", travel=travel, fleet={"size": 2, "start": [0, 0]}, policies="nearest", quiet=True)
+    return results.run().requests.direct_s.tolist(), results.manifest["cleaning"]
+
+
+def graphml():
+    def item(tag, attributes, values):
+        return f"<{tag} {attributes}>" + "".join(f'<data key="{k}">{v}</data>' for k, v in values.items()) + f"</{tag}>"
+
+    keys = "".join(f'<key id="{name}" attr.name="{name}"/>' for name in ("x", "y", "travel_time", "maxspeed", "length"))
+    nodes = "".join(item("node", f'id="{name}"', {"x": x, "y": y}) for name, (x, y) in SPOTS.items())
+    edges = "".join(item("edge", f'source="{a}" target="{b}"', values) for a, b, values in ROADS)
+    return f'<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{keys}<graph edgedefault="directed">{nodes}{edges}</graph></graphml>'
+
+
+def node_link():
+    nodes = [{"id": name, "x": x, "y": y} for name, (x, y) in SPOTS.items()]
+    return json.dumps(
+        {"directed": True, "nodes": nodes, "links": [{"source": a, "target": b, **more} for a, b, more in ROADS]}
+    )
+
+
+@pytest.mark.parametrize("text", [graphml(), node_link()], ids=["graphml", "json"])
+def test_roads_are_one_way_and_what_they_cannot_reach_is_counted(text):
+    Path("roads").write_text(text)
+    times, cleaning = rides(model="roads", file="roads")
+    assert times == [50 + 100, 100 + 300]
+    assert (cleaning["kept"], cleaning["dropped"]) == (2, {"unreachable": 1, "off_network": 1})
+    assert rides(model="roads", file="roads", speed=5)[0] == [400, 700]
+    Path("roads").write_text(text[:-30])
+    with pytest.raises(InputError, match="not a road network"):
+        rides(model="roads", file="roads")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0,1,2\n3,0,4\n5,6,0\n",
+        "0 1 2\n3 0 4\n5 6 0\n",
+        ";c;a;b\nb;4,0;3;0\na;2;0;1\nc;0;5;6\n",
+        "from,to,seconds\na,b,1\na,c,2\nb,a,3\nb,c,4\nc,a,5\nc,b,6\n",
+    ],
+    ids=["bare", "spaces", "labelled", "pairs"],
+)
+def test_the_forms_of_a_matrix(text):
+    Path("m.csv").write_text(text)
+    Path("l.csv").write_text("id,x,y\na,0,0\nb,1000,0\nc,1000,1000\n")
+    times, cleaning = rides(model="matrix", file="m.csv", locations="l.csv")
+    assert times == [2, 3] and cleaning["dropped"] == {"off_network": 2}
+
+
+def test_a_routing_server_s_table():
+    sources = [{"location": [-74.0, 40.74]}, {"location": [-73.96, 40.74]}]
+    Path("m.json").write_text(json.dumps({"sources": sources, "durations": [[0, 70], [90, 0]]}))
+    results = run(city_trips(), travel={"model": "matrix", "file": "m.json", "snap": "5 km"}, quiet=True)
+    assert set(results.run().requests.direct_s) == {0, 70, 90}
+
+
+@pytest.mark.parametrize("policy", ["nearest", "kmlp_fast"])
+def test_recorded_ride_times_are_replayed(policy):
+    trips = city_trips()
+    requests = run(trips, travel={"ride_time": "recorded"}, policies=policy, quiet=True).run().requests
+    assert (requests.dropoff_s - requests.pickup_s).tolist() == pytest.approx(
+        (trips.dropoff_time - trips.pickup_time).dt.seconds.tolist()
+    )
+    with pytest.raises(InputError, match="needs trips with durations"):
+        run(trips.drop(columns="dropoff_time"), travel={"ride_time": "recorded"})
+
+
+def test_the_fit_on_real_trips_that_it_has_not_seen():
+    table = read_trips(Demand(file=data("nyc/yellow_2015-01-10_0000-0100.csv"), start="busiest")).windows[0].table
+    seen, unseen = table[::2], table[1::2]
+    model = Fitted(seen[POINTS[:2]], seen[POINTS[2:]], seen.duration_s)
+    assert np.median(np.abs(model.time(unseen[POINTS[:2]], unseen[POINTS[2:]]) / unseen.duration_s - 1)) < 0.185
+
+
+def test_real_road_networks():
+    manhattan = {"model": "roads", "file": data("roads/manhattan_osmnx_2023.json")}
+    results = run(
+        data("nyc/yellow_2015-01-10_0000-0100.csv"),
+        travel=manhattan,
+        fleet={"size": 3000},
+        policies="nearest",
+        quiet=True,
+    )
+    assert (
+        "4,197" in results.manifest["travel"]["summary"]
+        and results.manifest["cleaning"]["dropped"]["off_network"] > 1000
+    )
+    assert results.summary.share_served[0] == 1 and audit(results.run()) == []
+    graph = networkx.read_graphml(data("roads/Nootdorp.graphml"))
+    ends = "45008896", "45035529"
+    place = [float(graph.nodes[node][axis]) for node in ends for axis in "xy"]
+    trip = pd.DataFrame([[0, *place]], columns=["release", "olon", "olat", "dlon", "dlat"])
+    nootdorp = run(
+        trip, travel={"model": "roads", "file": data("roads/Nootdorp.graphml"), "speed": 5}, quiet=True
+    ).summary
+    metres = networkx.dijkstra_path_length(
+        graph, *ends, lambda a, b, roads: min(float(road["length"]) for road in roads.values())
+    )
+    assert nootdorp.driven_km[0] == pytest.approx(metres / 1000, rel=1e-3)
