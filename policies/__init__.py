@@ -2,6 +2,9 @@
 
 from policies.exact import Exact
 from policies.kmlp import KmlpFast
+from policies.matching import Matching
+from policies.pooling import Insertion
+from policies.rebalancing import Rebalance
 from policies.periodic import Periodic
 from policies.problem import Plan, Planner, Problem
 from policies.provable.arborescence import Arborescence
@@ -18,6 +21,9 @@ __all__ = [
     "LocalSearch",
     "LpRounding",
     "Nearest",
+    "Matching",
+    "Insertion",
+    "Rebalance",
     "Periodic",
     "Plan",
     "Planner",

@@ -24,7 +24,7 @@ from simulator import InputError, limits
 from simulator.errors import suggest
 
 EXAMPLES = Path(__file__).parent / "examples"
-TRIPS_POLICIES = ["nearest", "greedy", "kmlp_fast"]
+TRIPS_POLICIES = ["nearest", "greedy", {"use": "matching", "rebalance": True}]
 _PATH_KEYS = ("demand.file", "demand.zones", "travel.file", "travel.locations", "fleet.start")
 _ALTERNATIVES = {"file": "synthetic", "synthetic": "file", "size": "trips_per_vehicle", "trips_per_vehicle": "size"}
 

@@ -20,6 +20,8 @@ BUILT_IN: dict[str, Any] = {
     "nearest": policies.Nearest,
     "earliest": policies.Earliest,
     "greedy": policies.Greedy,
+    "matching": policies.Matching,
+    "insertion": policies.Insertion,
     "kmlp_fast": policies.KmlpFast,
     "local_search": policies.LocalSearch,
     "lp_rounding": policies.LpRounding,
@@ -130,6 +132,13 @@ class Strategy:
         has_period = "period" in given and "period" not in options_of(factory) and _is_periodic(factory)
         period = {"period": _convert("period", given.pop("period"), None)} if has_period else {}
         strategy.options = _checked(factory, given, default_label(entry.use)) | period
+        if entry.rebalance is not False:
+            if strategy.foresight == "all":
+                raise InputError(
+                    "rebalance is for live policies; with 'foresight: all' there is no demand left to guess"
+                )
+            keys = {} if entry.rebalance is True else entry.rebalance
+            strategy.rebalance = _checked(policies.Rebalance, keys, "rebalance", skip="policy")
         if source is policies.LocalSearch and strategy.options.get("start") is not None:
             strategy.options["start"] = cls.named(strategy.options["start"])
         try:
@@ -180,7 +189,7 @@ class Strategy:
             raise InputError(f"{type(made).__name__} is neither a policy (on_request, ...) nor a planner (plan)")
         elif period is not None and getattr(made, "period", None) != period:
             made.period = period
-        return made
+        return made if self.rebalance is None else policies.Rebalance(made, **self.rebalance)
 
 
 def _is_periodic(factory: Any) -> bool:
@@ -191,7 +200,7 @@ def _is_periodic(factory: Any) -> bool:
 def catalogue() -> str:
     """The built-in policies and their options, from their signatures and docstrings."""
     lines = []
-    for name, factory in BUILT_IN.items():
+    for name, factory in (BUILT_IN | {"rebalance": policies.Rebalance}).items():
         doc = inspect.getdoc(factory) or ""
         notes = {"period": "seconds between plans, unless foresight is all"} | dict(
             re.findall(r"(?m)^(\w+): (.*)$", doc)

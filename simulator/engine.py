@@ -202,7 +202,7 @@ class _Engine:
         check_period(period, self.world.requests.release_s.max(initial=0))
         for count in range(1, 2 * limits.PERIODS):
             self._stop_if_done()
-            self.view.now = self.env.now
+            self.view.now = float(self.env.now)
             self.on_period(self.view)
             yield self._at(count * float(period), PERIOD)
         raise InputError(f"the run needs over {2 * limits.PERIODS:,} periods of {period:g} s; use a longer period")

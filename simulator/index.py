@@ -308,3 +308,13 @@ def best(
     if count:
         _search_each(index, m, np.array(places), asked, (inbound, patient, float(weight)), items, scores)
     return items, scores
+
+
+def halve(places: Floats, most: float) -> list[Ints]:
+    """Rows of `places` in compact groups of nearly equal size, at most `most` each."""
+    groups = [np.arange(len(places))]
+    while len(groups[0]) > max(most, 2):
+        sides = (places[group, 2 + places[group, 2:4].std(axis=0).argmax()] for group in groups)
+        ordered = [group[np.argsort(side, kind="stable")] for group, side in zip(groups, sides, strict=True)]
+        groups = [half for group in ordered for half in np.array_split(group, 2)]
+    return groups

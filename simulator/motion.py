@@ -68,6 +68,16 @@ def position(b: Board, v: int, now: float) -> Place:
 
 
 @kernel
+def arrival(b: Board, v: int, now: float) -> float:
+    """When a vehicle is expected at its first stop, judged by how far it has come."""
+    car = b.vehicles[v]
+    if car.first == NONE:
+        return max(now, car.ready_s)
+    left = (1 - _share(b, v, now)) * drive_time(b, at(b.where, v), car.first)
+    return after(b.speeds, b.clock, max(now, car.depart_s), left)
+
+
+@kernel
 def _record(b: Board, v: int, place: Place, end: float, share: float) -> None:
     """Log the leg under way as ended at `place`, and put the vehicle there."""
     car, start = b.vehicles[v], at(b.where, v)

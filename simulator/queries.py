@@ -6,7 +6,7 @@ from simulator.board import IDLE, NONE, OPEN, WAITING, Board, touch
 from simulator.index import add, discard, search
 from simulator.jit import Floats, Ints, kernel
 from simulator.metric import Place, at, put
-from simulator.motion import position
+from simulator.motion import arrival, position
 
 
 @kernel
@@ -68,3 +68,9 @@ def locate(b: Board, vehicles: Ints, free: bool, now: float, places: Floats, tim
         v = vehicles[i]
         place, times[i] = when_free(b, v, now) if free else (position(b, v, now), max(now, b.vehicles[v].ready_s))
         put(places, i, place)
+
+
+@kernel
+def arrivals(b: Board, vehicles: Ints, now: float, times: Floats) -> None:
+    for i in range(len(vehicles)):
+        times[i] = arrival(b, vehicles[i], now)

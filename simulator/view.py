@@ -65,18 +65,19 @@ class View:
             **{name: state.vehicles[name] for name in ("seats", "onboard", "shift_start_s", "shift_end_s")},
         )
         self._state, self._board, self._notify = state, state.board, calls.append
-        self._travel, self._speeds, self._clock = world.travel, tuple(world.hourly_speed), world.clock_s
+        self._travel, self._speeds, self._clock = world.travel, tuple(map(float, world.hourly_speed)), world.clock_s
         self._status = state.requests["status"]
         self._oldest = 0  # every request before this one has been picked up or has ended
         self._assign = direct(motion.assign, state.board, 0, 0, 0.0)
-        self._best_match: Callable[..., int] = self._first_match
+        self._entries: dict[Callable[..., Any], Callable[..., Any]] = {}
+        self._numbers = np.arange(len(state.vehicles), dtype=np.int64)
 
     # What is known
 
     @property
     def slowness(self) -> float:
         """How many times longer than normal a drive takes at this hour. `travel` includes it; `ride_s` does not."""
-        return 1 / self._speeds[int((self.now + self._clock) // HOUR) % 24] if self._speeds else 1.0
+        return 1.0 / self._speeds[int((self.now + self._clock) // HOUR) % 24] if self._speeds else 1.0
 
     @property
     def travel(self) -> Travel:
@@ -109,6 +110,13 @@ class View:
     def free(self, vehicles: ArrayLike) -> tuple[Floats, Floats]:
         """Where and when one vehicle or many are expected to be free for a request assigned now."""
         return self._locate(vehicles, free=True)
+
+    def arrival(self, vehicles: ArrayLike) -> Floats:
+        """When one vehicle or many are expected at their first stop; for one without stops, when it can leave."""
+        which = self._vehicles(vehicles)
+        times = np.empty(which.shape)
+        self._ask(queries.arrivals, which.reshape(-1), self.now, times.reshape(-1))
+        return times[()]
 
     def route(self, vehicle: int) -> list[Stop]:
         """The stops that a vehicle has left, the one that it is driving to first."""
@@ -172,7 +180,7 @@ class View:
     def reject(self, request: int) -> None:
         """Turn a request down for good."""
         self.unassign(request)
-        motion.close(self._board, int(request), REJECTED, self.now)
+        self._ask(motion.close, int(request), REJECTED, self.now)
 
     # The checks and plumbing behind them
 
@@ -182,29 +190,37 @@ class View:
     def _request(self, request: Any) -> int:
         return _number("request", request, len(self.requests), "is not known yet, or does not exist")
 
-    def _first_match(self, *arguments: Any) -> int:
-        self._best_match = direct(queries.best_match, self._board, 0, 0, False, 0.0, 0.0, 0.0)
-        return self._best_match(*arguments)
+    def _vehicles(self, vehicles: ArrayLike) -> Ints:
+        try:
+            return np.asarray(self._numbers[np.asarray(vehicles, None if np.size(vehicles) else int)], order="C")
+        except IndexError:
+            raise PolicyError(f"not all of {vehicles} are vehicles") from None
+
+    def _ask(self, question: Callable[..., Any], *arguments: Any) -> Any:
+        """Call a kernel on the board. Each is always given the same types, so its entry is looked up once."""
+        entry = self._entries.get(question)
+        if entry is None:
+            entry = self._entries[question] = direct(question, self._board, *arguments)
+        return entry(self._board, *arguments)
 
     def _vehicle_for(self, index: int, request: int, patient: bool) -> int | None:
         if type(request) is not int or not 0 <= request < self.requests._count:
             request = self._request(request)
         slowness = self.slowness if self._speeds else 1.0
-        found = self._best_match(self._board, index, request, patient, 0.0, self.now, slowness)
+        found = self._ask(queries.best_match, index, request, patient, 0.0, self.now, slowness)
         return None if found < 0 else found
 
     def _request_for(self, vehicle: int, patient: bool, weight: float) -> int | None:
         if type(vehicle) is not int or not 0 <= vehicle < self.vehicles._count:
             vehicle = self._vehicle(vehicle)
         slowness = self.slowness if self._speeds else 1.0
-        found = self._best_match(self._board, WAITING, vehicle, patient, weight * slowness, self.now, slowness)
+        found = self._ask(queries.best_match, WAITING, vehicle, patient, float(weight * slowness), self.now, slowness)
         return None if found < 0 else found
 
     def _locate(self, vehicles: ArrayLike, free: bool) -> tuple[Floats, Floats]:
-        which = np.arange(len(self.vehicles))[np.asarray(vehicles, None if np.size(vehicles) else int)]
+        which = self._vehicles(vehicles)
         places, times = np.empty((*which.shape, WIDTH)), np.empty(which.shape)
-        flat = np.array(which, np.int64).reshape(-1)
-        queries.locate(self._board, flat, free, self.now, places.reshape(-1, WIDTH), times.reshape(-1))
+        self._ask(queries.locate, which.reshape(-1), free, self.now, places.reshape(-1, WIDTH), times.reshape(-1))
         return places, times[()]
 
     def _stops(self, vehicle: int) -> list[int]:
@@ -268,7 +284,7 @@ class View:
         self._reroute(vehicle, [stop if stop < limit else NONE for stop in stops], moves)
 
     def _reroute(self, vehicle: int, codes: list[int], moves: Floats) -> None:
-        due = motion.reroute(self._board, vehicle, np.array(codes, np.int64), moves, self.now)
+        due = self._ask(motion.reroute, vehicle, np.array(codes, np.int64), moves, self.now)
         if due != UNCHANGED:
             self._notify((vehicle, due))
 

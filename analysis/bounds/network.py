@@ -15,7 +15,7 @@ import numpy as np
 
 from analysis.bounds.passes import NEVER, Arcs, Clusters, Grid, exact_pass, soft_pass
 from policies import LocalSearch, Problem
-from simulator.index import best, index_of
+from simulator.index import best, halve, index_of
 from simulator.jit import Floats, Ints
 
 LARGEST = 5000  # requests; beyond this the prices do not settle within a minute
@@ -38,11 +38,7 @@ class _Network:
         self._cluster()
 
     def _cluster(self) -> None:
-        problem, groups = self.problem, [np.arange(self.n)]
-        while len(groups[0]) > max(12, np.sqrt(self.n) / 2.5):
-            axes = [problem.origin[group, 2 + problem.origin[group, 2:4].std(axis=0).argmax()] for group in groups]
-            ordered = (group[np.argsort(axis, kind="stable")] for group, axis in zip(groups, axes, strict=True))
-            groups = [half for group in ordered for half in np.array_split(group, 2)]
+        problem, groups = self.problem, halve(self.problem.origin, max(12, np.sqrt(self.n) / 2.5))
         drive = np.empty((len(self.end), len(groups)), np.float32)
         for i, group in enumerate(groups):
             drive[:, i] = problem.travel.matrix(self.end, problem.origin[group]).min(axis=1) * (1 - 1e-6)

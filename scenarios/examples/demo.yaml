@@ -8,5 +8,5 @@ fleet:
   size: [400, 600]
 policies:
   - greedy                      # the paper's baseline
-  - nearest
   - {use: kmlp_fast, period: 30 s}
+  - {use: matching, rebalance: true}   # batched assignment, with idle vehicles sent toward recent demand

@@ -34,7 +34,8 @@ def graphml():
     keys = "".join(f'<key id="{name}" attr.name="{name}"/>' for name in ("x", "y", "travel_time", "maxspeed", "length"))
     nodes = "".join(item("node", f'id="{name}"', {"x": x, "y": y}) for name, (x, y) in SPOTS.items())
     edges = "".join(item("edge", f'source="{a}" target="{b}"', values) for a, b, values in ROADS)
-    return f'<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{keys}<graph edgedefault="directed">{nodes}{edges}</graph></graphml>'
+    graph = f'<graph edgedefault="directed">{nodes}{edges}</graph>'
+    return f'<graphml xmlns="http://graphml.graphdrawing.org/xmlns">{keys}{graph}</graphml>'
 
 
 def node_link():

@@ -1,0 +1,104 @@
+"""Random mixes of every feature of the world, under every policy and travel model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from analysis import lower_bound, metrics
+from policies import Insertion, LocalSearch, Periodic, Rebalance
+from scenarios.strategies import BUILT_IN
+from simulator import Fleet, Requests, World, audit, simulate
+from tests.support import travel_models
+
+MODELS = travel_models()
+COUNT, SPAN = 45, 2400
+
+
+class Mix:
+    def __init__(self, name, seed):
+        rng = np.random.default_rng([seed, len(name), ord(name[0])])
+
+        def sometimes(value, otherwise, chance=0.4):
+            return value if rng.random() < chance else otherwise
+
+        self.name, self.rebalanced, self.foresight = name, rng.random() < 0.4, sometimes(200, 0)
+        release = np.sort(rng.integers(0, SPAN // 20, COUNT) * 20.0)  # coarse, so that events coincide
+        origin, destination = sometimes(rng.integers(0, 4, (2, COUNT, 2)) * 860.0, rng.uniform(0, 3000, (2, COUNT, 2)))
+        self.columns = {
+            "release_s": release,
+            "origin": origin,
+            "destination": destination,
+            "booked_s": release - sometimes(rng.choice([0, 0, 600], COUNT), 0),
+            "patience_s": sometimes(rng.choice([0, 200, 300, 600], COUNT), np.full(COUNT, np.inf)),
+            "ride_s": sometimes(rng.uniform(0, 400, COUNT), np.full(COUNT, np.nan), 0.15),
+        }
+        k = sometimes(60, int(rng.integers(1, 9)), 0.15)
+        start = sometimes(rng.integers(0, 40, k) * 20.0, np.zeros(k))
+        shifts = {"shift_start_s": start, "shift_end_s": start + sometimes(rng.integers(5, 150, k) * 20.0, np.inf)}
+        fleet = Fleet(
+            rng.uniform(0, 3000, (k, 2)),
+            seats=sometimes(rng.integers(1, 4, k), 1, 0.9 if name == "insertion" else 0.2),
+            **shifts,
+        )
+        self.world = World(
+            Requests(**self.columns),
+            fleet,
+            list(MODELS.values())[seed % len(MODELS)],
+            boarding_s=sometimes(20, 0),
+            alighting_s=sometimes(20, 0),
+            hourly_speed=sometimes(tuple(rng.uniform(0.5, 1.5, 24)), (), 0.25),
+            clock_s=3000,
+            noise=sometimes(0.3, 0, 0.25),
+            seed=seed,
+        )
+
+    def run(self, known_by=np.inf, foresight=None):
+        policy = LocalSearch(2000) if self.name == "local_search" else BUILT_IN[self.name]()
+        policy = Periodic(policy, 60) if hasattr(policy, "plan") else policy
+        rows = np.minimum(self.columns["booked_s"], self.columns["release_s"] - self.foresight) <= known_by
+        # Noise is drawn by row, so the unknown requests are changed rather than removed where there is noise.
+        columns = {name: column[rows] for name, column in self.columns.items()} | {"ids": np.flatnonzero(rows)}
+        if self.world.noise:
+            columns = self.columns | {"origin": np.where(rows[:, None], self.columns["origin"], 1500.0)}
+        world = replace(self.world, requests=Requests(**columns))
+        return simulate(world, Rebalance(policy) if self.rebalanced else policy, foresight or self.foresight)
+
+
+def check(mix, run):
+    world, requests = mix.world, run.requests
+    plain = not (world.noise or world.hourly_speed or world.travel not in (MODELS["straight"], MODELS["manhattan"]))
+    assert audit(run, 10 if plain and np.isnan(world.requests.ride_s).all() else np.inf) == []
+    assert not (requests.pickup_s > requests.release_s + world.requests.patience_s).any()
+    endings = {"served", "cancelled"} | ({"rejected"} if mix.name == "insertion" else set())
+    assert set(requests.status) <= endings | ({"shifts_ended"} if np.isfinite(world.fleet.shift_end_s).all() else set())
+    if mix.name == "insertion" and not (world.noise or world.hourly_speed) and np.isnan(world.requests.ride_s).all():
+        assert not (requests.pickup_s - requests.release_s > Insertion().max_wait + 1e-6).any()
+        assert not (requests.dropoff_s - requests.pickup_s - requests.direct_s > Insertion().max_detour + 1e-6).any()
+
+
+@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("name", BUILT_IN)
+def test_every_request_ends_once_nothing_is_exceeded_and_nobody_peeks(name, seed):
+    mix, cut = Mix(name, seed), 1000
+    whole, partial = mix.run(), mix.run(known_by=cut)
+    check(mix, whole)
+    # The shorter run may end before the cut, and then stops its drifting vehicles.
+    until = min(cut, partial.requests[["dropoff_s", "left_s"]].max(axis=None))
+    for table, time in ("legs", "end_s"), ("requests", "pickup_s"), ("requests", "left_s"):
+        one, other = (getattr(run, table).query(f"{time} < {until}").reset_index(drop=True) for run in (whole, partial))
+        kept = [column for column in one if table == "legs" or column in ("id", time)]
+        pd.testing.assert_frame_equal(one[kept], other[kept])
+
+
+@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize(
+    "name", ["greedy", "earliest", "matching", "insertion", "kmlp_fast", "local_search", "arborescence"]
+)
+def test_the_same_with_everything_known_and_no_run_beats_the_bound(name, seed):
+    mix = Mix(name, seed)
+    run = mix.run(foresight="all")
+    check(mix, run)
+    if (run.requests.status == "served").all() and (bound := lower_bound(mix.world).latency_s):
+        assert bound <= metrics(run)["mean_latency_s"]
