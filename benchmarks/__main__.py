@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.common import Skip
 
-PARTS = ("engine", "dispatch", "reading", "planners", "ratios", "paper")
+PARTS = ("engine", "dispatch", "reading", "planners", "ratios", "paper", "statistics", "running")
 
 
 def main(names: list[str]) -> None:

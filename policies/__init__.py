@@ -3,12 +3,12 @@
 from policies.exact import Exact
 from policies.kmlp import KmlpFast
 from policies.matching import Matching
-from policies.pooling import Insertion
-from policies.rebalancing import Rebalance
 from policies.periodic import Periodic
+from policies.pooling import Insertion
 from policies.problem import Plan, Planner, Problem
 from policies.provable.arborescence import Arborescence
 from policies.provable.rounding import LpRounding
+from policies.rebalancing import Rebalance
 from policies.rules import Earliest, Greedy, Nearest
 from policies.search import LocalSearch
 
@@ -17,15 +17,15 @@ __all__ = [
     "Earliest",
     "Exact",
     "Greedy",
+    "Insertion",
     "KmlpFast",
     "LocalSearch",
     "LpRounding",
-    "Nearest",
     "Matching",
-    "Insertion",
-    "Rebalance",
+    "Nearest",
     "Periodic",
     "Plan",
     "Planner",
     "Problem",
+    "Rebalance",
 ]

@@ -13,7 +13,7 @@ from simulator.jit import Flags, Floats, Ints
 
 BOOKINGS_AHEAD_S = 1800.0  # a request is left out until it is this near its release
 LEFT_OUT_S = 10_000.0  # what a row pays to go unmatched, beyond its best candidate
-LOYALTY_S = 5.0  # a vehicle is turned round only for a larger gain than this
+LOYALTY_S = 45.0  # a vehicle is turned round only for a larger gain than this
 ROUNDS = 3  # a crowd, as at an airport, shares its candidates; those left over look again
 
 

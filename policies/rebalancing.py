@@ -108,7 +108,7 @@ def _wanted(view: View, areas: "_Areas", span: float, times: Floats) -> Floats:
     options = np.maximum(
         due + covers * rate * HORIZON_S + np.clip((covers - STOCK_FROM) / (COVER - STOCK_FROM), 0, 1) * stock, 0
     )
-    wanted = options[min(np.searchsorted(options.sum(axis=1), len(times)), len(options) - 1)]
+    wanted = options[min(int(np.searchsorted(options.sum(axis=1), len(times))), len(options) - 1)]
     return np.diff(np.round(np.append(0, wanted.cumsum())))
 
 

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from scenarios.running.runner import RunsFailed, run
+    from scenarios.sizing import size_fleet
 
-__all__ = ["RunsFailed", "run"]
+__all__ = ["RunsFailed", "run", "size_fleet"]
 
 # Imported on first use, so that `ridelab --help` does not wait for NumPy and Numba.
-_HOMES = {"RunsFailed": "running.runner", "run": "running.runner"}
+_HOMES = {"RunsFailed": "running.runner", "run": "running.runner", "size_fleet": "sizing"}
 
 
 def __getattr__(name: str) -> Any:

@@ -58,6 +58,25 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
 
     _running_options(command("run", "run a scenario, a bundled example or a trips file"))
 
+    size = command("size", "find the smallest fleet that meets a service level, for each policy")
+    _running_options(size)
+    size.add_argument(
+        "--target",
+        action="append",
+        help="as in 'p95_wait_s<=5 min' (the default) or 'share_served>=95%%'; may be repeated",
+    )
+    size.add_argument("--most", type=int, metavar="K", help="the largest fleet to try (default: twice the requests)")
+
+    compare = command("compare", "compare the policies in a results folder again, and rewrite its comparison.csv")
+    compare.add_argument("folder", type=Path, metavar="DIR")
+    compare.add_argument("--baseline", metavar="NAME", help="default: the first policy")
+    compare.add_argument(
+        "--metric", action="append", metavar="NAME", help="the verdicts to print (default: mean_wait_s)"
+    )
+    compare.add_argument(
+        "--precision", default="1%", help="the wanted half-width, as a share of the baseline (default: 1%%)"
+    )
+
     init = command("init", "write a commented scenario, with its JSON Schema for editors")
     init.add_argument("file", nargs="?", type=Path, default=Path("scenario.yaml"), help="default: scenario.yaml")
     init.add_argument("--example", metavar="NAME", help="start from a bundled example")

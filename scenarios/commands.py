@@ -1,17 +1,23 @@
 """What each command does. Tables go to standard output, and all else to standard error."""
 
 import json
+import os
 import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from scenarios import instances, loading, solving, strategies, yaml_text
+from analysis import Results, digest
+from analysis.files import write_csv
+from analysis.measures import METRICS
+from scenarios import instances, loading, solving, strategies, units, yaml_text
 from scenarios.downloads import DownloadError
 from scenarios.fetch import Fetcher
 from scenarios.reading.trips import survey
 from scenarios.running import runner
+from scenarios.running.store import locked
 from scenarios.schema import Scenario
+from scenarios.sizing import size_fleet
 from simulator import InputError
 from simulator.errors import require, suggest
 from simulator.jit import on_first_compile
@@ -55,6 +61,37 @@ def run(arguments: Namespace) -> int:
     )
     _say(f"\nerror: {failed}" if failed else f"\nResults are in {results.folder}")
     return bool(failed)
+
+
+def size(arguments: Namespace) -> int:
+    targets = {"target": arguments.target} if arguments.target else {}
+    try:
+        table = size_fleet(arguments.what, **targets, most=arguments.most, **_how_to_run(arguments))
+    except runner.RunsFailed as error:
+        _say(f"error: {error}")
+        return 1
+    print(f"The smallest fleet with {' and '.join(table.attrs['targets'])}; low and high are its 95% range.\n")
+    shown = table.round(3).astype(object).fillna("-")
+    print(shown.drop(columns=[] if table.remark.any() else "remark").to_string(index=False), flush=True)
+    _say(f"\nResults are in {table.attrs['folder']}")
+    return 0
+
+
+def compare(arguments: Namespace) -> None:
+    results = Results(arguments.folder)
+    for metric in set(arguments.metric or ()) - set(METRICS):
+        raise InputError(f"there is no metric '{metric}'. {suggest(metric, METRICS)}")
+    try:
+        precision = units.share(arguments.precision)
+    except ValueError as error:
+        raise InputError(f"--precision: {error}") from None
+    comparison = results.compare(arguments.baseline, precision)
+    print(digest.as_text(results.summary, comparison, results.swept, arguments.metric, precision), flush=True)
+    if not os.access(results.folder, os.W_OK):
+        return _say(f"{results.folder} is read-only, so its comparison.csv is as it was.")
+    with locked(results.folder):
+        write_csv(comparison, results.folder / "comparison.csv")
+    return None
 
 
 def inspect(arguments: Namespace) -> None:

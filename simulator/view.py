@@ -194,7 +194,7 @@ class View:
         try:
             return np.asarray(self._numbers[np.asarray(vehicles, None if np.size(vehicles) else int)], order="C")
         except IndexError:
-            raise PolicyError(f"not all of {vehicles} are vehicles") from None
+            raise PolicyError(f"not all of {vehicles!r} are vehicles") from None
 
     def _ask(self, question: Callable[..., Any], *arguments: Any) -> Any:
         """Call a kernel on the board. Each is always given the same types, so its entry is looked up once."""

@@ -130,7 +130,7 @@ class Insertion(Policy):
 
 def _any_columns() -> dict[str, Any]:
     def strided(*shape: int, kind: type = float) -> np.ndarray:
-        array = np.zeros((4, *shape), kind)[::2]
+        array: np.ndarray = np.zeros((4, *shape), kind)[::2]
         array.flags.writeable = False
         return array
 

@@ -19,6 +19,7 @@ from analysis.measures import METRICS
 from analysis.results import KEYS
 from scenarios.loading import What, load
 from scenarios.running.briefing import briefing
+from scenarios.running.cluster import Cluster
 from scenarios.running.experiment import Experiment, Task
 from scenarios.running.store import Store, default_folder, locked
 from scenarios.running.workers import InProcess, Processes, Workers
@@ -140,6 +141,8 @@ def _gap(row: dict[str, Any], proof: dict[str, Any]) -> dict[str, Any]:
 
 
 def _workers(experiment: Experiment, jobs: int, scheduler: str | None) -> Workers:
+    if scheduler:
+        return Cluster(experiment.cells, scheduler)
     if jobs == 1 and not experiment.runs_named_code:
         return InProcess(experiment.cells)
     return Processes(experiment.cells, jobs)

@@ -1,0 +1,45 @@
+"""Do the intervals cover a known true difference, and how much does pairing narrow them?"""
+
+import numpy as np
+import pandas as pd
+
+from analysis import compare
+from analysis.comparison import half_width
+from benchmarks.common import Rows
+from policies import Greedy, Nearest
+from simulator import Fleet, Policy, Requests, Straight, World, simulate
+
+
+def mean_wait(policy: Policy, seed: int) -> float:
+    """A small, busy city, all of which is drawn from the seed."""
+    rng = np.random.default_rng(seed)
+    requests = Requests(rng.uniform(0, 1800, 60), *rng.uniform(0, 3000, (2, 60, 2)))
+    table = simulate(World(requests, Fleet(rng.uniform(0, 3000, (8, 2))), Straight(10)), policy).requests
+    return float((table.pickup_s - table.release_s).mean())
+
+
+def waits(seeds: range) -> np.ndarray:
+    return np.array([[mean_wait(Greedy(), seed), mean_wait(Nearest(), seed)] for seed in seeds])
+
+
+def study(experiments: int, replications: int, truth_from: int) -> tuple[float, float]:
+    """The share of intervals that cover the truth, and their width against unpaired ones.
+
+    The truth is the mean over many further replications, none of which is in any experiment.
+    """
+    truth = np.diff(waits(range(10**6, 10**6 + truth_from))).mean()
+    covered, widths = [], []
+    for pairs in waits(range(experiments * replications)).reshape(experiments, replications, 2):
+        keys = {"policy": ["a", "b"] * replications, "fleet": 8, "replication": np.arange(replications).repeat(2)}
+        row = compare(pd.DataFrame(keys | {"mean_wait_s": pairs.ravel()})).iloc[0]
+        covered.append(row.ci_low <= truth <= row.ci_high)
+        widths.append([row.ci_high - row.difference, np.hypot(*map(half_width, pairs.T))])
+    paired, unpaired = np.mean(widths, axis=0)
+    return float(np.mean(covered)), float(paired / unpaired)
+
+
+def rows() -> Rows:
+    for replications in 5, 10:
+        coverage, width = study(400, replications, 5000)
+        found = f"{coverage:.1%} cover the true difference; {width:.0%} of the unpaired width"
+        yield f"400 experiments of {replications} replications, `nearest` against `greedy`", found

@@ -1,0 +1,244 @@
+"""Sweeps, sizing, processes, clusters, and what happens when things go wrong."""
+
+import errno
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from analysis import Results
+from scenarios import RunsFailed, run, size_fleet
+from scenarios.running import experiment, store
+from simulator import InputError
+from tests.support import trips_csv
+
+POLICY = """
+import os, time
+from pathlib import Path
+from helper import Base
+
+class Mine(Base):
+    def __init__(self, fault: str = ""):
+        self.fault = fault
+
+    def on_start(self, view):
+        if len(view.vehicles) == 5:
+            while os.environ.get("HOLD") and Path("hold").exists():
+                Path("holding").touch()
+                time.sleep(0.05)
+            if self.fault == "raise":
+                1 / 0
+            if self.fault == "die":
+                os._exit(9)
+"""
+SCENARIO = """
+replications: 2
+demand: {file: trips.csv, sample: 30}
+fleet: {size: [3, 5]}
+policies: [local_search, "mine.py:Mine"]
+"""
+COMMAND = [sys.executable, "-m", "scenarios", "run", "s.yaml", "--out", "out"]
+
+
+@pytest.fixture(autouse=True)
+def project(in_a_scratch_folder):
+    files = {
+        "trips.csv": trips_csv(),
+        "mine.py": POLICY,
+        "helper.py": "from policies import Nearest as Base",
+        "s.yaml": SCENARIO,
+    }
+    for name, text in files.items():
+        Path(name).write_text(text)
+
+
+def figures(results):
+    tables = [results.run(name=name).legs for name in results.summary.run]
+    return pd.concat([results.summary.drop(columns="cpu_s"), results.comparison, *tables]).to_csv()
+
+
+def until(condition):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def test_a_sweep_over_any_key_reads_the_input_once(monkeypatch):
+    reads, read = [], experiment.read_trips
+    monkeypatch.setattr(experiment, "read_trips", lambda *given: reads.append(1) or read(*given))
+    Path("sub").mkdir()
+    Path("sub/child.yaml").write_text(
+        "extends: ../s.yaml\nfleet: {size: 4}\npolicies: [nearest, matching]\n"
+        "sweep: {policies.matching.period: [5, 120], travel.speed: [8, 16]}"
+    )
+    results = run("sub/child.yaml", quiet=True)
+    waits = results.summary.groupby(["policy", "policies.matching.period", "travel.speed"]).mean_wait_s.mean()
+    assert len(results.summary) == 16 and len(reads) == 1
+    assert waits["nearest", 5, 8] == waits["nearest", 120, 8] > waits["nearest", 5, 16]
+    assert waits["matching", 5, 16] < waits["matching", 120, 16]
+    assert len(results.comparison.query("metric == 'mean_wait_s'")) == 4
+    Path("s.yaml").write_text("extends: sub/child.yaml")
+    with pytest.raises(InputError, match="circle"):
+        run("s.yaml")
+
+
+def test_windows_of_a_file_are_replications():
+    windows = [{"start": 0, "end": "10 min"}, {"start": "10 min", "end": "30 min"}]
+    results, trips = run({"demand": {"file": "trips.csv", "windows": windows}}, quiet=True), pd.read_csv("trips.csv")
+    assert (
+        results.run(replication=1).requests.release_s.tolist() == (trips.release[trips.release >= 600] - 600).tolist()
+    )
+    assert results.comparison.replications.max() == 2
+
+
+def test_size_finds_what_a_scan_of_every_size_finds(ridelab):
+    keys = {
+        "demand": {"file": "trips.csv"},
+        "travel": {"speed": 10},
+        "policies": "nearest",
+        "fleet": {"start": [0, 0]},
+        "replications": 2,
+    }
+    waits = run(keys, fleet={"size": range(1, 21)}, quiet=True).summary.groupby("fleet").mean_wait_s.mean()
+    found = size_fleet(keys, "mean_wait<=4 min", quiet=True).iloc[0]
+    assert (
+        found.fleet == waits.index[waits <= 240][0] and pd.isna(found.fleet_low) and "nothing is random" in found.remark
+    )
+    assert "not met" in size_fleet(keys, "mean_wait<=1", quiet=True).remark[0]
+    result = ridelab(
+        "size",
+        "s.yaml",
+        "--out",
+        "out",
+        "--jobs",
+        1,
+        "--target",
+        "mean_wait_s<=300",
+        "--set",
+        "policies=greedy",
+        "replications=6",
+    )
+    row = pd.read_csv("out/size.csv").iloc[0]
+    assert (
+        result.status == 0 and row.fleet_low <= row.fleet <= row.fleet_high > row.fleet_low and row.mean_wait_s <= 300
+    )
+    assert "Did you mean" in ridelab("size", "--target", "p59_wait<=3").err
+
+
+def test_one_job_and_two_agree():
+    assert figures(run("s.yaml", jobs=1, quiet=True)) == figures(run("s.yaml", jobs=2, quiet=True))
+
+
+@pytest.mark.parametrize("stop", ["kill", "interrupt"])
+def test_a_stopped_run_resumes_and_meanwhile_keeps_others_out(stop, ridelab):
+    if stop == "interrupt" and os.name == "nt":
+        pytest.skip("Windows cannot send Ctrl-C to one process")
+    Path("hold").touch()
+    with subprocess.Popen(
+        [*COMMAND, "--jobs", "1"], env=os.environ | {"HOLD": "1"}, stderr=subprocess.DEVNULL
+    ) as first:
+        try:
+            until(lambda: Path("holding").exists() and len(list(Path("out/runs").glob("[!.]*"))) == 5)
+            assert "another ridelab command" in ridelab(*COMMAND[3:], "--overwrite").err
+        finally:
+            first.kill() if stop == "kill" else first.send_signal(signal.SIGINT)
+    assert first.returncode != 0
+    kept = {path: path.read_bytes() for path in Path("out/runs").glob("*/run.json")}
+    result = ridelab(*COMMAND[3:])
+    assert (
+        result.status == 0 and "5 of 8" in result.err and all(path.read_bytes() == data for path, data in kept.items())
+    )
+    assert figures(Results("out")) == figures(run("s.yaml", quiet=True))
+
+
+def test_a_full_disk_costs_only_the_run_in_hand(ridelab, monkeypatch):
+    write, words = store.write_durably, ("run", "s.yaml", "--out", "out", "--jobs", 1, "--set", "policies=greedy")
+
+    def fill(path, data):
+        write(path, data[:9] if (full := "k5" in str(path) and "legs" in path.name) else data)
+        if full:
+            raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "write_durably", fill)
+        result = ridelab(*words)
+    assert result.status == 1 and "Make room" in result.err
+    assert sorted(path.name for path in Path("out/runs").iterdir()) == ["greedy_k3_r0", "greedy_k3_r1"]
+    assert "2 of 4" in ridelab(*words).err and len(Results("out").summary) == 4
+
+
+def test_a_changed_scenario_input_or_policy_is_never_mixed_with_old_runs():
+    run("s.yaml", out="out", quiet=True)
+    for name, more in {
+        "s.yaml": "seed: 1",
+        "trips.csv": "99,5,0,0,1,1",
+        "mine.py": "X = 1",
+        "helper.py": "\nX = 1",
+    }.items():
+        before = Path(name).read_text()
+        Path(name).write_text(before + more)
+        with pytest.raises(InputError, match="other results"):
+            run("s.yaml", out="out")
+        Path(name).write_text(before)
+
+
+@pytest.mark.parametrize(("fault", "words"), [("raise", 'mine.py", line'), ("die", "worker process died")])
+def test_a_failing_policy_costs_only_its_runs(ridelab, fault, words):
+    result = ridelab(*COMMAND[3:], "--set", f"policies.Mine.fault={fault}")
+    assert result.status == 1 and words in result.err and "Mine" in result.out
+    assert len(Results("out").summary) == 6 and sorted(Results("out").manifest["failures"]) == [
+        "mine_k5_r0",
+        "mine_k5_r1",
+    ]
+
+
+@pytest.fixture
+def scheduler(tmp_path_factory):
+    """A real scheduler and two worker processes on loopback, in a folder of their own."""
+    psutil = pytest.importorskip("psutil")
+    distributed = pytest.importorskip("distributed")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    commands = [["dask_scheduler", "--port", str(port)], *[["dask_worker", address, "--nthreads", "1"]] * 2]
+    options = {"cwd": tmp_path_factory.mktemp("cluster"), "stderr": subprocess.DEVNULL}
+    processes = [
+        psutil.Popen([sys.executable, "-m", f"distributed.cli.{name}", *rest, *local], **options)
+        for name, *rest in commands
+    ]
+    try:
+        with distributed.Client(address, timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address
+    finally:
+        for process in processes:
+            for member in [process, *process.children(recursive=True)]:
+                member.kill()
+
+
+def test_a_cluster_agrees_needs_no_shared_disk_and_survives_a_death(scheduler, monkeypatch):
+    expected = figures(run("s.yaml", quiet=True))
+    with pytest.raises(RunsFailed, match="died") as failed:
+        run("s.yaml", scheduler=scheduler, quiet=True, replications=1, set={"policies.1.fault": "die"})
+    assert list(failed.value.failures) == ["mine_k5_r0"] and len(failed.value.results.summary) == 3
+    manifest = experiment.Experiment.manifest
+
+    def then_remove_the_files(self):
+        made = manifest(self)
+        for name in "trips.csv", "mine.py", "helper.py":
+            Path(name).unlink()
+        return made
+
+    monkeypatch.setattr(experiment.Experiment, "manifest", then_remove_the_files)
+    assert figures(run("s.yaml", scheduler=scheduler, quiet=True)) == expected
