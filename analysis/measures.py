@@ -116,3 +116,38 @@ def metrics(run: Run) -> dict[str, float]:
         "cancelled": int((requests.status == "cancelled").sum()),
         "rejected": int((requests.status == "rejected").sum()),
     }
+
+
+def busy_box(run: Run) -> Floats:
+    """The corners of a square around nearly all pickups. A few far ones should not shrink a map."""
+    low, high = run.requests[["origin_x", "origin_y"]].quantile([0.015, 0.985]).to_numpy()
+    return (low + high) / 2 + np.array([[-0.56], [0.56]]) * max(*(high - low), 10.0)
+
+
+def states_over_time(run: Run, times: Floats | None = None) -> pd.DataFrame:
+    """The riders waiting and delivered, and the vehicles in each state.
+
+    By default until nearly all rides have ended.
+    """
+    requests, legs, vehicles = run.requests, run.legs, run.vehicles
+    if times is None:
+        times = np.linspace(0, np.nanmax([requests.dropoff_s.quantile(0.995), requests.release_s.max(), 1]), 300)
+
+    def passed(moments: pd.Series) -> np.ndarray:
+        return np.searchsorted(np.sort(moments.dropna().to_numpy()), times, side="right")
+
+    carrying, empty = (
+        passed(part.start_s) - passed(part.end_s) for part in (legs[legs.onboard > 0], legs[legs.onboard == 0])
+    )
+    home = np.fmax(vehicles.shift_end_s, legs.groupby("vehicle").end_s.max().reindex(vehicles.index))
+    return pd.DataFrame(
+        {
+            "time_s": times,
+            "waiting": passed(requests.release_s)
+            - passed(np.maximum(requests.pickup_s.fillna(requests.left_s), requests.release_s)),
+            "delivered": passed(requests.dropoff_s),
+            "carrying": carrying,
+            "empty_driving": empty,
+            "idle": passed(vehicles.shift_start_s) - passed(home) - carrying - empty,
+        }
+    )

@@ -10,6 +10,7 @@ import pandas as pd
 from analysis import digest
 from analysis.comparison import PRECISION, compare
 from analysis.files import read_csv
+from analysis.measures import measured
 from simulator import InputError, Run
 from simulator.tables import TABLES
 
@@ -101,10 +102,20 @@ class Results:
     @cached_property
     def zones(self) -> Any:
         """The scenario's zones as a GeoDataFrame in the simulation's plane, or None."""
+        if not (path := self.folder / "zones.parquet").exists():
+            return None
         import geopandas
 
-        path = self.folder / "zones.parquet"
-        return geopandas.read_parquet(path) if path.exists() else None
+        return geopandas.read_parquet(path)
+
+    def trips(self, policy: str | None = None, fleet: int | None = None, replication: int = 0) -> Any:
+        """A run's requests as a GeoDataFrame of lines from origin to destination, with `wait_s` and `latency_s`."""
+        import geopandas
+        import shapely
+
+        requests = measured(self.run(policy, fleet, replication))
+        ends = requests[["origin_x", "origin_y", "destination_x", "destination_y"]].to_numpy().reshape(-1, 2, 2)
+        return geopandas.GeoDataFrame(requests, geometry=shapely.linestrings(ends), crs=self.manifest["crs"])
 
     def __repr__(self) -> str:
         return digest.as_text(self.summary, self.comparison, self.swept)

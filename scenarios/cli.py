@@ -77,6 +77,10 @@ def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
         "--precision", default="1%", help="the wanted half-width, as a share of the baseline (default: 1%%)"
     )
 
+    report = command("report", "write a results folder's report.html again")
+    report.add_argument("folder", type=Path, metavar="DIR")
+    report.add_argument("--out", type=Path, metavar="FILE", help="write it here instead")
+
     init = command("init", "write a commented scenario, with its JSON Schema for editors")
     init.add_argument("file", nargs="?", type=Path, default=Path("scenario.yaml"), help="default: scenario.yaml")
     init.add_argument("--example", metavar="NAME", help="start from a bundled example")

@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from analysis import Results, digest
+from analysis import Results, digest, write_report
 from analysis.files import write_csv
 from analysis.measures import METRICS
 from scenarios import instances, loading, solving, strategies, units, yaml_text
@@ -59,7 +59,9 @@ def run(arguments: Namespace) -> int:
     print(
         f"{results.manifest['name']}{' (synthetic demand)' * results.manifest['synthetic']}\n\n{results!r}", flush=True
     )
-    _say(f"\nerror: {failed}" if failed else f"\nResults are in {results.folder}")
+    _say(
+        f"\nerror: {failed}" if failed else f"\nResults are in {results.folder}; open {results.folder / 'report.html'}"
+    )
     return bool(failed)
 
 
@@ -92,6 +94,10 @@ def compare(arguments: Namespace) -> None:
     with locked(results.folder):
         write_csv(comparison, results.folder / "comparison.csv")
     return None
+
+
+def report(arguments: Namespace) -> None:
+    print(write_report(Results(arguments.folder), arguments.out))
 
 
 def inspect(arguments: Namespace) -> None:

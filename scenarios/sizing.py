@@ -138,7 +138,9 @@ def size_fleet(
     experiment = Experiment(draft)
     manifest = experiment.manifest() | {"targets": list(map(str, targets))}
     manifest["fingerprint"] += "-size"
-    with running(experiment, manifest, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet) as runner:
+    with running(
+        experiment, manifest, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet, report=False
+    ) as runner:
         searches = [
             _Search(runner, c, p, targets, most)
             for c, cell in enumerate(experiment.cells)

@@ -4,7 +4,7 @@ import math
 from typing import Literal
 
 from policies.greedy_plan import greedy_routes
-from policies.kmlp.doubling import MAX_PATHS, doubling_routes, path_count
+from policies.kmlp import doubling
 from policies.kmlp.frontier import frontier_routes
 from policies.problem import Plan, Problem
 from simulator.errors import require
@@ -23,6 +23,14 @@ class KmlpFast:
         require(layers in ("both", "doubling", "frontier"), f"layers must be both, doubling or frontier, not {layers}")
         self.layers = layers
 
+    def steps(self, problem: Problem) -> doubling.Steps:
+        """Run the paper's version, and keep its layers and its flow."""
+        require(
+            doubling.path_count(problem) <= doubling.MAX_PATHS,
+            f"the layers would have over {doubling.MAX_PATHS:,} paths",
+        )
+        return doubling.doubling(problem)
+
     def plan(self, problem: Problem) -> Plan:
         if self.layers != "doubling" and problem.horizon_s < math.inf:
             # Most of a batch's plan is never driven, so its total is no guide to which variant is best.
@@ -31,9 +39,11 @@ class KmlpFast:
         if self.layers != "doubling":
             plans += [Plan(frontier_routes(problem, weight)) for weight in RIDE_WEIGHTS]
         if self.layers != "frontier":
-            if path_count(problem) <= MAX_PATHS:
-                plans.append(Plan(doubling_routes(problem)))
+            if doubling.path_count(problem) <= doubling.MAX_PATHS:
+                plans.append(Plan(self.steps(problem).routes))
             else:
-                remark = f"over {MAX_PATHS:,} paths in the layers: took the last layer, greedy, without the flow"
+                remark = (
+                    f"over {doubling.MAX_PATHS:,} paths in the layers: took the last layer, greedy, without the flow"
+                )
                 plans.append(Plan(greedy_routes(problem), remark=remark))
         return min(plans, key=lambda plan: problem.cost(plan.routes))

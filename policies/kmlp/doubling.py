@@ -22,10 +22,18 @@ class Path:
     completion_s: Floats
 
 
-def doubling_routes(problem: Problem) -> Routes:
+@dataclass(frozen=True)
+class Steps:
+    paths: list[Path]  # of all layers
+    chains: list[list[Path]]  # the paths that the flow gives each vehicle
+    routes: Routes
+
+
+def doubling(problem: Problem) -> Steps:
     paths = layers(problem)
-    chains = min_cost_flow(concatenation_graph(problem, paths), problem.vehicles, paths)
-    return concatenate(problem, [[paths[node] for node in chain] for chain in chains])
+    flow = min_cost_flow(concatenation_graph(problem, paths), problem.vehicles, paths)
+    chains = [[paths[node] for node in chain] for chain in flow]
+    return Steps(paths, chains, concatenate(problem, chains))
 
 
 def _depth(problem: Problem) -> int:

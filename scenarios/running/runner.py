@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from analysis import Results, compare
+from analysis import Results, compare, write_report
 from analysis.files import write_csv
 from analysis.measures import METRICS
 from analysis.results import KEYS
@@ -158,6 +158,7 @@ def running(
     scheduler: str | None,
     overwrite: bool,
     quiet: bool,
+    report: bool = True,
 ) -> Iterator[Runner]:
     """A runner with its folder locked. Afterwards the tables are written, however the block ends."""
     require(isinstance(jobs, int) and 1 <= jobs <= 1024, f"jobs must be a whole number from 1 to 1,024, not {jobs}")
@@ -170,6 +171,7 @@ def running(
         workers = stack.enter_context(closing(_workers(experiment, jobs, scheduler)))
         stack.enter_context(locked(folder))
         runner = Runner(experiment, Store(folder, manifest, overwrite), workers, quiet)
+        runner.store.save_backdrop(experiment.cells[0].setting)
         for line in briefing(experiment, manifest):
             runner.say(line)
         try:
@@ -180,6 +182,8 @@ def running(
         runner.finish(whole=True)
         runner.results = Results(folder)
         runner.results._keep_alive = scratch
+        if report and not scratch:
+            write_report(runner.results)
     if runner.failures and runner.refusals == len(runner.failures):
         raise InputError(next(iter(runner.failures.values())))
     if runner.failures:

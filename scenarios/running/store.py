@@ -1,5 +1,6 @@
 """A results folder, opened for writing by one command at a time."""
 
+import io
 import json
 import shutil
 from collections.abc import Iterator
@@ -8,12 +9,14 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from filelock import FileLock, Timeout
 
 from analysis.files import replace_file, write_durably
 from analysis.results import read_manifest
 from scenarios.running.experiment import Task
-from simulator import InputError
+from scenarios.running.worlds import Setting
+from simulator import InputError, Roads
 from simulator.tables import TABLES
 
 # The manifest is removed last, so that an interrupted clearing never leaves runs of unknown origin.
@@ -96,6 +99,16 @@ class Store:
     def write_manifest(self, **state: Any) -> None:
         text = json.dumps(self.manifest | state, indent=2, default=str)
         replace_file(self.folder / "manifest.json", f"{text}\n".encode())
+
+    def save_backdrop(self, setting: Setting) -> None:
+        """The zones and the roads, so that maps can be drawn from the folder alone."""
+        if setting.trips and setting.trips.outlines is not None:
+            buffer = io.BytesIO()
+            setting.trips.outlines.to_parquet(buffer)
+            replace_file(self.folder / "zones.parquet", buffer.getvalue())
+        if isinstance(setting.travel, Roads):
+            streets = pd.DataFrame(setting.travel.streets, columns=["from_x", "from_y", "to_x", "to_y"])
+            replace_file(self.folder / "roads.parquet", streets.to_parquet())
 
     def _path(self, task: Task) -> Path:
         return self.folder / ("bounds" if task.policy is None else "runs") / task.name

@@ -1,0 +1,137 @@
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+from analysis import Results, plots
+from analysis.measures import states_over_time
+from analysis.page import replay
+from policies import Nearest
+from scenarios import run
+from simulator import simulate
+from tests.support import city_trips, data, line
+
+HOSTILE = ["</script><img src=x onerror=alert(1)>", "=HYPERLINK(1)", "_$\\frac{$"]
+CITY = {"demand": {"synthetic": {"requests": 150}}, "fleet": {"size": [25, 40]}, "replications": 3}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    policies = [
+        {"use": use, "label": label} for use, label in zip(("greedy", "nearest", "earliest"), HOSTILE, strict=True)
+    ]
+    return run(CITY, name="<b>@name</b>", policies=policies, out=tmp_path_factory.mktemp("results"), quiet=True)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which(os.environ.get("RIDELAB_CHROMIUM", "chromium"))
+    if not chromium:
+        pytest.skip("needs Chromium on the PATH, or named by RIDELAB_CHROMIUM")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_the_page_works_offline_and_labels_stay_text(results, browser, width):
+    page, faults, asked = browser.new_page(viewport={"width": width, "height": 800}), [], []
+    for event in "console", "pageerror", "dialog":
+        page.on(event, lambda fault: faults.append(fault))
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(address := (results.folder / "report.html").as_uri())
+    assert "shortest mean wait" in page.inner_text("h1") and "<b>@name</b>" in page.inner_text("header")
+    assert page.locator("#sides select").first.locator("option").all_inner_texts() == HOSTILE
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth) && document.images.length") > 10
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+    def pictures():
+        return page.evaluate("[...document.querySelectorAll('canvas')].map(canvas => canvas.toDataURL())")
+
+    before = pictures()
+    page.locator("#time").fill("900")
+    assert page.inner_text("#clock") == "0:15:00" and pictures() != before and len(set(pictures())) == 2
+    page.locator("#sides select").last.select_option(index=0)
+    assert len(set(pictures())) == 1
+
+    legs = results.run(HOSTILE[0], 40).legs
+    driving = legs[(legs.start_s <= 900) & (legs.end_s > 900)]
+    states = page.evaluate("data.policies[0].first.slice(1).map((_, v) => locate(data.policies[0], v)[2])")
+    assert states == (1 + driving.set_index("vehicle").onboard).reindex(range(40), fill_value=0).tolist()
+
+    page.select_option("#speed", "10")
+    page.click("#play")
+    page.locator("#clock").filter(has_not_text="0:15:00").wait_for()
+    page.click("#play")
+    assert page.inner_text("#play") == "Play" and page.evaluate("frame") is None
+    page.select_option("#speed", "3000")
+    page.click("#play")
+    page.locator("#play").filter(has_text="Play").wait_for()
+    assert page.evaluate("now === data.end")
+    assert faults == [] and [url for url in asked if not url.startswith("data:")] == [address]
+
+
+def test_a_label_cannot_become_a_formula_and_reads_back_whole(results):
+    for name in "summary.csv", "comparison.csv":
+        cells = pd.read_csv(results.folder / name).filter(["run", "policy", "baseline", "sentence"]).stack()
+        assert not cells.str.startswith(("=", "+", "-", "@")).any()
+    assert results.policies == HOSTILE and "<img" not in results._repr_html_()
+
+
+def test_sections_that_do_not_apply_are_left_out_and_a_sample_is_owned_up_to(results, ridelab, monkeypatch):
+    run(city_trips(), policies="nearest", bound=True, fleet={"size": 9}, out="out", quiet=True)
+    whole, bare = ((folder / "report.html").read_text("utf-8") for folder in (results.folder, Path("out")))
+    for title in "Differences from the baseline", "Fleet size", "Distance from the best possible":
+        assert (f"<h2>{title}" in whole) != (f"<h2>{title}" in bare)
+    monkeypatch.setattr(replay, "MOST_VEHICLES", 4)
+    assert ridelab("report", "out").status == 0
+    assert "a sample" not in bare and "4 of the 9 vehicles" in Path("out/report.html").read_text("utf-8")
+    assert Results("out").trips().to_crs(4326).total_bounds == pytest.approx([-74, 40.72, -73.96, 40.76], abs=0.003)
+
+
+def test_a_run_that_serves_nobody_still_has_a_report():
+    run(CITY, demand={"patience": 0}, fleet={"start": [9e4, 0]}, policies=["nearest", "greedy"], out="out", quiet=True)
+    assert "No rider was served" in Path("out/report.html").read_text("utf-8")
+
+
+def test_plots_draw_the_summary_s_figures_in_one_colour_for_each_policy(results):
+    ax = plots.sweep(results, "idle_s", ax=Figure().add_subplot())
+    means = results.summary.groupby(["policy", "fleet"]).idle_s.mean()[HOSTILE[1]] / 3600
+    assert (
+        ax.containers[1][0].get_ydata().tolist() == pytest.approx(means.tolist()) and ax.get_ylabel() == "Idle time (h)"
+    )
+    others = [plot(results, ax=Figure().add_subplot()).lines[1] for plot in (plots.waits, plots.queue, plots.trade_off)]
+    others.append(plots.differences(results, ax=Figure().add_subplot()).containers[0][0])
+    assert {to_hex(drawn.get_color()) for drawn in others} == {to_hex(ax.containers[1][0].get_color())}
+
+
+def test_states_and_the_gantt_chart_by_hand():
+    result = simulate(line([(0, 60, 180), (30, 180, 240)], starts=[0]), Nearest())
+    assert states_over_time(result, np.array([45.0, 100, 300])).to_numpy()[:, 1:].tolist() == [
+        [2, 0, 0, 1, 0],
+        [1, 0, 1, 0, 0],
+        [0, 2, 0, 0, 1],
+    ]
+    assert sorted((bar.get_x(), bar.get_width()) for bar in plots.gantt(result, Figure().add_subplot()).patches) == [
+        (0, 1),
+        (1, 2),
+        (3, 1),
+    ]
+
+
+def test_the_report_of_the_real_hour_is_small():
+    keys = {"demand": {"zones": data("zones/nyc_taxi_zones")}, "fleet": {"size": 3000}, "travel": {"speed": 5}}
+    policies = [
+        "nearest",
+        "greedy",
+        "earliest",
+        {"use": "nearest", "rebalance": True},
+        {"use": "greedy", "foresight": 60},
+    ]
+    run(data("nyc/yellow_2015-01-10_0000-0100.csv"), policies=policies, out="out", quiet=True, **keys)
+    assert Path("out/report.html").stat().st_size < 10e6

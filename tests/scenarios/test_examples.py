@@ -1,0 +1,24 @@
+import pandas as pd
+import pytest
+
+from analysis import Results
+from scenarios.loading import examples
+from simulator import audit
+from tests.support import city_trips
+
+
+@pytest.mark.parametrize("name", examples())
+def test_a_bundled_example_runs(name, ridelab):
+    settings = []
+    if name.startswith("paper"):  # these need a download, so they get made-up trips on their own day
+        assert "ridelab fetch" in ridelab("run", name).err
+        shift = pd.Timestamp("2013-05-31 17:00" if "nyc" in name else "2015-07-17 17:00") - pd.Timestamp(
+            "2024-03-15 08:00"
+        )
+        trips = city_trips(150)
+        trips.assign(pickup_time=trips.pickup_time + shift, dropoff_time=trips.dropoff_time + shift).to_csv("t.csv")
+        settings = ["--set", "demand.file=t.csv"]
+    result = ridelab("run", name, "--jobs", 1, *settings)
+    assert result.status == 0 and name in ridelab("examples").out
+    results = Results(f"results/{name}")
+    assert (results.folder / "report.html").exists() and audit(results.run(results.policies[-1])) == []
