@@ -84,7 +84,7 @@ def route_map(run: Run, ax: "Axes | None" = None) -> "Axes":
         style = {
             "color": PALETTE[leg.vehicle % len(PALETTE)],
             "linestyle": "-" if leg.onboard else ":",
-            "linewidth": 1.6 if leg.onboard else 1.1,
+            "linewidth": 1.8 if leg.onboard else 1.5,
         }
         ax.annotate(
             "",
