@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.common import Skip
 
-PARTS = ("engine", "dispatch", "reading", "planners", "ratios", "paper", "statistics", "running")
+PARTS = ("engine", "dispatch", "reading", "planners", "ratios", "paper", "statistics", "running", "peer")
 
 
 def main(names: list[str]) -> None:
