@@ -48,3 +48,12 @@ def read_csv(path: Path, text: Iterable[str]) -> pd.DataFrame:
     kinds = dict.fromkeys(text, str)
     table = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
     return _map_text(table, _restore)
+
+
+def without_folders(value: Any) -> Any:
+    """Some scenario keys, with each path cut down to its file's name."""
+    if isinstance(value, dict):
+        return {key: without_folders(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [without_folders(item) for item in value]
+    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value

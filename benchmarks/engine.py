@@ -12,8 +12,8 @@ from simulator import simulate
 HOUR = 25_726
 
 
-def floor_seconds(requests: int = HOUR) -> float:
-    """Bare SimPy with two empty events a request: its release, and the end of its ride in a process of its own."""
+def floor_seconds(processes: bool, requests: int = HOUR) -> float:
+    """Bare SimPy with two empty events a request: its release, and the end of its ride, perhaps in a process."""
     env = simpy.Environment()
 
     def ride() -> Iterator[simpy.Event]:
@@ -22,7 +22,7 @@ def floor_seconds(requests: int = HOUR) -> float:
     def releases() -> Iterator[simpy.Event]:
         for _ in range(requests):
             yield env.timeout(3600 / requests)
-            env.process(ride())
+            env.process(ride()) if processes else env.timeout(750)
 
     env.process(releases())
     began = time.process_time()
@@ -32,12 +32,16 @@ def floor_seconds(requests: int = HOUR) -> float:
 
 def rows() -> Rows:
     world = nyc("nyc_hour", 6000)
-    floor = min(floor_seconds() for _ in range(5))
-    yield "The floor: bare SimPy, two empty events a request", f"{HOUR / floor:,.0f} requests/s"
+    floor, strict = (min(floor_seconds(processes) for _ in range(5)) for processes in (True, False))
+    yield "The floor: bare SimPy, two empty timeouts and a process for each request", f"{HOUR / floor:,.0f} requests/s"
+    yield "The strict floor: the two timeouts alone", f"{HOUR / strict:,.0f} requests/s"
     for rule in Nearest, Greedy:
         cpu = min(simulate(world, rule()).cpu_s for _ in range(5))
         memory = apart(lambda rule=rule: simulate(nyc("nyc_hour", 6000), rule()).cpu_s)[2]
-        result = f"{HOUR / cpu:,.0f} requests/s, {cpu / floor:.1f} times the floor, {memory:.0f} MB"
+        result = (
+            f"{HOUR / cpu:,.0f} requests/s, {cpu / floor:.1f} times the floor and {cpu / strict:.1f} "
+            f"times the strict one, {memory:.0f} MB"
+        )
         yield f"`{rule.__name__.lower()}`, the hour, 6,000 vehicles", result
 
     def nearest(vehicles: int) -> float:

@@ -32,7 +32,7 @@ def _ridepy(world: World, pooled: bool) -> tuple[pd.DataFrame, float]:
         dispatcher=dispatchers_cython.BruteForceTotalTravelTimeMinimizingDispatcher(space.loc_type)
         if pooled
         else dispatchers.TaxicabDispatcherDriveFirst(),
-        seat_capacity=SEATS if pooled else 1,
+        seat_capacities=SEATS if pooled else 1,
     )
     given, requests = world.requests, []
     for i, (release, a, b) in enumerate(

@@ -28,7 +28,7 @@ def rows() -> Rows:
     with tempfile.TemporaryDirectory() as cache:
         first, later = (_seconds("run", RIDELAB_CACHE=cache) for _ in range(2))
     yield "The demo with its report: the first time, and later", f"{first:.0f} s, {later:.1f} s"
-    one, two = (_seconds("run", "--set", "replications=22", "--jobs", jobs) for jobs in "12")
-    yield "A sweep of 132 runs: 2 jobs against 1", f"{one / two:.2f} times as fast ({one:.0f} s, {two:.0f} s)"
+    one, two = (_seconds("run", "--set", "replications=40", "--jobs", jobs) for jobs in "12")
+    yield "A sweep of 240 runs: 2 jobs against 1", f"{one / two:.2f} times as fast ({one:.0f} s, {two:.0f} s)"
     few, many = (apart(lambda runs=runs: _many(runs))[2] for runs in (100, 1000))
     yield "Peak memory for 100 runs, and for 1,000", f"{few:.0f} MB, {many:.0f} MB"

@@ -18,10 +18,9 @@ def _dispatch(
     free = [(ready[0], 0)]
     for v in range(1, len(ready)):
         heappush(free, (ready[v], v))
-    inbound = len(ready) < 0
     for i in range(len(request)):
         time, v = heappop(free)
-        search(waiting, m, at(where, v), (inbound, time, -np.inf, np.inf, not inbound, 1.0), request[i : i + 1], finish)
+        search(waiting, m, at(where, v), (False, time, -np.inf, np.inf, True, 1.0), request[i : i + 1], finish)
         discard(waiting, request[i])
         put(where, v, at(destination, request[i]))
         vehicle[i] = v

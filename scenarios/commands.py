@@ -40,7 +40,10 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
 
 
 def _how_to_run(arguments: Namespace) -> dict[str, Any]:
+    if arguments.what is None and len(arguments.set) > 1 and "=" not in arguments.set[-1]:
+        arguments.what = arguments.set.pop()  # as in: run --set seed=1 scenario.yaml
     return {
+        "what": arguments.what,
         "out": arguments.out or runner.AUTO,
         "set": _settings(arguments),
         "jobs": runner.cores() if arguments.jobs is None else arguments.jobs,
@@ -53,7 +56,7 @@ def _how_to_run(arguments: Namespace) -> dict[str, Any]:
 def run(arguments: Namespace) -> int:
     failed = None
     try:
-        results = runner.run(arguments.what, **_how_to_run(arguments))
+        results = runner.run(**_how_to_run(arguments))
     except runner.RunsFailed as error:
         results, failed = error.results, error
     print(
@@ -68,7 +71,7 @@ def run(arguments: Namespace) -> int:
 def size(arguments: Namespace) -> int:
     targets = {"target": arguments.target} if arguments.target else {}
     try:
-        table = size_fleet(arguments.what, **targets, most=arguments.most, **_how_to_run(arguments))
+        table = size_fleet(**targets, most=arguments.most, **_how_to_run(arguments))
     except runner.RunsFailed as error:
         _say(f"error: {error}")
         return 1

@@ -50,7 +50,7 @@ class Draft:
 
     def set(self, key: str, value: Any, origin: str, folders: list[Path]) -> None:
         """Set a dotted key. A policy is addressed by its position or its label."""
-        parts = key.split(".")
+        parts = key.split(".", 1 if key.startswith("sweep.") else -1)
         node: Any = self.keys
         limits.check(len(parts), limits.SCENARIO_DEPTH, "levels of nesting", "Shorten the key.")
         if parts[0] == "policies" and len(parts) > 1:
@@ -145,6 +145,7 @@ def _locate(name: str | Path, folders: list[Path]) -> str:
 
 def _anchor(key: str, value: Any, folders: list[Path]) -> Any:
     """Make the file names in a value absolute, so that they no longer depend on where they were written."""
+    key = key.removeprefix("sweep.")
     if isinstance(value, dict):
         inner = "" if key == "sweep" else key and f"{key}."
         return {part: _anchor(f"{inner}{part}", item, folders) for part, item in value.items()}
@@ -245,6 +246,8 @@ def load(what: What, keys: Mapping[str, Any] | None = None, settings: Mapping[st
     draft.keys = merge(draft.keys, _anchor("", _copy(keys or {}), [here]))
     for key, value in (settings or {}).items():
         draft.set(key, _copy(value), "--set", [here, draft.folder])
+        if isinstance(sweep := draft.keys.get("sweep"), dict):
+            sweep.pop(key, None)  # or the sweep would override what was set
     demand = draft.keys.get("demand")
     if isinstance(demand, dict) and demand.get("start") == "busiest" and (demand.get("end") or demand.get("windows")):
         del demand["start"]

@@ -1,12 +1,9 @@
 """The keys of a scenario, with their types and ranges."""
 
-from collections.abc import Callable
-from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-import pandas as pd
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -15,97 +12,34 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
-    WithJsonSchema,
     model_validator,
 )
 
 from scenarios import units
+from scenarios.fields import (
+    NUMBER_OR_TEXT,
+    Count,
+    Factor,
+    File,
+    Foresight,
+    Length,
+    Moment,
+    Share,
+    Size,
+    Span,
+    Speed,
+    Text,
+    When,
+    accepts,
+    as_moment,
+    known_roles,
+    listed,
+    whole,
+    within,
+)
 from scenarios.reading import times
-from scenarios.reading.layouts import ROLES
 from simulator import limits
 from simulator.errors import suggest
-
-_NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
-
-
-def _accepts(*types: str) -> WithJsonSchema:
-    return WithJsonSchema({"type": list(types)})
-
-
-def _within(parse: Callable[[Any], float], low: float, high: float, unit: str = "") -> Callable[[Any], float]:
-    def check(value: Any) -> float:
-        number = parse(value)
-        if not low <= number <= high:
-            raise ValueError(f"{value} is out of range; it must be from {low:,.10g} to {high:,.0f}{unit}")
-        return number
-
-    return check
-
-
-def _whole(low: int, high: int) -> Callable[[Any], int]:
-    def check(value: Any) -> int:
-        number = value if type(value) is int else units.number(value)
-        if number != int(number) or number < low:
-            raise ValueError(f"{value} must be a whole number, at least {low}")
-        if number > high:
-            raise ValueError(f"{value} is over the limit of {high:,}")
-        return int(number)
-
-    return check
-
-
-def _listed(value: Any) -> Any:
-    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
-
-
-def _moment(value: Any) -> float | str:
-    if isinstance(value, date):
-        value = value.isoformat()
-    if not isinstance(value, str) or not (any(mark in value[1:] for mark in "-/:") or value.count(".") > 1):
-        return _within(units.seconds, -limits.SECONDS, limits.SECONDS)(value)
-    if value.count(":") and not any(mark in value for mark in "-/") and value.count(".") < 2:
-        hours, minutes, seconds = [*map(units.number, value.split(":")), 0.0][:3]
-        return 3600 * hours + 60 * minutes + seconds
-    times.moment(value)
-    return value
-
-
-def _file(value: Any) -> Path | pd.DataFrame:
-    if isinstance(value, pd.DataFrame):
-        return value
-    if not isinstance(value, str | Path) or not str(value):
-        raise ValueError(f"{value!r} is not a file name")
-    return Path(value)
-
-
-def _roles(columns: dict[str, str]) -> dict[str, str]:
-    for role in columns.keys() - ROLES.keys():
-        raise ValueError(f"'{role}' is not a role that a column can have. {suggest(role, ROLES)}")
-    return columns
-
-
-def _text(value: Any) -> Any:
-    return str(value) if type(value) in (int, float) else value
-
-
-Span = Annotated[float, BeforeValidator(_within(units.seconds, 0, limits.SECONDS, " s")), _NUMBER_OR_TEXT]
-Length = Annotated[float, BeforeValidator(_within(units.metres, 1, limits.METRES, " m")), _NUMBER_OR_TEXT]
-Speed = Annotated[float, BeforeValidator(_within(units.speed, 0.001, 1e6, " m/s")), _NUMBER_OR_TEXT]
-Share = Annotated[float, BeforeValidator(_within(units.share, 0, 1)), _NUMBER_OR_TEXT]
-Count = Annotated[int, BeforeValidator(_whole(1, limits.REQUESTS))]
-Size = Annotated[int, BeforeValidator(_whole(1, limits.VEHICLES))]
-Factor = Annotated[float, BeforeValidator(_within(units.share, 0.01, 100))]
-Text = Annotated[str, BeforeValidator(_text), Field(min_length=1, max_length=200)]
-Moment = float | str
-When = Annotated[Moment, PlainValidator(_moment), _NUMBER_OR_TEXT]
-File = Annotated[
-    Any, PlainValidator(_file), PlainSerializer(lambda f: str(f) if isinstance(f, Path) else "a DataFrame")
-]
-Foresight = Annotated[
-    float | str,
-    PlainValidator(lambda value: "all" if value == "all" else _within(units.seconds, 0, limits.SECONDS)(value)),
-    _NUMBER_OR_TEXT,
-]
 
 
 class Section(BaseModel):
@@ -134,7 +68,7 @@ class Synthetic(Section):
     requests: Count = 2000
     duration: Span = 3600.0
     """The time over which requests are released."""
-    rush: Annotated[float, BeforeValidator(_within(units.number, 1, 100))] = 2.5
+    rush: Annotated[float, BeforeValidator(within(units.number, 1, 100))] = 2.5
     """The rate of requests at the peak of the rush hour, against the rate outside it."""
 
 
@@ -160,11 +94,11 @@ def _patience(value: Any) -> Any:
 
 
 class Demand(Section):
-    file: Annotated[list[File], BeforeValidator(_listed), _accepts("string", "array")] = []
+    file: Annotated[list[File], BeforeValidator(listed), accepts("string", "array")] = []
     """A trips file, or a list of them."""
     synthetic: Synthetic | None = None
     """A made-up city in place of a file."""
-    start: Annotated[Moment, PlainValidator(lambda v: v if v == "busiest" else _moment(v)), _NUMBER_OR_TEXT] | None = (
+    start: Annotated[Moment, PlainValidator(lambda v: v if v == "busiest" else as_moment(v)), NUMBER_OR_TEXT] | None = (
         None
     )
     """The start of the window and time 0, or 'busiest' for the file's busiest hour."""
@@ -173,11 +107,11 @@ class Demand(Section):
     """Several windows, one for each replication."""
     sample: Count | None = None
     """Use this many of the requests, drawn anew in each replication."""
-    zones: Annotated[list[Path], BeforeValidator(_listed), _accepts("string", "array")] = []
+    zones: Annotated[list[Path], BeforeValidator(listed), accepts("string", "array")] = []
     """Polygon files, for trips with zone ids."""
     zone_id: Text | None = None
     """The zone file's id column, if it is not found by itself."""
-    columns: Annotated[dict[str, Text], AfterValidator(_roles)] = {}
+    columns: Annotated[dict[str, Text], AfterValidator(known_roles)] = {}
     """The file's column for each role that is not recognised, as in {release: my_time}."""
     crs: Text | None = None
     """The coordinate system of the file's x and y, such as EPSG:2263."""
@@ -228,7 +162,7 @@ def _by_hour(value: Any) -> Any:
         if isinstance(value, list | tuple) and len(value) not in (0, 24):
             raise ValueError(f"give 24 factors, not {len(value)}; or a mapping from hours, like {{7: 0.7, 10: 1}}")
         return value
-    factors = {_whole(0, 23)(hour): factor for hour, factor in value.items()}
+    factors = {whole(0, 23)(hour): factor for hour, factor in value.items()}
     return [factors[max((h for h in factors if h <= hour), default=max(factors))] for hour in range(24 * bool(factors))]
 
 
@@ -236,7 +170,7 @@ class TravelKeys(Section):
     model: Literal["straight", "manhattan", "fitted", "cells", "matrix", "roads"] | None = None
     """By default fitted, if the file has durations and no speed is given; otherwise straight."""
     speed: Speed | None = None
-    angle: Annotated[float, BeforeValidator(_within(units.number, -360, 360))] | None = None
+    angle: Annotated[float, BeforeValidator(within(units.number, -360, 360))] | None = None
     """For manhattan: how far the avenues are turned clockwise from north, in degrees."""
     cell: Length | None = None
     """For cells: the side of a cell. 1 km by default."""
@@ -247,9 +181,9 @@ class TravelKeys(Section):
     snap: Length | None = None
     """For matrix and roads: trips with an end further than this from every node are dropped."""
     ride_time: Literal["model", "recorded"] = "model"
-    hourly_speed: Annotated[list[Factor], BeforeValidator(_by_hour), _accepts("array", "object")] = []
+    hourly_speed: Annotated[list[Factor], BeforeValidator(_by_hour), accepts("array", "object")] = []
     """A factor on all speeds for each hour of the day."""
-    noise: Annotated[float, BeforeValidator(_within(units.share, 0, 2)), _NUMBER_OR_TEXT] = 0.0
+    noise: Annotated[float, BeforeValidator(within(units.share, 0, 2)), NUMBER_OR_TEXT] = 0.0
     """The coefficient of variation of each drive's true time around the expected one."""
 
     @model_validator(mode="after")
@@ -278,7 +212,7 @@ def _depot(value: Any) -> Depot:
     if isinstance(value, dict) and value.keys() == {"x", "y"}:
         value = [value["x"], value["y"]]
     if isinstance(value, list | tuple) and len(value) == 2:
-        return [_within(units.metres, -limits.METRES, limits.METRES)(part) for part in value]
+        return [within(units.metres, -limits.METRES, limits.METRES)(part) for part in value]
     raise ValueError(f"{str(value)[:60]} is not a depot; write [x, y] or {{lon: -73.98, lat: 40.75}}")
 
 
@@ -301,16 +235,22 @@ def _distinct(values: list[Any]) -> list[Any]:
 
 class FleetKeys(Section):
     size: (
-        Annotated[list[Size], BeforeValidator(_listed), AfterValidator(_distinct), _accepts("integer", "array")] | None
+        Annotated[list[Size], BeforeValidator(listed), AfterValidator(_distinct), accepts("integer", "array")] | None
     ) = None
     """A number or a list. By default the rows of the vehicles file, or a size that fits the demand."""
     trips_per_vehicle: (
-        Annotated[list[Factor], BeforeValidator(_listed), AfterValidator(_distinct), _accepts("number", "array")] | None
+        Annotated[
+            list[Annotated[float, BeforeValidator(within(units.number, 0.01, limits.REQUESTS))]],
+            BeforeValidator(listed),
+            AfterValidator(_distinct),
+            accepts("number", "array"),
+        ]
+        | None
     ) = None
     """Sizes given as requests for each vehicle, as in the paper."""
-    start: Annotated[Any, PlainValidator(_start), _accepts("string", "array", "object")] = "demand"
+    start: Annotated[Any, PlainValidator(_start), accepts("string", "array", "object")] = "demand"
     """demand, random_depot, a depot, a list of depots, or a vehicles file."""
-    seats: Annotated[int, BeforeValidator(_whole(1, 1000))] = 1
+    seats: Annotated[int, BeforeValidator(whole(1, 1000))] = 1
     boarding: Span = 0.0
     alighting: Span = 0.0
 
@@ -329,7 +269,7 @@ class PolicyKeys(Section):
     use: Annotated[
         Any,
         PlainSerializer(lambda u: u if isinstance(u, str) else getattr(u, "__name__", type(u).__name__)),
-        _accepts("string"),
+        accepts("string"),
     ]
     """A built-in name, 'file.py:Class' or 'module:Class'."""
     label: Text | None = None
@@ -347,15 +287,15 @@ class Scenario(Section):
     name: Text = "scenario"
     extends: Text | None = None
     """Another scenario, whose keys this one overrides."""
-    seed: Annotated[int, BeforeValidator(_whole(0, 2**64 - 1))] = 0
-    replications: Annotated[int, BeforeValidator(_whole(1, limits.RUNS))] | None = None
+    seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
+    replications: Annotated[int, BeforeValidator(whole(1, limits.RUNS))] | None = None
     """1 by default, or the number of windows."""
     demand: Demand
     travel: TravelKeys = TravelKeys()
     fleet: FleetKeys = FleetKeys()
     policies: Annotated[
         list[Annotated[PolicyKeys, BeforeValidator(named_policy, json_schema_input_type=PolicyKeys | str)]],
-        BeforeValidator(_listed),
+        BeforeValidator(listed),
         Field(min_length=1, max_length=1000, validate_default=True),
     ] = ["greedy", "kmlp_fast"]  # type: ignore[list-item]
     """The first is the baseline."""

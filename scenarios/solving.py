@@ -10,7 +10,7 @@ from policies import LocalSearch, Planner, Problem
 from policies.problem import Plan, as_plan
 from policies.search import improve
 from scenarios.instances import Instance
-from simulator import Matrix
+from simulator import InputError, Matrix
 from simulator.errors import require
 
 
@@ -71,8 +71,8 @@ def solve(instance: Instance, planner: Planner, closed: bool, bound: bool = True
     problem = instance.problem
     home = problem.travel.time(problem.destination, problem.start[0])
     if closed:
-        require(isinstance(planner, LocalSearch), "only local_search plans closed routes; add --open")
-        assert isinstance(planner, LocalSearch)
+        if not isinstance(planner, LocalSearch):
+            raise InputError("only local_search plans closed routes; add --open")
         plan = Plan(improve(problem, LocalSearch(0, planner.start).plan(problem), planner.steps, home))
     else:
         plan = as_plan(planner.plan(problem))

@@ -232,7 +232,7 @@ def search(index: Index, m: Metric, place: Place, query: Query, items: Ints, sco
     nodes, places, keys, links, heads = index.nodes, index.places, index.keys, index.links, index.heads
     stack, bounds, leaves = index.stack, index.bounds, index.leaves
     wanted, found, worst = len(items), 0, 1e300
-    stack[0], bounds[0], depth = 1, 0.0 - np.inf, 1
+    stack[0], bounds[0], depth = 1, -np.inf, 1
     while depth:
         depth -= 1
         node = stack[depth]

@@ -29,14 +29,6 @@ def cache_folder() -> Path:
 
 
 @cache
-def source_digest() -> str:
-    """A hash of the code that decides a run's outcome, so that runs of two builds are never mixed."""
-    root = Path(__file__).parents[1]
-    files = sorted(file for package in ("simulator", "policies") for file in (root / package).rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
-@cache
 def _fingerprint(module: str) -> str:
     """A hash of a module's source and of every module whose kernels it imports.
 

@@ -9,6 +9,8 @@ from simulator.jit import Flags, Floats, Ints, kernel
 from simulator.metric import ACCESS, NODE, TABLE, Metric, U, V
 from simulator.travel import Travel
 
+LARGEST_CHECKED = 2500  # locations; checking the triangle inequality takes cubic time
+
 
 @kernel
 def _least_paces(times: np.ndarray, nodes: Floats) -> Floats:
@@ -72,8 +74,6 @@ def _nodes(points: ArrayLike, what: str) -> Floats:
 class Matrix(_Table):
     """The user's own seconds between locations, as from a routing server. Row i, column j is from i to j."""
 
-    LARGEST_CHECKED = 2500
-
     def __init__(self, locations: ArrayLike, seconds: ArrayLike, snap: float = 2000.0) -> None:
         nodes, times = _nodes(locations, "locations of a matrix"), np.array(seconds, np.float32, order="C")
         if times.shape != (len(nodes), len(nodes)):
@@ -86,9 +86,9 @@ class Matrix(_Table):
                 f"the time from location {i + 1} to location {j + 1} is {times[i, j]}; it must be finite and at least 0"
             )
         self._hold(nodes, snap, times)
-        self.triangle = len(nodes) <= self.LARGEST_CHECKED and not _has_shortcut(times)
+        self.triangle = len(nodes) <= LARGEST_CHECKED and not _has_shortcut(times)
         self.summary = f"a matrix of times between {len(nodes):,} locations"
-        if len(nodes) > self.LARGEST_CHECKED:
+        if len(nodes) > LARGEST_CHECKED:
             self.summary += ", too many to check the triangle inequality"
 
 

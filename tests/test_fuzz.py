@@ -102,12 +102,24 @@ SCENARIO = {
     "warmup": 0,
     "foresight": 0,
     "bound": False,
-    "demand": {"file": "t.csv", "start": 0, "end": 900, "sample": 5, "patience": {"mean": 600, "sd": 9}, "prebook": {"share": 0.5, "lead": 60}, "columns": {"release": "release"}},
+    "demand": {
+        "file": "t.csv",
+        "start": 0,
+        "end": 900,
+        "sample": 5,
+        "patience": {"mean": 600, "sd": 9},
+        "prebook": {"share": 0.5, "lead": 60},
+        "columns": {"release": "release"},
+    },
     "travel": {"model": "manhattan", "speed": 9, "angle": 3, "noise": 0.1, "hourly_speed": {0: 1}},
     "fleet": {"size": [2], "start": [[0, 0]], "seats": 2, "boarding": 1},
-    "policies": ["greedy", {"use": "insertion", "max_wait": 99, "label": "i", "rebalance": {"every": 500}}, {"use": "local_search", "steps": 9, "start": "exact", "period": 300}],
+    "policies": [
+        "greedy",
+        {"use": "insertion", "max_wait": 99, "label": "i", "rebalance": {"every": 500}},
+        {"use": "local_search", "steps": 9, "start": "exact", "period": 300},
+    ],
     "sweep": {"fleet.alighting": [1]},
-}  # fmt: skip
+}
 EXTRA = [
     "extends",
     "zones",

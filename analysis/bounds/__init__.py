@@ -30,7 +30,7 @@ def completion_bound(problem: Problem) -> float:
     return network_bound(problem, earliest, simple) * (1 - 1e-12)  # rounding must never lift it above the optimum
 
 
-def unmet_assumption(world: World) -> str:
+def _unmet_assumption(world: World) -> str:
     """Why the static problem of a world says nothing about its replays; or nothing, if it does."""
     reasons = {
         "with several seats, shared rides can beat a bound for one seat": (world.fleet.seats > 1).any(),
@@ -44,7 +44,7 @@ def unmet_assumption(world: World) -> str:
 
 def lower_bound(world: World) -> Bound:
     """The bound for the requests after the warm-up. It ignores patience and the ends of shifts, which cannot help."""
-    if reason := unmet_assumption(world):
+    if reason := _unmet_assumption(world):
         return Bound(None, reason)
     measured = np.flatnonzero(world.requests.release_s >= world.warmup_s)
     problem = Problem.of(world).part(np.arange(len(world.fleet)), measured)

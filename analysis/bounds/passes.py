@@ -179,7 +179,5 @@ def exact_pass(grid: Grid, arcs: Arcs, near: Clusters, price: Floats, options: F
             near.value[m, cluster] = least
     total = 0.0
     for group in range(len(grid.ready)):
-        total += grid.vehicles[group] * _true_best(
-            grid, arcs, near, n + group, grid.ready[group], -1, 1.0 + 0 * total, options
-        )
+        total += grid.vehicles[group] * _true_best(grid, arcs, near, n + group, grid.ready[group], -1, 1.0, options)
     return total

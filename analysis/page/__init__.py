@@ -4,7 +4,7 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from analysis import digest, plots
-from analysis.files import replace_file
+from analysis.files import replace_file, without_folders
 from analysis.measures import METRICS, measured
 from analysis.page.replay import replay_data
 from analysis.plots.style import STATES, first_runs, held
@@ -32,7 +32,7 @@ PAPER = {
 class Section(NamedTuple):
     title: str
     text: str
-    figures: list[tuple[str, Callable[..., Any]]]  # a caption, and a plot that takes `ax`
+    figures: Sequence[tuple[str, Any]]  # a caption, and a plot that takes `ax`; for the template, its picture
 
 
 def _picture(draw: Callable[..., Any]) -> str:
@@ -81,12 +81,12 @@ def _sections(results: Results, runs: dict[str, Run], case: str) -> Iterator[Sec
             results.comparison.ci_low.notna().any()
         )
         figures = [(METRICS[name].title.capitalize(), partial(plots.differences, results, name)) for name in names]
-        yield Section("Differences from the baseline", f"Every policy met the same riders.{bars}", figures)  # type: ignore[arg-type]
+        yield Section("Differences from the baseline", f"Every policy met the same riders.{bars}", figures)
     over_time = [
         ("Share of riders picked up within each wait", partial(plots.waits, results)),
         ("The queue", partial(plots.queue, results)),
     ]
-    yield Section("Waiting", f"{case}.", over_time)  # type: ignore[arg-type]
+    yield Section("Waiting", f"{case}.", over_time)
     if several:
         text = "The four measures of Das et al. (2018). Their latency is the sum of drop-off times."
         yield Section(
@@ -123,20 +123,13 @@ def _sections(results: Results, runs: dict[str, Run], case: str) -> Iterator[Sec
         for policy, run in panels
         if longest > 0
     ]
-    yield Section("Waits by area", f"{case}. A good mean can hide a starved district.", maps)  # type: ignore[arg-type]
+    yield Section("Waits by area", f"{case}. A good mean can hide a starved district.", maps)
 
 
-def _without_folders(value: Any) -> Any:
-    """The scenario as it was set, without the sender's folder names."""
-    if isinstance(value, dict):
-        return {
-            key: _without_folders(item)
-            for key, item in value.items()
-            if item not in (None, [], {}) and item is not False
-        }
-    if isinstance(value, list):
-        return [_without_folders(item) for item in value[:50]]
-    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value
+def _as_set(keys: dict[str, Any]) -> dict[str, Any]:
+    """The scenario without the keys that were left empty."""
+    kept = {key: value for key, value in keys.items() if value not in (None, [], {})}
+    return {key: _as_set(value) if isinstance(value, dict) else value for key, value in kept.items()}
 
 
 def write_report(results: Results, path: str | Path | None = None) -> Path:
@@ -147,7 +140,7 @@ def write_report(results: Results, path: str | Path | None = None) -> Path:
     summary, manifest = results.summary, results.manifest
     values: dict[str, Any] = {"manifest": manifest, "headline": "No run has finished.", "states": STATES}
     values["scenario"] = yaml.safe_dump(
-        _without_folders(manifest["scenario"]), sort_keys=False, allow_unicode=True, default_flow_style=None
+        _as_set(without_folders(manifest["scenario"])), sort_keys=False, allow_unicode=True, default_flow_style=None
     )
     if len(summary):
         names = dict(list(first_runs(results).items())[:MOST_RUNS])
@@ -162,7 +155,7 @@ def write_report(results: Results, path: str | Path | None = None) -> Path:
             "notes": digest.notes(summary, results.comparison),
             "table": digest.table(summary, results.swept)[:MOST_TABLE_ROWS],
             "sections": [
-                Section(title, text, [(caption, _picture(draw)) for caption, draw in figures])  # type: ignore[misc]
+                Section(title, text, [(caption, _picture(draw)) for caption, draw in figures])
                 for title, text, figures in _sections(results, runs, case)
                 if figures
             ],

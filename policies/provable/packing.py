@@ -6,6 +6,7 @@ min(K, the maximum flow from the root to v).
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -97,7 +98,7 @@ def _restore(trees: list[Weighted], u: int, entering: Ints, splits: list[Split],
         for tree in _choose(trees, uses, sum(tree.weight for tree in trees if uses(tree)) - before):
             tree.marked.append(b)
     for tree in (tree for tree in trees if tree.marked):
-        tail = min((tree.parents[b] for b in tree.marked), key=lambda a: depth(tree.parents, a))
+        tail = min((tree.parents[b] for b in tree.marked), key=partial(depth, tree.parents))
         tree.parents |= dict.fromkeys(tree.marked, u) | {u: tail}
         tree.marked, entering[tail], cover = [], entering[tail] - tree.weight, cover - tree.weight
     for a in np.flatnonzero(entering).tolist():

@@ -152,25 +152,24 @@ def _propose(s: Routing, r: int, node: int, pieces: Ints, state: NDArray[np.uint
         for p, (v, low, high, w, other_low, other_high) in enumerate(
             ((a, i, i_end, b, j, j_end), (b, j, j_end, a, i, i_end))
         ):
-            _piece(pieces, 3 * p, v, 0, low, flip and p < 0)
+            _piece(pieces, 3 * p, v, 0, low, False)
             _piece(pieces, 3 * p + 1, w, other_low, other_high, flip and p == 1)
-            _piece(pieces, 3 * p + 2, v, high, s.sizes[v], flip and p < 0)
+            _piece(pieces, 3 * p + 2, v, high, s.sizes[v], False)
         return 2
-    forward = flip and a < 0
     if luck < (0.3 if s.reversible else 0.05):  # reverse what lies between them
         low, high = min(s.where[r, POSITION], j - 1) + 1, max(s.where[r, POSITION], j - 1) + 1
         low, high = (low - 1, high - 1) if flip and low > 1 else (low, high)
         if high - low < 2:
             return 0
-        first, second, middle = (low, low, forward), (high, high, forward), not forward
+        first, second, middle = (low, low, False), (high, high, False), True
     elif j_end <= i and j < i:
-        first, second, middle = (j, j_end, forward), (i, i_end, flip), forward
+        first, second, middle = (j, j_end, False), (i, i_end, flip), False
     elif i_end <= j and (i_end < j or j < j_end):
-        first, second, middle = (i, i_end, flip), (j, j_end, forward), forward
+        first, second, middle = (i, i_end, flip), (j, j_end, False), False
     else:
         return 0
     for p, (low, high, backwards) in enumerate(
-        ((0 * i, first[0], forward), second, (first[1], second[0], middle), first, (second[1], s.sizes[a], forward))
+        ((0, first[0], False), second, (first[1], second[0], middle), first, (second[1], s.sizes[a], False))
     ):
         _piece(pieces, p, a, low, high, backwards)
     return 1
@@ -179,7 +178,7 @@ def _propose(s: Routing, r: int, node: int, pieces: Ints, state: NDArray[np.uint
 @kernel
 def load(s: Routing) -> None:
     for v in range(len(s.sizes)):
-        _refresh(s, v, max(1, -v))
+        _refresh(s, v, 1)
 
 
 @leaf

@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from scenarios.fields import Moment
 from scenarios.reading import meals, times
 from scenarios.reading.account import CLOCK_CHANGE, OUTSIDE, Account
 from scenarios.reading.clock import Clock, settle_clock
@@ -20,7 +21,7 @@ from scenarios.reading.numbers import as_text, decimal_mark
 from scenarios.reading.places import Places
 from scenarios.reading.sources import Source, open_tables
 from scenarios.reading.times import DAY, Times
-from scenarios.schema import Demand, Moment
+from scenarios.schema import Demand
 from simulator import InputError, limits
 from simulator.jit import Flags, Floats
 from simulator.metric import HOUR

@@ -10,11 +10,10 @@ from typing import Any
 
 import cloudpickle
 
-from scenarios.running.experiment import Cell, Task
+from scenarios.running.experiment import Cell, Task, source_digest
 from scenarios.running.work import Outcome, perform
 from scenarios.running.workers import DIED, Outcomes
 from simulator import InputError
-from simulator.jit import source_digest
 
 CONNECT_S = 10
 _unpacked: dict[str, list[Cell]] = {}  # in a worker: the experiment that it last worked on
@@ -46,7 +45,12 @@ class Cluster:
         self._key, self._packed = f"ridelab-{uuid.uuid4().hex}", cloudpickle.dumps(cells)
 
     def _threads(self) -> int:
-        return int(sum(self._client.nthreads().values()))
+        try:
+            return int(sum(self._client.nthreads().values()))
+        except OSError:
+            raise InputError(
+                "the Dask scheduler is gone. Finished runs are kept, and the same command resumes"
+            ) from None
 
     def outcomes(self, tasks: Iterable[Task]) -> Outcomes:
         queue = iter(tasks)

@@ -8,13 +8,16 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import cloudpickle
 import pandas as pd
 
+from analysis.files import without_folders
 from analysis.results import FORMAT_VERSION
 from policies import Problem
 from scenarios.loading import Draft
@@ -27,10 +30,9 @@ from scenarios.running.travel_models import build_travel
 from scenarios.running.worlds import Setting
 from scenarios.schema import Scenario
 from scenarios.strategies import Strategy, labels
-from scenarios.user_code import UserCode
+from scenarios.user_code import PACKAGES, UserCode
 from simulator import InputError, limits
 from simulator.engine import check_period
-from simulator.jit import source_digest
 
 _NOT_READ = {"file", "sample", "patience", "prebook"}  # demand keys that do not change what is read from a file
 _LIBRARIES = ("ridelab", "simpy", "numpy", "pandas", "numba", "scipy", "highspy")
@@ -67,11 +69,14 @@ def _digest(data: Any) -> str:
     return hashlib.sha256(json.dumps(data, default=repr).encode()).hexdigest()
 
 
-def _plain(value: Any) -> Any:
-    """A swept value as one cell of a table."""
-    if isinstance(value, str):
-        return Path(value).name if Path(value).is_absolute() else value
-    return value if value is None or isinstance(value, int | float) else json.dumps(value, default=str)
+def _column(values: list[Any]) -> list[Any]:
+    """A swept key's values as cells of a table. Paths keep only what tells them apart."""
+    paths = [value for value in values if isinstance(value, str) and Path(value).is_absolute()]
+    folders = zip(*(Path(path).parent.parts for path in paths), strict=False)
+    depth = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
+    values = [Path(*Path(value).parts[depth:]).as_posix() if value in paths else value for value in values]
+    simple = str | int | float | None
+    return [value if isinstance(value, simple) else json.dumps(value, default=str) for value in values]
 
 
 def _slug(label: str) -> str:
@@ -103,6 +108,14 @@ def _code_digest(source: Any) -> str:
     return hashlib.sha256(text.encode() + state).hexdigest()
 
 
+@cache
+def source_digest() -> str:
+    """A hash of Ridelab's own code, so that runs of two builds are never mixed."""
+    root = Path(__file__).parents[2]
+    files = sorted(file for package in PACKAGES for file in (root / package).rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()
+
+
 def _version(name: str) -> str:
     try:
         return version(name)
@@ -122,12 +135,15 @@ class Experiment:
         strategies = [_strategies(cell, scenario) for (_, cell), scenario in zip(drafts, scenarios, strict=True)]
         self.cells: list[Cell] = []
         worlds: dict[str, int] = {}
-        for (swept, cell), scenario, chosen in zip(drafts, scenarios, strategies, strict=True):
+        columns = {key: _column([swept[key] for swept, _ in drafts]) for key in drafts[0][0]}
+        for i, ((_, cell), scenario, chosen) in enumerate(zip(drafts, scenarios, strategies, strict=True)):
             setting = self._setting(scenario)
             world = worlds.setdefault(
                 scenario.model_dump_json(include={"seed", "demand", "travel", "fleet", "warmup"}), len(self.cells)
             )
-            self.cells.append(Cell({k: _plain(v) for k, v in swept.items()}, setting, chosen, setting.sizes(), world))
+            self.cells.append(
+                Cell({key: column[i] for key, column in columns.items()}, setting, chosen, setting.sizes(), world)
+            )
             self._rehearse(cell, self.cells[-1])
         self._read.clear()
 
@@ -229,7 +245,8 @@ class Experiment:
         return {
             "format_version": FORMAT_VERSION,
             "name": self.scenario.name,
-            "fingerprint": _digest([[_without_folders(k) for k in keys], inputs, versions["ridelab"], source_digest()]),
+            # Files count by their contents, so that a moved project still resumes.
+            "fingerprint": _digest([without_folders(keys), inputs, versions["ridelab"], source_digest()]),
             "synthetic": trips is None,
             "scenario": resolved,
             "swept": self.swept,
@@ -250,12 +267,3 @@ class Experiment:
 def _what_was_read(cell: Cell) -> dict[str, Any]:
     trips = cell.setting.trips
     return {"cleaning": trips.account.as_dict() if trips else None, "travel": cell.setting.travel.describe()}
-
-
-def _without_folders(value: Any) -> Any:
-    """Files count by their contents, so that a moved project still resumes."""
-    if isinstance(value, dict):
-        return {key: _without_folders(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_without_folders(item) for item in value]
-    return Path(value).name if isinstance(value, str) and Path(value).is_absolute() else value

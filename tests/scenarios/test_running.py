@@ -89,6 +89,18 @@ def test_a_sweep_over_any_key_reads_the_input_once(monkeypatch):
         run("s.yaml")
 
 
+def test_swept_files_of_one_name_stay_apart_and_a_setting_beats_a_sweep(ridelab):
+    for seed, month in enumerate(("jan", "feb")):
+        Path(month).mkdir()
+        Path(month, "t.csv").write_text(trips_csv(seed=seed))
+    sweeps = ["sweep.demand.file=[jan/t.csv, feb/t.csv]", "sweep.seed=[1, 2]", "seed=7", "policies=greedy"]
+    assert ridelab("run", "--out", "out", "--jobs", 1, "--set", *sweeps, "s.yaml").status == 0
+    assert Results("out").swept == ["demand.file"] and set(Results("out").summary["demand.file"]) == {
+        "jan/t.csv",
+        "feb/t.csv",
+    }
+
+
 def test_windows_of_a_file_are_replications():
     windows = [{"start": 0, "end": "10 min"}, {"start": "10 min", "end": "30 min"}]
     results, trips = run({"demand": {"file": "trips.csv", "windows": windows}}, quiet=True), pd.read_csv("trips.csv")

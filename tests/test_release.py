@@ -1,0 +1,91 @@
+"""The two promises: names keep working, and stored results keep opening."""
+
+import inspect
+import shutil
+from importlib import import_module
+
+import pandas as pd
+import pytest
+
+from analysis import Results, metrics
+from scenarios import cli
+from scenarios.schema import Scenario
+from scenarios.strategies import BUILT_IN, options_of
+from simulator import InputError, audit
+from tests.support import ROOT
+
+FIXTURES = ROOT / "tests" / "fixtures"
+INTERNAL = "columns has_quick_rides soonest learnable describe reach slowed covers".split()  # shared by the packages
+
+
+def signature(name, function):
+    """A line for each parameter, with its position where that can be relied on."""
+    for i, parameter in enumerate(inspect.signature(function).parameters.values()):
+        if parameter.name != "self":
+            yield f"{name}({parameter.name}{f' at {i}' * (parameter.kind == parameter.POSITIONAL_OR_KEYWORD)})"
+
+
+def python_names():
+    for package in map(import_module, ("simulator", "policies", "analysis", "analysis.plots", "scenarios")):
+        for name in package.__all__:
+            thing, name = getattr(package, name), f"{package.__name__}.{name}"
+            yield name
+            if inspect.isfunction(thing):
+                yield from signature(name, thing)
+            for member, value in vars(thing).items() if inspect.isclass(thing) else ():
+                if member == "__init__" and thing.__name__ not in ("View", "Planner", "RunsFailed"):
+                    yield from signature(name, value)
+                elif not member.startswith("_") and member not in INTERNAL:
+                    yield f"{name}.{member}"
+                    yield from signature(f"{name}.{member}", value) if inspect.isfunction(value) else ()
+
+
+def scenario_keys():
+    schema = Scenario.model_json_schema()
+    for section in schema, *schema["$defs"].values():
+        yield from (f"{section['title']}: {key}" for key in section["properties"])
+    for name, factory in BUILT_IN.items():
+        yield from (f"policy {name} {option}".strip() for option in ["", *options_of(factory)])
+
+
+def command_options():
+    for name, parser in cli._parser()[0]._subparsers._group_actions[0].choices.items():
+        yield from (f"ridelab {name} {option}" for action in parser._actions for option in action.option_strings)
+
+
+def public_names():
+    return sorted({*python_names(), *scenario_keys(), *command_options()})
+
+
+def test_the_public_names_are_the_pinned_ones():
+    """A new name is added to the file on purpose. None is ever taken out."""
+    assert public_names() == (FIXTURES / "public-names.txt").read_text().splitlines()
+
+
+def test_every_scenario_key_and_policy_option_is_in_the_manual():
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    assert [
+        key for key in scenario_keys() if not any(f"{mark}{key.split()[-1]}" in manual for mark in ("`", "{", ", "))
+    ] == []
+
+
+def test_a_folder_of_format_1_opens_whole(ridelab):
+    shutil.copytree(FIXTURES / "format-1", "old")
+    results = Results("old")
+    assert (
+        results.manifest["format_version"] == 1
+        and results.policies == ["nearest", "insertion"]
+        and len(results.summary) == 4
+    )
+    for row in results.summary.to_dict("records"):
+        found = metrics(run := results.run(name=row["run"]))
+        assert audit(run) == [] and found == pytest.approx({name: row[name] for name in found}, nan_ok=True)
+    figures = ["difference", "ci_low", "ci_high", "relative"]
+    pd.testing.assert_frame_equal(results.compare()[figures], results.comparison[figures])
+    assert len(results.trips()) == 12 and ridelab("report", "old").status == ridelab("compare", "old").status == 0
+
+
+def test_a_later_format_is_refused_with_the_cure(tmp_path):
+    (tmp_path / "manifest.json").write_text('{"format_version": 99}')
+    with pytest.raises(InputError, match="Upgrade"):
+        Results(tmp_path)
