@@ -50,7 +50,7 @@ def legend(ax: "Axes", entries: dict[str, Any], **options: Any) -> None:
         [literal(name) for name in entries][:12],
         fontsize="small",
         framealpha=0.8,
-        edgecolor="none",
+        edgecolor="#CCCCCC",
         **options,
     )
 
