@@ -41,6 +41,8 @@ def replications_needed(sd: float, wanted: float, confidence: float) -> float:
 
 
 def _amount(value: float, unit: str, sign: str = "") -> str:
+    if unit == "%":
+        return f"{value + 0.0:{sign}.2%}"
     digits = 0 if abs(value) >= 100 else 1 if abs(value) >= 10 else 2 if unit or abs(value) >= 1 else 4
     return f"{value + 0.0:{sign},.{digits}f}{' ' * bool(unit)}{unit}"
 

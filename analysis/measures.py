@@ -19,7 +19,7 @@ class Metric(NamedTuple):
 
 
 METRICS = {
-    "share_served": Metric("share served", "", 1),
+    "share_served": Metric("share served", "%", 1),
     "mean_wait_s": Metric("mean wait", "s"),
     "p95_wait_s": Metric("p95 wait", "s"),
     "max_wait_s": Metric("longest wait", "s"),

@@ -30,13 +30,21 @@ class Columns:
         for column in columns.values():
             column.flags.writeable = False
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in self._columns:
-            raise AttributeError(f"no column '{name}'" if name[0] == "_" else f"no '{name}' in {list(self._columns)}")
-        return self._columns[name][: self._count]
-
     def __len__(self) -> int:
         return self._count
+
+
+def _column(name: str) -> Any:
+    return property(lambda self: self._columns[name][: self._count])
+
+
+class KnownRequests(Columns):
+    release_s, ride_s, origin, destination = map(_column, ("release_s", "ride_s", "origin", "destination"))
+    vehicle, pickup_s, dropoff_s = map(_column, ("vehicle", "pickup_s", "dropoff_s"))
+
+
+class Vehicles(Columns):
+    seats, onboard, shift_start_s, shift_end_s = map(_column, ("seats", "onboard", "shift_start_s", "shift_end_s"))
 
 
 class View:
@@ -54,13 +62,13 @@ class View:
         self.predictable = bool(patient and not (world.noise or world.warmup_s or set(world.hourly_speed) - {1.0}))
         self.rng = stream(world.seed, world.replication, "policy")
         stops = state.places[: 2 * len(state.requests)]
-        self.requests = Columns(
+        self.requests = KnownRequests(
             0,
             origin=stops[0::2],
             destination=stops[1::2],
             **{name: state.requests[name] for name in ("release_s", "ride_s", "vehicle", "pickup_s", "dropoff_s")},
         )
-        self.vehicles = Columns(
+        self.vehicles = Vehicles(
             len(state.vehicles),
             **{name: state.vehicles[name] for name in ("seats", "onboard", "shift_start_s", "shift_end_s")},
         )
@@ -236,26 +244,28 @@ class View:
         return Stop("dropoff" if stop & 1 else "pickup", stop >> 1)
 
     def _check_open(self, request: int) -> None:
-        if self._status[request] != OPEN:
+        if self._status.item(request) != OPEN:
             raise PolicyError(f"request {request} {_ENDED[self._status[request]]}")
 
     def _check_pickup(self, vehicle: int, request: int) -> None:
         self._check_open(request)
-        holder = self.requests.vehicle[request]
+        holder = self.requests.vehicle.item(request)
         if holder not in (NONE, vehicle):
             raise PolicyError(f"request {request} is on the route of vehicle {holder}; unassign it first")
-        if self.now >= self.vehicles.shift_end_s[vehicle]:
+        if self.now >= self.vehicles.shift_end_s.item(vehicle):
             raise PolicyError(f"vehicle {vehicle} cannot take request {request}: its shift has ended")
 
     def _encode(self, vehicle: int, stops: list[Stop]) -> list[int]:
         """Check a route, and number its stops."""
-        riders = {s >> 1 for s in self._stops(vehicle) if s < 2 * len(self._status) and self._status[s >> 1] != OPEN}
-        codes, seen, seats = [], set(riders), self.vehicles.seats[vehicle]
+        riders = {
+            s >> 1 for s in self._stops(vehicle) if s < 2 * len(self._status) and self._status.item(s >> 1) != OPEN
+        }
+        codes, seen, seats = [], set(riders), self.vehicles.seats.item(vehicle)
         for stop in stops:
             if not isinstance(stop, Stop) or stop.kind not in ("pickup", "dropoff", "move"):
                 raise PolicyError(f"{stop!r} on the route of vehicle {vehicle} is not a Stop")
             if stop.kind == "move":
-                if self.now >= self.vehicles.shift_end_s[vehicle]:
+                if self.now >= self.vehicles.shift_end_s.item(vehicle):
                     raise PolicyError(f"vehicle {vehicle} cannot move: its shift has ended")
                 codes.append(NONE)
                 continue

@@ -62,7 +62,7 @@ def scaled(metric: str) -> tuple[float, str]:
     if metric not in METRICS:
         raise InputError(f"there is no metric '{metric}'. {suggest(metric, METRICS)}")
     title, unit, _ = METRICS[metric]
-    factor, unit = {"share_served": (100.0, "%")}.get(metric, (1.0, unit or "ratio"))
+    factor, unit = (100.0 if unit == "%" else 1.0), unit or "ratio"
     if metric in ("total_completion_s", "tour_length_s", "idle_s"):
         factor, unit = 1 / 3600, "h"
     return factor, f"{title[0].upper()}{title[1:]} ({unit})"

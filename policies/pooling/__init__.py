@@ -14,9 +14,8 @@ from simulator.index import index_of, search
 from simulator.jit import Ints, direct
 from simulator.metric import WIDTH
 
-REFRESH_S = 20.0  # the age at which the spatial filter is rebuilt
+REFRESH_S = 30.0  # the age at which the spatial filter is rebuilt
 BOOKINGS_AHEAD_S = 900.0
-_COLUMNS = ("origin", "destination", "release_s", "ride_s", "vehicle", "pickup_s", "dropoff_s")
 
 
 class Insertion(Policy):
@@ -34,7 +33,7 @@ class Insertion(Policy):
         max_wait: Seconds | None = 600.0,
         max_detour: Seconds = 300.0,
         rider_weight: float = 0.5,
-        candidates: int = 48,
+        candidates: int = 40,
         period: Seconds = 120.0,
     ) -> None:
         self.max_wait = math.inf if max_wait is None else max_wait
@@ -85,7 +84,15 @@ class Insertion(Policy):
             self.max_detour,
             self.rider_weight,
         )
-        columns = [getattr(known, name) for name in _COLUMNS]
+        columns = (
+            known.origin,
+            known.destination,
+            known.release_s,
+            known.ride_s,
+            known.vehicle,
+            known.pickup_s,
+            known.dropoff_s,
+        )
         return Book(view.travel.metric, *columns, fleet.seats, fleet.shift_end_s, self._stops, *limits)  # type: ignore[call-arg]
 
     def _refresh(self, view: View) -> None:

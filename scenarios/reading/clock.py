@@ -52,10 +52,12 @@ class Clock:
             read = Times(times.as_stamps(date, self.order).clock // DAY * DAY + times.as_elapsed(column), unknown)
         else:
             read = times.as_stamps(column, self.order)
-        return Times(read.clock, unknown) if self.local else self.localise(read)
+        return self.localise(read)
 
     def localise(self, read: Times) -> Times:
         """With a zone, turn times that state their offset into that zone's clock."""
+        if self.local:
+            return Times(read.clock, np.full(len(read.clock), np.nan))
         if self.zone is None or np.isnan(read.offset).all():
             return read
         instant = read.clock - read.offset

@@ -100,7 +100,7 @@ def test_insertion_agrees_with_a_plain_search(seed):
 def test_the_spatial_filter_loses_little():
     world = random_world(0, requests=2000, vehicles=150, span=1500)
     world = replace(world, fleet=Fleet(world.fleet.start, seats=3))
-    filtered, scanned = (metrics(simulate(world, Insertion(candidates=count))) for count in (48, 150))
+    filtered, scanned = (metrics(simulate(world, Insertion(candidates=count))) for count in (40, 150))
     assert (
         filtered["served"] >= 0.98 * scanned["served"] and filtered["mean_latency_s"] < 1.1 * scanned["mean_latency_s"]
     )

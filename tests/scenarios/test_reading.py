@@ -196,6 +196,12 @@ def test_daylight_saving():
         read(at("2024-11-03 00:50", "2024-11-03 01:10"), **zone)
 
 
+def test_a_z_on_new_york_s_times_is_ignored_in_the_file_and_in_the_window():
+    text = dated("%Y-%m-%dT%H:%M:%SZ").replace("pickup_time", "tpep_pickup_datetime")
+    found = table(text, start="2024-03-15T08:00:00Z", end="2024-03-15T09:00:00Z")
+    assert found.release_s.tolist() == (CLEAN.pickup_time - pd.Timestamp("2024-03-15 08:00")).dt.seconds.tolist()
+
+
 def squares(name, column, ids, side, crs=3435):
     """Squares in a row, in Chicago's state plane, which is in feet."""
     boxes = [

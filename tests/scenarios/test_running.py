@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -43,7 +44,9 @@ demand: {file: trips.csv, sample: 30}
 fleet: {size: [3, 5]}
 policies: [local_search, "mine.py:Mine"]
 """
-COMMAND = [sys.executable, "-m", "scenarios", "run", "s.yaml", "--out", "out"]
+# A background job inherits an ignored Ctrl-C, so it is switched on again.
+START = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); import scenarios.__main__"
+COMMAND = [sys.executable, "-c", START, "run", "s.yaml", "--out", "out"]
 
 
 @pytest.fixture(autouse=True)
@@ -161,7 +164,10 @@ def test_a_stopped_run_resumes_and_meanwhile_keeps_others_out(stop, ridelab):
             assert "another ridelab command" in ridelab(*COMMAND[3:], "--overwrite").err
         finally:
             first.kill() if stop == "kill" else first.send_signal(signal.SIGINT)
-    assert first.returncode != 0
+            with suppress(subprocess.TimeoutExpired):
+                first.wait(120)
+            first.kill()
+    assert first.returncode == 130 or stop == "kill"
     kept = {path: path.read_bytes() for path in Path("out/runs").glob("*/run.json")}
     result = ridelab(*COMMAND[3:])
     assert (
