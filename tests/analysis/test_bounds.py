@@ -131,9 +131,8 @@ def test_a_scenario_gets_the_gap_only_for_runs_that_serve_everyone():
     policies = ["greedy", {"use": "exact", "foresight": "all"}, {"use": "lp_rounding", "foresight": "all"}]
     results = run(keys, policies=policies, sweep={"demand.patience": [None, 200]}, quiet=True)
     whole, impatient = results.summary[:3], results.summary[3:]
-    assert (whole.gap == whole.mean_latency_s / whole.latency_bound_s - 1).all() and whole.gap.min() == whole.gap[
-        1
-    ] >= 0
+    assert whole.gap.tolist() == pytest.approx((whole.mean_latency_s / whole.latency_bound_s - 1).tolist())
+    assert whole.gap.min() == whole.gap[1] >= 0
     assert impatient[["gap", "latency_bound_s", "guarantee", "planner_bound_s"]].isna().all(axis=None)
     assert "guaranteed ratio to the optimum 9.876" in repr(results) and "unserved" in repr(results)
 
