@@ -10,6 +10,7 @@ import pandas as pd
 from pydantic import (
     BeforeValidator,
     Field,
+    GetPydanticSchema,
     PlainSerializer,
     PlainValidator,
     WithJsonSchema,
@@ -26,6 +27,13 @@ NUMBER_OR_TEXT = WithJsonSchema({"type": ["number", "string"]})
 
 def accepts(*types: str) -> WithJsonSchema:
     return WithJsonSchema({"type": list(types)})
+
+
+def also(*types: str) -> GetPydanticSchema:
+    """For the JSON Schema of a section that has a short form."""
+    return GetPydanticSchema(
+        get_pydantic_json_schema=lambda core, usual: {"anyOf": [usual(core), {"type": list(types)}]}
+    )
 
 
 def within(parse: Callable[[Any], float], low: float, high: float, unit: str = "") -> Callable[[Any], float]:

@@ -31,6 +31,7 @@ from scenarios.fields import (
     Text,
     When,
     accepts,
+    also,
     as_moment,
     known_roles,
     listed,
@@ -122,9 +123,7 @@ class Demand(Section):
     """The file's times are rounded to the nearest multiple of this, and are to be spread."""
     radius: Length | None = None
     """Points further than this from the middle of the demand are dropped. 100 km for degrees."""
-    patience: Annotated[Patience, BeforeValidator(_patience, json_schema_input_type=Patience | float | str)] | None = (
-        None
-    )
+    patience: Annotated[Patience, BeforeValidator(_patience), also("number", "string")] | None = None
     """A rider who is not picked up within this time cancels."""
     prebook: Prebooking | None = None
 
@@ -294,7 +293,7 @@ class Scenario(Section):
     travel: TravelKeys = TravelKeys()
     fleet: FleetKeys = FleetKeys()
     policies: Annotated[
-        list[Annotated[PolicyKeys, BeforeValidator(named_policy, json_schema_input_type=PolicyKeys | str)]],
+        list[Annotated[PolicyKeys, BeforeValidator(named_policy), also("string")]],
         BeforeValidator(listed),
         Field(min_length=1, max_length=1000, validate_default=True),
     ] = ["greedy", "kmlp_fast"]  # type: ignore[list-item]

@@ -182,6 +182,7 @@ def test_init_writes_a_scenario_that_fits_its_schema_and_runs(ridelab):
         yaml.safe_load(Path("scenario.yaml").read_text()),
     )
     jsonschema.validate(keys, schema)
+    jsonschema.validate({"demand": {"file": "t.csv", "patience": "5 min"}, "policies": ["greedy"]}, schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(keys | {"fleet": {"sise": 3}}, schema)
     result = ridelab("run", "scenario.yaml", "--jobs", 1, "--set", "demand.synthetic.requests=50", "replications=1")
