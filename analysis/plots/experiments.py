@@ -61,7 +61,7 @@ def trade_off(results: Results, x: str = "empty_km", y: str = "mean_wait_s", ax:
     """One metric against another. A line joins a policy's fleet sizes."""
     ax, (x_factor, x_label), (y_factor, y_label), entries = axes(ax), scaled(x), scaled(y), {}
     for policy, runs in held(results, "fleet").groupby("policy", sort=False):
-        means = runs.groupby("fleet")[[x, y]].mean() * (x_factor, y_factor)
+        means = runs.groupby("fleet")[[x, y]].mean() * np.array([x_factor, y_factor])
         (entries[policy],) = ax.plot(means[x], means[y], linewidth=1, **look(results, policy))
         for fleet, (across, up) in means.iloc[[0, -1]].iterrows() if 1 < len(means) <= 8 else ():
             ax.annotate(

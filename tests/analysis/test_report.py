@@ -45,7 +45,7 @@ def test_the_page_works_offline_and_labels_stay_text(results, browser, width):
         page.on(event, lambda fault: faults.append(fault))
     page.on("request", lambda request: asked.append(request.url))
     page.goto(address := (results.folder / "report.html").as_uri())
-    assert "shortest mean wait" in page.inner_text("h1") and "<b>@name</b>" in page.inner_text("header")
+    assert page.inner_text("h1").startswith("With 40 vehicles, ") and "<b>@name</b>" in page.inner_text("header")
     assert page.locator("#sides select").first.locator("option").all_inner_texts() == HOSTILE
     assert page.evaluate("[...document.images].every(image => image.naturalWidth) && document.images.length") > 10
     assert page.evaluate("document.documentElement.scrollWidth") <= width
@@ -54,19 +54,19 @@ def test_the_page_works_offline_and_labels_stay_text(results, browser, width):
         return page.evaluate("[...document.querySelectorAll('canvas')].map(canvas => canvas.toDataURL())")
 
     before = pictures()
-    page.locator("#time").fill("900")
-    assert page.inner_text("#clock") == "0:15:00" and pictures() != before and len(set(pictures())) == 2
+    page.locator("#time").fill("2100")
+    assert page.inner_text("#clock") == "0:35:00" and pictures() != before and len(set(pictures())) == 2
     page.locator("#sides select").last.select_option(index=0)
     assert len(set(pictures())) == 1
 
     legs = results.run(HOSTILE[0], 40).legs
-    driving = legs[(legs.start_s <= 900) & (legs.end_s > 900)]
+    driving = legs[(legs.start_s <= 2100) & (legs.end_s > 2100)]
     states = page.evaluate("data.policies[0].first.slice(1).map((_, v) => locate(data.policies[0], v)[2])")
     assert states == (1 + driving.set_index("vehicle").onboard).reindex(range(40), fill_value=0).tolist()
 
     page.select_option("#speed", "10")
     page.click("#play")
-    page.locator("#clock").filter(has_not_text="0:15:00").wait_for()
+    page.locator("#clock").filter(has_not_text="0:35:00").wait_for()
     page.click("#play")
     assert page.inner_text("#play") == "Play" and page.evaluate("frame") is None
     page.select_option("#speed", "3000")
@@ -92,6 +92,14 @@ def test_sections_that_do_not_apply_are_left_out_and_a_sample_is_owned_up_to(res
     assert ridelab("report", "out").status == 0
     assert "a sample" not in bare and "4 of the 9 vehicles" in Path("out/report.html").read_text("utf-8")
     assert Results("out").trips().to_crs(4326).total_bounds == pytest.approx([-74, 40.72, -73.96, 40.76], abs=0.003)
+
+
+def test_the_headline_claims_a_winner_only_if_there_is_one():
+    keys = {"fleet": {"size": 40}, "quiet": True}
+    run(CITY, policies=[{"use": "matching", "period": 900, "label": "slow"}, "nearest"], out="clear", **keys)
+    run(CITY, policies=["nearest", "nearest"], out="twins", **keys)
+    assert "nearest has the shortest mean wait" in Path("clear/report.html").read_text("utf-8")
+    assert "no policy clearly differs" in Path("twins/report.html").read_text("utf-8")
 
 
 def test_a_run_that_serves_nobody_still_has_a_report():

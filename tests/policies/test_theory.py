@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +17,9 @@ from policies.provable.multi_depot import backtracking_metric
 from policies.provable.packing import depth, pack, whole_weights
 from policies.provable.prize_collecting import prize_collecting_tree
 from simulator import Fleet, InputError, Matrix, Requests, World, simulate
-from tests.support import CELLS, brute_force, cell_world, line, random_world
+from tests.support import CELLS, brute_force, cell_world, line, random_world, travel_models
 
+MODELS = list(travel_models().values())
 TABLE_1 = {  # point, point with releases, rides, rides with releases
     "one vehicle": (3.592, 7.183, 3.592, 7.183),
     "one depot": (7.183, 7.183, 8.978, 8.978),
@@ -61,6 +63,21 @@ def test_each_link_in_the_proof_of_algorithm_1(cell, seed):
     assert steps.path_length_s <= MU / 2 * area * (1 + 1e-9)  # Corollary 1
     assert MU / 2 * area <= graph.ratio() * 1.2 * steps.lp.value * (1 + 1e-5)  # Lemma 1
     assert steps.lp.value <= problem.cost(Exact().plan(problem).routes)
+
+
+@pytest.mark.parametrize("seed", range(int(os.environ.get("RIDELAB_FUZZ", 400)) // 10))
+def test_no_bound_passes_the_optimum_on_any_travel_model(seed):
+    rng = np.random.default_rng(seed)
+    n, k = rng.integers(1, 11), rng.integers(1, 5)
+    origin, destination = rng.integers(0, rng.choice([2, 4, 3000]), (2, n, 2)) * 997.0 % 3000
+    starts = np.resize(rng.uniform(0, 3000, (rng.choice([1, k]), 2)), (k, 2))
+    requests = Requests(rng.integers(0, rng.choice([1, 300, 30_000]), n), origin, destination if seed % 4 else None)
+    fleet = Fleet(starts, shift_start_s=rng.integers(0, rng.choice([1, 500]), k))
+    problem = Problem.of(World(requests, fleet, MODELS[seed % len(MODELS)], boarding_s=rng.choice([0, 30]), seed=seed))
+    optimum = problem.cost(Exact().plan(problem).routes)
+    plans = LpRounding(0.3).plan(problem), Arborescence().plan(problem)
+    assert max(completion_bound(problem), *(plan.bound_s for plan in plans)) <= optimum
+    assert all(problem.cost(plan.routes) >= optimum * (1 - 1e-12) for plan in plans)
 
 
 def test_mu_solves_its_equation():
