@@ -21,6 +21,7 @@ from simulator.jit import Floats, Ints
 LARGEST = 5000  # requests; beyond this the prices do not settle within a minute
 STAGES = 18
 STATES, CELLS = 420_000, 7_000_000  # the most in use, and the most allocated, in the finest smoothed grid
+STATES_PER_REQUEST = 500
 NEIGHBOURS, WANTED, TIME_PRICES = 10, 10, 10
 BIAS = 0.35  # the search rounds nearly to the nearest step, so as to resemble the finer grid of the proof
 
@@ -157,7 +158,7 @@ def network_bound(problem: Problem, earliest: Floats, known: float) -> float:
     network = _Network(problem, earliest - zero)
     price = network.start_from(routes)
     job, latency = network.job.mean(), (price - problem.release_s).mean()
-    fine = max(0.012 * job, (price - network.earliest - problem.ride_s).sum() / STATES, price.max() * n / CELLS)
+    fine = max(0.012 * job, (price - network.earliest - problem.ride_s).sum() / min(STATES, STATES_PER_REQUEST * n), price.max() * n / CELLS)
     if fine > job:
         return known
     heats = np.geomspace(0.12 * np.sqrt(job * latency), 0.0045 * latency, STAGES)
