@@ -158,7 +158,11 @@ def network_bound(problem: Problem, earliest: Floats, known: float) -> float:
     network = _Network(problem, earliest - zero)
     price = network.start_from(routes)
     job, latency = network.job.mean(), (price - problem.release_s).mean()
-    fine = max(0.012 * job, (price - network.earliest - problem.ride_s).sum() / min(STATES, STATES_PER_REQUEST * n), price.max() * n / CELLS)
+    fine = max(
+        0.012 * job,
+        (price - network.earliest - problem.ride_s).sum() / min(STATES, STATES_PER_REQUEST * n),
+        price.max() * n / CELLS,
+    )
     if fine > job:
         return known
     heats = np.geomspace(0.12 * np.sqrt(job * latency), 0.0045 * latency, STAGES)
