@@ -49,7 +49,8 @@ def _leave_with(parent: int) -> None:
 
 def _start(folder: Path, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
-    threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
+    if os.name != "nt":  # on Windows a launcher may stand between, and the parent's id outlives it
+        threading.Thread(target=_leave_with, args=(parent,), daemon=True).start()
     sys.stdout = sys.stderr  # a policy's prints must not mix with the table
     with (folder / "cells").open("rb") as file:
         _cells[:] = cloudpickle.load(file)
