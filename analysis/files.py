@@ -1,9 +1,10 @@
 """Writing files so that a crash leaves the old or the new one, and CSV that is safe to open in a spreadsheet."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import pandas as pd
 
@@ -11,20 +12,34 @@ import pandas as pd
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
-def write_durably(path: Path, data: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(data)
+@contextmanager
+def _durable(path: Path) -> Iterator[IO[bytes]]:
+    with path.open("w+b") as file:
+        yield file
         file.flush()
         os.fsync(file.fileno())
 
 
-def replace_file(path: Path, data: bytes) -> None:
+@contextmanager
+def whole_file(path: Path) -> Iterator[IO[bytes]]:
+    """A file that gets its name only if the block ends well."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
-        write_durably(partial, data)
+        with _durable(partial) as file:
+            yield file
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_durably(path: Path, data: bytes) -> None:
+    with _durable(path) as file:
+        file.write(data)
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    with whole_file(path) as file:
+        file.write(data)
 
 
 def _defuse(value: Any) -> Any:

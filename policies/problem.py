@@ -13,6 +13,7 @@ from simulator.index import best, index_of
 from simulator.jit import Floats, Ints, kernel
 from simulator.metric import Metric, at, seconds
 from simulator.streams import stream
+from simulator.world import trips_of
 
 Routes = list[list[int]]
 
@@ -53,8 +54,7 @@ class Problem:
     def of(cls, world: World) -> Self:
         """The whole of a world as one problem."""
         travel, requests = world.travel, world.requests
-        origin, destination = travel.place(requests.origin), travel.place(requests.destination)
-        ride = np.where(np.isnan(requests.ride_s), travel.time(origin, destination), requests.ride_s)
+        origin, destination, ride = trips_of(world)
         return cls(
             travel,
             travel.place(world.fleet.start),

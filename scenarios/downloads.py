@@ -1,13 +1,10 @@
-"""Getting one address into one file: with progress, with retries, and never half a file under its final name."""
+"""Getting one address into one file: with progress, retries and a check that it is whole."""
 
 import http.client
-import os
 import urllib.error
 import urllib.request
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from email.utils import parsedate_to_datetime
-from pathlib import Path
 from time import sleep, time
 from typing import IO, Any
 
@@ -26,20 +23,6 @@ class NotPublished(DownloadError):
 
 class Incomplete(Exception):
     """What arrived is not what was asked for, and is worth asking for again."""
-
-
-@contextmanager
-def whole_file(path: Path) -> Iterator[IO[bytes]]:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        with partial.open("w+b") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _asked_pause(error: urllib.error.HTTPError) -> float:

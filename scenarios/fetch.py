@@ -14,7 +14,8 @@ from urllib.parse import urlencode
 
 from tqdm import tqdm
 
-from scenarios.downloads import NotPublished, download, whole_file
+from analysis.files import whole_file
+from scenarios.downloads import NotPublished, download
 from scenarios.reading import times
 from simulator import InputError
 from simulator.errors import require, suggest
@@ -104,6 +105,7 @@ class Fetcher:
         self, url: str, path: Path, check: Callable[[IO[bytes]], None], headers: dict[str, str] | None = None
     ) -> Path:
         if self.again or not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
             with whole_file(path) as file, self._bar(path) as bar:
                 download(url, file, check, bar, headers=headers)
         return path
@@ -144,6 +146,7 @@ class Fetcher:
         require(start < end, "the end must be after the start")
         path = data_folder() / f"{kind}_{start:%Y-%m-%dT%H%M}_{end:%Y-%m-%dT%H%M}.csv"
         if self.again or not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
             with whole_file(path) as file, self._bar(path) as bar:
                 # A trip inside the window can have its time rounded to just outside it.
                 count = self._pages(CHICAGO_TRIPS[kind], start - ROUNDING / 2, end + ROUNDING / 2, file, bar)

@@ -15,6 +15,7 @@ from scenarios.schema import PolicyKeys, named_policy
 from scenarios.user_code import UserCode, describe_failure
 from simulator import InputError, Policy, Seconds
 from simulator.errors import suggest
+from simulator.policy import is_policy
 
 BUILT_IN: dict[str, Any] = {
     "nearest": policies.Nearest,
@@ -28,7 +29,6 @@ BUILT_IN: dict[str, Any] = {
     "arborescence": policies.Arborescence,
     "exact": policies.Exact,
 }
-_EVENTS = ("on_start", "on_request", "on_free", "on_period")
 
 
 def default_label(use: Any) -> str:
@@ -125,7 +125,7 @@ class Strategy:
                     f"unknown policy '{source}'. {suggest(source, BUILT_IN)} For your own, write 'file.py:Class'"
                 )
             source = UserCode.find(source) if ":" in source else BUILT_IN[source]
-        elif not callable(source) and not any(hasattr(source, method) for method in (*_EVENTS, "plan")):
+        elif not callable(source) and not is_policy(source) and not hasattr(source, "plan"):
             raise InputError(f"{str(source)[:60]!r} is not a policy. {suggest(source, BUILT_IN)}")
         strategy = cls(label, foresight if entry.foresight is None else entry.foresight, source)
         factory, given = strategy._factory(), dict(entry.model_extra or {})
@@ -183,9 +183,9 @@ class Strategy:
         if "period" not in inspect.signature(factory).parameters:
             options.pop("period", None)
         made = factory(**options)
-        if hasattr(made, "plan") and not any(hasattr(made, event) for event in _EVENTS):
+        if hasattr(made, "plan") and not is_policy(made):
             made = policies.Periodic(made) if period is None else policies.Periodic(made, period)
-        elif not any(hasattr(made, event) for event in _EVENTS):
+        elif not is_policy(made):
             raise InputError(f"{type(made).__name__} is neither a policy (on_request, ...) nor a planner (plan)")
         elif period is not None and getattr(made, "period", None) != period:
             made.period = period

@@ -26,11 +26,11 @@ from simulator.errors import InputError, PolicyError
 from simulator.jit import Floats, Ints, Stopwatch, direct
 from simulator.metric import WIDTH
 from simulator.motion import FREE
-from simulator.policy import Policy
+from simulator.policy import Policy, is_policy
 from simulator.streams import stream
 from simulator.tables import Run, tabulate
 from simulator.view import View
-from simulator.world import World
+from simulator.world import World, trips_of
 
 # SimPy breaks ties by priority. A vehicle's is its index; these come after every vehicle.
 SHIFT_END, REQUESTS, CANCELLATIONS, PERIOD, WATCH = range(10**9, 10**9 + 5)
@@ -81,8 +81,8 @@ class _Engine:
 
     def _private_columns(self) -> tuple[Floats, Floats]:
         world, requests = self.world, self.world.requests
-        places = np.stack([world.travel.place(requests.origin), world.travel.place(requests.destination)], axis=1)
-        ride = np.where(np.isnan(requests.ride_s), world.travel.time(places[:, 0], places[:, 1]), requests.ride_s)
+        origin, destination, ride = trips_of(world)
+        places = np.stack([origin, destination], axis=1)
         noise = np.ones((len(requests), 2))
         if world.noise:  # log-normal with mean 1, drawn for the request and so the same under every policy
             sigma = math.sqrt(math.log1p(world.noise**2))
@@ -238,7 +238,7 @@ def simulate(world: World, policy: Policy, foresight: float | str = 0.0) -> Run:
     ahead = math.inf if foresight == "all" else foresight
     if isinstance(ahead, str) or not ahead >= 0:
         raise InputError(f"foresight must be 'all' or a number of seconds from 0 up, not {foresight!r}")
-    if not any(hasattr(policy, name) for name in ("on_start", "on_request", "on_free", "on_period")):
+    if not is_policy(policy):
         raise InputError(f"{policy!r} is not a policy. To run a planner, wrap it: Periodic(planner)")
     stopwatch = Stopwatch()
     with stopwatch.running():

@@ -55,3 +55,8 @@ class Policy:
     def facts(self) -> dict[str, float | str]:
         """After the run: figures or remarks to store with it, as further columns of the summary."""
         return {}
+
+
+def is_policy(thing: object) -> bool:
+    """Whether it reacts to an event that lets it dispatch. It need not derive from `Policy`."""
+    return any(hasattr(thing, name) for name in ("on_start", "on_request", "on_free", "on_period"))

@@ -111,3 +111,10 @@ class World:
             _column("hourly_speed", self.hourly_speed, 24, least=0.01)
         if self.warmup_s and not (self.requests.release_s >= self.warmup_s).any():
             raise InputError(f"the warm-up of {self.warmup_s:g} s leaves no request to measure; shorten it")
+
+
+def trips_of(world: World) -> tuple[Floats, Floats, Floats]:
+    """Each request's origin and destination as places, and its direct ride: the recorded one, or else the model's."""
+    travel, requests = world.travel, world.requests
+    origin, destination = travel.place(requests.origin), travel.place(requests.destination)
+    return origin, destination, np.where(np.isnan(requests.ride_s), travel.time(origin, destination), requests.ride_s)
