@@ -11,12 +11,36 @@ from dataclasses import replace
 import numpy as np
 
 from ridelab.policies.problem import Plan, Problem, Routes
+from ridelab.policies.repair import repaired
 from ridelab.simulator import InputError
 
 ROUNDING = 1e-12  # a bound is lowered by this share, since the same times summed in another order may give less
 TOLERANCE = 1e-4  # bounds are lowered a little against rounding, so a ratio may pass its guarantee by this share
 NEGLIGIBLE_S = 1e-6  # a total this small is what rounding leaves of 0
 PLANNED_IN_BATCHES = "it planned in batches, and one holds only for a single plan of everything"
+IGNORES_TERMS = "it plans without parties, needs, deadlines, breaks and returns"
+
+
+def within_terms(problem: Problem, plan_freely: Callable[[Problem], Plan]) -> Plan:
+    """Run a planner that knows no terms, and keep what holds of its claims.
+
+    Terms only take plans away, or make them later. So its bound still holds, and so does its guarantee if the plan
+    happens to keep them. Otherwise the plan is repaired.
+    """
+    if problem.terms is None:
+        return plan_freely(problem)
+    free_problem = replace(problem, terms=None)
+    plan = plan_freely(free_problem)
+    if math.isclose(problem.cost(plan.routes), free_problem.cost(plan.routes), rel_tol=ROUNDING):
+        return plan
+    routes = repaired(problem, plan.routes)
+    completion_s = problem.completion_s(routes)
+    if plan.bound_s is None:
+        return replace(plan, routes=routes)
+    if np.isnan(completion_s).any():
+        return _without_bound(Plan(routes), f"{IGNORES_TERMS}, and some requests then fit nowhere in its plan")
+    plan = checked(replace(plan, routes=routes), float(completion_s.sum()))
+    return _without_guarantee(plan, f"{IGNORES_TERMS}, and its plan does not keep them")
 
 
 def certified(problem: Problem, claim: Plan, bound_of: Callable[[Problem], float]) -> Plan:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.policies.certificates import certified
+from ridelab.policies.certificates import certified, within_terms
 from ridelab.policies.problem import Plan, Problem, Routes, refuse_above, useful_vehicles
 from ridelab.policies.subsets import EMPTY, contains, difference, members, next_part, without
 from ridelab.simulator.jit import Floats, Ints, kernel, leaf
@@ -61,6 +61,9 @@ class Exact:
             InputError: If the problem has more than 13 requests.
         """
         self.check(problem)
+        return within_terms(problem, self._plan)
+
+    def _plan(self, problem: Problem) -> Plan:
         routes = _optimal_routes(problem)
         return certified(problem, Plan(routes, bound_s=problem.cost(routes), ratio=1.0), _optimal_cost)
 

@@ -7,7 +7,10 @@ from ridelab.simulator import RequestIndex
 
 
 def greedy_routes(problem: Problem) -> Routes:
-    """The vehicle that is free first takes the request that it would finish first, until none is left."""
+    """The vehicle that is free first takes the request that it would finish first, until none is left.
+
+    It takes no notice of the problem's terms.
+    """
     routes: Routes = [[] for _ in range(problem.vehicles)]
     unserved = RequestIndex(problem.travel, problem.origin, problem.release_s, penalty_s=problem.ride_s)
     by_free_time = [(float(ready_s), vehicle) for vehicle, ready_s in enumerate(problem.ready_s)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridelab.policies.assignment import assign
-from ridelab.simulator import Policy, RequestIndex, Seconds, Travel, VehicleIndex, View
+from ridelab.simulator import Policy, RequestIndex, Seconds, Terms, Travel, VehicleIndex, View
 from ridelab.simulator.errors import require
 from ridelab.simulator.jit import Flags, Floats, Ints
 
@@ -23,7 +23,8 @@ class Matching(Policy):
     """Every period, a min-cost assignment of requests to the vehicles that are idle or about to be.
 
     The cost of a pair is its pickup time, plus `ride_weight` times the ride, less `wait_weight` times the time that
-    the rider has waited. The two weights matter only when there are too few vehicles.
+    the rider has waited. The two weights matter only when there are too few vehicles. A missed deadline costs an
+    hour.
 
     Args:
         period: Seconds between assignments.
@@ -58,7 +59,7 @@ class Matching(Policy):
         """Gather the requests and vehicles that take part, match them, and give the orders that cannot wait."""
         pending = view.pending()
         requests = self._requests_taking_part(view, pending)
-        if len(requests):
+        if len(requests) and view.vehicles.shift_end_s.max() > view.now:
             batch = self._batch(view, requests, pending)
             self._give_orders(view, batch, batch.match(self.candidates))
 
@@ -88,8 +89,14 @@ class Matching(Policy):
         present_vehicle[holder != NONE] = np.arange(len(fetching))
         release_s = view.requests.release_s[requests]
         waited_s = np.maximum(view.now - release_s, 0)
+        penalty_s = self.ride_weight * view.requests.ride_s[requests] * view.slowness - self.wait_weight * waited_s
+        terms = None
+        if view.has_terms:
+            urgency_s, terms = view.terms.part(vehicles, requests).urgency(view.now)
+            penalty_s -= urgency_s
         return _Batch(
             view.travel,
+            terms,
             vehicles=vehicles,
             place=np.vstack([fetching_place, free_place[soon]]),
             free_s=np.append(fetching_s, free_s[soon]),
@@ -98,7 +105,7 @@ class Matching(Policy):
             requests=requests,
             origin=view.requests.origin[requests],
             release_s=release_s,
-            penalty_s=self.ride_weight * view.requests.ride_s[requests] * view.slowness - self.wait_weight * waited_s,
+            penalty_s=penalty_s,
             present_vehicle=present_vehicle,
         )
 
@@ -111,7 +118,8 @@ class Matching(Policy):
         v = chosen[r]
         # An order that can wait for the next period does, since a better one may turn up.
         drive_s = view.travel.time(batch.place[v], batch.origin[r])
-        leave_s = np.maximum(batch.free_s[v], batch.release_s[r] - drive_s - self.period)
+        ready_s = batch.release_s[r] if batch.terms is None else batch.terms.pickup_s(v, r, batch.free_s[v], drive_s)
+        leave_s = np.maximum(batch.free_s[v], ready_s - drive_s - self.period)
         due = leave_s < view.now + self.period
         for vehicle, request in zip(batch.vehicles[v[due]].tolist(), batch.requests[r[due]].tolist(), strict=True):
             view.assign(vehicle, request)
@@ -122,6 +130,7 @@ class _Batch:
     """One period's assignment problem. `v` and `r` are rows of its vehicles' and its requests' columns."""
 
     travel: Travel
+    terms: Terms | None
     # The vehicles. Those on their way to one of the requests come first.
     vehicles: Ints  # their numbers in the simulation
     place: Floats
@@ -132,7 +141,7 @@ class _Batch:
     requests: Ints
     origin: Floats
     release_s: Floats
-    penalty_s: Floats  # what the weights add to the cost
+    penalty_s: Floats  # what the weights and its urgency add to the cost
     present_vehicle: Ints  # the row of the vehicle that is on its way, or NONE
 
     def match(self, candidates: int) -> Ints:
@@ -159,9 +168,14 @@ class _Batch:
         r, v = np.broadcast_arrays(r, v)
         drive_s = self.travel.time(self.place[v.ravel()], self.origin[r.ravel()]).reshape(r.shape)
         on_its_way = (v != NONE) & (v == self.present_vehicle[r])
-        arrival_s = self.free_s[v] + drive_s
+        arrival_s = (
+            self.free_s[v] + drive_s if self.terms is None else self.terms.pickup_s(v, r, self.free_s[v], drive_s)
+        )
         arrival_s[on_its_way] = self.present_arrival_s[v[on_its_way]]
-        cost = np.maximum(arrival_s, self.release_s[r]) + DRIVE_WEIGHT * drive_s + self.penalty_s[r]
+        pickup_s = np.maximum(arrival_s, self.release_s[r])
+        cost = pickup_s + DRIVE_WEIGHT * drive_s + self.penalty_s[r]
+        if self.terms is not None:
+            cost += self.terms.late_cost_s(r, pickup_s)
         cost[on_its_way] -= SWITCHING_COST_S
         return cost
 
@@ -170,7 +184,8 @@ class _Batch:
 
         def soonest(v: Ints, count: int) -> Ints:
             index = VehicleIndex(self.travel, self.place[v], self.free_s[v], self.shift_end_s[v])
-            return index.soonest(self.origin[r], count, release_s=self.release_s[r])[0]
+            terms = self.terms and self.terms.part(v, r)
+            return index.soonest(self.origin[r], count, release_s=self.release_s[r], terms=terms)[0]
 
         options = _options(soonest, unused, self._present_request() != NONE, self.present_vehicle[r], candidates)
         costs = self._cost(r[:, None], options)
@@ -185,7 +200,10 @@ class _Batch:
             # No pickup comes before a vehicle is free, and the index is quicker if it is not told of older releases.
             ready_s = np.maximum(self.release_s[r], self.free_s[v].min())
             index = RequestIndex(self.travel, self.origin[r], ready_s, self.penalty_s[r])
-            return index.best(self.place[v], count, leave_s=self.free_s[v], latest_s=self.shift_end_s[v])[0]
+            terms = self.terms and self.terms.part(v, r)
+            return index.best(self.place[v], count, leave_s=self.free_s[v], latest_s=self.shift_end_s[v], terms=terms)[
+                0
+            ]
 
         options = _options(best, unmatched, self.present_vehicle != NONE, self._present_request()[v], candidates)
         costs = self._cost(options, v[:, None])
@@ -222,4 +240,5 @@ def _options(search: Callable[[Ints, int], Ints], available: Flags, taken: Flags
 
 def _least(costs: Floats, options: Ints) -> Floats:
     """The cost of each chooser's best option. One without any gets a finite cost too."""
-    return np.min(costs, axis=1, where=options != NONE, initial=costs.max())
+    least = np.min(costs, axis=1, where=options != NONE, initial=np.inf)
+    return np.where(least < np.inf, least, 0.0)

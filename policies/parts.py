@@ -13,6 +13,7 @@ import numpy as np
 
 from ridelab.policies.kmlp.frontier import frontier_routes
 from ridelab.policies.problem import Problem, Routes
+from ridelab.policies.repair import repaired
 from ridelab.simulator.jit import Ints
 
 RIDE_WEIGHT = 0.25  # in the matching, a second of a ride counts as this many seconds of waiting for the pickup
@@ -26,7 +27,7 @@ def plan_in_parts(problem: Problem, limit: int, solve: Callable[[Problem], Route
     for vehicles, requests in _parts(problem, dealt, limit):
         part = problem.part(vehicles, requests)
         as_dealt = [[r] for r in range(part.requests)]
-        part_routes = as_dealt if _can_wait(part) else solve(part)
+        part_routes = repaired(part, as_dealt) if _can_wait(part) else solve(part)
         completion_s = part.completion_s(part_routes)
         for v, route in zip(vehicles, part_routes, strict=True):
             if route:  # a later part finds this vehicle at the end of the route

@@ -8,6 +8,7 @@ import numpy as np
 from ridelab.policies.certificates import PLANNED_IN_BATCHES, certified_ratio, checked
 from ridelab.policies.parts import plan_in_parts
 from ridelab.policies.problem import Plan, Planner, Problem, Routes, as_plan
+from ridelab.policies.repair import repaired
 from ridelab.simulator import Policy, PolicyError, Seconds, View
 from ridelab.simulator.errors import require
 from ridelab.simulator.jit import Floats, Ints
@@ -42,14 +43,15 @@ class Periodic(Policy):
         self._batches = 0
         self._split_batches = 0
         self._overran_a_shift = False
+        self._was_repaired = False
         self._several_seats = bool((view.vehicles.seats > 1).any())
         self._predictable = view.predictable
-        self._alighting_s = view.alighting_s
+        self._alighting_s = float(view.requests.alighting_s[view.waiting()].sum())  # of the one offline plan
         if self._offline:
             self._plan(view, horizon_s=math.inf)
 
     def on_request(self, view: View, request: int) -> None:
-        """With `foresight: all`, plan again when a request is handed back at the end of a shift."""
+        """With `foresight: all`, plan again when a request is handed back, as at the end of a shift."""
         if self._offline and view.now > self._planned_s:
             self._plan(view, horizon_s=math.inf)
 
@@ -66,8 +68,8 @@ class Periodic(Policy):
     def _plan(self, view: View, horizon_s: float) -> None:
         self._planned_s = view.now
         vehicles = view.working()
-        # Planners do not know when shifts end. A vehicle whose route overruns keeps what fits, and the loop plans the
-        # rest again without it.
+        # Without terms, planners do not know when shifts end. A vehicle whose route overruns keeps what fits, and the
+        # loop plans the rest again without it.
         while len(vehicles):
             requests = view.waiting()
             if not len(requests):
@@ -89,6 +91,7 @@ class Periodic(Policy):
 
     def _problem(self, view: View, vehicles: Ints, requests: Ints, horizon_s: float) -> Problem:
         start, ready_s = view.free(vehicles)
+        boarding_s, alighting_s = view.requests.boarding_s[requests], view.requests.alighting_s[requests]
         return Problem(
             view.travel,
             start,
@@ -96,10 +99,11 @@ class Periodic(Policy):
             origin=view.requests.origin[requests],
             destination=view.requests.destination[requests],
             release_s=view.requests.release_s[requests],
-            ride_s=view.requests.ride_s[requests] * view.slowness + view.boarding_s + view.alighting_s,
+            ride_s=view.requests.ride_s[requests] * view.slowness + boarding_s + alighting_s,
             rng=view.rng,
             horizon_s=horizon_s,
             previous=self._rest_of_last_plan(vehicles, requests) if horizon_s < math.inf else None,
+            terms=view.terms.part(vehicles, requests) if view.has_terms else None,
         )
 
     def _rest_of_last_plan(self, vehicles: Ints, requests: Ints) -> Routes:
@@ -115,8 +119,10 @@ class Periodic(Policy):
     def _solve(self, problem: Problem) -> Routes:
         self._last_plan = as_plan(self.planner.plan(problem))
         routes = _checked_routes(self._last_plan, problem, type(self.planner).__name__)
+        as_planned, routes = routes, repaired(problem, routes)
+        self._was_repaired |= routes != as_planned
         if self._offline:
-            self._last_cost_s = problem.cost(routes)
+            self._last_cost_s = float(problem.completion_s(routes).sum())
             self._last_plan = checked(self._last_plan, self._last_cost_s)
         return routes
 
@@ -157,13 +163,15 @@ class Periodic(Policy):
         if doubt and (plan.bound_s is not None or plan.ratio is not None):
             plan = Plan([], remark=f"no guarantee: {doubt}")
         if plan.bound_s is not None:
-            facts |= self._bound_facts(plan.routes, plan.bound_s)
+            facts |= self._bound_facts(plan.bound_s)
         if plan.ratio is not None and plan.ratio > 1 and self._alighting_s:
             remarks.append("no guarantee: it would count each rider's alighting time")
         elif plan.ratio is not None:
             facts["guarantee"] = plan.ratio
         if plan.remark:
             remarks.append(plan.remark)
+        if self._was_repaired:
+            remarks.append("gave requests to vehicles that may not serve them, and those were moved")
         if self._split_batches:
             facts["split_batches"] = self._split_batches
             remarks.append(
@@ -174,11 +182,10 @@ class Periodic(Policy):
             facts["remark"] = "; ".join(remarks)
         return facts
 
-    def _bound_facts(self, routes: Routes, bound_s: float) -> dict[str, float]:
+    def _bound_facts(self, bound_s: float) -> dict[str, float]:
         """The bound and the certified ratio for the run, whose rides end before alighting. A problem's end after it."""
-        alighting_s = self._alighting_s * sum(map(len, routes))
-        facts = {"planner_bound_s": max(bound_s - alighting_s, 0.0)}
-        ratio = certified_ratio(self._last_cost_s - alighting_s, facts["planner_bound_s"])
+        facts = {"planner_bound_s": max(bound_s - self._alighting_s, 0.0)}
+        ratio = certified_ratio(self._last_cost_s - self._alighting_s, facts["planner_bound_s"])
         if ratio is not None:
             facts["certified_ratio"] = ratio
         return facts
@@ -187,6 +194,8 @@ class Periodic(Policy):
         """Why what is proven of the last plan says nothing about the run; or nothing, if it does."""
         if not self._offline or self._batches != 1 or self._overran_a_shift:
             return PLANNED_IN_BATCHES
+        if self._was_repaired:
+            return "its plan had to be mended"
         if self._several_seats:
             return "shared rides could do better"
         if not self._predictable:

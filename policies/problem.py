@@ -8,13 +8,15 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from ridelab.simulator import InputError, Travel, VehicleIndex, World
-from ridelab.simulator.compiled import Metric, drive_seconds, place_at
-from ridelab.simulator.jit import Floats, Ints, kernel
+from ridelab.simulator import InputError, Terms, Travel, VehicleIndex, World
+from ridelab.simulator.compiled import LATE_COST_S, Metric, drive_seconds, lateness, pickup_time, place_at
+from ridelab.simulator.jit import Floats, Ints, kernel, leaf
 from ridelab.simulator.streams import stream
-from ridelab.simulator.world import trips_of
+from ridelab.simulator.world import has_terms, terms_of
 
 Routes = list[list[int]]  # for each vehicle, its requests in the order in which it serves them
+
+UNSERVED_COST_S = 1e7  # with terms, a request that is not served counts as if it ended this long after its release
 
 
 class ProblemColumns(NamedTuple):
@@ -46,6 +48,7 @@ class Problem:
         rng: A seeded NumPy generator, for a planner that makes random choices.
         horizon_s: When the next plan will be made, or infinity. What starts later may be left out of this plan.
         previous: In periodic batches, the part of the last plan that was not yet ordered. Otherwise None.
+        terms: Which vehicle may serve which request, and when. None if the world has no terms: see `View.has_terms`.
     """
 
     travel: Travel
@@ -58,20 +61,22 @@ class Problem:
     rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
     horizon_s: float = math.inf
     previous: Routes | None = None
+    terms: Terms | None = None
 
     @classmethod
     def of(cls, world: World) -> Self:
         """The whole of a world as one problem, with every request known and every vehicle at its start."""
-        origin, destination, ride_s = trips_of(world)
+        terms = terms_of(world)
         return cls(
             world.travel,
             start=world.travel.place(world.fleet.start),
             ready_s=world.fleet.shift_start_s,
-            origin=origin,
-            destination=destination,
+            origin=world.travel.place(world.requests.origin),
+            destination=terms.destination.copy(),
             release_s=world.requests.release_s,
-            ride_s=ride_s + world.boarding_s + world.alighting_s,
+            ride_s=terms.requests["ride_s"] + terms.requests["boarding_s"] + terms.requests["alighting_s"],
             rng=stream(world.seed, world.replication, "policy"),
+            terms=terms if has_terms(world) else None,
         )
 
     @property
@@ -91,14 +96,10 @@ class Problem:
             routes: For each vehicle, the requests that it serves, in order.
 
         Returns:
-            A time in seconds for each request. NaN for one that is on no route.
+            A time in seconds for each request. NaN for one that is on no route, or whose vehicle may not serve it
+                there and so passes it over.
         """
-        in_order = np.fromiter(chain.from_iterable(routes), np.int64)
-        if len(routes) > self.vehicles or not ((in_order >= 0) & (in_order < self.requests)).all():
-            raise IndexError(f"the problem has {self.vehicles} vehicles and {self.requests} requests")
-        route_lengths = np.array([len(route) for route in routes], np.int64)
-        completion_s = np.full(self.requests, np.nan)
-        _drive_routes(self.columns(), route_lengths, in_order, completion_s)
+        completion_s, _ = self._drive(routes)
         return completion_s
 
     def cost(self, routes: Sequence[Sequence[int]]) -> float:
@@ -108,9 +109,25 @@ class Problem:
             routes: For each vehicle, the requests that it serves, in order.
 
         Returns:
-            The sum of `completion_s`, in seconds. NaN if a request is left out.
+            The sum of `completion_s`, in seconds. NaN if a request is left out. With `terms`, a request that is late
+                costs an hour more, and its lateness. One that is not served then costs ten million seconds.
         """
-        return float(self.completion_s(routes).sum())
+        completion_s, cost_s = self._drive(routes)
+        if self.terms is None:
+            return float(completion_s.sum())
+        on_no_route = np.setdiff1d(np.arange(self.requests), as_arrays(routes)[1])
+        return cost_s + float((self.release_s[on_no_route] + UNSERVED_COST_S).sum())
+
+    def _drive(self, routes: Sequence[Sequence[int]]) -> tuple[Floats, float]:
+        """When each request ends and, with terms, what those on the routes cost."""
+        route_lengths, in_order = as_arrays(routes)
+        if len(routes) > self.vehicles or not ((in_order >= 0) & (in_order < self.requests)).all():
+            raise IndexError(f"the problem has {self.vehicles} vehicles and {self.requests} requests")
+        completion_s = np.full(self.requests, np.nan)
+        if self.terms is not None:
+            return completion_s, _drive_on_terms(self.columns(), self.terms, route_lengths, in_order, completion_s)
+        _drive_routes(self.columns(), route_lengths, in_order, completion_s)
+        return completion_s, math.nan
 
     def part(self, vehicles: Ints, requests: Ints) -> Self:
         """A smaller problem.
@@ -131,6 +148,7 @@ class Problem:
             release_s=self.release_s[requests],
             ride_s=self.ride_s[requests],
             previous=None,
+            terms=self.terms and self.terms.part(vehicles, requests),
         )
 
     def has_quick_rides(self) -> bool:
@@ -150,6 +168,42 @@ class Problem:
 
         arrays = self.start, self.ready_s, self.origin, self.destination, self.release_s, self.ride_s
         return ProblemColumns(self.travel.metric, *map(plain, arrays))
+
+
+def as_arrays(routes: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
+    """Routes for compiled code: the length of each, and all their requests in a row."""
+    return np.array([len(route) for route in routes], np.int64), np.fromiter(chain.from_iterable(routes), np.int64)
+
+
+@leaf
+def cost_on_terms(problem: ProblemColumns, terms: Terms, vehicle: int, route: Ints, completion_s: Floats) -> float:
+    """One route's part of `Problem.cost`. It fills in `completion_s` for the requests that are served."""
+    place = place_at(problem.start, vehicle)
+    time_s = problem.ready_s[vehicle]
+    cost_s = 0.0
+    for request in route:
+        drive_s = drive_seconds(problem.metric, place, place_at(problem.origin, request))
+        pickup_s = pickup_time(terms, vehicle, request, time_s, drive_s)
+        if pickup_s == np.inf:
+            cost_s += problem.release_s[request] + UNSERVED_COST_S
+            continue
+        time_s = completion_s[request] = pickup_s + problem.ride_s[request]
+        place = place_at(problem.destination, request)
+        late_s = lateness(terms, request, pickup_s)
+        cost_s += time_s + LATE_COST_S + late_s if late_s else time_s
+    return cost_s
+
+
+@kernel
+def _drive_on_terms(
+    problem: ProblemColumns, terms: Terms, route_lengths: Ints, in_order: Ints, completion_s: Floats
+) -> float:
+    first = 0
+    cost_s = 0.0
+    for vehicle, length in enumerate(route_lengths):
+        cost_s += cost_on_terms(problem, terms, vehicle, in_order[first : first + length], completion_s)
+        first += length
+    return cost_s
 
 
 @kernel
@@ -200,7 +254,8 @@ class Planner(Protocol):
 
         Returns:
             For each vehicle, a list of the requests that it serves, in order; or a `Plan` that holds such lists.
-                A request that is left out comes back in the next batch.
+                A request that is left out comes back in the next batch. One that its vehicle may not serve is moved
+                to where it costs least.
         """
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from ridelab.policies.deadlines import jump_the_queue, most_pressing
 from ridelab.simulator import Policy, View
 
 NEARLY_DUE_S = 120.0  # a booking is taken when its vehicle would be no earlier than this
@@ -43,7 +44,7 @@ class Nearest(Policy):
         """Take the nearest waiting request, if there is one."""
         request = view.nearest_waiting(vehicle)
         if request is not None:
-            view.assign(vehicle, request)
+            view.assign(vehicle, most_pressing(view, vehicle, request) if view.has_deadlines else request)
 
 
 class Earliest(Policy):
@@ -54,8 +55,14 @@ class Earliest(Policy):
         if view.has_bookings and postpone_if_early(view, request):
             return
         vehicle = view.earliest_vehicle(request)
-        if vehicle is not None:
+        if vehicle is None:
+            return
+        displaced = jump_the_queue(view, request, vehicle) if view.has_deadlines else None
+        if displaced is None:
             view.assign(vehicle, request)
+        else:
+            for other in displaced:
+                self.on_request(view, other)
 
     def on_free(self, view: View, vehicle: int) -> None:
         """Take a request that no vehicle could reach within its shift. A cancellation can make room for one."""
@@ -85,4 +92,4 @@ class Greedy(Policy):
         """Take the waiting request with the earliest drop-off, if there is one."""
         request = view.earliest_waiting(vehicle, ride_weight=1.0)
         if request is not None:
-            view.assign(vehicle, request)
+            view.assign(vehicle, most_pressing(view, vehicle, request) if view.has_deadlines else request)

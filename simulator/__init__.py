@@ -15,6 +15,7 @@ from ridelab.simulator.travel import (
     RequestIndex,
     Roads,
     Straight,
+    Terms,
     Travel,
     VehicleIndex,
 )
@@ -37,6 +38,7 @@ __all__ = [
     "Seconds",
     "Stop",
     "Straight",
+    "Terms",
     "Travel",
     "VehicleIndex",
     "View",

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.simulator.tables import Run
+from ridelab.simulator.needs import names_in
+from ridelab.simulator.tables import Run, with_all_columns
 
 TOLERANCE_S = 1e-6
 TOLERANCE_M = 1e-6
@@ -19,6 +20,8 @@ Rules = Iterator[tuple[str, Any]]
 def audit(run: Run, top_speed: float = np.inf) -> list[str]:
     """Check that a run could have happened: no rider is lost, no effect comes before its cause, no vehicle jumps.
 
+    It also checks that each party had its seats and what it needs, and that breaks and returns were kept.
+
     Args:
         run: The tables to check.
         top_speed: The speed that no leg may beat as the crow flies, in metres per second.
@@ -26,6 +29,7 @@ def audit(run: Run, top_speed: float = np.inf) -> list[str]:
     Returns:
         A sentence for each rule that the run breaks. For a sound run, an empty list.
     """
+    run = with_all_columns(run)
     picked_up = run.requests.dropna(subset=["pickup_s", "vehicle"])
     rules = chain(_request_rules(run, picked_up), _leg_rules(run, top_speed), _stop_rules(run, picked_up))
     return [rule for rule, broken in rules if np.any(broken)]
@@ -44,6 +48,28 @@ def _request_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
     vehicle = run.vehicles.iloc[picked_up.vehicle.to_numpy(int)].set_axis(picked_up.index)
     off_shift = (picked_up.pickup_s < vehicle.shift_start_s) | (picked_up.pickup_s > vehicle.shift_end_s)
     yield "a pickup is outside its shift", off_shift
+    yield "a pickup is in a break", _meets_break(picked_up.pickup_s, picked_up.pickup_s, vehicle)
+    yield "a party is larger than its vehicle", picked_up.party > vehicle.seats
+    pairs = set(zip(picked_up.needs, vehicle.offers, strict=True))
+    yield "a vehicle does not offer what its rider needs", [not _meets(needs, offers) for needs, offers in pairs]
+    yield "a request is called unservable although a vehicle fits it", _fit_a_vehicle(run)
+
+
+def _meets(needs: str, offers: str) -> bool:
+    return set(names_in(needs)) <= set(names_in(offers))
+
+
+def _fit_a_vehicle(run: Run) -> list[bool]:
+    unservable = run.requests[run.requests.status == "unservable"]
+    return [
+        party <= seats and _meets(needs, offers)
+        for party, needs in set(zip(unservable.party, unservable.needs, strict=True))
+        for seats, offers in set(zip(run.vehicles.seats, run.vehicles.offers, strict=True))
+    ]
+
+
+def _meets_break(start_s: pd.Series, end_s: pd.Series, vehicle: pd.DataFrame) -> pd.Series:
+    return (end_s > vehicle.break_start_s + 10 * TOLERANCE_S) & (start_s < vehicle.break_end_s - TOLERANCE_S)
 
 
 def _leg_rules(run: Run, top_speed: float) -> Rules:
@@ -57,6 +83,10 @@ def _leg_rules(run: Run, top_speed: float) -> Rules:
     metres = np.hypot(legs.to_x - legs.from_x, legs.to_y - legs.from_y)
     yield "a leg is too fast", metres > top_speed * (legs.end_s - legs.start_s + TOLERANCE_S)
     yield "a vehicle has more riders than seats", (legs.onboard > vehicle.seats) | (legs.onboard < 0)
+    yield "a vehicle drives empty in its break", _meets_break(legs.start_s, legs.end_s, vehicle) & (legs.onboard == 0)
+    last = vehicle.return_to_start & ~legs.vehicle.duplicated(keep="last")
+    from_start_m = np.hypot(legs.to_x - vehicle.start_x, legs.to_y - vehicle.start_y)
+    yield "a vehicle does not return to its start", last & (from_start_m > TOLERANCE_M)
 
 
 def _stop_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
@@ -81,8 +111,8 @@ def _stays(run: Run) -> pd.DataFrame:
 def _miscounted(legs: pd.DataFrame, picked_up: pd.DataFrame) -> pd.Series:
     """Whether each leg's `onboard` differs from its vehicle's pickups less its drop-offs, at the middle of the leg."""
     vehicle = picked_up.vehicle.astype("int64")
-    pickups = pd.DataFrame({"vehicle": vehicle, "time": picked_up.pickup_s, "change": 1})
-    dropoffs = pd.DataFrame({"vehicle": vehicle, "time": picked_up.dropoff_s, "change": -1})
+    pickups = pd.DataFrame({"vehicle": vehicle, "time": picked_up.pickup_s, "change": picked_up.party})
+    dropoffs = pd.DataFrame({"vehicle": vehicle, "time": picked_up.dropoff_s, "change": -picked_up.party})
     changes = pd.concat([pickups, dropoffs]).dropna().sort_values("time", kind="stable")
     changes["riders"] = changes.groupby("vehicle").change.cumsum()
     lasting = legs[legs.end_s > legs.start_s + TOLERANCE_S]

@@ -6,15 +6,10 @@ from typing import Any
 import numpy as np
 
 from ridelab.simulator.errors import PolicyError
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.fleet import Fleet
+from ridelab.simulator.jit import Floats, Ints, read_only
 from ridelab.simulator.state import StateArrays
-from ridelab.simulator.stops import dropoff_of, pickup_of
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    shown = array.view()
-    shown.flags.writeable = False
-    return shown
+from ridelab.simulator.stops import pickup_of
 
 
 def _checked_number(kind: str, value: Any, count: int, otherwise: str) -> int:
@@ -36,11 +31,14 @@ class KnownRequests:
     def __init__(self, state: StateArrays) -> None:
         self._count = 0  # the engine raises it
         self._columns = {
-            name: _read_only(state.requests[name])
+            name: read_only(state.requests[name])
             for name in ("release_s", "ride_s", "vehicle", "pickup_s", "dropoff_s")
         }
-        self._origin = _read_only(state.stop_places[pickup_of(0) : state.first_move : 2])
-        self._destination = _read_only(state.stop_places[dropoff_of(0) : state.first_move : 2])
+        for name in "party", "boarding_s", "alighting_s", "latest_pickup_s", "arrive_by_s":
+            self._columns[name] = state.terms.requests[name]
+        self._columns["needs"] = read_only(state.needs)
+        self._origin = read_only(state.stop_places[pickup_of(0) : state.first_move : 2])
+        self._destination = state.terms.destination
 
     def __len__(self) -> int:
         return self._count
@@ -83,15 +81,45 @@ class KnownRequests:
         """When each rider was dropped off, in seconds. NaN until then."""
         return self._columns["dropoff_s"][: self._count]
 
+    @property
+    def party(self) -> Ints:
+        """How many seats each request takes."""
+        return self._columns["party"][: self._count]
+
+    @property
+    def needs(self) -> np.ndarray:
+        """What each needs, as text with a comma between two names. Empty for nothing."""
+        return self._columns["needs"][: self._count]
+
+    @property
+    def latest_pickup_s(self) -> Floats:
+        """When each pickup is due, in seconds. Infinity if it has no deadline."""
+        return self._columns["latest_pickup_s"][: self._count]
+
+    @property
+    def arrive_by_s(self) -> Floats:
+        """When each drop-off is due, in seconds. Infinity if it has no deadline."""
+        return self._columns["arrive_by_s"][: self._count]
+
+    @property
+    def boarding_s(self) -> Floats:
+        """How long a vehicle stands after each pickup, in seconds."""
+        return self._columns["boarding_s"][: self._count]
+
+    @property
+    def alighting_s(self) -> Floats:
+        """How long it stands after each drop-off."""
+        return self._columns["alighting_s"][: self._count]
+
 
 class Vehicles:
     """The fleet, as read-only NumPy arrays with a row for each vehicle. `len` gives their number."""
 
-    def __init__(self, state: StateArrays) -> None:
+    def __init__(self, state: StateArrays, fleet: Fleet) -> None:
         self._count = len(state.vehicles)
-        self._columns = {
-            name: _read_only(state.vehicles[name]) for name in ("seats", "onboard", "shift_start_s", "shift_end_s")
-        }
+        self._columns = {name: read_only(state.vehicles[name]) for name in ("onboard", "shift_start_s", "shift_end_s")}
+        for name in "seats", "type", "offers", "break_start_s", "break_end_s":
+            self._columns[name] = read_only(getattr(fleet, name).copy())
 
     def __len__(self) -> int:
         return self._count
@@ -101,12 +129,12 @@ class Vehicles:
 
     @property
     def seats(self) -> Ints:
-        """How many requests each vehicle can have on board at once."""
+        """How many riders each vehicle can have on board at once."""
         return self._columns["seats"]
 
     @property
     def onboard(self) -> Ints:
-        """How many requests each has on board now."""
+        """How many riders each has on board now, counting every member of a party."""
         return self._columns["onboard"]
 
     @property
@@ -116,5 +144,25 @@ class Vehicles:
 
     @property
     def shift_end_s(self) -> Floats:
-        """When each shift ends, in seconds. Infinity if it never does."""
+        """When each shift ends, in seconds. Infinity if it never does. Leaving for its start ends it early."""
         return self._columns["shift_end_s"]
+
+    @property
+    def type(self) -> np.ndarray:
+        """The name of each vehicle's type. Empty if it has none."""
+        return self._columns["type"]
+
+    @property
+    def offers(self) -> np.ndarray:
+        """The needs that each can meet, as text with a comma between two names."""
+        return self._columns["offers"]
+
+    @property
+    def break_start_s(self) -> Floats:
+        """When each break starts, in seconds. NaN if there is none."""
+        return self._columns["break_start_s"]
+
+    @property
+    def break_end_s(self) -> Floats:
+        """When each break ends, in seconds. NaN if there is none."""
+        return self._columns["break_end_s"]

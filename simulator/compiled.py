@@ -6,15 +6,31 @@ These functions can be called from any function that is compiled with `numba.nji
 from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of, stop_numbered
 from ridelab.simulator.travel.metric import Metric, drive_seconds
 from ridelab.simulator.travel.places import Place, place_at
+from ridelab.simulator.travel.terms import (
+    LATE_COST_S,
+    after_drive,
+    fits,
+    gets_home_in_time,
+    lateness,
+    meets_break,
+    pickup_time,
+)
 
 __all__ = [
+    "LATE_COST_S",
     "Metric",
     "Place",
+    "after_drive",
     "drive_seconds",
     "dropoff_of",
+    "fits",
+    "gets_home_in_time",
     "is_dropoff",
     "is_pickup",
+    "lateness",
+    "meets_break",
     "pickup_of",
+    "pickup_time",
     "place_at",
     "request_of",
     "stop_numbered",

@@ -3,7 +3,7 @@
 Events at one instant happen in this order:
 
 1. vehicles reach their stops, lowest index first, and each that runs out of stops is offered to the policy
-2. shifts end
+2. shifts end, breaks start, and vehicles leave for their starts
 3. requests become known, all at once, and each is offered to the policy in turn
 4. requests that were postponed until now are offered again
 5. riders give up
@@ -20,18 +20,19 @@ from typing import Any
 import numpy as np
 import simpy
 
-from ridelab.simulator import limits, motion, queries
+from ridelab.simulator import limits, motion, needs, queries
 from ridelab.simulator.errors import InputError, PolicyError
 from ridelab.simulator.events import StopSimulation, TimedEvent, stop_now
-from ridelab.simulator.jit import Floats, Ints, Stopwatch, direct
+from ridelab.simulator.fleet import has_duties
+from ridelab.simulator.jit import Flags, Floats, Ints, Stopwatch, direct
 from ridelab.simulator.motion import NO_EVENT
-from ridelab.simulator.orders import Orders
+from ridelab.simulator.orders import GO_HOME, REMINDER, Orders
 from ridelab.simulator.policy import Policy, is_policy
-from ridelab.simulator.state import CANCELLED, NONE, OPEN, REQUEST, StateArrays
+from ridelab.simulator.state import CANCELLED, NONE, OPEN, REQUEST, UNSERVABLE, StateArrays
 from ridelab.simulator.tables import Run, tabulate
 from ridelab.simulator.travel.places import PLACE_WIDTH
 from ridelab.simulator.view import View
-from ridelab.simulator.world import World, trips_of
+from ridelab.simulator.world import World, has_misfits, terms_of
 
 # SimPy breaks ties by priority. A vehicle's is its number; these come after every vehicle.
 SHIFT_END, REQUESTS, REMINDERS, CANCELLATIONS, PERIOD, STALL_CHECK = range(10**9, 10**9 + 6)
@@ -70,7 +71,8 @@ def simulate(world: World, policy: Policy, foresight: float | str = 0.0) -> Run:
             raise PolicyError(f"{type(policy).__name__}, at {engine.env.now:.1f} s: {error}") from error
     facts = policy.facts() if hasattr(policy, "facts") else {}
     in_given_order = engine.state.requests[np.argsort(engine.given_rows)]
-    return tabulate(world, in_given_order, legs, stopwatch.seconds, facts)
+    reasons = {int(engine.given_rows[request]): reason for request, reason in engine.orders.reasons.items()}
+    return tabulate(world, engine.all_terms, in_given_order, reasons, legs, stopwatch.seconds, facts)
 
 
 def check_period(period: Any, span_s: float) -> None:
@@ -108,12 +110,14 @@ class _Engine:
 
         requests = world.requests
         known_s = np.maximum(np.minimum(requests.booked_s, requests.release_s - foresight_s), 0.0)
-        self.given_rows: Ints = np.lexsort((requests.release_s, known_s))  # each request's row in `world.requests`
+        self.all_terms = terms_of(world)  # by the rows of `world.requests`
+        # Each request's row there. Of those that come in together, the most urgent is offered first.
+        self.given_rows: Ints = np.lexsort((self.all_terms.due_s(), requests.release_s, known_s))
         self.known_s = known_s[self.given_rows]
         self.all_known = False
         self.reminders_left = 100_000 + 500 * len(requests)
 
-        self.state = StateArrays(world)
+        self.state = StateArrays(world, self.all_terms)
         self.compiled = self.state.compiled
         self.orders = Orders(self.state, world)
         self.view = View(self.state, self.orders, world, foresight_s)
@@ -131,12 +135,16 @@ class _Engine:
         self.progress = direct(queries.progress, self.compiled)
         self.shift_end_s: list[float] = world.fleet.shift_end_s.tolist()
         self.changed = self.orders.changed
-        self.postponed = self.orders.postponed
+        self.timers = self.orders.timers
         self.on_arrival = self._arrival
+        if has_duties(world.fleet):
+            self.arrive = partial(self._arrive_with_duties, self.arrive)
+        self.any_return = bool(world.fleet.return_to_start.any())
+        self.is_closed = False
 
     def run(self) -> np.ndarray:
         """Simulate to the end, and return the legs."""
-        for process in self._requests(), self._cancellations(), self._shift_ends(), self._periods():
+        for process in self._requests(), self._cancellations(), self._shift_ends(), self._breaks(), self._periods():
             self.env.process(self._keeping_errors(process))
         self.env.run(until=self.env.event())  # an event that never happens: the run ends by StopSimulation
         if self.failure:
@@ -152,8 +160,10 @@ class _Engine:
             yield stop_now(self.env)
 
     def _stop_if_done(self) -> None:
+        if self.any_return and self.all_known and not self.is_closed and not self._anyone_to_fetch():
+            self._close()
         ended, _ = self.progress(self.compiled)
-        if ended == len(self.given_rows):
+        if ended == len(self.given_rows) and not (self.any_return and self._anyone_going_home()):
             raise StopSimulation(None)
 
     # Vehicles
@@ -170,10 +180,13 @@ class _Engine:
             else:
                 self.next_events[vehicle] = TimedEvent(self.env, due_s, vehicle, [self.on_arrival])
         self.changed.clear()
-        if self.postponed:
-            for request, until_s in self.postponed:
-                TimedEvent(self.env, until_s, REMINDERS, [partial(self._reminder, request)])
-            self.postponed.clear()
+        if self.timers:
+            for purpose, number, time in self.timers:
+                if purpose == REMINDER:
+                    TimedEvent(self.env, time, REMINDERS, [partial(self._reminder, number)])
+                else:
+                    TimedEvent(self.env, time, SHIFT_END, [partial(self._duty_calls, purpose, number)])
+            self.timers.clear()
 
     def _arrival(self, event: TimedEvent) -> None:
         vehicle = event.priority
@@ -189,18 +202,63 @@ class _Engine:
             self._stop_if_done()
         if now < self.shift_end_s[vehicle]:
             self.on_free(self.view, vehicle)
-            if self.changed or self.postponed:
+            if self.changed or self.timers:
                 self._schedule_orders()
+
+    # Shifts, breaks and the return to the start
+
+    def _arrive_with_duties(self, arrive: Callable[..., float], compiled: Any, vehicle: int, now: float) -> float:
+        due_s = self.orders.keep_duties(vehicle, arrive(compiled, vehicle, now), now, by_order=False)
+        self._schedule_orders()
+        return due_s
 
     def _shift_ends(self) -> Process:
         for now, vehicles in _by_deadline(self.world.fleet.shift_end_s):
             yield self._wait_until(now, SHIFT_END)
-            self.view.now = now
-            handed_back = [request for vehicle in vehicles for request in self.orders.end_shift(vehicle, now)]
-            for request in sorted(handed_back):
-                if self.orders.is_waiting(request):
-                    self.on_request(self.view, request)
+            self._end_shifts(vehicles, now)
         self._schedule_orders()
+
+    def _end_shifts(self, vehicles: list[int], now: float) -> None:
+        for vehicle in vehicles:
+            self.shift_end_s[vehicle] = min(now, self.shift_end_s[vehicle])
+        self._offer_again([request for vehicle in vehicles for request in self.orders.end_shift(vehicle, now)], now)
+
+    def _offer_again(self, handed_back: list[int], now: float) -> None:
+        self.view.now = now
+        for request in sorted(handed_back):
+            if self.orders.is_waiting(request):
+                self.on_request(self.view, request)
+
+    def _breaks(self) -> Process:
+        for now, vehicles in _by_deadline(self.state.vehicle_terms["break_start_s"]):
+            yield self._wait_until(now, SHIFT_END)
+            for vehicle in vehicles:
+                self.orders.start_break(vehicle, now)
+        self._schedule_orders()
+
+    def _duty_calls(self, purpose: int, vehicle: int, event: TimedEvent) -> None:
+        now = event.time
+        if self.orders.wanted_s[purpose, vehicle] != now:  # its route has changed since
+            return
+        if purpose == GO_HOME:
+            self._end_shifts([vehicle], now)
+        else:
+            self._offer_again(self.orders.hand_back(vehicle, now), now)
+        self._schedule_orders()
+
+    def _anyone_to_fetch(self) -> bool:
+        """Whether some request is still to be picked up that a vehicle on duty fits."""
+        working = np.flatnonzero(self.state.vehicles["shift_end_s"] > self.env.now)
+        return any(self.state.terms.fits(working, request).any() for request in self.orders.pending()[::-1])
+
+    def _close(self) -> None:
+        """The day's work is done, so the vehicles that return to their starts need not wait for their shifts to end."""
+        self.is_closed = True
+        self._end_shifts(np.flatnonzero(self.world.fleet.return_to_start).tolist(), float(self.env.now))
+        self._schedule_orders()
+
+    def _anyone_going_home(self) -> bool:
+        return bool((self.state.vehicles["first_stop"] != NONE)[self.world.fleet.return_to_start].any())
 
     # Requests
 
@@ -213,26 +271,36 @@ class _Engine:
             self.on_request(self.view, request)
             self._schedule_orders()
 
-    def _hidden_requests(self) -> tuple[np.ndarray, Floats]:
-        """Every request's record and its two places. The state gets them only as each becomes known."""
-        world = self.world
-        origin, destination, ride_s = trips_of(world)
-        records = np.zeros(len(ride_s), REQUEST)
+    def _hidden_requests(self) -> tuple[np.ndarray, np.ndarray, Floats]:
+        """Every request's record, its terms and its two places. The state gets them only as each becomes known."""
+        world, terms = self.world, self.all_terms
+        records = np.zeros(len(world.requests), REQUEST)
         records["release_s"] = world.requests.release_s
-        records["ride_s"] = ride_s
+        records["ride_s"] = terms.requests["ride_s"]
         records["pickup_s"] = records["dropoff_s"] = records["left_s"] = np.nan
         records["approach_noise"], records["ride_noise"] = world.noise_factors("travel", (len(records), 2)).T
         records["onward_noise"] = world.noise_factors("later moves", len(records))
         records["is_recorded"] = ~np.isnan(world.requests.ride_s)
         records["vehicle"] = NONE
         records["status"] = OPEN
-        places = np.stack([origin, destination], axis=1)
-        return records[self.given_rows], places[self.given_rows].reshape(-1, PLACE_WIDTH)
+        places = np.stack([world.travel.place(world.requests.origin), terms.destination], axis=1)
+        rows = self.given_rows
+        return records[rows], terms.requests[rows], places[rows].reshape(-1, PLACE_WIDTH)
+
+    def _sift(self, first: int, end: int, fits_a_vehicle: Flags, now: float) -> None:
+        """Show the needs of some new requests, and end those that no vehicle could ever take."""
+        requests, fleet = self.world.requests, self.world.fleet
+        for request, row in enumerate(self.given_rows[first:end].tolist(), start=first):
+            self.state.needs[request] = requests.needs[row]
+            if not fits_a_vehicle[row]:
+                reason = needs.why_unservable(requests.party[row], requests.needs[row], fleet.seats, fleet.offers)
+                self.orders.close(request, UNSERVABLE, now, reason)
 
     def _requests(self) -> Process:
         view = self.view
-        records, places = self._hidden_requests()
-        reveal = direct(motion.reveal, self.compiled, 0, 0, records, places, 0.0)
+        records, terms, places = self._hidden_requests()
+        reveal = direct(motion.reveal, self.compiled, 0, 0, records, terms, places, 0.0)
+        fits_a_vehicle = self.all_terms.fit_any() if has_misfits(self.world) else None
         for vehicle, start_s in enumerate(self.world.fleet.shift_start_s.tolist()):
             if start_s > 0:  # the start of a shift is an arrival with no stop, which frees the vehicle
                 self.changed.append((vehicle, start_s))
@@ -241,14 +309,16 @@ class _Engine:
         first_booking = int(np.append(self.known_s < records["release_s"], True).argmax())
         for now, first, end in _instants(self.known_s):
             yield self._wait_until(now, REQUESTS)
-            reveal(self.compiled, first, end, records, places, now)
+            reveal(self.compiled, first, end, records, terms, places, now)
             view.now = now
             view.requests._count = end
             view.has_bookings = end > first_booking
+            if fits_a_vehicle is not None:
+                self._sift(first, end, fits_a_vehicle, now)
             if now == 0:
                 self.on_start(view)
-            # Once the policy has been called, it may have dealt with any of these requests.
-            policy_has_acted = now == 0
+            # Once the policy has been called, it may have dealt with any of these requests. So may `_sift`.
+            policy_has_acted = now == 0 or fits_a_vehicle is not None
             for request in range(first, end):
                 if not policy_has_acted or self.orders.is_waiting(request):
                     self.on_request(view, request)
@@ -294,7 +364,8 @@ class _Engine:
         cars = self.state.vehicles
         yield self._wait_until(self.env.now, STALL_CHECK)
         spell_s = max(STALL_S, 10 * (getattr(self.policy, "period", None) or 0))
-        last_news_s = max(cars["shift_start_s"].max(), self.world.requests.release_s.max(initial=0))
+        last_start_s = max(cars["shift_start_s"].max(), self.state.vehicle_terms["break_end_s"].max())
+        last_news_s = max(last_start_s, self.world.requests.release_s.max(initial=0))
         quiet_spells = 0
         while quiet_spells < 2:  # the second spell lets a long drive end that was ordered during the first
             self._stop_if_done()
@@ -303,4 +374,7 @@ class _Engine:
             all_done_s = max(last_news_s, self.env.now, busy["free_s"].max(initial=0), busy["arrive_s"].max(initial=0))
             yield self._wait_until(float(all_done_s + spell_s), STALL_CHECK)
             quiet_spells = quiet_spells + 1 if self.progress(self.compiled) == before else 0
+        if self.any_return and not self.is_closed:
+            self._close()
+            yield from self._stall_checks()
         raise StopSimulation(None)

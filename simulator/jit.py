@@ -25,6 +25,13 @@ Flags = NDArray[np.bool_]
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A view of an array through which it cannot be changed."""
+    shown = array.view()
+    shown.flags.writeable = False
+    return shown
+
+
 def cache_folder() -> Path:
     """Where compiled code and fetched data are kept."""
     return Path(os.environ.get("RIDELAB_CACHE") or user_cache_dir("ridelab", appauthor=False))

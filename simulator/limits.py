@@ -4,6 +4,7 @@ from ridelab.simulator.errors import InputError
 
 REQUESTS = 5_000_000
 VEHICLES = 200_000
+OFFERS = 62  # different names in a fleet; each is a bit of one whole number
 RUNS = 100_000
 PERIODS = 2_000_000
 NODES = 15_000  # of a road network or a matrix, whose times are held for every pair

@@ -26,6 +26,7 @@ from ridelab.simulator.timing import expected_end, next_rider_stop, share_driven
 from ridelab.simulator.travel.hours import end_of_drive
 from ridelab.simulator.travel.metric import drive_metres
 from ridelab.simulator.travel.places import Place, X, Y, place_at, put_place, same_place
+from ridelab.simulator.travel.terms import fits
 
 UNCHANGED = -1.0  # the event that was due is still due
 NO_EVENT = -2.0  # the vehicle stands still with no stops
@@ -37,10 +38,13 @@ NEW_MOVE = -1  # in a route given to `reroute`: a move, which has no number yet
 
 
 @kernel
-def reveal(state: State, first: int, end: int, hidden: np.ndarray, hidden_places: Floats, now: float) -> None:
-    """Copy some requests' records and places from the engine's private arrays into the state."""
+def reveal(
+    state: State, first: int, end: int, hidden: np.ndarray, hidden_terms: np.ndarray, hidden_places: Floats, now: float
+) -> None:
+    """Copy some requests' records, terms and places from the engine's private arrays into the state."""
     for request in range(first, end):
         state.requests[request] = hidden[request]
+        state.request_terms[request] = hidden_terms[request]
         for stop in pickup_of(request), dropoff_of(request):
             put_place(state.stop_places, stop, place_at(hidden_places, stop))
         mark_stale(state, WAITING_REQUESTS, request)
@@ -106,7 +110,7 @@ def _end_leg(state: State, vehicle: int, end_s: float, share: float) -> None:
 
 
 @kernel
-def _halt(state: State, vehicle: int, now: float) -> None:
+def halt(state: State, vehicle: int, now: float) -> None:
     """Cut the leg under way short."""
     share = share_driven(state, vehicle, now)
     if share > 0.0:
@@ -139,7 +143,7 @@ def _noise_toward(state: State, vehicle: int) -> float:
 
 
 @kernel
-def _set_off(state: State, vehicle: int, now: float) -> float:
+def set_off(state: State, vehicle: int, now: float) -> float:
     """Start the leg to the first stop."""
     car = state.vehicles[vehicle]
     stop = car.first_stop
@@ -171,7 +175,8 @@ def _update_free_time(state: State, vehicle: int) -> None:
     """Work out `free_s` from what an operator could know: the noise is left out."""
     car = state.vehicles[vehicle]
     if car.first_stop != NONE:
-        car.free_s = expected_end(state, leg_under_way(state, vehicle), car.first_stop, car.last_served, car.depart_s)
+        leg = leg_under_way(state, vehicle)
+        car.free_s = expected_end(state, leg, car.first_stop, car.last_stop, car.last_served, car.depart_s)
 
 
 @inlined
@@ -185,18 +190,19 @@ def _serve(state: State, vehicle: int, stop: int, now: float) -> None:
     """Pick a rider up, or drop one off."""
     car = state.vehicles[vehicle]
     rider = state.requests[request_of(stop)]
+    terms = state.request_terms[request_of(stop)]
     if is_dropoff(stop):
         rider.status = SERVED
         rider.dropoff_s = now
-        car.onboard -= 1
-        car.ready_s = now + state.alighting_s
+        car.onboard -= terms.party
+        car.ready_s = now + terms.alighting_s
         car.move_noise = rider.onward_noise
         state.ended += 1
     else:
         rider.status = ON_BOARD
         rider.pickup_s = now
-        car.onboard += 1
-        car.ready_s = rider.boarded_s = now + state.boarding_s
+        car.onboard += terms.party
+        car.ready_s = rider.boarded_s = now + terms.boarding_s
     car.rider_stops -= 1
     car.last_served = stop
     car.noise_is_fixed = False
@@ -217,7 +223,7 @@ def arrive(state: State, vehicle: int, now: float) -> float:
             _recycle_move(state, stop)
         else:
             _serve(state, vehicle, stop, now)
-    due_s = _set_off(state, vehicle, now)
+    due_s = set_off(state, vehicle, now)
     if state.noisy:  # otherwise it arrived as expected
         _update_free_time(state, vehicle)
     return due_s
@@ -227,7 +233,7 @@ def arrive(state: State, vehicle: int, now: float) -> float:
 def finish(state: State, now: float) -> np.ndarray:
     """Stop every vehicle, and return the legs."""
     for vehicle in range(len(state.vehicles)):
-        _halt(state, vehicle, now)
+        halt(state, vehicle, now)
     return state.legs[: state.leg_count]
 
 
@@ -286,15 +292,17 @@ def assign(state: State, vehicle: int, request: int, now: float) -> float:
     rider = state.requests[request]
     if rider.status != OPEN or rider.vehicle != NONE or now >= car.shift_end_s:
         return REFUSED
+    if not fits(state.vehicle_terms[vehicle], state.request_terms[request]):
+        return REFUSED
     if state.only_moving[vehicle]:
-        _halt(state, vehicle, now)
+        halt(state, vehicle, now)
         _clear_route(state, vehicle)
     old_last_stop = car.last_stop
     pickup, dropoff = pickup_of(request), dropoff_of(request)
     _append(state, vehicle, pickup)
     _append(state, vehicle, dropoff)
     if old_last_stop == NONE:
-        due_s = _set_off(state, vehicle, now)
+        due_s = set_off(state, vehicle, now)
         _update_free_time(state, vehicle)
         return due_s
     if is_move(state, old_last_stop):  # which may now be passed on the way
@@ -302,7 +310,7 @@ def assign(state: State, vehicle: int, request: int, now: float) -> float:
     else:
         old_end = place_at(state.stop_places, old_last_stop)
         leg = next_leg(state, old_end, finished(old_end), pickup)
-        car.free_s = expected_end(state, leg, pickup, old_last_stop, car.free_s)
+        car.free_s = expected_end(state, leg, pickup, dropoff, old_last_stop, car.free_s)
     _note_change(state, vehicle)
     return UNCHANGED
 
@@ -324,7 +332,7 @@ def reroute(state: State, vehicle: int, stops: Ints, moves: Floats, moves_toward
     car.moves_toward = moves_toward
     drives_on = now > car.depart_s and _keeps_first_stop(state, vehicle, stops, moves)
     if not drives_on:
-        _halt(state, vehicle, now)
+        halt(state, vehicle, now)
     _clear_route(state, vehicle)
     moves_used = 0
     for stop in stops:
@@ -337,7 +345,7 @@ def reroute(state: State, vehicle: int, stops: Ints, moves: Floats, moves_toward
         standing = car.first_stop == NONE and not drives_on
         if not (standing and same_place(place, place_at(state.vehicle_places, vehicle))):
             _append_move(state, vehicle, place)
-    due_s = UNCHANGED if drives_on else _set_off(state, vehicle, now)
+    due_s = UNCHANGED if drives_on else set_off(state, vehicle, now)
     _note_change(state, vehicle)
     _update_free_time(state, vehicle)
     return due_s

@@ -7,18 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from ridelab.simulator import motion
+from ridelab.simulator import duties, motion, needs
 from ridelab.simulator.columns import KnownRequests, Vehicles
 from ridelab.simulator.errors import InputError, PolicyError
+from ridelab.simulator.fleet import has_duties
 from ridelab.simulator.jit import Floats, Ints, Shortcut, direct
 from ridelab.simulator.motion import NEW_MOVE, REFUSED, UNCHANGED
-from ridelab.simulator.state import CANCELLED, NONE, ON_BOARD, OPEN, REJECTED, SERVED, StateArrays
+from ridelab.simulator.state import CANCELLED, NONE, ON_BOARD, OPEN, REJECTED, SERVED, UNSERVABLE, StateArrays
 from ridelab.simulator.stops import Stop, dropoff_of, is_pickup, pickup_of, request_of, stop_numbered
 from ridelab.simulator.travel.places import PLACE_WIDTH, XY
-from ridelab.simulator.world import World
+from ridelab.simulator.world import World, has_misfits
 
 _NO_MOVES = np.zeros((0, PLACE_WIDTH))
-_NOT_OPEN = {ON_BOARD: "is already on board", SERVED: "is served", CANCELLED: "was cancelled", REJECTED: "was rejected"}
+_NOT_OPEN = {
+    ON_BOARD: "is already on board",
+    SERVED: "is served",
+    CANCELLED: "was cancelled",
+    REJECTED: "was rejected",
+    UNSERVABLE: "fits no vehicle",
+}
+# What a timer is for: offering a request again, sending a vehicle home, or taking back the riders whom it has put off.
+REMINDER, GO_HOME, HAND_BACK = range(3)
 
 
 class Orders:
@@ -26,10 +35,15 @@ class Orders:
 
     def __init__(self, state: StateArrays, world: World) -> None:
         self.requests = KnownRequests(state)
-        self.vehicles = Vehicles(state)
+        self.vehicles = Vehicles(state, world.fleet)
         # Each vehicle whose next event has changed, and when that is due. The engine empties this list.
         self.changed: list[tuple[int, float]] = []
-        self.postponed: list[tuple[int, float]] = []  # likewise, each request that was postponed, and until when
+        self.timers: list[tuple[int, int, float]] = []  # likewise: what for, for which request or vehicle, and when
+        self.wanted_s: dict[tuple[int, int], float] = {}  # the time of each vehicle's timer that still stands
+        self.reasons: dict[int, str] = {}  # why each request was turned down
+        self._has_duties = has_duties(world.fleet)
+        self._has_misfits = has_misfits(world)
+        self._returns = world.fleet.return_to_start
         self._state = state
         self._compiled = state.compiled
         self._travel = world.travel
@@ -40,6 +54,7 @@ class Orders:
         self._postponed_s = state.requests["postponed_s"]
         self._assign = direct(motion.assign, state.compiled, 0, 0, 0.0)
         self._reroute = Shortcut(motion.reroute)
+        self._keep_duties = Shortcut(duties.keep_duties)
         self._close = Shortcut(motion.close)
         self._postpone = Shortcut(motion.postpone)
 
@@ -71,6 +86,8 @@ class Orders:
         if due_s == REFUSED:
             self._check_pickup(self.vehicles._checked(vehicle), self.requests._checked(request), now)
             raise PolicyError(f"request {request} is already on the route of vehicle {vehicle}")
+        if self._has_duties:
+            due_s = self.keep_duties(vehicle, due_s, now, by_order=True)
         if due_s != UNCHANGED:
             self.changed.append((vehicle, due_s))
 
@@ -87,9 +104,11 @@ class Orders:
             own_stops = (pickup_of(request), dropoff_of(request))
             self._keep_only(vehicle, [stop for stop in self._stops(vehicle) if stop not in own_stops], now)
 
-    def close(self, request: int, status: int, now: float) -> None:
-        """End a request that is not on board, as cancelled or rejected."""
+    def close(self, request: int, status: int, now: float, reason: str = "") -> None:
+        """End a request that is not on board, as cancelled, rejected or unservable."""
         self.unassign(request, now)
+        if reason:
+            self.reasons[request] = reason
         self._close(self._compiled, request, status, now)
 
     def postpone(self, request: int, until_s: float, now: float) -> None:
@@ -97,7 +116,7 @@ class Orders:
             raise PolicyError(f"request {request} cannot be postponed until {until_s!r}; give a later time in seconds")
         self.unassign(request, now)
         self._postpone(self._compiled, request, float(until_s))
-        self.postponed.append((request, float(until_s)))
+        self.timers.append((REMINDER, request, float(until_s)))
 
     def end_postponement(self, request: int, now: float) -> bool:
         """Let a request wait again, and return True; unless something else has become of it meanwhile."""
@@ -106,7 +125,34 @@ class Orders:
         self._postpone(self._compiled, request, 0.0)
         return True
 
+    # Shifts and breaks
+
+    def keep_duties(self, vehicle: int, due_s: float, now: float, by_order: bool) -> float:
+        """Hold a vehicle to its break and its return, after its route has changed. Returns what `due_s` becomes."""
+        due_s, go_home_s, riders_put_off = self._keep_duties(
+            self._compiled, self._state.terms, vehicle, due_s, now, by_order
+        )
+        for purpose, time_s in (GO_HOME, go_home_s), (HAND_BACK, now if riders_put_off else math.inf):
+            if time_s < math.inf and time_s != self.wanted_s.get((purpose, vehicle)):
+                self.timers.append((purpose, vehicle, time_s))
+            self.wanted_s[purpose, vehicle] = time_s
+        return due_s
+
+    def start_break(self, vehicle: int, now: float) -> None:
+        """An idle vehicle forgets its moves, so that it is offered to the policy when the break ends."""
+        car = self._state.vehicles[vehicle]
+        if car["rider_stops"] == 0:
+            self._replace_route(vehicle, [], _NO_MOVES, now)
+        elif (due_s := self.keep_duties(vehicle, UNCHANGED, now, by_order=False)) != UNCHANGED:
+            self.changed.append((vehicle, due_s))
+
     def end_shift(self, vehicle: int, now: float) -> list[int]:
+        """End a shift, on time or early. Returns the requests that are handed back."""
+        for records in self._state.vehicles, self._state.vehicle_terms:
+            records["shift_end_s"][vehicle] = min(now, records["shift_end_s"][vehicle])
+        return self.hand_back(vehicle, now)
+
+    def hand_back(self, vehicle: int, now: float) -> list[int]:
         """Cut a route down to the drop-offs of those on board. Returns the requests that are handed back."""
         stops = self._rider_stops(vehicle)
         self._keep_only(vehicle, [stop for stop in stops if self._status[request_of(stop)] == ON_BOARD], now)
@@ -134,7 +180,11 @@ class Orders:
 
     def _replace_route(self, vehicle: int, stops: list[int], moves: Floats, now: float) -> None:
         moves_toward = self._request_at(moves[-1]) if self._noisy and len(moves) else NONE
+        if self._has_duties and self._returns[vehicle] and now >= self.vehicles.shift_end_s.item(vehicle):
+            stops, moves = [*stops, NEW_MOVE], self._state.terms.home[[vehicle]]  # it has no other moves by now
         due_s = self._reroute(self._compiled, vehicle, np.array(stops, np.int64), moves, moves_toward, now)
+        if self._has_duties:
+            due_s = self.keep_duties(vehicle, due_s, now, by_order=True)
         if due_s != UNCHANGED:
             self.changed.append((vehicle, due_s))
 
@@ -158,6 +208,18 @@ class Orders:
             raise PolicyError(f"request {request} is on the route of vehicle {holder}; unassign it first")
         if now >= self.vehicles.shift_end_s.item(vehicle):
             raise PolicyError(f"vehicle {vehicle} cannot take request {request}: its shift has ended")
+        if self._has_misfits and not self._state.terms.fits(vehicle, request):
+            party, seats = self.requests.party[request], self.vehicles.seats[vehicle]
+            lacking = set(needs.names_in(self.requests.needs[request])) - set(
+                needs.names_in(self.vehicles.offers[vehicle])
+            )
+            fault = (
+                f"does not offer {needs.as_text(lacking)}" if lacking else f"has {seats} seats for a party of {party}"
+            )
+            raise PolicyError(f"vehicle {vehicle} cannot take request {request}: it {fault}. Ask view.may_serve first")
+
+    def _is_break_time(self, vehicle: int, now: float) -> bool:
+        return bool(self.vehicles.break_start_s[vehicle] <= now < self.vehicles.break_end_s[vehicle])
 
     def _checked_place(self, vehicle: int, point: Any) -> Floats:
         try:
@@ -170,7 +232,9 @@ class Orders:
         on_route = map(request_of, self._rider_stops(vehicle))
         on_board = {request for request in on_route if self._status.item(request) == ON_BOARD}
         picked_up = set(on_board)
-        seats = self.vehicles.seats.item(vehicle)
+        party = self.requests.party
+        free_seats = self.vehicles.seats.item(vehicle) - self.vehicles.onboard.item(vehicle)
+        is_late_for_break = self._has_duties and bool(on_board) and self._is_break_time(vehicle, now)
         numbers = []
         for stop in stops:
             if not isinstance(stop, Stop) or stop.kind not in ("pickup", "dropoff", "move"):
@@ -185,8 +249,11 @@ class Orders:
                 self._check_pickup(vehicle, request, now)
                 if request in picked_up:
                     raise PolicyError(f"vehicle {vehicle} would pick request {request} up twice")
-                if len(on_board) >= seats:
+                free_seats -= party.item(request)
+                if free_seats < 0:
                     raise PolicyError(f"vehicle {vehicle} has no seat left for request {request}")
+                if is_late_for_break and self._holder.item(request) != vehicle:
+                    raise PolicyError(f"vehicle {vehicle} must drop its riders off and take its break before a pickup")
                 picked_up.add(request)
                 on_board.add(request)
                 numbers.append(pickup_of(request))
@@ -194,6 +261,8 @@ class Orders:
                 if request not in on_board:
                     raise PolicyError(f"vehicle {vehicle} would drop off request {request} without having it on board")
                 on_board.remove(request)
+                free_seats += party.item(request)
+                is_late_for_break &= bool(on_board)
                 numbers.append(dropoff_of(request))
         if on_board:
             raise PolicyError(f"vehicle {vehicle} would never drop off request {min(on_board)}")

@@ -27,7 +27,7 @@ class Policy:
         """Called once, at time 0. The first requests are known, and `on_request` has not been called for them yet."""
 
     def on_request(self, view: View, request: int) -> None:
-        """Called when a request without a vehicle becomes known, is handed back by a shift, or was postponed to now.
+        """Called when a request without a vehicle becomes known, is handed back by a vehicle, or was postponed to now.
 
         Args:
             view: The simulation as it is now.
@@ -35,7 +35,7 @@ class Policy:
         """
 
     def on_free(self, view: View, vehicle: int) -> None:
-        """Called when a vehicle runs out of stops, or starts its shift after time 0.
+        """Called when a vehicle runs out of stops, starts its shift after time 0, or ends its break.
 
         Args:
             view: The simulation as it is now.

@@ -10,6 +10,7 @@ from ridelab.simulator.travel.index import add, discard
 from ridelab.simulator.travel.metric import slowed_metric
 from ridelab.simulator.travel.places import Place, place_at, put_place
 from ridelab.simulator.travel.search import Query, search
+from ridelab.simulator.travel.terms import Terms
 
 
 @kernel
@@ -55,15 +56,17 @@ def _update_vehicle_index(state: State, which: int, now: float) -> None:
 
 
 @kernel
-def _best(state: State, which: int, place: Place, query: Query, slowness: float) -> int:
+def _best(state: State, terms: Terms | None, which: int, place: Place, query: Query, slowness: float) -> int:
     metric = state.metric if slowness == 1.0 else slowed_metric(state.metric, slowness)
-    if search(state.indexes[which], metric, place, query, state.found, state.found_score):
+    if search(state.indexes[which], metric, place, query, state.found, state.found_score, terms):
         return state.found[0]
     return NONE
 
 
 @kernel
-def best_vehicle(state: State, which: int, request: int, by_pickup: bool, now: float, slowness: float) -> int:
+def best_vehicle(
+    state: State, terms: Terms | None, which: int, request: int, by_pickup: bool, now: float, slowness: float
+) -> int:
     """The vehicle of an index that reaches a request first, or with `by_pickup`, picks it up first. Or NONE."""
     _update_vehicle_index(state, which, now)
     query = Query(
@@ -73,12 +76,17 @@ def best_vehicle(state: State, which: int, request: int, by_pickup: bool, now: f
         latest_s=np.inf,
         by_pickup=by_pickup,
         ride_weight=0.0,
+        asker=request,
+        at_once=which == IDLE_VEHICLES,
+        late_cost_s=0.0,
     )
-    return _best(state, which, place_at(state.stop_places, pickup_of(request)), query, slowness)
+    return _best(state, terms, which, place_at(state.stop_places, pickup_of(request)), query, slowness)
 
 
 @kernel
-def best_request(state: State, vehicle: int, by_pickup: bool, ride_weight: float, now: float, slowness: float) -> int:
+def best_request(
+    state: State, terms: Terms | None, vehicle: int, by_pickup: bool, ride_weight: float, now: float, slowness: float
+) -> int:
     """The waiting request that scores best from where a vehicle is free. Or NONE."""
     _update_request_index(state)
     place, free_s = when_free(state, vehicle, now)
@@ -89,8 +97,11 @@ def best_request(state: State, vehicle: int, by_pickup: bool, ride_weight: float
         latest_s=state.vehicles[vehicle].shift_end_s,
         by_pickup=by_pickup,
         ride_weight=ride_weight,
+        asker=vehicle,
+        at_once=True,  # it is offered to the policy again after its break
+        late_cost_s=0.0,
     )
-    return _best(state, WAITING_REQUESTS, place, query, slowness)
+    return _best(state, terms, WAITING_REQUESTS, place, query, slowness)
 
 
 @kernel

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 from numba.experimental import structref
 
-from ridelab.simulator.jit import Flags, Floats, Ints, StructType, inlined, kernel
+from ridelab.simulator.jit import Flags, Floats, Ints, StructType, inlined, kernel, read_only
+from ridelab.simulator.stops import dropoff_of
 from ridelab.simulator.travel.index import Index, new_index
 from ridelab.simulator.travel.metric import Metric
 from ridelab.simulator.travel.places import PLACE_WIDTH
+from ridelab.simulator.travel.terms import REQUEST_TERMS, Terms
 from ridelab.simulator.world import World
 
 NONE = -1  # no vehicle, or no stop
-UNKNOWN, OPEN, ON_BOARD, SERVED, CANCELLED, REJECTED = range(6)  # a request's status
+UNKNOWN, OPEN, ON_BOARD, SERVED, CANCELLED, REJECTED, UNSERVABLE = range(7)  # a request's status
 # The spatial indexes: of idle vehicles, of all vehicles at the ends of their routes, and of requests with no vehicle.
 IDLE_VEHICLES, ALL_VEHICLES, WAITING_REQUESTS = range(3)
 INDEXES = 3
@@ -36,6 +38,7 @@ REQUEST = np.dtype(
         ("ride_noise", "f8"),  # the same for the drive to its drop-off
         ("onward_noise", "f8"),  # the same for a move after its drop-off
         ("is_recorded", "?"),  # whether `ride_s` is a real ride's, and not the travel model's
+        ("was_put_off", "?"),  # whether its job had to wait, as for a break, when it was last ordered: see `duties.py`
         ("vehicle", "i8"),
         ("status", "i8"),
     ],
@@ -47,8 +50,7 @@ VEHICLE = np.dtype(
         ("shift_end_s", "f8"),
         ("ready_s", "f8"),  # not before this can it drive: boarding, alighting, or the start of its shift
         ("free_s", "f8"),  # when it is expected to run out of stops
-        ("seats", "i8"),
-        ("onboard", "i8"),
+        ("onboard", "i8"),  # the seats that are taken
         ("first_stop", "i8"),
         ("last_stop", "i8"),
         ("rider_stops", "i8"),  # how many pickups and drop-offs are on its route
@@ -97,13 +99,13 @@ class State(structref.StructRefProxy):
     metric: Metric
     speeds: Floats
     clock_s: float
-    boarding_s: float
-    alighting_s: float
     noisy: bool
     any_recorded: bool  # whether some ride has a recorded time
     # Requests, vehicles and routes
     requests: Any  # REQUEST records
     vehicles: Any  # VEHICLE records
+    request_terms: Any  # REQUEST_TERMS records
+    vehicle_terms: Any  # VEHICLE_TERMS records
     vehicle_places: Floats  # for a vehicle under way, where its leg began
     headings: Floats  # where the drive ends of which that leg is a part
     unfinished_starts: Floats  # the two ends of the last drive that it broke off
@@ -138,9 +140,12 @@ def _assemble(*fields: Any) -> State:
 
 
 class StateArrays:
-    """The state at time 0 as `compiled`, and those of its arrays that Python reads."""
+    """The state at time 0 as `compiled`, and those of its arrays that Python reads.
 
-    def __init__(self, world: World) -> None:
+    Of the world's `terms` it takes only the vehicles'. Its own are a view of its arrays, and so grow with them.
+    """
+
+    def __init__(self, world: World, terms: Terms) -> None:
         requests, vehicles = len(world.requests), len(world.fleet)
         self.requests = np.zeros(requests, REQUEST)
         self.vehicles = _vehicles_at_start(world)
@@ -149,6 +154,15 @@ class StateArrays:
         self.stop_places = np.zeros((stops, PLACE_WIDTH))
         self.next_stop = np.arange(1, stops + 1, dtype=np.int64)
         self.next_stop[-1] = NONE
+
+        self.needs = np.full(requests, "", object)
+        self.request_terms = np.zeros(requests, REQUEST_TERMS)
+        self.vehicle_terms = terms.vehicles.copy()
+        self.terms = terms._replace(
+            vehicles=read_only(self.vehicle_terms),
+            requests=read_only(self.request_terms),
+            destination=read_only(self.stop_places[dropoff_of(0) : self.first_move : 2]),
+        )
 
         stale = np.zeros((INDEXES, max(requests, vehicles)), np.int64)
         stale_count = np.zeros(INDEXES, np.int64)
@@ -162,13 +176,13 @@ class StateArrays:
             "metric": world.travel.metric,
             "speeds": np.array(world.hourly_speed, float),
             "clock_s": float(world.clock_s),
-            "boarding_s": float(world.boarding_s),
-            "alighting_s": float(world.alighting_s),
             "noisy": bool(world.noise),
             "any_recorded": not np.isnan(world.requests.ride_s).all(),
             "requests": self.requests,
             "vehicles": self.vehicles,
-            "vehicle_places": world.travel.place(world.fleet.start),
+            "request_terms": self.request_terms,
+            "vehicle_terms": self.vehicle_terms,
+            "vehicle_places": terms.home.copy(),
             "headings": np.zeros((vehicles, PLACE_WIDTH)),
             "unfinished_starts": np.zeros((vehicles, PLACE_WIDTH)),
             "unfinished_ends": np.zeros((vehicles, PLACE_WIDTH)),
@@ -197,7 +211,6 @@ def _vehicles_at_start(world: World) -> np.ndarray:
     vehicles = np.zeros(len(world.fleet), VEHICLE)
     vehicles["shift_start_s"] = vehicles["ready_s"] = vehicles["free_s"] = world.fleet.shift_start_s
     vehicles["shift_end_s"] = world.fleet.shift_end_s
-    vehicles["seats"] = world.fleet.seats
     vehicles["first_stop"] = vehicles["last_stop"] = vehicles["last_served"] = vehicles["moves_toward"] = NONE
     vehicles["unfinished_share"] = 1.0
     vehicles["move_noise"] = world.noise_factors("first moves", len(vehicles))

@@ -1,15 +1,37 @@
 """The record of a run: three tables, from which every figure is derived."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ridelab.simulator.state import CANCELLED, NONE, ON_BOARD, REJECTED, SERVED
+from ridelab.simulator.state import CANCELLED, NONE, ON_BOARD, REJECTED, SERVED, UNSERVABLE
 from ridelab.simulator.travel.places import X, Y
+from ridelab.simulator.travel.terms import Terms
 from ridelab.simulator.world import World
 
 TABLES = ("requests", "legs", "vehicles")
+# The columns that the tables of release 1.0 lack, each with the value that all their rows had.
+LATER_REQUEST_COLUMNS = {
+    "party": 1,
+    "needs": "",
+    "latest_pickup_s": np.nan,
+    "arrive_by_s": np.nan,
+    "wait_target_s": np.nan,
+    "reason": "",
+}
+LATER_VEHICLE_COLUMNS = {
+    "type": "",
+    "offers": "",
+    "break_start_s": np.nan,
+    "break_end_s": np.nan,
+    "return_to_start": False,
+    "cost_per_hour": np.nan,
+    "cost_per_km": np.nan,
+    "service_end_s": np.nan,
+    "clock_s": 0.0,
+}
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,7 +41,7 @@ class Run:
     Attributes:
         requests: A row for each request: its `id`, `release_s`, `status`, `vehicle`, `pickup_s`, `dropoff_s` and more.
         legs: A row for each drive: its `vehicle`, when and where it began and ended, and the riders `onboard`.
-        vehicles: A row for each vehicle: where it started, its `seats` and its shift.
+        vehicles: A row for each vehicle: where it started, its `type`, `seats`, shift and more.
         cpu_s: The CPU seconds that the simulation and its policy took, without compiling.
         facts: What the policy's own `facts` method returned.
         crs: The coordinate system of its plane, such as "EPSG:32618", if it is a stored run of trips on the globe.
@@ -40,15 +62,37 @@ class Run:
         return self.requests.to_html(max_rows=10, float_format="{:.1f}".format)
 
 
-def tabulate(world: World, requests: np.ndarray, legs: np.ndarray, cpu_s: float, facts: dict[str, float | str]) -> Run:
-    """The tables, from the engine's records of the requests (in the world's order) and of the legs."""
+def with_all_columns(run: Run) -> Run:
+    """A run whose tables have every column of today's, even if an earlier release stored it."""
+
+    def completed(table: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+        missing = {name: value for name, value in columns.items() if name not in table}
+        return table.assign(**missing) if missing else table
+
+    requests = completed(run.requests, LATER_REQUEST_COLUMNS)
+    return replace(run, requests=requests, vehicles=completed(run.vehicles, LATER_VEHICLE_COLUMNS))
+
+
+def tabulate(
+    world: World,
+    terms: Terms,
+    records: np.ndarray,
+    reasons: dict[int, str],
+    legs: np.ndarray,
+    cpu_s: float,
+    facts: dict[str, float | str],
+) -> Run:
+    """The tables, from the engine's records. `terms`, `records` and `reasons` have the world's rows."""
     legs_by_vehicle = pd.DataFrame(legs[np.argsort(legs["vehicle"], kind="stable")])
-    return Run(_requests_table(world, requests), legs_by_vehicle, _vehicles_table(world), cpu_s, dict(facts))
+    requests = _requests_table(world, terms, records, reasons)
+    return Run(requests, legs_by_vehicle, _vehicles_table(world, terms), cpu_s, dict(facts))
 
 
-def _status_names(records: np.ndarray, all_shifts_end: bool) -> np.ndarray:
-    names = np.full(len(records), None)
-    names[:] = "shifts_ended" if all_shifts_end else "never_assigned"
+def _status_names(records: np.ndarray, terms: Terms) -> np.ndarray:
+    names = np.full(len(records), "shifts_ended", object)
+    endless_shifts = np.flatnonzero(np.isinf(terms.vehicles["shift_end_s"]))
+    names[terms.part(vehicles=endless_shifts).fit_any()] = "never_assigned"
+    names[records["status"] == UNSERVABLE] = "unservable"
     names[records["vehicle"] != NONE] = "never_picked_up"
     names[records["status"] == ON_BOARD] = "never_dropped_off"
     names[records["status"] == REJECTED] = "rejected"
@@ -57,10 +101,12 @@ def _status_names(records: np.ndarray, all_shifts_end: bool) -> np.ndarray:
     return names
 
 
-def _requests_table(world: World, records: np.ndarray) -> pd.DataFrame:
+def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: dict[int, str]) -> pd.DataFrame:
     given = world.requests
     origin = world.travel.place(given.origin)
-    destination = world.travel.place(given.destination)
+    destination = terms.destination
+    reason = np.full(len(records), "", object)
+    reason[list(reasons)] = list(reasons.values())
     never_picked_up = np.isnan(records["pickup_s"])
     return pd.DataFrame(
         {
@@ -70,21 +116,27 @@ def _requests_table(world: World, records: np.ndarray) -> pd.DataFrame:
             "origin_y": origin[:, Y],
             "destination_x": destination[:, X],
             "destination_y": destination[:, Y],
-            "status": _status_names(records, bool(np.isfinite(world.fleet.shift_end_s).all())),
+            "status": _status_names(records, terms),
             "vehicle": pd.arrays.IntegerArray(records["vehicle"].copy(), mask=never_picked_up),
             "pickup_s": records["pickup_s"],
             "dropoff_s": records["dropoff_s"],
             "left_s": records["left_s"],
             "booked_s": given.booked_s,
-            "direct_s": records["ride_s"] + world.boarding_s,
+            "direct_s": records["ride_s"] + terms.requests["boarding_s"],
             "warmup": given.release_s < world.warmup_s,
+            "party": given.party,
+            "needs": given.needs,
+            "latest_pickup_s": np.where(given.latest_pickup_s == np.inf, np.nan, given.latest_pickup_s),
+            "arrive_by_s": np.where(given.arrive_by_s == np.inf, np.nan, given.arrive_by_s),
+            "wait_target_s": _or_nan(world.wait_target_s),
+            "reason": reason,
         }
     )
 
 
-def _vehicles_table(world: World) -> pd.DataFrame:
+def _vehicles_table(world: World, terms: Terms) -> pd.DataFrame:
     fleet = world.fleet
-    start = world.travel.place(fleet.start)
+    start = terms.home
     return pd.DataFrame(
         {
             "vehicle": np.arange(len(fleet), dtype=np.int64),
@@ -94,5 +146,18 @@ def _vehicles_table(world: World) -> pd.DataFrame:
             "seats": fleet.seats,
             "shift_end_s": fleet.shift_end_s,
             "warmup_s": float(world.warmup_s),
+            "type": fleet.type,
+            "offers": fleet.offers,
+            "break_start_s": fleet.break_start_s,
+            "break_end_s": fleet.break_end_s,
+            "return_to_start": fleet.return_to_start,
+            "cost_per_hour": fleet.cost_per_hour,
+            "cost_per_km": fleet.cost_per_km,
+            "service_end_s": _or_nan(world.service_end_s),
+            "clock_s": float(world.clock_s),
         }
     )
+
+
+def _or_nan(value: float | None) -> float:
+    return np.nan if value is None else float(value)

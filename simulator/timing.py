@@ -75,8 +75,8 @@ def work_of(
 
 
 @kernel
-def expected_end(state: State, leg: Leg, stop: int, last_served: int, depart_s: float) -> float:
-    """When a vehicle is expected to be done with its route, if it departs on this leg toward this stop of it.
+def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int, depart_s: float) -> float:
+    """When a vehicle is expected to be done with the stop `last`, if it departs on this leg toward `stop`.
 
     It notes each rider's expected `boarded_s` on the way.
     """
@@ -88,13 +88,14 @@ def expected_end(state: State, leg: Leg, stop: int, last_served: int, depart_s: 
             if not is_move(state, stop):
                 last_served = stop
                 rider = state.requests[request_of(stop)]
+                terms = state.request_terms[request_of(stop)]
                 if is_dropoff(stop):
-                    time_s += state.alighting_s
+                    time_s += terms.alighting_s
                 else:
-                    time_s = rider.boarded_s = max(time_s, rider.release_s) + state.boarding_s
-            stop = state.next_stop[stop]
-            if stop == NONE:
+                    time_s = rider.boarded_s = max(time_s, rider.release_s) + terms.boarding_s
+            if stop == last:
                 return time_s
+            stop = state.next_stop[stop]
         drive = drive_after(leg, 1.0)
         leg = next_leg(state, place_on(state.metric, drive), drive, stop)
 

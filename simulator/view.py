@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ridelab.simulator import queries
 from ridelab.simulator.errors import PolicyError
-from ridelab.simulator.jit import Floats, Ints, Shortcut, direct
+from ridelab.simulator.jit import Flags, Floats, Ints, Shortcut, direct
 from ridelab.simulator.orders import Orders
 from ridelab.simulator.state import ALL_VEHICLES, IDLE_VEHICLES, NONE, REJECTED, StateArrays
 from ridelab.simulator.stops import Stop
@@ -16,7 +16,10 @@ from ridelab.simulator.streams import stream
 from ridelab.simulator.travel.base import Travel
 from ridelab.simulator.travel.hours import HOUR
 from ridelab.simulator.travel.places import PLACE_WIDTH
-from ridelab.simulator.world import World
+from ridelab.simulator.travel.terms import Terms
+from ridelab.simulator.world import World, has_deadlines, has_terms
+
+LONGEST_REASON = 200  # characters
 
 
 class View:
@@ -34,7 +37,10 @@ class View:
         vehicles: The fleet's columns: see `Vehicles`.
         foresight: How many seconds before its release a request becomes known. Infinity for `foresight: all`.
         has_bookings: Whether any request so far has become known before its release.
-        boarding_s: How long a vehicle stands after a pickup.
+        has_terms: Whether the world has any parties or needs that some vehicle may not fit, deadlines, breaks or
+            returns to the start. If not, any vehicle may serve any request that it reaches within its shift.
+        has_deadlines: Whether the world has any request with a `latest_pickup_s` or an `arrive_by_s`.
+        boarding_s: How long a vehicle usually stands after a pickup. `requests.boarding_s` has each request's own.
         alighting_s: How long it stands after a drop-off.
         predictable: Whether a plan will be driven as planned and measured whole. That takes a world with no noise,
             no hourly speeds, no riders who give up, and no warm-up.
@@ -47,6 +53,8 @@ class View:
         self.vehicles = orders.vehicles
         self.foresight = foresight
         self.has_bookings = False
+        self.has_terms = has_terms(world)
+        self.has_deadlines = has_deadlines(world)
         self.boarding_s = world.boarding_s
         self.alighting_s = world.alighting_s
         everyone_waits = np.isinf(world.requests.patience_s).all()
@@ -56,6 +64,7 @@ class View:
         self._orders = orders
         self._state = state
         self._compiled = state.compiled
+        self._terms = state.terms if self.has_terms else None  # for the searches
         self._travel = world.travel
         self._speeds = tuple(map(float, world.hourly_speed))
         self._clock_s = world.clock_s
@@ -82,6 +91,15 @@ class View:
         """The travel model, at this hour's speed. It gives expected times, without noise."""
         return self._travel.slowed(self.slowness) if self._speeds else self._travel
 
+    @property
+    def terms(self) -> Terms:
+        """The terms of all the vehicles and the known requests, at this hour's speed. The indexes take them."""
+        _, _, speeds, clock_s, vehicles, home, requests, destination = self._state.terms
+        known = self.requests._count
+        return Terms(
+            self.travel.metric, self.slowness, speeds, clock_s, vehicles, home, requests[:known], destination[:known]
+        )
+
     def pending(self) -> Ints:
         """The numbers of the known requests that are still to be picked up, whether or not they have a vehicle."""
         return self._orders.pending()
@@ -95,7 +113,7 @@ class View:
         return np.flatnonzero(self.vehicles.shift_end_s > self.now)
 
     def idle(self) -> Ints:
-        """The numbers of the vehicles on shift that have no rider to fetch or carry. They may be following a move."""
+        """The numbers of the vehicles on shift, not on a break, and with no rider to fetch or carry."""
         cars = self._state.vehicles
         on_shift = (cars["ready_s"] <= self.now) & (cars["shift_end_s"] > self.now)
         return np.flatnonzero(on_shift & (cars["rider_stops"] == 0))
@@ -136,11 +154,42 @@ class View:
         self._arrivals(self._compiled, numbers.reshape(-1), self.now, times.reshape(-1))
         return times[()]  # a plain number where there is just one
 
+    def pickup_time(self, vehicles: ArrayLike, requests: ArrayLike) -> Floats:
+        """When vehicles would pick up requests that are assigned to them now.
+
+        It allows for the stops that they already have, and for their breaks.
+
+        Args:
+            vehicles: One vehicle's number, or an array of them.
+            requests: One request's number, or an array of them that broadcasts with `vehicles`.
+
+        Returns:
+            A time for each pair, or infinity where the vehicle may not serve the request.
+        """
+        try:
+            origin = self.requests.origin[np.asarray(requests, None if np.size(requests) else int)]
+        except IndexError:
+            raise PolicyError(f"not all of {requests!r} are known requests") from None
+        place, free_s = self.free(vehicles)
+        place, origin = np.broadcast_arrays(place, origin)
+        drive_s = self.travel.time(place.reshape(-1, PLACE_WIDTH), origin.reshape(-1, PLACE_WIDTH))
+        pickup_s = self.terms.pickup_s(vehicles, requests, free_s, drive_s.reshape(place.shape[:-1]))
+        return np.where(self.vehicles.shift_end_s[np.asarray(vehicles, int)] > self.now, pickup_s, np.inf)[()]
+
+    def may_serve(self, vehicles: ArrayLike, requests: ArrayLike) -> Flags:
+        """Whether vehicles may serve requests after the stops that they already have.
+
+        One may if it has the seats, offers what is needed, gets there within its shift, and could then return to its
+        start in time. The arguments are as for `pickup_time`.
+        """
+        return np.isfinite(self.pickup_time(vehicles, requests))
+
     def route(self, vehicle: int) -> list[Stop]:
         """The stops that the vehicle with this number has left. The first is the one that it is driving to."""
         return self._orders.route(self.vehicles._checked(vehicle))
 
     # The best partner. These use a spatial index, so they are quick however large the fleet is.
+    # They find only partners that `may_serve` allows. All but `earliest_vehicle` leave out those that wait for a break.
 
     def nearest_idle(self, request: int) -> int | None:
         """The idle vehicle with the shortest drive to a request.
@@ -149,7 +198,7 @@ class View:
             request: The request's number.
 
         Returns:
-            The vehicle's number, or None if no idle vehicle could pick the rider up before its shift ends.
+            The vehicle's number, or None if no idle vehicle may serve the request.
         """
         return self._vehicle_for(request, IDLE_VEHICLES, by_pickup=False)
 
@@ -161,7 +210,7 @@ class View:
             idle: Whether to look only at idle vehicles.
 
         Returns:
-            The vehicle's number, or None if no vehicle could pick the rider up before its shift ends.
+            The vehicle's number, or None if no vehicle may serve the request.
         """
         return self._vehicle_for(request, IDLE_VEHICLES if idle else ALL_VEHICLES, by_pickup=True)
 
@@ -172,7 +221,7 @@ class View:
             vehicle: The vehicle's number.
 
         Returns:
-            The request's number, or None if the vehicle could pick up no waiting rider before its shift ends.
+            The request's number, or None if the vehicle may serve no waiting request now.
         """
         return self._request_for(vehicle, by_pickup=False, ride_weight=0.0)
 
@@ -185,7 +234,7 @@ class View:
                 request that the vehicle would finish first.
 
         Returns:
-            The request's number, or None if the vehicle could pick up no waiting rider before its shift ends.
+            The request's number, or None if the vehicle may serve no waiting request now.
         """
         if not ride_weight >= 0:
             raise PolicyError(f"asked for a ride_weight of {ride_weight}, which must be at least 0")
@@ -198,7 +247,7 @@ class View:
 
         Args:
             vehicle: The number of a vehicle whose shift has not ended.
-            request: The number of a waiting request.
+            request: The number of a waiting request, for which it has the seats and offers what is needed.
         """
         self._orders.assign(vehicle, request, self.now)
 
@@ -238,9 +287,15 @@ class View:
         """
         self._orders.postpone(self.requests._checked(request), until_s, self.now)
 
-    def reject(self, request: int) -> None:
-        """Turn the request with this number down for good. It must not be on board."""
-        self._orders.close(self.requests._checked(request), REJECTED, self.now)
+    def reject(self, request: int, reason: str = "") -> None:
+        """Turn a request down for good.
+
+        Args:
+            request: The number of a request that is not on board.
+            reason: A few words on why, which are stored with the request.
+        """
+        reason = str(reason or "the policy gave no reason")[:LONGEST_REASON]
+        self._orders.close(self.requests._checked(request), REJECTED, self.now, reason)
 
     # The calls to the kernels
 
@@ -264,7 +319,7 @@ class View:
         if type(request) is not int or not 0 <= request < self.requests._count:
             request = self.requests._checked(request)
         slowness = self.slowness if self._speeds else 1.0
-        arguments = (self._compiled, index, request, by_pickup, self.now, slowness)
+        arguments = (self._compiled, self._terms, index, request, by_pickup, self.now, slowness)
         if self._best_vehicle is None:
             self._best_vehicle = direct(queries.best_vehicle, *arguments)
         vehicle = self._best_vehicle(*arguments)
@@ -274,7 +329,7 @@ class View:
         if type(vehicle) is not int or not 0 <= vehicle < self.vehicles._count:
             vehicle = self.vehicles._checked(vehicle)
         slowness = self.slowness if self._speeds else 1.0
-        arguments = (self._compiled, vehicle, by_pickup, float(ride_weight * slowness), self.now, slowness)
+        arguments = (self._compiled, self._terms, vehicle, by_pickup, float(ride_weight * slowness), self.now, slowness)
         if self._best_request is None:
             self._best_request = direct(queries.best_request, *arguments)
         request = self._best_request(*arguments)

@@ -4,111 +4,16 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ridelab.simulator import arguments, needs
+from ridelab.simulator.demand import Requests as Requests
 from ridelab.simulator.errors import InputError
-from ridelab.simulator.jit import Floats
+from ridelab.simulator.fleet import Fleet as Fleet
+from ridelab.simulator.fleet import has_duties
+from ridelab.simulator.jit import Floats, read_only
 from ridelab.simulator.streams import stream
 from ridelab.simulator.travel.base import Travel
-from ridelab.simulator.travel.places import PLACE_WIDTH
-
-
-def _points(name: str, values: ArrayLike) -> Floats:
-    points = np.array(values, dtype=float, ndmin=2)
-    if points.ndim != 2 or points.shape[1] not in (2, PLACE_WIDTH) or not np.isfinite(points).all():
-        raise InputError(f"{name} must be rows of finite x, y")
-    return points
-
-
-def _column(name: str, values: ArrayLike, count: int, least: float = 0.0, endless: bool = False) -> Floats:
-    """One number or `count` of them, as an array of `count`. With `endless`, infinity is allowed."""
-    column = np.array(values, dtype=float)
-    if column.shape not in ((), (count,)):
-        raise InputError(f"{name} must be one number or {count} of them, not {column.size}")
-    if not (column >= least).all() or not (endless or np.isfinite(column).all()):
-        raise InputError(f"{name} must be {'' if endless else 'finite and '}at least {least:g}")
-    return np.full(count, column)
-
-
-class Requests:
-    """The ride requests. Times are seconds from time 0, each one number for all or one for each request.
-
-    Each argument is kept as an array of the same name, and `len` gives the number of requests.
-
-    Args:
-        release_s: When each rider is ready to be picked up.
-        origin: Where, as a row of x, y in metres for each.
-        destination: Where each rider goes. By default the origin, so that a request is only a visit.
-        ids: Distinct names for the requests, which the results keep. By default 0, 1, 2 and so on.
-        booked_s: When each request is placed, if that is before its release.
-        patience_s: How long after the release a rider gives up.
-        ride_s: The time of the direct ride, in place of the travel model's. NaN keeps the model's.
-    """
-
-    def __init__(
-        self,
-        release_s: ArrayLike,
-        origin: ArrayLike,
-        destination: ArrayLike | None = None,
-        *,
-        ids: ArrayLike | None = None,
-        booked_s: ArrayLike | None = None,
-        patience_s: ArrayLike = np.inf,
-        ride_s: ArrayLike = np.nan,
-    ) -> None:
-        self.origin = _points("origin", origin)
-        self.destination = self.origin if destination is None else _points("destination", destination)
-        count = len(self.origin)
-        self.ids = np.arange(count) if ids is None else np.asarray(ids)
-        if len(self.destination) != count or len(self.ids) != count:
-            raise InputError("origin, destination and ids must have one row for each request")
-        if len(set(self.ids.tolist())) != count:
-            raise InputError("request ids must be distinct")
-        self.release_s = _column("release_s", release_s, count)
-        self.booked_s = self.release_s if booked_s is None else _column("booked_s", booked_s, count, least=-np.inf)
-        if (self.booked_s > self.release_s).any():
-            raise InputError("a request cannot be booked after its release")
-        self.patience_s = _column("patience_s", patience_s, count, endless=True)
-        self.ride_s = np.where(np.isnan(ride_s), np.nan, _column("ride_s", np.nan_to_num(ride_s), count))
-
-    def __len__(self) -> int:
-        return len(self.origin)
-
-
-class Fleet:
-    """The vehicles. Each argument after `start` is one number for all, or one for each vehicle.
-
-    Each argument is kept as an array of the same name, and `len` gives the number of vehicles.
-
-    Args:
-        start: Where each vehicle starts, as a row of x, y in metres.
-        seats: How many requests it can have on board at once.
-        shift_start_s: When it may first drive, in seconds from time 0.
-        shift_end_s: The last time at which it may pick a rider up. With a shift from 0 to 0, it is off duty throughout.
-    """
-
-    def __init__(
-        self, start: ArrayLike, *, seats: ArrayLike = 1, shift_start_s: ArrayLike = 0.0, shift_end_s: ArrayLike = np.inf
-    ) -> None:
-        self.start = _points("start", start)
-        count = len(self.start)
-        if not count:
-            raise InputError("a fleet needs at least one vehicle")
-        self.seats = _column("seats", seats, count, least=1).astype(np.int64)
-        if (self.seats != seats).any():
-            raise InputError("seats must be whole numbers")
-        self.shift_start_s = _column("shift_start_s", shift_start_s, count)
-        self.shift_end_s = _column("shift_end_s", shift_end_s, count, least=-np.inf, endless=True)
-        ends_too_soon = (self.shift_end_s <= self.shift_start_s) & ((self.shift_end_s != 0) | (self.shift_start_s != 0))
-        if ends_too_soon.any():
-            vehicle = ends_too_soon.argmax()
-            raise InputError(
-                f"the shift of vehicle {vehicle} ends at {self.shift_end_s[vehicle]:g} s, "
-                f"which is not after its start at {self.shift_start_s[vehicle]:g} s"
-            )
-
-    def __len__(self) -> int:
-        return len(self.start)
+from ridelab.simulator.travel.terms import REQUEST_TERMS, VEHICLE_TERMS, Terms
 
 
 @dataclass(frozen=True)
@@ -125,6 +30,9 @@ class World:
         clock_s: The time of day at time 0, in seconds after midnight. It matters only for `hourly_speed`.
         noise: How much a drive's true time varies around the expected one, as its standard deviation over its mean.
         warmup_s: Requests that are released before this time are simulated, but not measured.
+        service_end_s: When the service closes, if that is known. Vehicles' hours are counted until then, and no further
+            unless they are still at work.
+        wait_target_s: A rider who is picked up within this many seconds is on time. It changes only the figures.
         seed: With `replication`, it fixes the noise and the policy's random choices.
         replication: Which of the repeats of an experiment this is, from 0.
     """
@@ -138,14 +46,18 @@ class World:
     clock_s: float = field(default=0.0, kw_only=True)
     noise: float = field(default=0.0, kw_only=True)
     warmup_s: float = field(default=0.0, kw_only=True)
+    service_end_s: float | None = field(default=None, kw_only=True)
+    wait_target_s: float | None = field(default=None, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     replication: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in "boarding_s", "alighting_s", "clock_s", "noise", "warmup_s":
-            _column(name, getattr(self, name), 1)
+            arguments.numbers(name, getattr(self, name), 1)
+        for name in "service_end_s", "wait_target_s":
+            arguments.numbers(name, getattr(self, name) or 0.0, 1)
         if len(self.hourly_speed):
-            _column("hourly_speed", self.hourly_speed, 24, least=0.01)
+            arguments.numbers("hourly_speed", self.hourly_speed, 24, least=0.01)
         if self.warmup_s and not (self.requests.release_s >= self.warmup_s).any():
             raise InputError(f"the warm-up of {self.warmup_s:g} s leaves no request to measure; shorten it")
 
@@ -168,3 +80,44 @@ def trips_of(world: World) -> tuple[Floats, Floats, Floats]:
     origin, destination = travel.place(requests.origin), travel.place(requests.destination)
     ride_s = np.where(np.isnan(requests.ride_s), travel.time(origin, destination), requests.ride_s)
     return origin, destination, ride_s
+
+
+def has_deadlines(world: World) -> bool:
+    return bool(np.isfinite(world.requests.latest_pickup_s).any() or np.isfinite(world.requests.arrive_by_s).any())
+
+
+def has_misfits(world: World) -> bool:
+    """Whether there may be a vehicle that does not fit some request."""
+    return bool(world.requests.party.max(initial=1) > world.fleet.seats.min() or any(world.requests.needs))
+
+
+def has_terms(world: World) -> bool:
+    """Whether there is more to serving a request than reaching it within a shift."""
+    return has_misfits(world) or has_deadlines(world) or has_duties(world.fleet)
+
+
+def terms_of(world: World) -> Terms:
+    """The terms of all the vehicles and requests, at normal speed."""
+    fleet, requests = world.fleet, world.requests
+    _, destination, ride_s = trips_of(world)
+    offered = needs.all_names(fleet.offers)
+
+    cars = np.zeros(len(fleet), VEHICLE_TERMS)
+    cars["seats"] = fleet.seats
+    cars["offers"] = needs.as_bits(fleet.offers, offered)
+    cars["shift_end_s"] = fleet.shift_end_s
+    cars["break_start_s"] = np.where(np.isnan(fleet.break_start_s), np.inf, fleet.break_start_s)
+    cars["break_end_s"] = np.where(np.isnan(fleet.break_end_s), -np.inf, fleet.break_end_s)
+    cars["home_by_s"] = np.where(fleet.return_to_start, fleet.shift_end_s, np.inf)
+
+    riders = np.zeros(len(requests), REQUEST_TERMS)
+    for name in "party", "release_s", "latest_pickup_s", "arrive_by_s":
+        riders[name] = getattr(requests, name)
+    if any(requests.needs):
+        riders["needs"] = needs.as_bits(requests.needs, offered)
+    riders["ride_s"] = ride_s
+    riders["boarding_s"] = np.where(np.isnan(requests.boarding_s), world.boarding_s, requests.boarding_s)
+    riders["alighting_s"] = np.where(np.isnan(requests.alighting_s), world.alighting_s, requests.alighting_s)
+
+    arrays = map(read_only, (cars, world.travel.place(fleet.start), riders, destination))
+    return Terms(world.travel.metric, 1.0, np.array(world.hourly_speed, float), float(world.clock_s), *arrays)

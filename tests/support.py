@@ -30,14 +30,16 @@ def nyc(workload, vehicles, depot=False, seats=1, patience=np.inf):
     return World(requests, Fleet(starts, seats=seats), Straight(4.84))
 
 
-def line(trips, starts=(0,), patience=np.inf, booked=None, fleet=None, **conditions):
+def line(trips, starts=(0,), patience=np.inf, booked=None, fleet=None, riders=None, **conditions):
     """A world on the x axis at 1 m/s. A trip is (release, from, to)."""
     release, origin, destination = np.array(trips, float).T
 
     def on_axis(xs):
         return np.column_stack([xs, np.zeros(len(xs))])
 
-    requests = Requests(release, on_axis(origin), on_axis(destination), patience_s=patience, booked_s=booked)
+    requests = Requests(
+        release, on_axis(origin), on_axis(destination), patience_s=patience, booked_s=booked, **(riders or {})
+    )
     return World(requests, Fleet(on_axis(starts), **(fleet or {})), Straight(1), **conditions)
 
 

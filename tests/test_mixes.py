@@ -10,6 +10,7 @@ from ridelab.analysis import lower_bound, metrics
 from ridelab.policies import Insertion, LocalSearch, Periodic, Rebalance
 from ridelab.scenarios.spec.strategies import BUILT_IN
 from ridelab.simulator import Fleet, Requests, World, audit, simulate
+from ridelab.simulator.world import trips_of
 from tests.support import travel_models
 
 MODELS = travel_models()
@@ -17,7 +18,7 @@ COUNT, SPAN = 45, 2400
 
 
 class Mix:
-    def __init__(self, name, seed):
+    def __init__(self, name, seed, terms=False):
         rng = np.random.default_rng([seed, len(name), ord(name[0])])
 
         def sometimes(value, otherwise, chance=0.4):
@@ -37,11 +38,30 @@ class Mix:
         k = sometimes(60, int(rng.integers(1, 9)), 0.15)
         start = sometimes(rng.integers(0, 40, k) * 20.0, np.zeros(k))
         shifts = {"shift_start_s": start, "shift_end_s": start + sometimes(rng.integers(5, 150, k) * 20.0, np.inf)}
-        fleet = Fleet(
-            rng.uniform(0, 3000, (k, 2)),
-            seats=sometimes(rng.integers(1, 4, k), 1, 0.9 if name == "insertion" else 0.2),
-            **shifts,
-        )
+        starts = rng.uniform(0, 3000, (k, 2))
+        seats = sometimes(rng.integers(1, 4, k), 1, 0.9 if name == "insertion" else 0.2)
+        self.detour = (300, 0)
+        if terms:
+            never = np.full(COUNT, np.inf)
+            self.columns |= {
+                "party": sometimes(rng.choice([1, 1, 1, 2, 3], COUNT), np.ones(COUNT), 0.5),
+                "needs": sometimes(rng.choice(["", "", "", "ramp", "ramp, oxygen"], COUNT), np.full(COUNT, ""), 0.5),
+                "latest_pickup_s": sometimes(release + rng.choice([100, 400, np.inf], COUNT), never),
+                "arrive_by_s": sometimes(release + rng.choice([400, 900, np.inf], COUNT), never),
+                "boarding_s": sometimes(rng.choice([np.nan, 120], COUNT), never * np.nan),
+                "alighting_s": sometimes(rng.choice([np.nan, 60], COUNT), never * np.nan),
+            }
+            seats = sometimes(rng.integers(1, 5, k), seats, 0.6)
+            break_start = sometimes(rng.choice([np.nan, 0, 400, 800, 800, 1500], k), np.nan, 0.7)
+            shifts |= {
+                "shift_end_s": shifts["shift_end_s"] + sometimes(1500, 0, 0.6),
+                "offers": rng.choice(["", "ramp", "ramp, oxygen"], k),
+                "break_start_s": break_start,
+                "break_end_s": break_start + rng.choice([200, 600], k),
+                "return_to_start": sometimes(rng.random(k) < 0.8, False, 0.6),
+            }
+            self.detour = sometimes((100, 0.5), (300, 0))
+        fleet = Fleet(starts, seats=seats, **shifts)
         self.world = World(
             Requests(**self.columns),
             fleet,
@@ -56,6 +76,8 @@ class Mix:
 
     def run(self, known_by=np.inf, foresight=None):
         policy = LocalSearch(2000) if self.name == "local_search" else BUILT_IN[self.name]()
+        if self.name == "insertion":
+            policy = Insertion(max_detour=f"{self.detour[0]} + {self.detour[1]:%}")
         policy = Periodic(policy, 60) if hasattr(policy, "plan") else policy
         rows = np.minimum(self.columns["booked_s"], self.columns["release_s"] - self.foresight) <= known_by
         # Noise is drawn by row, so the unknown requests are changed rather than removed where there is noise.
@@ -71,22 +93,31 @@ def check(mix, run):
     plain = not (world.noise or world.hourly_speed or world.travel not in (MODELS["straight"], MODELS["manhattan"]))
     assert audit(run, 10 if plain and np.isnan(world.requests.ride_s).all() else np.inf) == []
     assert not (requests.pickup_s > requests.release_s + world.requests.patience_s).any()
-    endings = {"served", "cancelled"} | ({"rejected"} if mix.name == "insertion" else set())
+    endings = {"served", "cancelled", "unservable"} | ({"rejected"} if mix.name == "insertion" else set())
     assert set(requests.status) <= endings | ({"shifts_ended"} if np.isfinite(world.fleet.shift_end_s).all() else set())
+    assert ((requests.reason != "") == requests.status.isin(["rejected", "unservable"])).all()
     if mix.name == "insertion" and not (world.noise or world.hourly_speed) and np.isnan(world.requests.ride_s).all():
         assert not (requests.pickup_s - requests.release_s > Insertion().max_wait + 1e-6).any()
-        assert not (requests.dropoff_s - requests.pickup_s - requests.direct_s > Insertion().max_detour + 1e-6).any()
+        longest_s = requests.direct_s + mix.detour[0] + mix.detour[1] * trips_of(world)[2]
+        assert not (requests.dropoff_s - requests.pickup_s > longest_s + 1e-6).any()
+    if not world.noise:
+        rides = requests.dropna(subset="vehicle").merge(run.vehicles, on="vehicle")
+        assert not ((rides.dropoff_s > rides.break_start_s + 1e-3) & (rides.pickup_s < rides.break_end_s)).any()
+        legs = run.legs.merge(run.vehicles, on="vehicle")
+        assert not (legs.return_to_start & (legs.end_s > legs.shift_end_s + 1e-3)).any()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(18))
+@pytest.mark.parametrize("seed", range(24))
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_request_ends_once_nothing_is_exceeded_and_nobody_peeks(name, seed):
-    mix, cut = Mix(name, seed), 1000
+    mix, cut = Mix(name, seed, terms=seed >= 12), 1000
     whole, partial = mix.run(), mix.run(known_by=cut)
     check(mix, whole)
     # The shorter run may end before the cut, and then stops its drifting vehicles.
     until = min(cut, partial.requests[["dropoff_s", "left_s"]].max(axis=None))
+    if mix.world.fleet.return_to_start.any():  # which go home once there is nobody left to fetch
+        until = min(until, partial.requests[["pickup_s", "left_s"]].max(axis=None))
     for table, time in ("legs", "end_s"), ("requests", "pickup_s"), ("requests", "left_s"):
         one, other = (getattr(run, table).query(f"{time} < {until}").reset_index(drop=True) for run in (whole, partial))
         kept = [column for column in one if table == "legs" or column in ("id", time)]
@@ -94,12 +125,12 @@ def test_every_request_ends_once_nothing_is_exceeded_and_nobody_peeks(name, seed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100, 112))
+@pytest.mark.parametrize("seed", range(100, 118))
 @pytest.mark.parametrize(
     "name", ["greedy", "earliest", "matching", "insertion", "kmlp_fast", "local_search", "arborescence"]
 )
 def test_the_same_with_everything_known_and_no_run_beats_the_bound(name, seed):
-    mix = Mix(name, seed)
+    mix = Mix(name, seed, terms=seed >= 106)
     run = mix.run(foresight="all")
     check(mix, run)
     if (run.requests.status == "served").all() and (bound := lower_bound(mix.world).latency_s):

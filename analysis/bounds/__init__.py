@@ -1,6 +1,6 @@
 """Proven lower bounds: how well could any policy do, even one that knew the future?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,8 +32,9 @@ def lower_bound(world: World) -> Bound:
     """A mean latency that no policy can beat while serving everyone, even if it knows the future.
 
     Latency is the time from a request's release to its drop-off. The bound is for the requests after the warm-up.
-    It ignores riders' patience and the ends of shifts, since neither can help a policy. If a detour can beat a direct
-    drive, as in some matrices, the bound is worked out on the shortest paths.
+    It ignores riders' patience, the ends of shifts, and parties, needs, deadlines, breaks and returns, since none of
+    these can help a policy. If a detour can beat a direct drive,
+    as in some matrices, the bound is worked out on the shortest paths.
 
     Args:
         world: The requests, the fleet and the travel model.
@@ -45,14 +46,15 @@ def lower_bound(world: World) -> Bound:
     if reason := _unmet_assumption(world):
         return Bound(None, reason)
     measured = np.flatnonzero(world.requests.release_s >= world.warmup_s)
-    problem = Problem.of(world).part(np.arange(len(world.fleet)), measured)
+    problem = replace(Problem.of(world), terms=None).part(np.arange(len(world.fleet)), measured)
     try:
         problem = without_shortcuts(problem)
     except InputError as error:
         return Bound(None, str(error))
     total_latency_s = completion_bound(problem) - problem.release_s.sum()
     # A problem's ride ends once the rider has alighted, but latency ends at the arrival.
-    mean_latency_s = float(total_latency_s / len(measured) - world.alighting_s)
+    alighting_s = np.nan_to_num(world.requests.alighting_s[measured], nan=world.alighting_s).mean()
+    mean_latency_s = float(total_latency_s / len(measured) - alighting_s)
     return Bound(max(mean_latency_s, 0.0))
 
 

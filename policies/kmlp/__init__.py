@@ -1,12 +1,14 @@
 """kMLP-Fast: the paper's heuristic, and this project's repair of it."""
 
 import math
+from dataclasses import replace
 from typing import Literal
 
 from ridelab.policies.greedy_plan import greedy_routes
 from ridelab.policies.kmlp import doubling
 from ridelab.policies.kmlp.frontier import frontier_routes
 from ridelab.policies.problem import Plan, Problem
+from ridelab.policies.repair import repaired
 from ridelab.simulator.errors import require
 
 # How much a long ride counts against a request in a frontier. Offline, each weight is tried.
@@ -38,7 +40,7 @@ class KmlpFast:
             InputError: If the layers would have more than 3,000 paths.
         """
         require(_fits_the_flow(problem), f"the layers would have over {doubling.MAX_PATHS:,} paths")
-        return doubling.doubling(problem)
+        return doubling.doubling(replace(problem, terms=None))
 
     def plan(self, problem: Problem) -> Plan:
         """Make a plan in each way that `layers` allows, and keep the cheapest.
@@ -60,10 +62,11 @@ class KmlpFast:
         return min(plans, key=lambda plan: problem.cost(plan.routes))
 
     def _doubling_plan(self, problem: Problem) -> Plan:
+        """The paper's steps know no terms, so their plan is repaired."""
         if _fits_the_flow(problem):
-            return Plan(self.steps(problem).routes)
+            return Plan(repaired(problem, self.steps(problem).routes))
         remark = f"over {doubling.MAX_PATHS:,} paths in the layers: took the last layer, greedy, without the flow"
-        return Plan(greedy_routes(problem), remark=remark)
+        return Plan(repaired(problem, greedy_routes(problem)), remark=remark)
 
 
 def _fits_the_flow(problem: Problem) -> bool:

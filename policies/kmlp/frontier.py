@@ -8,7 +8,7 @@ import numpy as np
 
 from ridelab.policies.assignment import NONE, assign
 from ridelab.policies.problem import Problem, Routes, group
-from ridelab.simulator import RequestIndex, VehicleIndex
+from ridelab.simulator import RequestIndex, Terms, VehicleIndex
 from ridelab.simulator.jit import Floats, Ints
 
 FLEET_SHARE = 0.6  # in one frontier
@@ -22,7 +22,8 @@ SKIP_MARGIN_S = 1.0  # sitting a frontier out costs this much more than the wors
 def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
     """Match frontier after frontier, until all is served or every vehicle is busy up to the problem's horizon.
 
-    A pair costs its pickup time, plus `ride_weight` times the ride.
+    A pair costs its pickup time, plus `ride_weight` times the ride. With terms, a request is left out if no vehicle
+    may serve it at the end of its route.
     """
     place = problem.start.copy()
     free_s = problem.ready_s.astype(float)
@@ -31,14 +32,22 @@ def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
     while unserved.any() and free_s.min() < problem.horizon_s:
         frontier = _frontier(free_s, problem.horizon_s)
         waiting = np.flatnonzero(unserved)
+        terms = problem.terms and problem.terms.part(frontier, waiting)
         if len(waiting) > len(frontier):
-            rows, requests = _vehicles_choose(problem, waiting, place[frontier], free_s[frontier], ride_weight)
+            rows, requests = _vehicles_choose(problem, terms, waiting, place[frontier], free_s[frontier], ride_weight)
         else:
-            rows, requests = _requests_choose(problem, waiting, place[frontier], free_s[frontier])
+            rows, requests = _requests_choose(problem, terms, waiting, place[frontier], free_s[frontier])
+        if not len(rows):  # these vehicles may serve none of the requests that are left
+            free_s[frontier] = np.inf
+            continue
         vehicles = frontier[rows]
 
-        arrival_s = free_s[vehicles] + problem.travel.time(place[vehicles], problem.origin[requests])
-        free_s[vehicles] = np.maximum(arrival_s, problem.release_s[requests]) + problem.ride_s[requests]
+        drive_s = problem.travel.time(place[vehicles], problem.origin[requests])
+        if problem.terms is None:
+            pickup_s = np.maximum(free_s[vehicles] + drive_s, problem.release_s[requests])
+        else:
+            pickup_s = problem.terms.pickup_s(vehicles, requests, free_s[vehicles], drive_s)
+        free_s[vehicles] = pickup_s + problem.ride_s[requests]
         place[vehicles] = problem.destination[requests]
         unserved[requests] = False
         pairs.append(np.array([vehicles, requests]))
@@ -51,27 +60,37 @@ def _frontier(free_s: Floats, horizon_s: float) -> Ints:
         size = max(round(BATCH_FLEET_SHARE * len(free_s)), int((free_s < horizon_s).sum()))
     else:
         size = min(round(FLEET_SHARE * len(free_s)), LARGEST_FRONTIER)
-    return np.argsort(free_s, kind="stable")[:size]
+    return np.argsort(free_s, kind="stable")[: min(size, np.isfinite(free_s).sum())]
 
 
 def _vehicles_choose(
-    problem: Problem, requests: Ints, place: Floats, free_s: Floats, ride_weight: float
+    problem: Problem, terms: Terms | None, requests: Ints, place: Floats, free_s: Floats, ride_weight: float
 ) -> tuple[Ints, Ints]:
-    """The matched vehicles, as rows of `place`, and their requests."""
+    """The matched vehicles, as rows of `place`, and their requests. `terms` are those of just these."""
+    penalty_s = ride_weight * problem.ride_s[requests]
+    if terms is not None:
+        urgency_s, terms = terms.urgency(free_s.min())
+        penalty_s -= urgency_s
     # No pickup comes before a vehicle is free, and the index is quicker if it is not told of older releases.
     ready_s = np.maximum(problem.release_s[requests], free_s.min())
-    index = RequestIndex(problem.travel, problem.origin[requests], ready_s, ride_weight * problem.ride_s[requests])
-    candidates, costs = index.best(place, _candidate_count(len(place)), leave_s=free_s)
+    index = RequestIndex(problem.travel, problem.origin[requests], ready_s, penalty_s)
+    candidates, costs = index.best(place, _candidate_count(len(place)), leave_s=free_s, terms=terms)
     vehicles, chosen = _match(candidates, costs, len(requests))
     return vehicles, requests[chosen]
 
 
-def _requests_choose(problem: Problem, requests: Ints, place: Floats, free_s: Floats) -> tuple[Ints, Ints]:
+def _requests_choose(
+    problem: Problem, terms: Terms | None, requests: Ints, place: Floats, free_s: Floats
+) -> tuple[Ints, Ints]:
     """Like `_vehicles_choose`. With no more requests than vehicles all are served, so their rides do not matter."""
     index = VehicleIndex(problem.travel, place, free_s)
-    candidates, arrival_s = index.soonest(problem.origin[requests], _candidate_count(len(requests)))
-    pickup_s = np.maximum(arrival_s, problem.release_s[requests, None])
-    matched, vehicles = _match(candidates, pickup_s, len(place))
+    candidates, arrival_s = index.soonest(problem.origin[requests], _candidate_count(len(requests)), terms=terms)
+    costs = np.maximum(arrival_s, problem.release_s[requests, None])
+    urgency_s = np.zeros(len(requests))
+    if terms is not None:
+        urgency_s, terms = terms.urgency(free_s.min())
+        costs += terms.late_cost_s(np.arange(len(requests))[:, None], costs)
+    matched, vehicles = _match(candidates, costs, len(place), urgency_s)
     return vehicles, requests[matched]
 
 
@@ -80,9 +99,9 @@ def _candidate_count(choosers: int) -> int:
     return min(choosers, max(FEWEST_CANDIDATES, MOST_PAIRS // choosers))
 
 
-def _match(candidates: Ints, costs: Floats, columns: int) -> tuple[Ints, Ints]:
+def _match(candidates: Ints, costs: Floats, columns: int, urgency_s: Floats | float = 0.0) -> tuple[Ints, Ints]:
     """The rows that get a column, and their columns. The others sit this frontier out, and look again."""
-    worst_cost = costs[:, -1]
-    choice, _ = assign(candidates, costs, worst_cost + SKIP_MARGIN_S, columns)
+    worst_cost = np.max(costs, axis=1, where=candidates != NONE, initial=min(costs.min(), 0.0))
+    choice, _ = assign(candidates, costs, worst_cost + SKIP_MARGIN_S + urgency_s, columns)
     rows = np.flatnonzero(choice != NONE)
     return rows, choice[rows]

@@ -1,15 +1,17 @@
 """Shared rides, by inserting each request where it costs least. The search of the routes is in `routes.py`."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ridelab.policies.pooling import routes
+from ridelab.policies.pooling.detours import Detour, seconds_and_share
 from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, TIMETABLE, Situation
 from ridelab.simulator import Policy, Seconds, VehicleIndex, View
 from ridelab.simulator.compiled import dropoff_of, pickup_of, stop_numbered
 from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Ints, Shortcut
+from ridelab.simulator.jit import Flags, Ints, Shortcut, read_only
 
 REFRESH_S = 30.0  # the age at which the index of free seats is made again
 BOOKINGS_AHEAD_S = 900.0  # a request is left waiting until it is about this near its release
@@ -21,12 +23,14 @@ _list_free_seats = Shortcut(routes.list_free_seats)
 class Insertion(Policy):
     """Pooling. A new request is inserted into the route where it costs least and breaks nobody's limits.
 
-    The cost is the vehicle's added time, plus `rider_weight` times the added time of all its riders.
+    The cost is the vehicle's added time, plus `rider_weight` times the added time of all its riders. No rider is made
+    late for another's sake, and a new one who cannot be on time anywhere is served late.
 
     Args:
         max_wait: A rider who cannot be picked up within this many seconds is rejected once they have passed.
             None (`null` in a scenario) for no limit.
-        max_detour: The most seconds by which a ride may be longer than the direct one.
+        max_detour: The most by which a ride may be longer than the direct one: seconds, a share of that ride such as
+            "50%", or both, as in "300 + 50%".
         rider_weight: What a second of a rider's time costs, against a second of a vehicle's.
         candidates: How many of the soonest points on vehicles' routes are tried.
         period: Seconds between new tries for the requests that found no place.
@@ -35,17 +39,18 @@ class Insertion(Policy):
     def __init__(
         self,
         max_wait: Seconds | None = 600.0,
-        max_detour: Seconds = 300.0,
+        max_detour: Detour = 300.0,
         rider_weight: float = 0.5,
         candidates: int = 40,
         period: Seconds = 120.0,
     ) -> None:
         self.max_wait = math.inf if max_wait is None else max_wait
-        for name, value in {"max_wait": self.max_wait, "max_detour": max_detour, "rider_weight": rider_weight}.items():
+        for name, value in {"max_wait": self.max_wait, "rider_weight": rider_weight}.items():
             require(value >= 0, f"{name} must be at least 0, not {value}")
         require(1 <= candidates <= 100_000, f"candidates must be from 1 to 100,000, not {candidates}")
         require(0 < period < math.inf, f"period must be above 0 s, not {period}")
         self.max_detour = max_detour
+        seconds_and_share(max_detour)  # to refuse a wrong one now
         self.rider_weight = rider_weight
         self.candidates = candidates
         self.period: float = period
@@ -55,6 +60,7 @@ class Insertion(Policy):
         self._routes = np.full((len(view.vehicles), LONGEST_ROUTE), END, np.int64)
         self._timetable = np.zeros(LONGEST_ROUTE, TIMETABLE)
         self._indexed_s = -math.inf
+        self._detour = seconds_and_share(self.max_detour)
 
     def on_request(self, view: View, request: int) -> None:
         """Try the request on the routes that pass near it. If none has room, it waits."""
@@ -72,8 +78,10 @@ class Insertion(Policy):
         waiting = view.waiting()
         too_late = view.requests.release_s[waiting] + self.max_wait < view.now
         for request in waiting[too_late].tolist():
-            view.reject(request)
+            view.reject(request, f"no vehicle had room within max_wait, {self.max_wait:g} s")
         waiting = waiting[~too_late]
+        if view.has_deadlines:  # the most urgent go first
+            waiting = waiting[np.argsort(view.terms.part(requests=waiting).due_s(), kind="stable")]
         is_far = self._far_bookings_due(view, waiting)
         for request, must_set_off in zip(waiting.tolist(), is_far.tolist(), strict=True):
             if must_set_off:
@@ -112,23 +120,16 @@ class Insertion(Policy):
     def _situation(self, view: View) -> Situation:
         requests = view.requests
         return Situation(
-            metric=view.travel.metric,
+            terms=view.terms,
             now=view.now,
-            slowness=view.slowness,
-            boarding_s=float(view.boarding_s),
-            alighting_s=float(view.alighting_s),
             origin=requests.origin,
-            destination=requests.destination,
-            release_s=requests.release_s,
-            ride_s=requests.ride_s,
             vehicle=requests.vehicle,
             pickup_s=requests.pickup_s,
             dropoff_s=requests.dropoff_s,
-            seats=view.vehicles.seats,
-            shift_end_s=view.vehicles.shift_end_s,
             routes=self._routes,
             max_wait_s=float(self.max_wait),
-            max_detour_s=float(self.max_detour),
+            max_detour_s=self._detour[0],
+            max_detour_share=self._detour[1],
             rider_weight=float(self.rider_weight),
         )
 
@@ -140,12 +141,16 @@ class Insertion(Policy):
             self._index_free_seats(view)
         release_s = view.requests.release_s.item(request)
         self._free_seats.travel = view.travel
+        terms = None
+        if view.has_terms:
+            terms = view.terms.part(requests=[request])._replace(**self._seat_terms)
         rows, _ = self._free_seats.soonest(
             view.requests.origin[request],
             self.candidates,
             leave_s=self._indexed_s,
             release_s=release_s,
             latest_s=release_s + self.max_wait,
+            terms=terms,
         )
         vehicles = set(self._seat_vehicle[rows[rows >= 0]].tolist())
         if vehicles:
@@ -160,11 +165,17 @@ class Insertion(Policy):
         working = view.working()
         places_now, times_now = view.position(working)
         most = int((self._routes != END).sum())
-        later = routes.FreeSeats(np.zeros(most, np.int64), np.zeros((most, places_now.shape[1])), np.zeros(most))
-        has_seat_now = np.zeros(len(working), bool)
-        count = _list_free_seats(
-            self._situation(view), working, view.arrival(working), has_seat_now, later, self._timetable
+        later = routes.FreeSeats(
+            vehicle=np.zeros(most, np.int64),
+            seats=np.zeros(most, np.int64),
+            place=np.zeros((most, places_now.shape[1])),
+            time_s=np.zeros(most),
         )
+        seats_now = np.zeros(len(working), np.int64)
+        count = _list_free_seats(
+            self._situation(view), working, view.arrival(working), seats_now, later, self._timetable
+        )
+        has_seat_now = seats_now > 0
         self._seat_vehicle = np.append(working[has_seat_now], later.vehicle[:count])
         self._free_seats = VehicleIndex(
             view.travel,
@@ -172,4 +183,12 @@ class Insertion(Policy):
             np.append(times_now[has_seat_now], later.time_s[:count]),
             view.vehicles.shift_end_s[self._seat_vehicle],
         )
+        if view.has_terms:  # to the index, each entry is a vehicle with only the seats that are free there
+            terms = view.terms
+            cars = terms.vehicles[self._seat_vehicle]
+            cars["seats"] = np.append(seats_now[has_seat_now], later.seats[:count])
+            self._seat_terms: dict[str, Any] = {
+                "vehicles": read_only(cars),
+                "home": read_only(terms.home[self._seat_vehicle]),
+            }
         self._indexed_s = view.now

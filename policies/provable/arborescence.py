@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.policies.certificates import certified
+from ridelab.policies.certificates import certified, within_terms
 from ridelab.policies.problem import Plan, Problem, refuse_above
 from ridelab.policies.provable.concatenation import (
     Point,
@@ -64,6 +64,9 @@ class Arborescence:
             InputError: If the problem has more than 250 requests.
         """
         self.check(problem)
+        return within_terms(problem, self._plan)
+
+    def _plan(self, problem: Problem) -> Plan:
         graph = Directed.of(problem)
         points, bound = frontier_trees(graph)
         path, _ = shortest_concatenation(lower_envelope(points))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ridelab.policies.certificates import certified
+from ridelab.policies.certificates import certified, within_terms
 from ridelab.policies.problem import Plan, Problem, Routes, refuse_above
 from ridelab.policies.provable.concatenation import (
     Point,
@@ -105,6 +105,9 @@ class LpRounding:
             InputError: If the problem has more than 50 requests.
         """
         self.check(problem)
+        return within_terms(problem, self._plan)
+
+    def _plan(self, problem: Problem) -> Plan:
         graph = Directed.of(problem)
         if graph.one_depot:
             steps = self.steps(problem)

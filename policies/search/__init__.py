@@ -2,10 +2,12 @@
 
 This module makes the first routes and runs the search. `routing` holds its state, `moves` proposes changes, `pieces`
 scores them, `annealing` accepts or rejects them, and `schedule` says for how long and at what temperatures.
+`on_terms` takes the place of `pieces` where not every vehicle may serve every request.
 """
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,10 @@ import numpy as np
 from ridelab.policies.greedy_plan import greedy_routes
 from ridelab.policies.kmlp.frontier import frontier_routes
 from ridelab.policies.problem import Problem, Routes, as_plan
-from ridelab.policies.search.annealing import anneal
+from ridelab.policies.repair import repaired
+from ridelab.policies.search.annealing import Stage, anneal
 from ridelab.policies.search.moves import neighbours_of
+from ridelab.policies.search.on_terms import anneal_on_terms
 from ridelab.policies.search.routing import routes_of, routing_of
 from ridelab.policies.search.schedule import cooling_rounds, default_steps
 from ridelab.policies.search.splitmix import seeded_state
@@ -61,9 +65,10 @@ class LocalSearch:
             problem: The vehicles and the requests.
 
         Returns:
-            For each vehicle, the requests that it serves, in order. Every request is on a route.
+            For each vehicle, the requests that it serves, in order. Every request is on a route, unless the problem's
+                terms leave no place for it.
         """
-        return improve(problem, self._first_routes(problem), self.steps)
+        return repaired(problem, improve(problem, self._first_routes(problem), self.steps))
 
     def _first_routes(self, problem: Problem) -> Routes:
         too_many_for_start = _is_batch(problem) and problem.requests > getattr(self.start, "batch_limit", math.inf)
@@ -73,7 +78,7 @@ class LocalSearch:
             routes = [[] for _ in range(problem.vehicles)]
         else:
             routes = as_plan(self.start.plan(problem)).routes
-        return _completed(problem, [list(route) for route in routes])
+        return _completed(problem, repaired(problem, [list(route) for route in routes]))
 
 
 def _is_batch(problem: Problem) -> bool:
@@ -90,10 +95,15 @@ def _completed(problem: Problem, routes: Routes) -> Routes:
     rest = replace(problem.part(np.arange(problem.vehicles), missing), horizon_s=math.inf)
     rest.start[used] = problem.destination[last_requests]
     rest.ready_s[used] = completion_s[last_requests]
-    if len(missing) > MOST_FRONTIER_REQUESTS:
+    if len(missing) > MOST_FRONTIER_REQUESTS and problem.terms is None:
         endings = greedy_routes(rest)
     else:
         endings = frontier_routes(rest, FRONTIER_RIDE_WEIGHT)
+    if problem.terms is not None:
+        # A request that fits at no route's end is put there all the same. It is passed over until a move finds it room.
+        left_out = set(range(rest.requests)).difference(*endings)
+        for turn, request in enumerate(sorted(left_out)):
+            endings[turn % problem.vehicles].append(request)
     return [route + missing[end].tolist() if end else route for route, end in zip(routes, endings, strict=True)]
 
 
@@ -110,18 +120,23 @@ def improve(problem: Problem, routes: Routes, steps: int | None = None, home_s: 
         Routes that are no worse than those given.
     """
     if steps is None:
-        steps = default_steps(problem.requests, _is_batch(problem))
+        steps = default_steps(problem, _is_batch(problem))
     if not problem.requests or not steps:
         return routes
     routing = routing_of(problem, routes, home_s)
     neighbours = neighbours_of(problem)
     random_state = seeded_state(problem.rng)
 
+    take_steps: Any = anneal
+    if problem.terms is not None:
+        take_steps = partial(anneal_on_terms, problem.columns(), problem.terms)
+        take_steps(routing, neighbours, Stage(0, 1.0, 1.0), random_state)
+
     best_cost = routing.costs.sum()
     best = routing.routes.copy(), routing.sizes.copy()
     for stages in cooling_rounds(routing, steps):
         for stage in stages:
-            anneal(routing, neighbours, stage, random_state)
+            take_steps(routing, neighbours, stage, random_state)
         if routing.costs.sum() < best_cost * (1 - ROUNDING):
             best_cost = routing.costs.sum()
             best = routing.routes.copy(), routing.sizes.copy()

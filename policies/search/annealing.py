@@ -45,8 +45,8 @@ def _take_steps(
         request = below(state, len(routing.origin))
         predecessor = pick_predecessor(routing, neighbours, request, state)
         size = propose(routing, request, predecessor, move, state)
-        if size.routes and _accepts(_cost_change(routing, move, size), temperature, state):
-            _make_move(routing, move, size, new_routes)
+        if size.routes and accepts(_cost_change(routing, move, size), temperature, state):
+            make_move(routing, move, size, new_routes)
 
 
 @leaf
@@ -59,7 +59,7 @@ def _cost_change(routing: Routing, move: np.ndarray, size: MoveSize) -> float:
 
 
 @leaf
-def _accepts(change: float, temperature: float, state: RandomState) -> bool:
+def accepts(change: float, temperature: float, state: RandomState) -> bool:
     """The Metropolis rule."""
     if change > HOPELESS * temperature:
         return False
@@ -67,7 +67,7 @@ def _accepts(change: float, temperature: float, state: RandomState) -> bool:
 
 
 @leaf
-def _make_move(routing: Routing, move: np.ndarray, size: MoveSize, new_routes: Nodes) -> None:
+def make_move(routing: Routing, move: np.ndarray, size: MoveSize, new_routes: Nodes) -> None:
     # The pieces refer to the present routes, so all are read before any route is changed.
     for row in range(size.routes):
         vehicle = move[row, 0]["route"]

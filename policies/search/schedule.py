@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ridelab.policies.problem import Problem
 from ridelab.policies.search.annealing import Stage
 from ridelab.policies.search.routing import Routing
 
@@ -31,10 +32,13 @@ QUENCH_START = 2  # times colder than the round got
 QUENCH_END = 1000
 
 
-def default_steps(requests: int, is_batch: bool) -> int:
+def default_steps(problem: Problem, is_batch: bool) -> int:
+    requests = problem.requests
     if is_batch:
         return BATCH_STEPS_PER_REQUEST * requests
     most = MOST_STEPS_SMALL if requests < SMALL_PROBLEM else MOST_STEPS_LARGE
+    if problem.terms is not None:  # a step then takes longer, the longer the routes are
+        most //= 2 + requests // (4 * problem.vehicles)
     return min(STEPS_PER_REQUEST * requests, STEPS_PER_PAIR * requests**2, most)
 
 

@@ -2,6 +2,7 @@
 
 `base.py` has what all models offer. Each model turns a point into a place (`places.py`) and describes itself to
 compiled code as a `Metric` (`metric.py`), so every policy and the one spatial index work with every model.
+`terms.py` says which vehicle may serve which request, which that index must know too.
 """
 
 from ridelab.simulator.travel.base import Travel
@@ -10,5 +11,17 @@ from ridelab.simulator.travel.lookup import RequestIndex, VehicleIndex
 from ridelab.simulator.travel.matrix import Matrix
 from ridelab.simulator.travel.planar import Cells, Manhattan, Straight
 from ridelab.simulator.travel.roads import Roads
+from ridelab.simulator.travel.terms import Terms
 
-__all__ = ["Cells", "Fitted", "Manhattan", "Matrix", "RequestIndex", "Roads", "Straight", "Travel", "VehicleIndex"]
+__all__ = [
+    "Cells",
+    "Fitted",
+    "Manhattan",
+    "Matrix",
+    "RequestIndex",
+    "Roads",
+    "Straight",
+    "Terms",
+    "Travel",
+    "VehicleIndex",
+]

@@ -28,6 +28,22 @@ def end_of_drive(speeds: Floats, clock_s: float, start_s: float, work_s: float) 
 
 
 @leaf
+def start_of_drive(speeds: Floats, clock_s: float, end_s: float, work_s: float) -> float:
+    """When a drive must start that is to end at `end_s`."""
+    if not speeds.size:
+        return end_s - work_s
+    hour = math.ceil((end_s + clock_s) / HOUR) - 1
+    while True:
+        speed = speeds[hour % speeds.size]
+        hour_starts_s = hour * HOUR - clock_s
+        if work_s <= (end_s - hour_starts_s) * speed:
+            return end_s - work_s / speed
+        work_s -= (end_s - hour_starts_s) * speed
+        end_s = hour_starts_s
+        hour -= 1
+
+
+@leaf
 def work_between(speeds: Floats, clock_s: float, start_s: float, end_s: float) -> float:
     """The work that a vehicle gets done between two times. It is the inverse of `end_of_drive`."""
     if not speeds.size:

@@ -12,8 +12,10 @@ from ridelab.simulator.travel.index import discard, index_of
 from ridelab.simulator.travel.metric import Metric
 from ridelab.simulator.travel.places import PLACE_WIDTH
 from ridelab.simulator.travel.search import search_each
+from ridelab.simulator.travel.terms import Terms
 
 _search_each = Shortcut(search_each)
+_search_each_on_terms = Shortcut(search_each)
 
 
 class TravelModel(Protocol):
@@ -61,6 +63,7 @@ class _Lookup:
         leave_s: ArrayLike,
         release_s: ArrayLike,
         latest_s: ArrayLike,
+        terms: Terms | None,
     ) -> tuple[Ints, Floats]:
         given = self.travel.place(points)
         places = given.reshape(-1, PLACE_WIDTH)
@@ -68,8 +71,13 @@ class _Lookup:
         times[0], times[1], times[2] = leave_s, release_s, latest_s
         rows = np.empty((len(places), count), np.int64)
         scores = np.empty((len(places), count))
+        if terms is not None:
+            wanted = (self._rows, len(places)) if for_vehicles else (len(places), self._rows)
+            if (len(terms.vehicles), len(terms.requests)) != wanted:
+                raise InputError(f"the terms must have {wanted[0]} vehicles and {wanted[1]} requests; use terms.part")
         if count:
-            _search_each(self._index, self.travel.metric, places, for_vehicles, *times, rows, scores)
+            search = _search_each if terms is None else _search_each_on_terms
+            search(self._index, self.travel.metric, terms, places, for_vehicles, *times, rows, scores)
         if given.ndim == 1:
             return rows[0], scores[0]
         return rows, scores
@@ -101,6 +109,7 @@ class VehicleIndex(_Lookup):
         leave_s: ArrayLike = -np.inf,
         release_s: ArrayLike = -np.inf,
         latest_s: ArrayLike = np.inf,
+        terms: Terms | None = None,
     ) -> tuple[Ints, Floats]:
         """The vehicles that arrive first at one place, or at each of many.
 
@@ -113,12 +122,14 @@ class VehicleIndex(_Lookup):
             leave_s: No vehicle sets off before this, even if it is free.
             release_s: When the rider is ready. The pickup is no earlier than this.
             latest_s: The last time at which the rider may be picked up.
+            terms: With these, a vehicle is left out if it may not serve the rider, and sets off after its break if it
+                must. Their vehicles are the index's rows, and their requests those of `origins`.
 
         Returns:
             The vehicles' rows, and their arrival times in seconds: `count` of each for each place, soonest first.
                 Ties go to the lowest row. If there are too few, the rest are -1 and infinity.
         """
-        return self._search(origins, count, True, leave_s, release_s, latest_s)
+        return self._search(origins, count, True, leave_s, release_s, latest_s, terms)
 
 
 class RequestIndex(_Lookup):
@@ -140,7 +151,13 @@ class RequestIndex(_Lookup):
         super().__init__(travel, origins, release_s, penalty_s, scores_second=True)
 
     def best(
-        self, places: ArrayLike, count: int = 1, *, leave_s: ArrayLike = 0.0, latest_s: ArrayLike = np.inf
+        self,
+        places: ArrayLike,
+        count: int = 1,
+        *,
+        leave_s: ArrayLike = 0.0,
+        latest_s: ArrayLike = np.inf,
+        terms: Terms | None = None,
     ) -> tuple[Ints, Floats]:
         """The requests with the least scores for one vehicle, or for each of many.
 
@@ -149,9 +166,11 @@ class RequestIndex(_Lookup):
             count: How many requests to find for each.
             leave_s: When they set off, in seconds. One number, or one for each vehicle.
             latest_s: A request is left out if its pickup would come after this, as for the end of a shift.
+            terms: With these, a request is left out if the vehicle may not serve it, and scores an hour more if it
+                would be late. Their vehicles are the rows of `places`, and their requests the index's.
 
         Returns:
             The requests' rows, and their scores in seconds: `count` of each for each vehicle, best first.
                 Ties go to the lowest row. If there are too few, the rest are -1 and infinity.
         """
-        return self._search(places, count, False, leave_s, -np.inf, latest_s)
+        return self._search(places, count, False, leave_s, -np.inf, latest_s, terms)

@@ -25,6 +25,7 @@ from ridelab.simulator.travel.index import (
 )
 from ridelab.simulator.travel.metric import LEAST_PACE_FROM, LEAST_PACE_TO, TABLE, Metric, drive_seconds, planar_seconds
 from ridelab.simulator.travel.places import ACCESS, Place, U, V, node_of, place_at
+from ridelab.simulator.travel.terms import LATE_COST_S, NEVER, Terms, lateness, set_off_time
 
 ANY_SCORE = 1e300  # worse than any real score, and better than the infinity of an item that is ruled out
 
@@ -38,6 +39,10 @@ class Query(NamedTuple):
     latest_s: float  # a pickup later than this is ruled out
     by_pickup: bool  # score the pickup, which may wait for the release; otherwise the arrival
     ride_weight: float  # for requests: how much of the ride is added to the score
+    # These count only in a search that is given `Terms`, whose rows on the other side are the items.
+    asker: int = 0  # the row in them of the request or the vehicle at the place
+    at_once: bool = False  # a vehicle that would first have to take its break is ruled out
+    late_cost_s: float = 0.0  # for requests: what a missed deadline adds to the score
 
 
 @leaf
@@ -50,8 +55,7 @@ def _vehicle_score(query: Query, drive_s: float, free_s: float, shift_end_s: flo
 
 
 @leaf
-def _request_score(query: Query, drive_s: float, release_s: float, ride_s: float) -> float:
-    arrival_s = query.leave_s + drive_s
+def _request_score(query: Query, arrival_s: float, release_s: float, ride_s: float) -> float:
     pickup_s = max(arrival_s, release_s)
     if pickup_s > query.latest_s:
         return np.inf
@@ -59,12 +63,28 @@ def _request_score(query: Query, drive_s: float, release_s: float, ride_s: float
 
 
 @leaf
-def _item_score(metric: Metric, places: Floats, keys: Floats, item: int, place: Place, query: Query) -> float:
+def _set_off_time(terms: Terms, query: Query, vehicle: int, request: int, free_s: float, drive_s: float) -> float:
+    set_off_s = set_off_time(terms, vehicle, request, free_s, drive_s)
+    return NEVER if query.at_once and set_off_s > free_s else set_off_s
+
+
+@leaf
+def _item_score(
+    metric: Metric, terms: Terms | None, places: Floats, keys: Floats, item: int, place: Place, query: Query
+) -> float:
+    """Terms can only raise a score, so the nodes' bounds hold. Without terms, Numba leaves their branches out."""
+    ready_s, second_s = keys[item, READY], keys[item, SECOND]
     if query.for_vehicles:
         drive_s = drive_seconds(metric, place_at(places, item), place)
-        return _vehicle_score(query, drive_s, keys[item, READY], keys[item, SECOND])
+        if terms is not None:
+            ready_s = _set_off_time(terms, query, item, query.asker, max(query.leave_s, ready_s), drive_s)
+        return _vehicle_score(query, drive_s, ready_s, second_s)
     drive_s = drive_seconds(metric, place, place_at(places, item))
-    return _request_score(query, drive_s, keys[item, READY], keys[item, SECOND])
+    if terms is not None:
+        arrival_s = _set_off_time(terms, query, query.asker, item, query.leave_s, drive_s) + drive_s
+        late_cost_s = query.late_cost_s if lateness(terms, item, max(arrival_s, ready_s)) else 0.0
+        return _request_score(query, arrival_s, ready_s, second_s) + late_cost_s
+    return _request_score(query, query.leave_s + drive_s, ready_s, second_s)
 
 
 @leaf
@@ -90,7 +110,7 @@ def _least_score(metric: Metric, bounds: Floats, node: int, place: Place, query:
     drive_s = _least_drive(metric, bounds, node, place, query.for_vehicles)
     if query.for_vehicles:
         return _vehicle_score(query, drive_s, bounds[node, LEAST_READY], np.inf)
-    return _request_score(query, drive_s, bounds[node, LEAST_READY], bounds[node, LEAST_SECOND])
+    return _request_score(query, query.leave_s + drive_s, bounds[node, LEAST_READY], bounds[node, LEAST_SECOND])
 
 
 @leaf
@@ -112,7 +132,9 @@ def _insert_sorted(items: Ints, scores: Floats, found: int, item: int, score: fl
 
 
 @kernel
-def search(index: Index, metric: Metric, place: Place, query: Query, items: Ints, scores: Floats) -> int:
+def search(
+    index: Index, metric: Metric, place: Place, query: Query, items: Ints, scores: Floats, terms: Terms | None = None
+) -> int:
     """Fill `items` and `scores` with the best, ties to the lowest item, and return how many there are."""
     places, keys, links, heads, bounds = index.places, index.keys, index.links, index.heads, index.bounds
     stack_nodes, stack_scores, first_leaf = index.stack_nodes, index.stack_scores, index.leaves
@@ -137,7 +159,7 @@ def search(index: Index, metric: Metric, place: Place, query: Query, items: Ints
             continue
         item = heads[node]
         while item != NO_ITEM:
-            score = _item_score(metric, places, keys, item, place, query)
+            score = _item_score(metric, terms, places, keys, item, place, query)
             if _beats(score, item, to_beat, items[-1]):
                 found = _insert_sorted(items, scores, found, item, score)
                 if found == len(items):
@@ -150,6 +172,7 @@ def search(index: Index, metric: Metric, place: Place, query: Query, items: Ints
 def search_each(
     index: Index,
     metric: Metric,
+    terms: Terms | None,
     places: Floats,
     for_vehicles: bool,
     leave_s: Floats,
@@ -160,8 +183,18 @@ def search_each(
 ) -> None:
     """A search for each place: of vehicles by their arrival, or of requests by their pickup plus their second key."""
     for i in range(len(places)):
-        query = Query(for_vehicles, leave_s[i], release_s[i], latest_s[i], by_pickup=not for_vehicles, ride_weight=1.0)
-        found = search(index, metric, place_at(places, i), query, items[i], scores[i])
+        query = Query(
+            for_vehicles,
+            leave_s[i],
+            release_s[i],
+            latest_s[i],
+            by_pickup=not for_vehicles,
+            ride_weight=1.0,
+            asker=i,
+            at_once=False,
+            late_cost_s=LATE_COST_S,
+        )
+        found = search(index, metric, place_at(places, i), query, items[i], scores[i], terms)
         for unused in range(found, items.shape[1]):
             items[i, unused] = NO_ITEM
             scores[i, unused] = np.inf

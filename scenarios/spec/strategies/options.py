@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from ridelab import policies
+from ridelab.policies.pooling.detours import Detour
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.simulator import InputError, Seconds
@@ -81,6 +82,8 @@ def _as_annotated(name: str, value: Any, annotation: Any) -> Any:
     is_time_span = name == "period" or Seconds in (annotation, *inner)
     if is_time_span and value is not None:
         return units.seconds(value)
+    if annotation == Detour:
+        return _detour(value)
     if origin is Literal and value not in inner:
         raise ValueError(f"{excerpt(value)!r} is not known. {suggest(value, map(str, inner))}")
     if annotation is float or (origin is Annotated and inner[0] is float):
@@ -88,3 +91,13 @@ def _as_annotated(name: str, value: Any, annotation: Any) -> Any:
     if isinstance(value, bool) and annotation in (int, int | None):  # pydantic would take true as 1
         raise ValueError(f"{value} is not a number")
     return TypeAdapter(annotation).validate_python(value)
+
+
+def _detour(value: Any) -> float | str:
+    """A span becomes seconds. With a share it stays text, so that "5 min + 50%" becomes "300.0 + 50%"."""
+    if not (isinstance(value, str) and "%" in value):
+        return units.seconds(value)
+    terms = [
+        f"{100 * units.share(term):.12g}%" if "%" in term else f"{units.seconds(term)}" for term in value.split("+")
+    ]
+    return " + ".join(terms)
