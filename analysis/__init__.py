@@ -1,13 +1,26 @@
-"""What it means: metrics, bounds, paired comparisons, plots and the report."""
+"""What it means: metrics, bounds, paired comparisons, plots, the report and exports."""
 
 from ridelab import old_names
 from ridelab.analysis import plots
 from ridelab.analysis.bounds import Bound, lower_bound
+from ridelab.analysis.breakdowns import breakdown
 from ridelab.analysis.comparison import compare
+from ridelab.analysis.exports import export
 from ridelab.analysis.measures import metrics, waits_by_area
 from ridelab.analysis.page import write_report
 from ridelab.analysis.results import Results
 
-__all__ = ["Bound", "Results", "compare", "lower_bound", "metrics", "plots", "waits_by_area", "write_report"]
+__all__ = [
+    "Bound",
+    "Results",
+    "breakdown",
+    "compare",
+    "export",
+    "lower_bound",
+    "metrics",
+    "plots",
+    "waits_by_area",
+    "write_report",
+]
 
 old_names.alias(__name__)  # in a checkout, `import analysis` finds this file

@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ridelab.analysis import service
 from ridelab.analysis.comparison import PRECISION
 from ridelab.analysis.intervals import CONFIDENCE, rows_are_alike
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.options import option_lines
+from ridelab.analysis.service import NEARLY_ALL as NEARLY_ALL
 from ridelab.analysis.variation import Case, what_varied
 
 MOST_SENTENCES = 24
-NEARLY_ALL = 0.999  # a share served below 1 is shown as at most this, so that no unserved rider is rounded away
 HOUR_S = 3600
 WHOLE = "{:,.0f}"
 TWO_DECIMALS = "{:.2f}"
@@ -89,7 +90,8 @@ def as_text(
     if summary.empty:
         return "No run has finished."
     swept = manifest.get("swept", [])
-    paragraphs = [_aligned_lines(table(summary, swept)), options(summary, manifest)]
+    tables = [table(summary, swept), *service.tables(summary, swept)]
+    paragraphs = [*map(_aligned_lines, tables), service_notes(summary, manifest), options(summary, manifest)]
     verdict_count = 0
     for case in verdicts(summary, comparison, swept, metrics):
         if verdict_count >= MOST_SENTENCES:
@@ -130,9 +132,37 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str,
         for case in verdicts(summary, comparison, swept)
         for verdict in case.verdicts
     ]
-    lines = options(summary, manifest) + sentences[:MOST_SENTENCES] + notes(summary, comparison)
+    lines = service_notes(summary, manifest) + options(summary, manifest)
+    lines += sentences[:MOST_SENTENCES] + notes(summary, comparison)
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    return f"{table(summary, swept).to_html(index=False, border=0)}<ul>{items}</ul>"
+    tables = [table(summary, swept), *service.tables(summary, swept)]
+    return f"{''.join(cells.to_html(index=False, border=0) for cells in tables)}<ul>{items}</ul>"
+
+
+def service_notes(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+    """What a reader must know of the operator's figures, if they are shown."""
+    given = service.given_metrics(summary)
+    lines = wait_target_lines(summary, manifest)
+    if {"share_late", "share_late_pickup"} & set(given):
+        lines.append("Late is after the rider's own deadline or never, of those who have one.")
+    if given and summary.replication.max() > 0:
+        lines.append(f"± gives the 95% interval of the mean over {summary.replication.nunique()} replications.")
+        if summary.policy.nunique() == 1:  # or else each verdict says it
+            lines += variation_lines(summary, manifest)
+    return lines
+
+
+def wait_target_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+    if "share_on_time" not in service.given_metrics(summary):
+        return []
+    return [f"On time is picked up within {wait_target(manifest)}, of all requests."]
+
+
+def wait_target(manifest: dict[str, Any]) -> str:
+    """In words, as in "10 min"."""
+    target_s = manifest["scenario"]["service"]["wait_target"]
+    is_swept = {"service", "service.wait_target"} & set(manifest["swept"])
+    return "the wait target" if is_swept or target_s is None else f"{target_s / 60:.3g} min"
 
 
 def table(summary: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
@@ -194,7 +224,7 @@ def headline_metrics(summary: pd.DataFrame) -> list[str]:
         metrics.insert(0, "share_served")
     if pooled(summary):  # a short wait may then be paid for with a long detour
         metrics.append("mean_latency_s")
-    return metrics
+    return metrics + service.given_metrics(summary)
 
 
 def verdicts(
@@ -227,7 +257,7 @@ def variation_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str
     groups = [runs for _, runs in summary.groupby(swept, sort=False, dropna=False)] if swept else [summary]
     by_setting = {}
     for runs in groups:
-        repeats = runs.groupby(["policy", "fleet"])[list(METRICS)]
+        repeats = runs.groupby(["policy", "fleet"])[[name for name in METRICS if name in runs]]
         runs_differ = not all(rows_are_alike(figures.to_numpy(float)) for _, figures in repeats)
         variation = what_varied(Case(manifest, runs.iloc[0]), runs.replication.unique(), runs_differ)
         by_setting[", ".join(_settings(runs.iloc[0], swept))] = variation
@@ -278,9 +308,11 @@ def _remark_notes(summary: pd.DataFrame) -> list[str]:
 def _stranded_notes(summary: pd.DataFrame) -> list[str]:
     lines = []
     for policy, runs in summary.groupby("policy", sort=False):
-        stranded = (runs.requests - runs.served - runs.cancelled - runs.rejected).sum()
+        stranded = (runs.requests - runs.served - runs.cancelled - runs.rejected - runs.get("unservable", 0)).sum()
         if stranded:
             lines.append(f"{policy} left {stranded:,} requests stranded; the status column of each run says how.")
+    if "unservable" in summary and (most := summary.unservable.max()):
+        lines.append(f"Up to {most:,.0f} requests of a run fit no vehicle; the reason column of each run says why.")
     return lines
 
 

@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.areas import in_plane_of
+from ridelab.analysis.work import HOUR_S, Work, warmup_s
 from ridelab.simulator import Run
 from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.tables import with_all_columns
 
 AREA_M = 1000.0  # the side of the squares in which waits are averaged
 FEWEST_IN_AREA = 10  # an area with fewer riders served cannot be the worst, since its mean is mostly chance
+ROUNDING_S = 1e-5  # a rider who is no later than this is in time
 TIME_SAMPLES = 300  # the moments at which states are counted, unless others are given
 
 LESS = -1
@@ -24,6 +27,7 @@ class Metric(NamedTuple):
     unit: str  # "%" for a share, which is stored as a number from 0 to 1
     better: int = LESS
     counts_unserved: bool = False  # if not, a policy can look good on it by serving fewer riders
+    may_not_apply: bool = False  # a run may have no rider whom it is about
 
 
 METRICS = {
@@ -44,6 +48,20 @@ METRICS = {
     "empty_km": Metric("empty distance", "km"),
     "occupancy": Metric("occupancy", "", better=MORE),
 }
+LATER_METRICS = {  # which the summaries of release 1.0 lack
+    "share_on_time": Metric("share on time", "%", better=MORE, counts_unserved=True),
+    "p50_wait_s": Metric("median wait", "s"),
+    "p90_wait_s": Metric("p90 wait", "s"),
+    "share_late": Metric("share late for an appointment", "%", counts_unserved=True, may_not_apply=True),
+    "share_late_pickup": Metric("share of due pickups missed", "%", counts_unserved=True, may_not_apply=True),
+    "mean_lateness_s": Metric("mean lateness for an appointment", "s", may_not_apply=True),
+    "vehicle_hours": Metric("vehicle hours", "h"),
+    "trips_per_vehicle_hour": Metric("trips per vehicle hour", "", better=MORE),
+    "utilisation": Metric("utilisation", "%", better=MORE),
+    "cost": Metric("cost", ""),
+    "cost_per_trip": Metric("cost per trip", ""),
+}
+METRICS |= LATER_METRICS
 
 
 def metrics(run: Run) -> dict[str, float]:
@@ -76,6 +94,17 @@ def metrics(run: Run) -> dict[str, float]:
     | `occupancy` | The mean number of riders on board, over the distance driven with any |
     | `cancelled` | How many riders gave up waiting |
     | `rejected` | How many requests the policy turned away |
+    | `unservable` | How many requests no vehicle has the seats or the offers for |
+    | `share_on_time` | The share of all requests that were served, and picked up within the wait target |
+    | `p50_wait_s`, `p90_wait_s` | The waits that half, and 90%, of the riders did not exceed |
+    | `share_late` | Of the requests with an `arrive_by_s`, the share that arrived later, or never |
+    | `share_late_pickup` | The same for `latest_pickup_s` |
+    | `mean_lateness_s` | The mean time after `arrive_by_s` of those that were served, with 0 for one in time |
+    | `vehicle_hours` | The fleet's hours on duty, without breaks |
+    | `trips_per_vehicle_hour` | `served` over those hours |
+    | `utilisation` | The share of those hours with any rider on board |
+    | `cost` | Each vehicle's hours and distance, at its rates |
+    | `cost_per_trip` | `cost` over `served` |
 
     Args:
         run: What `simulate` or `Results.run` returned.
@@ -83,8 +112,12 @@ def metrics(run: Run) -> dict[str, float]:
     Returns:
         The figures by key. Keys that end in `_s` are in seconds. A figure with nothing to average is NaN.
     """
+    run = with_all_columns(run)
     requests = measured(run)
     served = requests[requests.status == "served"]
+    work = Work(run)
+    in_time = punctuality(requests).mean()
+    hours, cost = work.hours().sum(), pd.Series(work.cost()).sum(min_count=1)
     return {
         "requests": len(requests),
         "served": len(served),
@@ -96,11 +129,37 @@ def metrics(run: Run) -> dict[str, float]:
         "mean_latency_s": served.latency_s.mean(),
         "mean_detour_s": _mean_detour_s(served),
         "total_completion_s": served.dropoff_s.sum(),
-        **_tour_metrics(run),
-        **_distance_metrics(run),
+        **_tour_metrics(run, work),
+        **_distance_metrics(run, work),
         "cancelled": int((requests.status == "cancelled").sum()),
         "rejected": int((requests.status == "rejected").sum()),
+        "unservable": int((requests.status == "unservable").sum()),
+        "share_on_time": in_time.on_time,
+        "p50_wait_s": served.wait_s.quantile(0.5),
+        "p90_wait_s": served.wait_s.quantile(0.9),
+        "share_late": in_time.late,
+        "share_late_pickup": in_time.late_pickup,
+        "mean_lateness_s": (served.dropoff_s - served.arrive_by_s).round(5).clip(lower=0).mean(),
+        "vehicle_hours": hours,
+        "trips_per_vehicle_hour": _ratio(len(served), hours),
+        "utilisation": _ratio(work.load_s().sum() / HOUR_S, hours),
+        "cost": cost,
+        "cost_per_trip": _ratio(cost, len(served)),
     }
+
+
+def punctuality(requests: pd.DataFrame) -> pd.DataFrame:
+    """For `measured` requests: `on_time`, `late` and `late_pickup` as 1 or 0, or NaN where there is no such limit."""
+
+    def within(time_s: pd.Series, limit_s: pd.Series) -> Floats:
+        return np.where(limit_s.isna(), np.nan, time_s.to_numpy() <= limit_s.to_numpy() + ROUNDING_S)
+
+    columns = {
+        "on_time": within(requests.wait_s, requests.wait_target_s),
+        "late": 1 - within(requests.dropoff_s, requests.arrive_by_s),
+        "late_pickup": 1 - within(requests.pickup_s, requests.latest_pickup_s),
+    }
+    return pd.DataFrame(columns, requests.index)
 
 
 def measured(run: Run) -> pd.DataFrame:
@@ -124,67 +183,34 @@ def _mean_detour_s(served: pd.DataFrame) -> float:
     return detour_s.round(6).mean() + 0.0
 
 
-def _tour_metrics(run: Run) -> dict[str, float]:
-    tour_s, load_s = vehicle_times(run)
-    on_duty = _on_duty(run)
+def _tour_metrics(run: Run, work: Work) -> dict[str, float]:
+    tour_s, load_s = _tours_s(run, work), work.load_s()
     return {
         "tour_length_s": tour_s.sum(),
         "idle_s": tour_s.sum() - load_s.sum(),
-        "tour_cv": _variation(tour_s[on_duty]),
-        "load_cv": _variation(load_s[on_duty]),
-        "load_gini": _gini(load_s[on_duty]),
+        "tour_cv": _variation(tour_s[work.on_duty]),
+        "load_cv": _variation(load_s[work.on_duty]),
+        "load_gini": _gini(load_s[work.on_duty]),
     }
 
 
-def _on_duty(run: Run) -> np.ndarray:
-    """Whether each vehicle counts for fairness.
-
-    The measured time ends at the last release and not at the last drop-off, so that it is the same for all policies.
-    """
-    requests, vehicles = run.requests, run.vehicles
-    start_s = _warmup_s(run)
-    end_s = max(start_s, requests.release_s.max())
-    shift_overlaps = (vehicles.shift_start_s <= end_s) & (vehicles.shift_end_s > start_s)
-    measured_rides = requests[~requests.warmup & (requests.status == "served")]
-    return (shift_overlaps | vehicles.vehicle.isin(measured_rides.vehicle)).to_numpy()
+def _tours_s(run: Run, work: Work) -> Floats:
+    return np.maximum(work.last_dropoff_s - np.maximum(run.vehicles.shift_start_s.to_numpy(), warmup_s(run)), 0)
 
 
 def vehicle_times(run: Run) -> tuple[Floats, Floats]:
     """The seconds of each vehicle's tour, and of its time with a rider on board, after the warm-up."""
-    fleet_size = len(run.vehicles)
-    warmup_s = _warmup_s(run)
-    rides = run.requests[run.requests.status == "served"].sort_values(["vehicle", "pickup_s"])
-    vehicle = rides.vehicle.to_numpy(np.int64)
-
-    # Shared time counts once: a ride adds only what comes after the end of all its vehicle's earlier rides.
-    until_s = rides.dropoff_s.groupby(vehicle).cummax()
-    earlier_rides_end_s = until_s.groupby(vehicle).shift()
-    since_s = np.fmax(np.maximum(rides.pickup_s, warmup_s), earlier_rides_end_s)
-    load_s = np.bincount(vehicle, weights=(until_s - since_s).clip(lower=0), minlength=fleet_size).astype(float)
-
-    tour_start_s = np.maximum(run.vehicles.shift_start_s.to_numpy(), warmup_s)
-    last_dropoff_s = np.zeros(fleet_size)
-    np.maximum.at(last_dropoff_s, vehicle, rides.dropoff_s.to_numpy())
-    return np.maximum(last_dropoff_s - tour_start_s, 0), load_s
+    work = Work(with_all_columns(run))
+    return _tours_s(run, work), work.load_s()
 
 
-def _distance_metrics(run: Run) -> dict[str, float]:
-    legs = run.legs
-    warmup_s = _warmup_s(run)
-    # A leg that began in the warm-up counts for the share of its time that came after it.
-    share_after_warmup = ((legs.end_s - warmup_s) / (legs.end_s - legs.start_s)).clip(0, 1)
-    share_counted = share_after_warmup.where(legs.start_s < warmup_s, 1).fillna(0)
-    km = legs.distance_m * share_counted / 1000
-    rider_km = (km * legs.onboard).sum()
+def _distance_metrics(run: Run, work: Work) -> dict[str, float]:
+    km, onboard = work.leg_km(), run.legs.onboard.to_numpy()
     return {
         "driven_km": km.sum(),
-        "empty_km": km[legs.onboard == 0].sum(),
-        "occupancy": round(_ratio(rider_km, km[legs.onboard > 0].sum()), 12),  # exactly 1 if no ride is shared
+        "empty_km": km[onboard == 0].sum(),
+        "occupancy": round(_ratio((km * onboard).sum(), km[onboard > 0].sum()), 12),  # exactly 1 if no ride is shared
     }
-
-
-def _warmup_s(run: Run) -> float:
-    return run.vehicles.warmup_s.iloc[0]  # every row has the same
 
 
 def _ratio(top: float, bottom: float) -> float:
@@ -221,7 +247,7 @@ def waits_by_area(run: Run, zones: Any = None, cell_m: float = AREA_M) -> pd.Dat
     requests = measured(run)
     if zones is not None:
         zones = in_plane_of(run, zones)
-    area = _square_centres(requests, cell_m) if zones is None else [_origin_zones(requests, zones)]
+    area = _square_centres(requests, cell_m) if zones is None else [origin_zones(requests, zones)]
     waits = requests.wait_s.groupby(area, dropna=False)
     table = pd.DataFrame({"requests": waits.size(), "served": waits.count(), "mean_wait_s": waits.mean()})
     table = table.assign(share_served=table.served / table.requests, p95_wait_s=waits.quantile(0.95)).reset_index()
@@ -236,7 +262,7 @@ def _square_centres(requests: pd.DataFrame, cell_m: float) -> list[pd.Series]:
     return [x.rename("x"), y.rename("y")]
 
 
-def _origin_zones(requests: pd.DataFrame, zones: Any) -> pd.Series:
+def origin_zones(requests: pd.DataFrame, zones: Any) -> pd.Series:
     import shapely
 
     origins = shapely.points(requests.origin_x, requests.origin_y)
@@ -280,6 +306,8 @@ def states_over_time(run: Run, times: Floats | None = None) -> pd.DataFrame:
     wait_end_s = np.maximum(requests.pickup_s.fillna(requests.left_s), requests.release_s)
     last_leg_end_s = legs.groupby("vehicle").end_s.max().reindex(vehicles.index)
     on_duty = count_between(vehicles.shift_start_s, np.fmax(vehicles.shift_end_s, last_leg_end_s))
+    if "break_start_s" in vehicles:
+        on_duty -= count_between(vehicles.break_start_s, vehicles.break_end_s)
     carrying = count_driving(legs[legs.onboard > 0])
     empty_driving = count_driving(legs[legs.onboard == 0])
     return pd.DataFrame(
@@ -289,6 +317,6 @@ def states_over_time(run: Run, times: Floats | None = None) -> pd.DataFrame:
             "delivered": count_passed(requests.dropoff_s),
             "carrying": carrying,
             "empty_driving": empty_driving,
-            "idle": on_duty - carrying - empty_driving,
+            "idle": np.maximum(on_duty - carrying - empty_driving, 0),
         }
     )

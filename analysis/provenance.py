@@ -12,10 +12,19 @@ def columns(facts: Facts) -> list[str]:
     """Which column has which role, as in "release = pickup_time, origin = lon and lat"."""
     by_role: dict[str, list[str]] = {}
     for role, name in facts.get("columns", {}).items():
+        role, _, _ = role.partition(" ")  # "where 1" and "where 2" are both "where"
         end, _, _ = role.rpartition("_")
         by_role.setdefault(end if end in ("origin", "destination") else role, []).append(name)
     roles = sorted(by_role, key=lambda role: role != "release")
     return ["; ".join(f"{role} = {', '.join(by_role[role])}" for role in roles)] if roles else []
+
+
+def rows(facts: Facts) -> list[str]:
+    """How many of the trips' rows were kept, and why the others were not."""
+    if "kept" not in facts:
+        return []
+    dropped = [f"dropped {count:,} {reason.replace('_', ' ')}" for reason, count in facts["dropped"].items()]
+    return [facts.get("drawn") or f"kept {facts['kept']:,} of {facts['rows']:,} rows", *dropped]
 
 
 def unused(facts: Facts) -> list[str]:
@@ -51,5 +60,5 @@ def details(facts: Facts) -> dict[str, list[str]]:
 def warnings(manifest: dict[str, Any]) -> list[str]:
     """All that was found in the inputs that may make the results wrong."""
     readings = [manifest, *manifest.get("other_cells", [])]
-    parts = [reading.get(part) or {} for reading in readings for part in ("cleaning", "travel", "vehicles")]
+    parts = [reading.get(part) or {} for reading in readings for part in ("cleaning", "travel", "vehicles", "service")]
     return list(dict.fromkeys(warning for facts in parts for warning in facts.get("warnings", [])))

@@ -1,6 +1,8 @@
 """A results folder, opened for reading."""
 
 import json
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis import digest
+from ridelab.analysis.breakdowns import breakdown
 from ridelab.analysis.comparison import PRECISION, compare, compare_for_display
 from ridelab.analysis.files import read_csv
 from ridelab.analysis.measures import measured
+from ridelab.analysis.variation import DAY_S, Case
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.tables import TABLES
 
@@ -140,9 +144,9 @@ class Results:
             InputError: No run matches, or its files are missing or damaged.
         """
         if name:
-            row = self._first_row(run=name)
+            row = self._rows(run=name).iloc[0]
         else:
-            row = self._first_row(policy=policy, fleet=fleet, replication=replication)
+            row = self._rows(policy=policy, fleet=fleet, replication=replication).iloc[0]
         folder = self.folder / "runs" / row.run
         try:
             requests, legs, vehicles = (pd.read_parquet(folder / f"{table}.parquet") for table in TABLES)
@@ -153,8 +157,8 @@ class Results:
             ) from None
         return Run(requests, legs, vehicles, float(row.cpu_s), facts, self.manifest.get("crs"))
 
-    def _first_row(self, **wanted: object) -> pd.Series:
-        """The summary's first row with these values. None matches anything."""
+    def _rows(self, **wanted: object) -> pd.DataFrame:
+        """The summary's rows with these values. None matches anything."""
         rows = self.summary
         for column, value in wanted.items():
             if value is None:
@@ -164,7 +168,49 @@ class Results:
                 choices = ", ".join(map(str, rows[column].unique()[:MOST_CHOICES]))
                 raise InputError(f"no run has {column} {value!r}. There are: {choices}")
             rows = rows[matches]
-        return rows.iloc[0]
+        return rows
+
+    def _time_zero(self, row: Mapping[str, Any]) -> pd.Timestamp | None:
+        """The date and time at which the run in a row of the summary starts. None if the trips have no dates."""
+        zeros = Case(self.manifest, row).reading.get("time_zero") or self.manifest["time_zero"]
+        zero = zeros[row["replication"] if len(zeros) > 1 else 0]
+        return pd.Timestamp(zero) if isinstance(zero, str) else None
+
+    def breakdown(self, by: str, policy: str | None = None, fleet: int | None = None) -> pd.DataFrame:
+        """The operator's figures for each group of riders, over all the replications.
+
+        Args:
+            by: `area`, `hour`, `need` or `type`. The areas are the scenario's zones, or else 1 km squares.
+            policy: Only the policy with this label. By default, all.
+            fleet: Only this number of vehicles. By default, all.
+
+        Returns:
+            The table of `ridelab.analysis.breakdown` for each case and policy, whose keys come first.
+
+        Raises:
+            InputError: `by` is not known, no run matches, or a run's files are missing or damaged.
+        """
+        return self._breakdown(self._rows(policy=policy, fleet=fleet), by)
+
+    def _breakdown(self, rows: pd.DataFrame, by: str) -> pd.DataFrame:
+        keys = [*self.swept, "fleet", "policy"]
+        tables = []
+        for values, runs in rows.groupby(keys, sort=False, dropna=False):
+            table = breakdown(map(self._run_with_clock, runs.to_dict("records")), by, self.zones)
+            for position, (key, value) in enumerate(zip(keys, values, strict=True)):
+                table.insert(position, key, value)
+            tables.append(table)
+        return pd.concat(tables, ignore_index=True)
+
+    def _run_with_clock(self, row: dict[str, Any]) -> Run:
+        """Release 1.0 kept the time of day only in the manifest."""
+        run = self.run(name=row["run"])
+        if "clock_s" in run.vehicles:
+            return run
+        zeros = self.manifest["time_zero"]
+        zero = self._time_zero(row)
+        clock_s = zero.timestamp() if zero else zeros[min(row["replication"], len(zeros) - 1)]
+        return replace(run, vehicles=run.vehicles.assign(clock_s=clock_s % DAY_S))
 
     @cached_property
     def zones(self) -> Any:
@@ -195,17 +241,22 @@ class Results:
         Raises:
             InputError: No run matches, or its files are missing or damaged.
         """
-        import geopandas
-        import shapely
-
         requests = measured(self.run(policy, fleet, replication))
-        origins = requests[["origin_x", "origin_y"]].to_numpy()
-        destinations = requests[["destination_x", "destination_y"]].to_numpy()
-        lines = shapely.linestrings(np.stack([origins, destinations], axis=1))
-        return geopandas.GeoDataFrame(requests, geometry=lines, crs=self.manifest["crs"])
+        return trip_lines(requests, requests, self.manifest["crs"])
 
     def __repr__(self) -> str:
         return digest.as_text(self.summary, self._shown_comparison, self.manifest)
 
     def _repr_html_(self) -> str:
         return digest.as_html(self.summary, self._shown_comparison, self.manifest)
+
+
+def trip_lines(table: pd.DataFrame, requests: pd.DataFrame, crs: str | None) -> Any:
+    """A table with a row for each of some requests, as a GeoDataFrame of lines from their origins to destinations."""
+    import geopandas
+    import shapely
+
+    origins = requests[["origin_x", "origin_y"]].to_numpy()
+    destinations = requests[["destination_x", "destination_y"]].to_numpy()
+    lines = shapely.linestrings(np.stack([origins, destinations], axis=1))
+    return geopandas.GeoDataFrame(table, geometry=lines, crs=crs)

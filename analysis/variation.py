@@ -20,6 +20,8 @@ DETERMINISTIC_POLICIES = ("nearest", "earliest", "greedy", "matching", "insertio
 SAME_TRIPS = "the same trips each time"
 NOTHING_DIFFERS = f"{SAME_TRIPS}; nothing differs"
 STARTS = "the vehicles' starts"
+NEW_RIDERS, PARTIES, NEEDS = "the added riders", "the parties", "the riders' needs"
+COUNTS = "counts between zones"  # the layout of such a table
 DAY_S = 86_400
 
 _DOTTED_DATE = re.compile(r"\d\d?\.")  # 05.03.2024 has the day first
@@ -59,6 +61,14 @@ class Case:
             value = self.swept.get(".".join(names[:depth]), value)
         return value
 
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The part of the manifest that says what was read for this case."""
+        for other in self.manifest.get("other_cells", []):
+            if all(_decoded(other.get(key)) == value for key, value in self.swept.items()):
+                return dict(other)
+        return self.manifest
+
     def number(self, key: str) -> float:
         """The number in a key's value, or 0. A percentage becomes a share, and any other unit is ignored."""
         text = str(self.value(key)).replace(",", ".")
@@ -84,7 +94,7 @@ def what_varied(case: Case, replications: Sequence[int], runs_differ: bool = Tru
     warning = _overlap_warning(overlaps)
     trips = _trips(case, len(replications), windows, overlapping=bool(overlaps))
     drawn = _other_draws(case)
-    verb = "differ" if len(drawn) > 1 or drawn == [STARTS] else "differs"
+    verb = "differ" if len(drawn) > 1 or drawn in ([STARTS], [NEW_RIDERS], [PARTIES], [NEEDS]) else "differs"
 
     if trips != SAME_TRIPS:
         text = f"{trips}; {listed(drawn)} {verb} too" if drawn else trips
@@ -99,6 +109,9 @@ def what_varied(case: Case, replications: Sequence[int], runs_differ: bool = Tru
 def _other_draws(case: Case) -> list[str]:
     """What the scenario leaves to chance besides the trips."""
     is_drawn = {
+        NEW_RIDERS: case.number("demand.scale") > 1 and not _is_drawn(case),
+        PARTIES: len(case.value("demand.parties") or {}) > 1,
+        NEEDS: bool(case.value("demand.needs")),
         STARTS: case.value("fleet.start") in ("demand", "random_depot", None),
         "the riders' patience": case.number("demand.patience.sd") > 0 and case.number("demand.patience.mean") > 0,
         "who books ahead": 0 < case.number("demand.prebook.share") < 1,
@@ -127,14 +140,23 @@ class Window(NamedTuple):
     number: int  # in the scenario's list, from 1
 
 
+def _is_drawn(case: Case) -> bool:
+    return not case.value("demand.file") or case.reading["cleaning"]["layout"] == COUNTS
+
+
 def _trips(case: Case, count: int, windows: list[Window], overlapping: bool) -> str:
-    if not case.value("demand.file"):
-        return f"{count} different draws of the synthetic city"
-    sample = case.number("demand.sample")
+    if case.value("demand.requests_per_day"):
+        return f"{count} different draws of the made-up requests"
+    if _is_drawn(case):
+        return f"{count} different draws {'from the counts' if case.value('demand.file') else 'of the synthetic city'}"
+    is_thinned = 0 < case.number("demand.scale") < 1
+    sample = case.number("demand.sample") or is_thinned
+    if case.value("demand.daily") and len(case.reading.get("time_zero", [])) > 1:
+        return f"{'a sample from each of ' if sample else ''}{count} different days"
     if len({(window.start_s, window.end_s) for window in windows}) > 1:
         periods = f"{count} windows that overlap" if overlapping else _separate_periods(windows)
         return f"a sample from each of {periods}" if sample else periods
-    if sample and sample != _trips_kept(case):
+    if is_thinned or (sample and sample != _trips_kept(case)):
         return f"{count} different samples of the same trips"
     return SAME_TRIPS
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -176,7 +176,7 @@ def as_arrays(routes: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
 
 
 @leaf
-def cost_on_terms(problem: ProblemColumns, terms: Terms, vehicle: int, route: Ints, completion_s: Floats) -> float:
+def cost_on_terms(problem: ProblemColumns, terms: Terms, vehicle: int, route: Any, completion_s: Floats) -> float:
     """One route's part of `Problem.cost`. It fills in `completion_s` for the requests that are served."""
     place = place_at(problem.start, vehicle)
     time_s = problem.ready_s[vehicle]
@@ -187,7 +187,8 @@ def cost_on_terms(problem: ProblemColumns, terms: Terms, vehicle: int, route: In
         if pickup_s == np.inf:
             cost_s += problem.release_s[request] + UNSERVED_COST_S
             continue
-        time_s = completion_s[request] = pickup_s + problem.ride_s[request]
+        time_s = pickup_s + problem.ride_s[request]
+        completion_s[request] = time_s
         place = place_at(problem.destination, request)
         late_s = lateness(terms, request, pickup_s)
         cost_s += time_s + LATE_COST_S + late_s if late_s else time_s

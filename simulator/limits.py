@@ -4,6 +4,7 @@ from ridelab.simulator.errors import InputError
 
 REQUESTS = 5_000_000
 VEHICLES = 200_000
+SEATS = 1000  # of a vehicle, or for a party
 OFFERS = 62  # different names in a fleet; each is a bit of one whole number
 RUNS = 100_000
 PERIODS = 2_000_000

@@ -46,7 +46,7 @@ class Mix:
             self.columns |= {
                 "party": sometimes(rng.choice([1, 1, 1, 2, 3], COUNT), np.ones(COUNT), 0.5),
                 "needs": sometimes(rng.choice(["", "", "", "ramp", "ramp, oxygen"], COUNT), np.full(COUNT, ""), 0.5),
-                "latest_pickup_s": sometimes(release + rng.choice([100, 400, np.inf], COUNT), never),
+                "latest_pickup_s": sometimes(release + rng.choice([100, 400, 800, np.inf], COUNT), never),
                 "arrive_by_s": sometimes(release + rng.choice([400, 900, np.inf], COUNT), never),
                 "boarding_s": sometimes(rng.choice([np.nan, 120], COUNT), never * np.nan),
                 "alighting_s": sometimes(rng.choice([np.nan, 60], COUNT), never * np.nan),
@@ -97,7 +97,8 @@ def check(mix, run):
     assert set(requests.status) <= endings | ({"shifts_ended"} if np.isfinite(world.fleet.shift_end_s).all() else set())
     assert ((requests.reason != "") == requests.status.isin(["rejected", "unservable"])).all()
     if mix.name == "insertion" and not (world.noise or world.hourly_speed) and np.isnan(world.requests.ride_s).all():
-        assert not (requests.pickup_s - requests.release_s > Insertion().max_wait + 1e-6).any()
+        last_chance_s = np.fmax(requests.release_s + Insertion().max_wait, requests.latest_pickup_s)
+        assert not (requests.pickup_s > last_chance_s + 1e-6).any()
         longest_s = requests.direct_s + mix.detour[0] + mix.detour[1] * trips_of(world)[2]
         assert not (requests.dropoff_s - requests.pickup_s > longest_s + 1e-6).any()
     if not world.noise:

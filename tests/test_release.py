@@ -10,6 +10,7 @@ import pytest
 
 import ridelab
 from ridelab.analysis import Results, metrics
+from ridelab.analysis.measures import LATER_METRICS
 from ridelab.scenarios import command
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.scenarios.spec.strategies import BUILT_IN, options_of
@@ -100,10 +101,13 @@ def test_a_folder_of_format_1_opens_whole(ridelab):
     for row in results.summary.to_dict("records"):
         run = results.run(name=row["run"])
         found = metrics(run)
-        assert audit(run) == [] and found == pytest.approx({name: row[name] for name in found}, nan_ok=True)
+        stored = {name: row[name] for name in found if name not in (*LATER_METRICS, "unservable")}
+        assert audit(run) == [] and {name: found[name] for name in stored} == pytest.approx(stored, nan_ok=True)
     figures = ["difference", "ci_low", "ci_high", "relative"]
     pd.testing.assert_frame_equal(results.compare()[figures], results.comparison[figures])
     assert len(results.trips()) == 12 and ridelab("report", "old").status == ridelab("compare", "old").status == 0
+    assert [ridelab("export", "old", "--to", f"old.{kind}").status for kind in ("xlsx", "gpkg")] == [0, 0]
+    assert results.breakdown("hour").groupby("policy").requests.sum().tolist() == [12, 12]
 
 
 def test_a_later_format_is_refused_with_the_cure(tmp_path):

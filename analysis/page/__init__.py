@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ridelab.analysis import digest, provenance
+from ridelab.analysis import digest, provenance, service
 from ridelab.analysis.authorship import require_may_write
 from ridelab.analysis.files import replace_file, without_folders
 from ridelab.analysis.page.headline import headline
@@ -87,6 +87,8 @@ def _findings(results: Results) -> dict[str, Any]:
         "options": digest.options(summary, results.manifest),
         "cases": digest.verdicts(summary, comparison, results.swept)[:MOST_CASES],
         "table": digest.table(summary, results.swept)[:MOST_TABLE_ROWS],
+        "service_tables": [cells[:MOST_TABLE_ROWS] for cells in service.tables(summary, results.swept)],
+        "service_notes": digest.service_notes(summary, results.manifest),
         "column_meanings": digest.column_meanings(summary),
         "notes": digest.notes(summary, comparison),
         "sections": [_with_pictures(section) for section in plot_sections(results, runs, case)],

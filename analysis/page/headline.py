@@ -3,9 +3,10 @@
 import pandas as pd
 
 from ridelab.analysis.comparison import compare
-from ridelab.analysis.digest import NEARLY_ALL, case_name
+from ridelab.analysis.digest import NEARLY_ALL, case_name, wait_target
 from ridelab.analysis.plots.style import comparable_runs
 from ridelab.analysis.results import Results
+from ridelab.analysis.service import RIDERS, given_metrics
 from ridelab.analysis.shortfall import policies_serving_fewer
 
 
@@ -19,6 +20,8 @@ def headline(results: Results, baseline: str | None) -> str:
     if means.mean_wait_s.isna().all():
         return "No rider was served."
     opening = f"With {case_name(runs.iloc[0], results.swept)},"
+    if len(means) == 1 and "share_on_time" in given_metrics(runs):
+        return f"{opening} {_service_level(runs, wait_target(results.manifest))}"
     serving_fewer = means.index.isin(policies_serving_fewer(runs))
     contenders = means[~serving_fewer].dropna()
 
@@ -34,6 +37,12 @@ def headline(results: Results, baseline: str | None) -> str:
     if len(contenders) > 1:
         return f"{opening} {shares} Among those that serve the most, {_shortest_wait(runs, contenders, baseline)}"
     return f"{opening} {shares} The mean wait under {most.name} is {most.mean_wait_s:,.0f} s."
+
+
+def _service_level(runs: pd.DataFrame, target: str) -> str:
+    on_time = RIDERS["share_on_time"].number(runs.share_on_time.mean())
+    cost = f", at a cost of {runs.cost_per_trip.mean():,.2f} a trip" if runs.cost_per_trip.notna().any() else ""
+    return f"{runs.policy.iloc[0]} picks up {on_time}% of the riders within {target}{cost}."
 
 
 def _shortest_wait(runs: pd.DataFrame, contenders: pd.DataFrame, baseline: str | None) -> str:

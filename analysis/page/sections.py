@@ -1,13 +1,13 @@
 """The report's sections of plots. Each has a function, which gives it no figures if it does not apply."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ridelab.analysis import digest, plots
+from ridelab.analysis import digest, plots, service
 from ridelab.analysis.measures import METRICS, measured, waits_by_area
 from ridelab.analysis.plots.style import comparable_runs
 from ridelab.analysis.results import Results
@@ -16,6 +16,8 @@ from ridelab.simulator import Run
 MOST_PANELS = 4  # in a section with a plot for each policy
 MOST_SWEEPS = 6
 MOST_AREAS = 12
+MOST_GROUPS = 24  # of a breakdown, for each policy
+MOST_REPLICATIONS = 30  # that are read for one
 PAPER_CAPTIONS = {
     "total_completion_s": "Latency",
     "tour_length_s": "Tour length",
@@ -37,6 +39,8 @@ def plot_sections(results: Results, runs: dict[str, Run], case: str) -> list[Sec
     """The sections that have something to show, in order. `runs` has one run of each policy, and `case` names them."""
     panels = dict(islice(runs.items(), MOST_PANELS))
     sections = [
+        _cost(results),
+        *_breakdowns(results),
         _differences(results),
         _waiting(results, case),
         _fleet_size(results),
@@ -57,6 +61,50 @@ def _shortfall_caution(results: Results) -> str:
     if results._shown_comparison.serving_fewer.isna().all():
         return ""
     return " Some policies serve clearly fewer riders, which flatters their waits and distances."
+
+
+def _cost(results: Results) -> Section:
+    summary = results.summary
+    cases = len(summary[["fleet", *results.swept]].drop_duplicates())
+    text = "A bar is the 95% interval of a mean."
+    if cases == 1:
+        text += " A small point is one replication. A list of sizes under fleet.size shows what more service costs."
+    else:
+        text += " The labels are fleet sizes, or swept values."
+    figures = []
+    if "cost_per_trip" in service.given_metrics(summary) and len(summary) > 1:
+        figures = [
+            (caption, partial(plots.cost_and_service, results, cost))
+            for cost, caption in {"cost": "The cost of a replication", "cost_per_trip": "The cost of a trip"}.items()
+        ]
+    return Section("Cost against service", text, figures)
+
+
+def _breakdowns(results: Results) -> Iterator[Section]:
+    """For a service, a table by each grouping that has several groups."""
+    if not service.given_metrics(results.summary):
+        return
+    runs = comparable_runs(results)
+    runs = runs[runs.policy.isin(results.policies[:MOST_PANELS]) & (runs.replication < MOST_REPLICATIONS)]
+    case = digest.case_name(runs.iloc[0], results.swept)
+    count = runs.replication.nunique()
+    text = f"{case}." if count == 1 else f"{case}, over {count} replications. Counts, hours and costs are for one."
+    shared = " A vehicle's hours and cost are shared out by its riders' time on board."
+    titles = {
+        "area": ("Service by area", f" The worst served come first.{shared}"),
+        "hour": ("Service by hour", ""),
+        "need": ("Service by need", shared),
+        "type": ("Service by vehicle type", " Only the riders who were served count."),
+    }
+    for by, (title, remark) in titles.items():
+        if by == "area" and results.zones is None:  # the map shows the squares better
+            continue
+        table = results._breakdown(runs, by)
+        if by == "area":
+            table = table.sort_values(["share_on_time", "share_served", "mean_wait_s"], ascending=[True, True, False])
+        if table[by].nunique() > 1:
+            rows = pd.concat(rows[:MOST_GROUPS] for _, rows in table.groupby("policy", sort=False))
+            yield Section(title, text + remark, [], service.breakdown_cells(rows, by))
 
 
 def _differences(results: Results) -> Section:
@@ -135,14 +183,15 @@ def _waits_by_area(results: Results, runs: dict[str, Run], case: str) -> Section
             for policy, run in runs.items()
         ]
     text = f"{case}. A good mean can hide a starved district."
-    if results.zones is not None:
+    table = _worst_areas(results, runs)
+    if table is not None:
         text += " The table has the areas with the longest mean waits."
-    return Section("Waits by area", text, figures, _worst_areas(results, runs))
+    return Section("Waits by area", text, figures, table)
 
 
 def _worst_areas(results: Results, runs: dict[str, Run]) -> pd.DataFrame | None:
     """The named areas in which riders wait longest under any of the policies."""
-    if results.zones is None:
+    if results.zones is None or service.given_metrics(results.summary):  # a service has its own table
         return None
     tables = {policy: waits_by_area(run, results.zones).dropna(subset="zone") for policy, run in runs.items()}
     first = next(iter(tables.values()))

@@ -1,6 +1,17 @@
 """Matplotlib plots. Each draws on `ax`, or on a new figure, and returns the axes."""
 
-from ridelab.analysis.plots.experiments import differences, queue, sweep, trade_off, waits
+from ridelab.analysis.plots.experiments import cost_and_service, differences, queue, sweep, trade_off, waits
 from ridelab.analysis.plots.runs import fleet_states, gantt, route_map, wait_map
 
-__all__ = ["differences", "fleet_states", "gantt", "queue", "route_map", "sweep", "trade_off", "wait_map", "waits"]
+__all__ = [
+    "cost_and_service",
+    "differences",
+    "fleet_states",
+    "gantt",
+    "queue",
+    "route_map",
+    "sweep",
+    "trade_off",
+    "wait_map",
+    "waits",
+]

@@ -9,6 +9,7 @@ from ridelab.analysis.digest import case_name
 from ridelab.analysis.intervals import half_width
 from ridelab.analysis.measures import measured, states_over_time
 from ridelab.analysis.plots.style import (
+    PALETTE,
     axes,
     comparable_runs,
     first_runs,
@@ -18,6 +19,7 @@ from ridelab.analysis.plots.style import (
     safe_label,
 )
 from ridelab.analysis.results import Results
+from ridelab.simulator.errors import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -135,18 +137,74 @@ def trade_off(results: Results, x: str = "empty_km", y: str = "mean_wait_s", ax:
         [line] = ax.plot(means[x], means[y], linewidth=1, **policy_style(results, policy))
         entries[policy] = line
         if 1 < len(means) <= MOST_LABELLED_SIZES:
-            _label_smallest_and_largest_fleet(ax, means)
+            _label_points(ax, means.iloc[[0, -1]])
     ax.margins(0.1)
     ax.set(xlabel=x_axis.label, ylabel=y_axis.label)
     legend(ax, entries)
     return ax
 
 
-def _label_smallest_and_largest_fleet(ax: "Axes", points: pd.DataFrame) -> None:
-    for fleet, (x, y) in points.iloc[[0, -1]].iterrows():
-        ax.annotate(
-            f"{fleet:,}", xy=(x, y), xytext=(4, 4), textcoords="offset points", fontsize="x-small", color="#555555"
-        )
+def _label_points(ax: "Axes", points: pd.DataFrame) -> None:
+    """Write each point's index beside it: a fleet size, or some swept values."""
+    for key, (x, y) in points.iterrows():
+        text = f"{key:,}" if isinstance(key, int) else safe_label(", ".join(map(str, np.ravel(key))))
+        ax.annotate(text, xy=(x, y), xytext=(4, 4), textcoords="offset points", fontsize="x-small", color="#555555")
+
+
+def cost_and_service(
+    results: Results, cost: str = "cost", service: str | None = None, ax: "Axes | None" = None
+) -> "Axes":
+    """The level of service against its cost: a point for each case and policy, with its 95% intervals.
+
+    A line joins the fleet sizes of a policy, or failing those its swept values. With only one case, each replication
+    is a small point too.
+
+    Args:
+        results: What `ridelab.run` returned. Its fleet must have costs.
+        cost: The metric along the horizontal axis, such as `cost_per_trip`.
+        service: The one along the vertical axis. By default `share_on_time` if there is a wait target, else
+            `share_served` if some riders are not served, and else `p90_wait_s`.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: There is no such metric, or the fleet has no costs.
+    """
+    summary = results.summary
+    service = service or service_metric(summary)
+    x_axis, y_axis = metric_axis(cost), metric_axis(service)
+    for metric in cost, service:
+        require(metric in summary and summary[metric].notna().any(), f"no run in these results has a {metric}")
+    ax = axes(ax)
+    several_sizes = summary.groupby(["policy", *results.swept], dropna=False).fleet.nunique().max() > 1
+    line_keys, point_keys = (results.swept, ["fleet"]) if several_sizes else ([], [*results.swept] or ["fleet"])
+    entries = {}
+    for number, (values, runs) in enumerate(summary.groupby(["policy", *line_keys], sort=False, dropna=False)):
+        style = policy_style(results, values[0])
+        if line_keys:
+            style["color"] = PALETTE[number % len(PALETTE)]
+        figures = runs[[cost, service]] * np.array([x_axis.factor, y_axis.factor])
+        points = figures.groupby([runs[key] for key in point_keys], sort=bool(several_sizes), dropna=False)
+        means, margins = points.mean(), points.agg(_margin_or_zero)
+        label = ", ".join(map(str, values[1:] if line_keys and len(results.policies) == 1 else values))
+        bars = {"xerr": margins[cost], "yerr": margins[service], "elinewidth": 0.6}
+        entries[label] = ax.errorbar(means[cost], means[service], linewidth=1, **bars, **style)
+        if len(means) == 1:
+            ax.plot(figures[cost], figures[service], ".", color=style["color"], alpha=0.45)
+        else:
+            _label_points(ax, means if len(means) <= MOST_LABELLED_SIZES else means.iloc[[0, -1]])
+    ax.margins(0.1)
+    ax.set(xlabel=x_axis.label, ylabel=y_axis.label)
+    legend(ax, entries, title=safe_label(", ".join(line_keys)) or None, title_fontsize="small")
+    return ax
+
+
+def service_metric(summary: pd.DataFrame) -> str:
+    if "share_on_time" in summary and summary.share_on_time.notna().any():
+        return "share_on_time"
+    return "share_served" if summary.share_served.min() < 1 else "p90_wait_s"
 
 
 def waits(results: Results, fleet: int | None = None, ax: "Axes | None" = None) -> "Axes":

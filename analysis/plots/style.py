@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from ridelab.analysis.digest import HOUR_S
-from ridelab.analysis.measures import METRICS
+from ridelab.analysis.measures import LATER_METRICS, METRICS
 from ridelab.analysis.results import Results
 from ridelab.simulator import InputError
 from ridelab.simulator.errors import suggest
@@ -78,6 +78,8 @@ def metric_axis(metric: str) -> MetricAxis:
         return MetricAxis(1 / HOUR_S, f"{title} (h)")
     if unit == "%":
         return MetricAxis(100.0, f"{title} (%)")
+    if metric in LATER_METRICS and not unit:
+        return MetricAxis(1.0, title)
     return MetricAxis(1.0, f"{title} ({unit or 'ratio'})")
 
 

@@ -11,7 +11,7 @@ from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, TIMETABLE, Situa
 from ridelab.simulator import Policy, Seconds, VehicleIndex, View
 from ridelab.simulator.compiled import dropoff_of, pickup_of, stop_numbered
 from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Ints, Shortcut, read_only
+from ridelab.simulator.jit import Flags, Floats, Ints, Shortcut, read_only
 
 REFRESH_S = 30.0  # the age at which the index of free seats is made again
 BOOKINGS_AHEAD_S = 900.0  # a request is left waiting until it is about this near its release
@@ -28,7 +28,7 @@ class Insertion(Policy):
 
     Args:
         max_wait: A rider who cannot be picked up within this many seconds is rejected once they have passed.
-            None (`null` in a scenario) for no limit.
+            A request's own `latest_pickup` counts instead if it is later. None (`null` in a scenario) for no limit.
         max_detour: The most by which a ride may be longer than the direct one: seconds, a share of that ride such as
             "50%", or both, as in "300 + 50%".
         rider_weight: What a second of a rider's time costs, against a second of a vehicle's.
@@ -76,9 +76,9 @@ class Insertion(Policy):
     def on_period(self, view: View) -> None:
         """Reject the requests that have waited too long, and try the others again."""
         waiting = view.waiting()
-        too_late = view.requests.release_s[waiting] + self.max_wait < view.now
+        too_late = self._last_chance_s(view, waiting) < view.now
         for request in waiting[too_late].tolist():
-            view.reject(request, f"no vehicle had room within max_wait, {self.max_wait:g} s")
+            view.reject(request, "no vehicle had room in time")
         waiting = waiting[~too_late]
         if view.has_deadlines:  # the most urgent go first
             waiting = waiting[np.argsort(view.terms.part(requests=waiting).due_s(), kind="stable")]
@@ -88,6 +88,13 @@ class Insertion(Policy):
                 self._insert(view, request, self._vehicles_near(view, request))
             else:
                 self.on_request(view, request)
+
+    def _last_chance_s(self, view: View, requests: Ints | int) -> Floats:
+        """When requests are given up."""
+        latest_s = view.requests.release_s[requests] + self.max_wait
+        if view.has_deadlines:
+            latest_s = np.maximum(latest_s, np.nan_to_num(view.requests.latest_pickup_s[requests], posinf=0.0))
+        return latest_s
 
     def _far_bookings_due(self, view: View, requests: Ints) -> Flags:
         """Which requests are not yet near their release, but so far away that a vehicle must set off now."""
@@ -149,7 +156,7 @@ class Insertion(Policy):
             self.candidates,
             leave_s=self._indexed_s,
             release_s=release_s,
-            latest_s=release_s + self.max_wait,
+            latest_s=self._last_chance_s(view, request),
             terms=terms,
         )
         vehicles = set(self._seat_vehicle[rows[rows >= 0]].tolist())

@@ -116,7 +116,11 @@ def _longest_ride_s(situation: Situation, request: int) -> float:
 
 @leaf
 def _latest_pickup_s(situation: Situation, request: int, vehicle: int) -> float:
-    return min(_rider(situation, request)["release_s"] + situation.max_wait_s, _car(situation, vehicle)["shift_end_s"])
+    rider = _rider(situation, request)
+    latest_s = rider["release_s"] + situation.max_wait_s
+    if latest_s < rider["latest_pickup_s"] < np.inf:
+        latest_s = rider["latest_pickup_s"]
+    return min(latest_s, _car(situation, vehicle)["shift_end_s"])
 
 
 @leaf

@@ -28,6 +28,7 @@ COMMANDS = (
     "size",
     "compare",
     "report",
+    "export",
     "init",
     "inspect",
     "fetch",

@@ -16,6 +16,9 @@ OUTSIDE = "outside_window"
 CLOCK_CHANGE = "clock_change"
 DUPLICATE = "duplicate"
 CUT_OFF = "cut_off_row"
+NOT_SELECTED = "not_selected"
+OUTSIDE_AREA = "outside_area"
+_ON_PURPOSE = (OUTSIDE, DUPLICATE, NOT_SELECTED, OUTSIDE_AREA)
 
 WARN_SHARE = 0.1  # losing more than this share of the window's rows earns a warning
 BUSIEST_SHOWN = 5
@@ -33,6 +36,7 @@ class Account:
     """
 
     layout: str = ""
+    drawn: str = ""  # what the requests are, if they come from no table
     columns: dict[str, str] = field(default_factory=dict)  # the name of each role's column
     unused_columns: list[str] = field(default_factory=list)
     dated: bool = False
@@ -94,7 +98,7 @@ class Account:
         return notices
 
     def _many_dropped(self) -> str | None:
-        lost = Counter({reason: count for reason, count in self.dropped.items() if reason not in (OUTSIDE, DUPLICATE)})
+        lost = Counter({reason: count for reason, count in self.dropped.items() if reason not in _ON_PURPOSE})
         in_window = lost.total() + self.kept
         if lost.total() <= WARN_SHARE * in_window:
             return None
@@ -111,7 +115,7 @@ class Account:
     def as_dict(self) -> dict[str, Any]:
         """The form that the manifest and `ridelab inspect --json` use."""
         busiest = self.busiest()[:BUSIEST_SHOWN]
-        return {
+        return ({"drawn": self.drawn} if self.drawn else {}) | {
             "layout": self.layout,
             "columns": self.columns,
             "unused_columns": self.unused_columns,

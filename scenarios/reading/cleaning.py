@@ -69,6 +69,8 @@ class Reading:
 
     def between_s(self, batch: ByRole) -> Floats:
         """The seconds from each pickup, or failing that the release, to its drop-off."""
+        if self.columns.has_only_appointments:
+            return np.full(len(batch["release"]), np.nan)
         between_s = self.instants("dropoff", batch) - self.instants("pickup" if "pickup" in batch else "release", batch)
         return between_s % DAY if self.clock.wraps_at_midnight else between_s
 

@@ -4,10 +4,25 @@ from pathlib import Path
 from typing import Any, Literal, Protocol, Self
 
 Moment = float | str  # seconds, or a date and time as the user wrote it
+WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+class DailyKeys(Protocol):
+    """`demand.daily`."""
+
+    days: list[str]  # some of the WEEK
+
+    @property
+    def start_s(self) -> float:
+        """When each day's service starts, in seconds after midnight."""
+
+    @property
+    def length_s(self) -> float:
+        """How long it lasts."""
 
 
 class TripsKeys(Protocol):
-    """The keys under `demand` that say how its file is read. `spec.schema.Demand` has them, and explains each."""
+    """The keys under `demand` that say how its file is read. `spec.demand.Demand` has them, and explains each."""
 
     file: list[Any]  # paths and DataFrames
     start: Moment | None
@@ -24,6 +39,11 @@ class TripsKeys(Protocol):
     duration_unit: str | None
     rounding: float | None
     radius: float | None
+    rate_unit: str | None
+    where: dict[str, list[Any]]
+    area: Path | None
+    windows: Any
+    daily: Any  # DailyKeys or None
 
     @property
     def title(self) -> str:
@@ -35,3 +55,8 @@ class TripsKeys(Protocol):
 
     def model_copy(self, *, update: dict[str, Any]) -> Self:
         """A copy with some keys changed."""
+
+
+def given_keys(demand: TripsKeys) -> list[str]:
+    """Those of these keys that have a value."""
+    return [key for key in TripsKeys.__annotations__ if getattr(demand, key) not in (None, [], {})]

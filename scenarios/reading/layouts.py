@@ -87,6 +87,11 @@ class Columns:
         """The names of the columns that have no role."""
         return unused_columns(self.header, self.roles)
 
+    @property
+    def has_only_appointments(self) -> bool:
+        """Whether the table has no releases, so that its appointments stand in for them."""
+        return self.roles["release"] == self.roles.get("arrive_by")
+
     def pair(self, end: str) -> tuple[str, str] | None:
         """The roles that give an end's coordinates."""
         for pair in (f"{end}_lon", f"{end}_lat"), (f"{end}_x", f"{end}_y"):
@@ -159,8 +164,9 @@ def identify(name: str, header: list[str], own: Numbers, fits: Callable[[str, in
                     raise InputError(f"{name} has two columns called '{header[found[0]]}'; rename or remove one")
                 roles[role] = found[0]
                 break
-    if "release" not in roles and "pickup" in roles:
-        roles["release"] = roles["pickup"]
+    for stand_in in "pickup", "arrive_by":
+        if "release" not in roles and stand_in in roles:
+            roles["release"] = roles[stand_in]
     return columns
 
 

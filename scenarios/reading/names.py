@@ -94,6 +94,28 @@ ROLES: dict[str, list[str]] = {
     "booked_date": "bookingdate bookeddate datebooked".split(),
     **{f"{end}_{part}": _location_names(end, part) for end in ENDS for part in _PART_WORDS},
     "path": "polyline encodedpolyline linestring path route trajectory trace geometry geom thegeom wkt".split(),
+    # These change what a run means, so no other name is taken for one of them.
+    "party": ["party"],
+    "needs": ["needs"],
+    "latest_pickup": ["latestpickup", "latestpickups"],
+    "arrive_by": ["arriveby", "arrivebys"],
+}
+# The same for a table of counts or rates between zones.
+FLOW_ROLES: dict[str, list[str]] = {
+    "origin_zone": [*ROLES["origin_zone"], *"origin orig o from source src originid".split()],
+    "destination_zone": [*ROLES["destination_zone"], *"destination dest d to target dst destinationid".split()],
+    "count": "count counts trips tripcount numtrips ntrips numberoftrips requests rides demand flow volume".split(),
+    "rate": [
+        *(
+            f"{what}per{unit}"
+            for what in ("", "trips", "requests", "rate")
+            for unit in ("hour", "h", "minute", "second", "s", "day")
+        ),
+        *"hourlyrate q rate".split(),
+    ],
+    "period_start": "periodstart startt tstart start starts starttime begin fromtime time period".split(),
+    "period_end": "periodend endt tend end ends endtime totime until".split(),
+    "hour": "hour hourofday".split(),
 }
 TOTALS = ["total", "totals", "total:", "grand total", "subtotal", "sum", "average"]  # in place of an id
 KNOWN_NAMES = {name for names in ROLES.values() for name in names}

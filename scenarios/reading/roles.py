@@ -19,12 +19,13 @@ from ridelab.scenarios.reading.layouts import (
     identify,
     listing,
     named_columns,
+    numbers_by_name,
     what_is_missing,
 )
-from ridelab.scenarios.reading.names import ENDS, ROLES, about, plain
+from ridelab.scenarios.reading.names import ENDS, FLOW_ROLES, ROLES, about, plain
 from ridelab.scenarios.reading.numbers import as_numbers, as_text, decimal_mark
 from ridelab.scenarios.reading.projection import MAX_LON, has_taxis
-from ridelab.scenarios.reading.time_kinds import EARLIEST_UNIX_S, SAMPLE_ROWS, holds_stamps
+from ridelab.scenarios.reading.time_kinds import EARLIEST_UNIX_S, SAMPLE_ROWS, holds_stamps, midnights
 from ridelab.simulator import InputError
 from ridelab.simulator.jit import Floats
 
@@ -32,14 +33,23 @@ MOST_SAMPLED_COLUMNS = 200
 MOST = 0.5  # the share of a column's values that must be of a kind
 CITY_DEGREES = 2.0  # most of a city's longitudes, or latitudes, lie within this
 
+_AMOUNTS = {*FLOW_ROLES["count"], *FLOW_ROLES["rate"]}
 _PARTNERS = {"start": "end", "pickup": "dropoff"}  # these names may be a time's, or a place's
 
 # What to say of an unused column, by a pattern for its plain name.
 ADVICE = {
     r"^(no|num|number|total|n)?(of)?(passengers?|pax|riders|people|persons|party|group|seats)(count|size|num)?$": (
-        "Each request takes one seat"
+        "Each request takes one seat, unless you name it as demand.columns.party"
     ),
-    r"deadline|latest|arriveby|appointment|due(time|at|by)?$": "No request has a deadline, apart from demand.patience",
+    r"(latest|deadline|due)\w*(pick|pu|depart)|(pick|pu|depart)\w*(latest|deadline|due|by$)": (
+        "If it says when each pickup is due, name it as demand.columns.latest_pickup"
+    ),
+    r"deadline|latest|arriveby|appointment|^appt|due(time|at|by)?$": (
+        "If it says when each drop-off is due, name it as demand.columns.arrive_by"
+    ),
+    r"wheelchair|mobility|accessib|specialneed|^wavrequest": (
+        "If it says what riders need of a vehicle, name it as demand.columns.needs"
+    ),
     r"^(book|reserv|creat|submi|placed|placement|orderplaced)\w*(time|timestamp|date|at|on)$|^created$": (
         "If it says when each request was placed, name it as demand.columns.booked"
     ),
@@ -71,7 +81,7 @@ def find_columns(source: Source, demand: TripsKeys, account: Account) -> Columns
 def unused_notices(columns: Columns) -> list[str]:
     """A notice for each unused column that looks as if it matters."""
     advice = {pattern: text for pattern, text in ADVICE.items() if text.rpartition(".")[2] not in columns.roles}
-    if columns.roles.get("release") == columns.roles.get("pickup"):  # the pickup only stands in for the release
+    if columns.roles["release"] == columns.roles.get("pickup") or columns.has_only_appointments:  # only stand-ins
         advice |= {pattern: text for pattern, text in ADVICE.items() if text.endswith(".release")}
     return list(about(columns.unused(), advice))
 
@@ -88,6 +98,9 @@ def _require_complete(name: str, columns: Columns, values: "_FirstRows", has_hea
             f"Its first row is: {listing(values.first_row())}. "
             "Name the columns by number, from 1, under demand.columns, as in columns: {release: 2}"
         )
+    names = set(numbers_by_name(columns.header))
+    if missing and all(names.intersection(FLOW_ROLES[f"{end}_zone"]) for end in ENDS) and names & _AMOUNTS:
+        raise InputError(f"{name} has counts between zones, and needs their polygons: give --zones FILE (demand.zones)")
     if missing:
         misfits = "".join(f" Note that {reason}." for reason in values.misfits)
         raise InputError(
@@ -134,7 +147,18 @@ class _FirstRows:
             return geometries.holds(self._columns[number], role == "path", self._names[number])
         if role == "pickup" and self._names[number] in _PARTNERS:
             return self._holds_times(number, roles)
+        if role == "pickup" and self._names[number] in ROLES["date"]:
+            has_other_times = (
+                "release" in roles or "arrive_by" in roles or self._column_called(ROLES["arrive_by"]) is not None
+            )
+            return not (has_other_times and self._holds_only_dates(number))
         return True
+
+    def _holds_only_dates(self, number: int) -> bool:
+        column = self._columns[number]
+        days = midnights(column, times.date_evidence(column).likely_order, None)
+        clock = np.where(np.isfinite(numbers := self._numbers(number)), numbers * times.DAY, self._moments(number))
+        return bool(np.isfinite(days).mean() > MOST and not (clock % times.DAY > 0).any())
 
     def _holds_times(self, number: int, roles: Numbers) -> bool:
         column = self._columns[number]

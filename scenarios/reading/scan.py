@@ -9,16 +9,18 @@ import pandas as pd
 import pyarrow as pa
 
 from ridelab.scenarios.reading import meals, rounding, times
-from ridelab.scenarios.reading.account import CUT_OFF, DUPLICATE, OUTSIDE, Account
-from ridelab.scenarios.reading.cleaning import Faults, Reading, parse_trips
+from ridelab.scenarios.reading.account import CUT_OFF, DUPLICATE, NOT_SELECTED, OUTSIDE, OUTSIDE_AREA, Account
+from ridelab.scenarios.reading.cleaning import POINTS, Faults, Reading, parse_trips
 from ridelab.scenarios.reading.clock import Clock
 from ridelab.scenarios.reading.duplicates import Duplicates
 from ridelab.scenarios.reading.formats.base import Batch, Source
-from ridelab.scenarios.reading.keys import Moment, TripsKeys
+from ridelab.scenarios.reading.keys import WEEK, Moment, TripsKeys
 from ridelab.scenarios.reading.layouts import ByRole, Columns
 from ridelab.scenarios.reading.names import KNOWN_NAMES, recognised
 from ridelab.scenarios.reading.places import Places
+from ridelab.scenarios.reading.riders import RIDER_DEFAULTS, Riders, releases
 from ridelab.scenarios.reading.roles import find_columns, unused_notices
+from ridelab.scenarios.reading.selection import Area, Where, service_day
 from ridelab.scenarios.reading.sources import open_tables
 from ridelab.scenarios.reading.study import work_out_reading
 from ridelab.scenarios.reading.times import HOUR, Times
@@ -34,7 +36,8 @@ class Scan:
         account: What became of the rows.
         places: The plane and the zones that all the tables share.
         clock: The clock of the latest table.
-        windows: The start and end of each of the demand's windows, as clock readings.
+        windows: The start and end of each of the demand's windows, as clock readings. `demand.daily` picks from them.
+        area: The service's area, if it has one.
     """
 
     def __init__(self, demand: TripsKeys, seed: int) -> None:
@@ -43,6 +46,9 @@ class Scan:
         self.places = Places(demand, self.account.steps)
         self.clock = Clock("seconds")
         self.windows: list[tuple[float, float]] = []
+        self.area = Area(demand) if demand.area else None
+        self._where = Where(demand.where)
+        self._riders = Riders()
         self._seed = seed
         self._duplicates = Duplicates()
         self._spilt = 0  # rows that spreading moved out of the windows
@@ -54,12 +60,14 @@ class Scan:
     def frames(self) -> Iterator[pd.DataFrame]:
         """The usable trips in the windows, a batch at a time.
 
-        They have the columns of `parse_trips`, and `row`, which numbers the rows of all tables from 0.
+        They have the columns of `parse_trips`, those of `Riders`, and `row`, which numbers all tables' rows from 0.
         """
         for source in self._sources():
             yield from self._read_table(source)
         if not self.account.rows:
             raise InputError(f"{self.demand.title} has a header but no trips")
+        self.account.steps += self._riders.steps()
+        self.account.doubts += [*self._where.values_not_found(), *self._riders.doubts()]
 
     def second_pass(self) -> "Scan | None":
         """A scan that acts on what only the end of this one shows, if there is a need for it.
@@ -93,11 +101,15 @@ class Scan:
 
     def _read_table(self, source: Source) -> Iterator[pd.DataFrame]:
         account = self.account
-        columns = find_columns(source, self.demand, account)
+        columns = self._where.with_roles(source.name, find_columns(source, self.demand, account))
         first, _ = next(_batches(source, columns), (None, None))
         if first is not None:
+            if self.demand.where and (wanted := self._where.keeps(first)).any():  # the others may be half empty
+                first = {role: column.filter(wanted) for role, column in first.items()}
             reading = self._reading = work_out_reading(source, columns, first, self.places, account, self._reading)
             self._use_clock(reading.clock, source.name)
+            if self.area:
+                self.area.require_like_trips(self.places.geographic)
             self._note_columns(reading)
             whole_rows = self._duplicates.suspects is not None and "id" in columns.roles
             for batch, all_columns in _batches(source, reading.columns, whole_rows):
@@ -126,11 +138,13 @@ class Scan:
         is_first_table = not self.windows
         if not is_first_table and clock.dated != self.clock.dated:
             raise InputError(f"{name}: one file has timestamps and another has seconds; use the same in all")
+        if self.demand.daily and not clock.dated and len(self.demand.daily.days) < len(WEEK):
+            raise InputError(f"demand.daily.days: {name} has no dates, so its days of the week are not known")
         self.clock = clock
         self.account.dated = clock.dated
         earliest = -np.inf if clock.dated else 0.0
         self.windows = [
-            (_clock_reading(start, clock, default=earliest), _clock_reading(end, clock, default=np.inf))
+            (clock_reading(start, clock, default=earliest), clock_reading(end, clock, default=np.inf))
             for start, end in self.demand.spans
         ]
 
@@ -138,21 +152,32 @@ class Scan:
         """Only the release is parsed in every row. That makes it quick to read one hour of a month."""
         first_row = self.account.rows
         self.account.rows += len(batch["release"])
-        written = reading.times("release", batch)
+        written, by_appointment = releases(reading, batch)
         release = self._spread(written, reading) if reading.rounding_s else written
-        rows = np.flatnonzero(self._in_windows(release))
+        wanted = self._drop({NOT_SELECTED: ~self._where.keeps(batch)}, among=np.ones(len(written.clock), bool))
+        rows = np.flatnonzero(self._in_windows(release, wanted))
         if not len(rows):
             return pd.DataFrame()
         batch = {role: column.take(rows) for role, column in batch.items()}
         trips, faults = parse_trips(reading, batch, Times(release.clock[rows], release.offset[rows]))
         trips["row"] = first_row + rows
+        if "arrive_by" in batch:
+            trips["by_appointment"] = by_appointment[rows]
+        if self.area:
+            ends = trips[POINTS].to_numpy().reshape(-1, 2)
+            faults[OUTSIDE_AREA] = ~self.area.holds(ends).reshape(-1, 2).all(axis=1)
         if "id" in batch:
             repeats = self._duplicates.note(trips["id"], written.clock[rows])
             if repeats.any():
                 suspects = [column.take(rows[repeats]) for column in all_columns]
                 repeats[repeats.copy()] = self._duplicates.seen_before(reading.columns.header, suspects)
             faults = {DUPLICATE: repeats} | faults
-        return trips[self._drop(faults, among=np.ones(len(rows), bool))]
+        usable = self._drop(faults, among=np.ones(len(rows), bool))
+        trips = trips[usable]
+        if batch.keys() & RIDER_DEFAULTS.keys():
+            batch = {role: column.filter(usable) for role, column in batch.items()}
+            trips = trips.assign(**self._riders.columns(reading, batch, trips, release.offset[rows[usable]]))
+        return trips
 
     def _spread(self, written: Times, reading: Reading) -> Times:
         """Rounded times are spread out again, or all of a quarter of an hour's riders would call at once."""
@@ -166,13 +191,14 @@ class Scan:
         return release
 
     def _inside(self, clock: Floats) -> Flags:
-        return np.any([(clock >= start) & (clock < end) for start, end in self.windows], axis=0)
+        inside = np.asarray(np.any([(clock >= start) & (clock < end) for start, end in self.windows], axis=0))
+        return inside & np.isfinite(service_day(clock, self.demand.daily)) if self.demand.daily else inside
 
-    def _in_windows(self, release: Times) -> Flags:
-        """Which rows are released in a window. The others are counted as dropped."""
+    def _in_windows(self, release: Times, among: Flags) -> Flags:
+        """Which of some rows are released in a window. The others are counted as dropped."""
         clock = release.clock
         faults = {"unreadable_time": np.isnan(clock), "impossible_time": _impossible(clock, self.clock.dated)}
-        has_time = self._drop(faults, among=np.ones(len(clock), bool))
+        has_time = self._drop(faults, among)
         if has_time.any():
             self.account.first_seen = min(self.account.first_seen, clock[has_time].min())
             self.account.last_seen = max(self.account.last_seen, clock[has_time].max())
@@ -221,7 +247,7 @@ def _impossible(clock: Floats, dated: bool) -> Flags:
     return clock > limits.SECONDS
 
 
-def _clock_reading(moment: Moment | None, clock: Clock, default: float) -> float:
+def clock_reading(moment: Moment | None, clock: Clock, default: float) -> float:
     """A window's start or end, on the table's clock."""
     if moment is None or moment == "busiest":
         return default

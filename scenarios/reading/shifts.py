@@ -1,4 +1,4 @@
-"""The shifts in a vehicles file, however they are written, and where they fall in a window."""
+"""The shifts and breaks in a vehicles file, however they are written, and where they fall in a window."""
 
 import re
 from typing import Literal, NamedTuple
@@ -30,10 +30,12 @@ SHIFT_NAMES = {
     "on_time": "ontime",  # Grubhub's couriers, in minutes
     "off_time": "offtime",
 }
+BREAK_NAMES = {"break_start": "breakstart breakstarts", "break_end": "breakend breakends"}
 SHORTEST_SHIFT_S = 2 * HOUR  # of those that are taken for times of day without being written as such
 
 _MINUTES_ROLES = {"shift_start": "on_time", "shift_end": "off_time"}
-_BLANKS = {"shift_start": -np.inf, "shift_end": np.inf}
+_SHIFT_ROLES = ("shift_start", "shift_end")
+_BLANKS = {"shift_start": -np.inf, "shift_end": np.inf, "break_start": np.inf, "break_end": np.inf}
 _NUMBERS = {
     "s": "seconds from time 0",
     "min": "minutes from time 0",
@@ -54,6 +56,7 @@ class Column(NamedTuple):
 class Shifts(NamedTuple):
     start: Column
     end: Column
+    unit: str | None = None  # in which plain numbers were read
 
     def in_window(self, trips: Trips | None, window: int, span_s: float) -> tuple[Floats, Floats]:
         """The starts and the ends in seconds from time 0 of a window, whose last release is at `span_s`.
@@ -61,7 +64,7 @@ class Shifts(NamedTuple):
         A shift that is given by times of day comes round daily. It is put on the day on which it covers most of the
         window, and on the window's first day if that is as good as any.
         """
-        start_s, end_s = (_from_time_zero(column, trips, window) for column in self)
+        start_s, end_s = (_from_time_zero(column, trips, window) for column in (self.start, self.end))
         if self.start.kind == self.end.kind == "of_day":
             days_s = np.array([0.0, -DAY, DAY])[:, None]
             covered_s = np.minimum(end_s + days_s, span_s + 1) - np.maximum(start_s + days_s, 0)
@@ -70,6 +73,23 @@ class Shifts(NamedTuple):
             best_s = days_s[np.maximum(covered_s, 0).argmax(axis=0), 0]
             moved_s = np.where(is_closed & is_in_doubt, best_s, 0)
             start_s, end_s = start_s + moved_s, end_s + moved_s
+        return start_s, end_s
+
+
+class Breaks(NamedTuple):
+    """Their times are infinite for a vehicle that has none."""
+
+    start: Column
+    end: Column
+
+    def in_window(self, trips: Trips | None, window: int, shift_start_s: Floats) -> tuple[Floats, Floats]:
+        """As for the shifts. A time of day is the first such time in the vehicle's shift, or in the window."""
+        start_s, end_s = (_from_time_zero(column, trips, window) for column in self)
+        has_break = np.isfinite(start_s)
+        start_s, end_s = np.where(has_break, start_s, np.nan), np.where(has_break, end_s, np.nan)
+        if self.start.kind == "of_day":
+            days = np.floor((end_s - 1e-6 - np.where(np.isfinite(shift_start_s), shift_start_s, 0)) / DAY)
+            start_s, end_s = start_s - days * DAY, end_s - days * DAY
         return start_s, end_s
 
 
@@ -93,13 +113,13 @@ def read_shifts(
     table: SmallTable, unit: str | None, trips: Trips | None, order: DateOrder | None, steps: list[str]
 ) -> Shifts:
     """The shifts of a vehicles file. `unit` is `fleet.time_unit`, and `order` is `demand.date_order`."""
-    numeric = [role for role in _BLANKS if table.has(role) and _holds_numbers(table, role)]
+    numeric = [role for role in _SHIFT_ROLES if table.has(role) and _holds_numbers(table, role)]
     if numeric and not unit:
         unit = _unit_of_numbers(table, numeric, trips)
         key = "" if unit in ("d", "serial") else "; fleet.time_unit changes that"
         steps.append(f"read the shifts as {_NUMBERS[unit]}{key}")
     order = order or (trips.clock.order if trips else None)
-    start, end = (_column(table, role, unit if role in numeric else None, order) for role in _BLANKS)
+    start, end = (_column(table, role, unit if role in numeric else None, order) for role in _SHIFT_ROLES)
 
     if start.kind == end.kind == "of_day":
         past_midnight = end.seconds <= start.seconds
@@ -114,7 +134,32 @@ def read_shifts(
     if start.kind == end.kind and (end.seconds <= start.seconds).any():
         row = (end.seconds <= start.seconds).argmax() + 1
         raise InputError(f"{table.name}, row {row}: the shift does not end after it starts")
-    return Shifts(start, end)
+    return Shifts(start, end, unit)
+
+
+def read_breaks(
+    table: SmallTable, unit: str | None, trips: Trips | None, order: DateOrder | None, steps: list[str]
+) -> Breaks | None:
+    """The breaks of a vehicles file, if it has any. `unit` is that of its shifts' numbers."""
+    if not any(table.has(role) and any(table.text(role)) for role in BREAK_NAMES):
+        return None
+    table.require(*BREAK_NAMES)
+    numeric = [role for role in BREAK_NAMES if _holds_numbers(table, role)]
+    if numeric and not unit:
+        unit = _unit_of_numbers(table, numeric[:1], trips)
+        steps.append(f"read the breaks as {_NUMBERS[unit]}")
+    order = order or (trips.clock.order if trips else None)
+    start, end = (_column(table, role, unit if role in numeric else None, order) for role in BREAK_NAMES)
+    if start.kind == end.kind == "of_day":
+        passes_midnight = end.seconds < start.seconds - DAY / 2
+        end = Column(np.where(passes_midnight, end.seconds + DAY, end.seconds), "of_day")
+    has_none = np.isinf(start.seconds) & np.isinf(end.seconds)
+    is_sound = has_none | ((start.seconds < end.seconds) & np.isfinite(end.seconds) & (start.kind == end.kind))
+    if not is_sound.all():
+        raise InputError(
+            f"{table.name}, row {is_sound.argmin() + 1}: a break needs a start and a later end, both written alike"
+        )
+    return Breaks(start, end)
 
 
 def _midnights(table: SmallTable, trips: Trips | None, order: DateOrder | None, steps: list[str]) -> Floats | None:
@@ -140,7 +185,7 @@ def _holds_numbers(table: SmallTable, role: str) -> bool:
 def _column(table: SmallTable, role: str, unit: str | None, order: DateOrder | None) -> Column:
     """`unit` is that of its numbers, or None if it has times."""
     blank = _BLANKS[role]
-    if table.has(_MINUTES_ROLES[role]) and not table.has(role):
+    if role in _MINUTES_ROLES and table.has(_MINUTES_ROLES[role]) and not table.has(role):
         minutes = as_numbers(table.columns[_MINUTES_ROLES[role]], table.mark)
         if np.isfinite(minutes).any():
             return Column(MINUTE * table.numbers(_MINUTES_ROLES[role], blank), "seconds")

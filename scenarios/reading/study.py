@@ -35,11 +35,13 @@ def work_out_reading(
     `first` is its first batch. What the table leaves in doubt may be settled by the `earlier` one of the same demand.
     """
     demand = places.demand
+    if "arrive_by" in first and not any(as_text(first["release"]).to_pylist()):
+        first = first | {"release": first["arrive_by"]}
     numeric = [column for role, column in first.items() if role.endswith(_NUMERIC_ROLE_ENDINGS)]
     mark = demand.decimal or decimal_mark(numeric, source.name, source.sample)
     earlier_order = earlier.clock.order if earlier else None
     clock = settle_clock(source, columns, first, demand, mark, _dated_windows(demand), earlier_order, account.steps)
-    if clock.kind != "split" and "date" in columns.roles:
+    if clock.kind != "split" and "date" in columns.roles and "arrive_by" not in columns.roles:
         columns = columns.without("date")
 
     places.prepare(source.name, columns, first, mark)
@@ -149,6 +151,8 @@ def _find_rounding_s(
     columns = reading.columns
     if reading.clock.kind == "seconds":
         return 0.0  # plain seconds come from a program, which may well release in batches
+    if columns.has_only_appointments:
+        return 0.0
     release = reading.times("release", sample).clock
     for expected_s in columns.layout.rounding_s, earlier.rounding_s if earlier else 0.0:
         if expected_s and rounding.on_grid(release, expected_s):

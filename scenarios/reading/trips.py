@@ -1,19 +1,22 @@
 """From trips files to clean requests, with every row accounted for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ridelab.scenarios.reading.account import CLOCK_CHANGE, CUT_OFF, OUTSIDE, Account
+from ridelab.analysis.areas import named_areas
+from ridelab.scenarios.reading.account import CLOCK_CHANGE, CUT_OFF, NOT_SELECTED, OUTSIDE, OUTSIDE_AREA, Account
 from ridelab.scenarios.reading.cleaning import POINTS
-from ridelab.scenarios.reading.clock import Clock
+from ridelab.scenarios.reading.demand import Trips as Trips
+from ridelab.scenarios.reading.demand import Window as Window
+from ridelab.scenarios.reading.flows import read_flows
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.places import Places
+from ridelab.scenarios.reading.riders import DEADLINES, RIDER_DEFAULTS
 from ridelab.scenarios.reading.scan import Scan
+from ridelab.scenarios.reading.selection import service_day
 from ridelab.scenarios.reading.times import DAY, HOUR, Times
 from ridelab.simulator import InputError, limits
 from ridelab.simulator.jit import Floats
@@ -22,30 +25,13 @@ from ridelab.simulator.streams import stream
 CLOCK_CHANGE_SHARE = 0.002  # losing more trips than this to a change of the clocks would leave a hole in the demand
 SMALL_WORKLOAD = 100_000  # requests; a file in seconds with no more, and within a day, is meant to be run whole
 
+MOST_DAYS = 1000
+MOST_DAYS_NAMED = 5
+FEW_FOR_A_DAY = 0.25  # of the median day's trips
+
 T = TypeVar("T")
 
 _INTEGER = r"-?(0|[1-9][0-9]{0,17})"  # fits 64 bits, and has no leading zero to lose
-
-
-class Window(NamedTuple):
-    """The requests of one of a demand's windows. Their times are seconds from the window's time 0."""
-
-    table: pd.DataFrame  # id, the POINTS in metres, duration_s, release_s and booked_s
-    zero: float  # the clock reading at time 0
-    instant: float  # time 0 as an instant
-
-
-@dataclass
-class Trips:
-    """A demand's files, read."""
-
-    windows: list[Window]
-    account: Account
-    crs: str | None = None  # the system that the points were projected to; None for plain metres
-    centre: tuple[float, float] | None = None  # the middle of the demand, before it was projected
-    zone_paths: list[Path] = field(default_factory=list)
-    outlines: Any = None  # a GeoDataFrame of the zones' ids and polygons, in the plane
-    clock: Clock = field(default_factory=lambda: Clock("seconds"))
 
 
 def read_trips(demand: TripsKeys, seed: int = 0) -> Trips:
@@ -53,6 +39,8 @@ def read_trips(demand: TripsKeys, seed: int = 0) -> Trips:
 
     The seed decides where a trip lies inside its zone, and when inside its rounded time.
     """
+    if flows := read_flows(demand, seed):
+        return flows
     steps: list[str] = []
     if demand.start == "busiest":
         demand, steps = _choose_busiest_hour(demand, seed)
@@ -62,15 +50,49 @@ def read_trips(demand: TripsKeys, seed: int = 0) -> Trips:
     trips = pd.concat(frames, ignore_index=True)
     trips["id"] = _ids(trips, scan.account.steps)
     trips[POINTS] = _planar_points(trips, scan.places, seed)
-    windows = [_window(trips, start, end, scan) for start, end in scan.windows]
+    trips = trips.fillna({name: value for name, value in RIDER_DEFAULTS.items() if name not in DEADLINES})
+    spans = _days(trips, scan) if demand.daily else scan.windows
+    windows = [_window(trips, start, end, scan) for start, end in spans]
     places = scan.places
-    return Trips(windows, scan.account, places.crs, places.centre, places.zone_paths, places.outlines(), scan.clock)
+    read = Trips(windows, scan.account, places.crs, places.centre, places.zone_paths, places.outlines(), scan.clock)
+    if scan.area and demand.area:
+        read.area = scan.area.in_plane(places.crs)
+        read.zone_paths = [*read.zone_paths, demand.area]
+        if read.outlines is None and len(scan.area.layer) > 1:  # then its polygons are the districts
+            districts = named_areas(scan.area.layer, demand.zone_id)
+            read.outlines = districts.to_crs(places.crs) if places.crs else districts
+    return read
+
+
+def _days(trips: pd.DataFrame, scan: Scan) -> list[tuple[float, float]]:
+    """A window for each day of `demand.daily` that has trips."""
+    daily, account = scan.demand.daily, scan.account
+    opens = np.unique(service_day(trips.clock.to_numpy(), daily))
+    limits.check(len(opens), MOST_DAYS, "days", "Choose some with demand.start and demand.end.")
+    every_day = service_day(np.arange(opens[0], opens[-1], DAY), daily)
+    if missing := [str(account.show(start))[:10] for start in every_day[np.isfinite(every_day)] if start not in opens]:
+        more = ", among others" if len(missing) > MOST_DAYS_NAMED else ""
+        account.notices.append(f"days without trips are left out: {', '.join(missing[:MOST_DAYS_NAMED])}{more}")
+    [(first, last)] = scan.windows
+    spans = [(max(start, first), min(start + daily.length_s, last)) for start in opens.tolist()]
+    counts = np.array([trips.clock.between(start, end, inclusive="left").sum() for start, end in spans])
+    if counts.min() < FEW_FOR_A_DAY * np.median(counts):
+        account.doubts.append(
+            f"the day from {account.show(opens[counts.argmin()])} has only {counts.min():,} trips, against a usual "
+            f"{np.median(counts):,.0f}, and counts as much as any other. demand.start, end or where can leave it out"
+        )
+    return spans
 
 
 def survey(demand: TripsKeys, seed: int = 0) -> Account:
     """Read without keeping the rows, so that a file of any size fits."""
+    flows = read_flows(demand, seed)
+    return flows.account if flows else _surveyed(demand, seed).account
+
+
+def _surveyed(demand: TripsKeys, seed: int) -> Scan:
     scan, _ = _scanned(demand, seed, lambda scan: sum(map(len, scan.frames())))
-    return scan.account
+    return scan
 
 
 def _scanned(demand: TripsKeys, seed: int, consume: Callable[[Scan], T]) -> tuple[Scan, T]:
@@ -86,9 +108,10 @@ def _scanned(demand: TripsKeys, seed: int, consume: Callable[[Scan], T]) -> tupl
 
 def _choose_busiest_hour(demand: TripsKeys, seed: int) -> tuple[TripsKeys, list[str]]:
     """The demand with a definite window, and the steps to tell the user."""
-    account = survey(demand, seed)
+    scan = _surveyed(demand, seed)
+    account = scan.account
     if not account.kept:
-        raise _no_trips_error(demand, account)
+        raise _no_trips_error(scan)
     hour, count = account.busiest()[0]
     is_small_workload = not account.dated and account.last <= DAY and account.kept <= SMALL_WORKLOAD
     was_one_hour = account.is_rounded and account.last - account.first <= HOUR  # until its times were spread
@@ -114,18 +137,28 @@ def _collect(scan: Scan) -> list[pd.DataFrame]:
             "Choose a window without that hour"
         )
     if not frames:
-        raise _no_trips_error(scan.demand, account)
+        raise _no_trips_error(scan)
     return frames
 
 
-def _no_trips_error(demand: TripsKeys, account: Account) -> InputError:
-    outside = account.dropped[OUTSIDE]
-    if outside and outside + account.dropped[CUT_OFF] == account.rows:
+def _no_trips_error(scan: Scan) -> InputError:
+    demand, account = scan.demand, scan.account
+    outside, unwanted = account.dropped[OUTSIDE], account.dropped[NOT_SELECTED]
+    if unwanted and unwanted + account.dropped[CUT_OFF] == account.rows:
+        misspelt = [doubt for doubt in account.doubts if doubt.startswith("demand.where")]
+        return InputError(next(iter(misspelt), f"demand.where: no row of {demand.title} meets all the conditions"))
+    if scan.area and account.dropped[OUTSIDE_AREA] and scan.places.centre:
+        x, y = scan.places.centre
+        return InputError(
+            f"demand.area: no trip has both ends in {scan.area.name}. It reaches {scan.area.bounds()}, "
+            f"and the trips are around ({x:.6g}, {y:.6g})"
+        )
+    if outside and outside + unwanted + account.dropped[CUT_OFF] == account.rows:
         first = account.show(account.first_seen)
         last = account.show(account.last_seen)
         return InputError(
             f"the window is empty: the trips in {demand.title} run from {first} to {last}. "
-            "Change demand.start and demand.end"
+            f"Change {'demand.daily' if demand.daily else 'demand.start and demand.end'}"
         )
     return InputError(f"{demand.title} has no usable trip in the window. Dropped: {account.reasons()}")
 
@@ -170,4 +203,11 @@ def _window(trips: pd.DataFrame, start: float, end: float, scan: Scan) -> Window
         release_s = release_s.round(6).clip(lower=0)
     booked_s = np.fmin(rows.booked - zero_instant, release_s)
     table = rows[["id", *POINTS, "duration_s"]].assign(release_s=release_s, booked_s=booked_s)
-    return Window(table.reset_index(drop=True), float(zero), float(zero_instant))
+    for name in RIDER_DEFAULTS:
+        if name in rows and name in DEADLINES:
+            table[f"{name}_s"] = (rows[name] - zero_instant).round(6)
+        elif name in rows:
+            table[name] = rows[name].astype(type(RIDER_DEFAULTS[name]))
+    [end_instant] = scan.clock.instants(Times.without_offset(np.array([end]))) if scan.clock.zone else [np.nan]
+    end_s = end_instant - zero_instant if np.isfinite(end_instant) else end - zero
+    return Window(table.reset_index(drop=True), float(zero), float(zero_instant), float(end_s), not np.isfinite(start))

@@ -1,31 +1,51 @@
-"""A vehicles file: where each starts, and perhaps its seats and shift."""
+"""A vehicles file: where each starts, and perhaps its type, seats, offers, costs, shift and break."""
 
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.names import about
 from ridelab.scenarios.reading.plane import POINT_NAMES, Plane
-from ridelab.scenarios.reading.shifts import SHIFT_NAMES, Shifts, read_shifts
+from ridelab.scenarios.reading.riders import as_names, is_blank
+from ridelab.scenarios.reading.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
 from ridelab.scenarios.reading.tables import SmallTable
 from ridelab.scenarios.reading.trips import Trips
 from ridelab.simulator import InputError, limits
 from ridelab.simulator.jit import Floats
 
-MOST_SEATS = 1000
+COSTS = ("cost_per_hour", "cost_per_km")
 _SEAT_NAMES = (
     "seats capacity passengerseats passengercapacity seatingcapacity seatcapacity seatcount numseats numberofseats "
     "noofseats vehiclecapacity maxpassengers seating passengers pax"
 )
-_NAMES = POINT_NAMES | {"seats": _SEAT_NAMES} | SHIFT_NAMES
-VEHICLE_ROLES = ("x", "y", "lon", "lat", "seats", "shift_start", "shift_end", "date")
+_NAMES = POINT_NAMES | {"seats": _SEAT_NAMES} | SHIFT_NAMES | BREAK_NAMES
+_NAMES |= {"type": "type", "offers": "offers", "cost_per_hour": "costperhour", "cost_per_km": "costperkm"}
+_TYPE_NAMES = {"type": "type vehicletype typename kind class category"}  # once the scenario has types
+VEHICLE_ROLES = (
+    "x",
+    "y",
+    "lon",
+    "lat",
+    "seats",
+    "shift_start",
+    "shift_end",
+    "date",
+    *BREAK_NAMES,
+    "type",
+    "offers",
+    *COSTS,
+)
 
 # What to say of an unused column, by a pattern for its plain name.
 _ADVICE = {
-    "break|lunch": "Vehicles take no breaks",
+    "break|lunch": "A break is given by two columns: fleet.columns.break_start and fleet.columns.break_end",
+    "type|^kind$|^class$|category": "If it has each vehicle's type, name it as fleet.columns.type",
+    "wheelchair|accessib|ramp|lift|equipment|features": "If it says what each offers, name it as fleet.columns.offers",
+    "cost": "If it has each vehicle's cost, name it as fleet.columns.cost_per_hour or fleet.columns.cost_per_km",
     "seat|capac|passeng|pax|places": "If it has each vehicle's seats, name it as fleet.columns.seats",
     "start|begin|from|signon|clockin": "If it has the start of each shift, name it as fleet.columns.shift_start",
     "end$|^end|finish|until|till|stop|signoff|clockout": (
@@ -40,8 +60,9 @@ class Vehicles:
     """A vehicles file, read. Each array has a row for each vehicle."""
 
     points: Floats  # in the plane
-    seats: Floats  # NaN where the file does not say
+    own: pd.DataFrame  # `type`, `seats`, `offers` and the COSTS; missing where the file does not say
     shifts: Shifts
+    breaks: Breaks | None
     facts: dict[str, Any]  # how the file was read, for the manifest
 
     def __len__(self) -> int:
@@ -49,10 +70,18 @@ class Vehicles:
 
 
 def read_vehicles(
-    path: Path, own: dict[str, str], time_unit: str | None, demand: TripsKeys, trips: Trips | None, plane: Plane
+    path: Path,
+    own: dict[str, str],
+    time_unit: str | None,
+    demand: TripsKeys,
+    trips: Trips | None,
+    plane: Plane,
+    has_types: bool = False,
 ) -> Vehicles:
     """Read a vehicles file. `own` is `fleet.columns`, and `time_unit` is `fleet.time_unit`."""
-    table = SmallTable(path, _NAMES, limits.VEHICLES, own, "fleet.columns", demand.decimal)
+    table = SmallTable(
+        path, _NAMES | _TYPE_NAMES if has_types else _NAMES, limits.VEHICLES, own, "fleet.columns", demand.decimal
+    )
     steps = [f"read {table.name} but not '{other}'" for other in table.other_tables]
     if table.has_totals:
         steps.append("left out the last row, which holds totals")
@@ -62,12 +91,13 @@ def read_vehicles(
             table.discard(role)
     points = plane.points_of(table, steps)
     seats = table.numbers("seats", blank=np.nan) if table.has("seats") else np.full(table.rows, np.nan)
-    bad_seats = (seats < 1) | (seats > MOST_SEATS) | (seats % 1 > 0)
+    bad_seats = (seats < 1) | (seats > limits.SEATS) | (seats % 1 > 0)
     if bad_seats.any():
         raise InputError(
-            f"{table.name}, row {bad_seats.argmax() + 1}: seats must be a whole number from 1 to {MOST_SEATS:,}"
+            f"{table.name}, row {bad_seats.argmax() + 1}: seats must be a whole number from 1 to {limits.SEATS:,}"
         )
     shifts = read_shifts(table, time_unit, trips, demand.date_order, steps)
+    breaks = read_breaks(table, shifts.unit, trips, demand.date_order, steps)
 
     ignored = {"x", "y"} if plane.takes_degrees(table) else {"lon", "lat"}
     unused = table.unused + [title for role, title in table.titles.items() if role in ignored]
@@ -79,4 +109,21 @@ def read_vehicles(
         "steps": steps,
         "notices": list(about(table.unused, _ADVICE)),
     }
-    return Vehicles(points, seats, shifts, facts)
+    return Vehicles(points, _own_values(table).assign(seats=seats), shifts, breaks, facts)
+
+
+def _own_values(table: SmallTable) -> pd.DataFrame:
+    blank = np.full(table.rows, None)
+    values = pd.DataFrame({"type": blank, "offers": blank, **dict.fromkeys(COSTS, np.nan)})
+    if table.has("type"):
+        values["type"] = np.array([text or None for text in table.text("type")], object)
+    if table.has("offers"):
+        names = as_names(table.columns["offers"], table.titles["offers"])
+        names[is_blank(table.columns["offers"])] = None
+        values["offers"] = names
+    for role in COSTS:
+        if table.has(role):
+            values[role] = table.numbers(role, blank=np.nan)
+            if (values[role] < 0).any():
+                raise InputError(f"{table.name}, row {values[role].idxmin() + 1}: a cost cannot be negative")
+    return values

@@ -139,11 +139,19 @@ class Zones:
 
     def draw(self, zones: np.ndarray, rng: np.random.Generator) -> Floats:
         """A uniform point inside each of these zones, given by their positions in `ids`."""
-        points = self.centres[zones]
-        for zone, rows in pd.Series(zones).groupby(zones).indices.items():
-            inside = _draw_inside(self.shapes[zone], len(rows), rng)
-            points[rows[: len(inside)]] = inside  # in a sliver that is seldom hit, the rest keep the centre
-        return points
+        return draw_in_shapes(self.shapes, zones, rng)
+
+
+def draw_in_shapes(shapes: np.ndarray, positions: np.ndarray, rng: np.random.Generator) -> Floats:
+    """A uniform point inside the polygon at each of some positions."""
+    import shapely
+
+    points = np.zeros((len(positions), 2))
+    for position, rows in pd.Series(positions).groupby(positions).indices.items():
+        points[rows] = shapely.get_coordinates(shapely.point_on_surface(shapes[position]))
+        inside = _draw_inside(shapes[position], len(rows), rng)
+        points[rows[: len(inside)]] = inside  # in a sliver that is seldom hit, the rest keep the centre
+    return points
 
 
 def _draw_inside(shape: Any, count: int, rng: np.random.Generator) -> Floats:

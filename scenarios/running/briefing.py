@@ -5,8 +5,9 @@ from typing import Any
 
 from ridelab.analysis import provenance
 from ridelab.analysis.variation import Case, what_varied
+from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.trips import Trips
-from ridelab.scenarios.running.experiment import Experiment
+from ridelab.scenarios.running.experiment import Experiment, Variant
 
 
 def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
@@ -20,6 +21,7 @@ def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
         if builder.trips:
             yield from _describe_trips(builder.trips, builder.scenario.demand.title)
 
+    yield from _days_and_growth(first)
     yield from _window_warnings(experiment, manifest)
     yield f"Travel: {manifest['travel']['summary']}."
     yield from _details(manifest["travel"])
@@ -27,10 +29,35 @@ def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
         yield f"Vehicles: {vehicles['rows']:,} in {vehicles['file']}."
         yield from _details(vehicles)
 
-    fleet = first.scenario.fleet
-    if not fleet.size and not fleet.trips_per_vehicle and first.builder.vehicles is None:
+    if first.builder.chooses_size:
         yield f"Fleet: chose {first.sizes[0]:,} vehicles to fit the demand; set fleet.size to change that."
+    yield from (f"Fleet: {mix}." for mix in manifest["service"]["mix"])
+    yield from _details(manifest["service"])
     yield from _of_other_variants(manifest)
+    yield from dict.fromkeys(line for variant in experiment.variants for line in _early_rejections(variant))
+
+
+def _early_rejections(variant: Variant) -> Iterator[str]:
+    target_s = variant.scenario.service.wait_target
+    for strategy in variant.strategies if target_s else []:
+        policy: Any = strategy.build()
+        max_wait_s = getattr(policy.policy if isinstance(policy, Rebalance) else policy, "max_wait", None)
+        if isinstance(max_wait_s, int | float) and target_s and max_wait_s < target_s:
+            yield (
+                f"Notice: {strategy.label} turns riders down after {max_wait_s:g} s, which is before "
+                "service.wait_target. Raise its max_wait, or fewer will be on time than could be."
+            )
+
+
+def _days_and_growth(variant: Variant) -> Iterator[str]:
+    scenario, trips = variant.scenario, variant.builder.trips
+    if scenario.demand.daily and trips and not trips.drawn and len(trips.windows) > 1:
+        used = variant.builder.window_count
+        days = f"{used:,} days" if used == len(trips.windows) else f"the first {used:,} of {len(trips.windows):,} days"
+        yield f"Days: {days}, each of them one replication."
+    if scenario.demand.scale not in (None, 1):
+        count = len(variant.builder.table(0))
+        yield f"Scale: {scenario.demand.scale:g} times the demand, with {count:,} requests in the first replication."
 
 
 def _window_warnings(experiment: Experiment, manifest: dict[str, Any]) -> list[str]:
@@ -44,7 +71,8 @@ def _window_warnings(experiment: Experiment, manifest: dict[str, Any]) -> list[s
 def _describe_trips(trips: Trips, title: str) -> Iterator[str]:
     account = trips.account
     dropped = f" Dropped: {account.reasons()}." if account.dropped else ""
-    yield f"Demand: {account.kept:,} of {account.rows:,} rows of {title} ({account.layout}).{dropped}"
+    rows = f"{account.kept:,} of {account.rows:,} rows of {title} ({account.layout})"
+    yield f"Demand: {account.drawn or rows}.{dropped}"
     yield from _details(account.as_dict())
 
 
@@ -58,10 +86,15 @@ def _details(facts: provenance.Facts) -> Iterator[str]:
 
 
 def _of_other_variants(manifest: dict[str, Any]) -> list[str]:
-    """The notices and warnings on the matrices and vehicles files that only a sweep brings in."""
+    """The notices and warnings on the matrices, vehicles and services that only a sweep brings in."""
 
     def lines(reading: dict[str, Any]) -> list[str]:
-        return [line for part in ("travel", "vehicles") for line in _details(reading[part] or {}) if line[0] != " "]
+        return [
+            line
+            for part in ("travel", "vehicles", "service")
+            for line in _details(reading[part] or {})
+            if line[0] != " "
+        ]
 
     others = [line for reading in manifest["other_cells"] for line in lines(reading)]
     return [line for line in dict.fromkeys(others) if line not in lines(manifest)]

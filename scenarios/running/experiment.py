@@ -23,7 +23,14 @@ from ridelab.scenarios.spec.user_code import UserCode
 from ridelab.simulator import World, limits
 from ridelab.simulator.engine import check_period
 
-_WORLD_KEYS = {"seed", "demand", "travel", "fleet", "warmup"}  # variants that agree in these have the same worlds
+_WORLD_KEYS = {
+    "seed",
+    "demand",
+    "travel",
+    "fleet",
+    "service",
+    "warmup",
+}  # variants that agree in these have the same worlds
 _LONGEST_SLUG = 40  # characters of a label in a folder's name
 
 
@@ -68,8 +75,7 @@ class Experiment:
         sweep = combinations(raw)
         raws = [combination.raw for combination in sweep]
         scenarios = [each.validate() for each in raws]
-        run_count = sum(_count_runs(scenario) for scenario in scenarios)
-        limits.check(run_count, limits.RUNS, "runs", "Use fewer replications, sizes or swept values.")
+        _check_run_count(scenarios)
         strategies = [_strategies(each, scenario) for each, scenario in zip(raws, scenarios, strict=True)]
         swept = _shown_values(sweep)
 
@@ -83,6 +89,7 @@ class Experiment:
             variant = Variant(swept[i], builder, strategies[i], builder.sizes(), same_worlds_as)
             _check_can_run(variant, raws[i])
             self.variants.append(variant)
+        _check_run_count([variant.scenario for variant in self.variants])  # now with the days of `demand.daily`
 
     @property
     def swept(self) -> list[str]:
@@ -121,6 +128,12 @@ class Experiment:
             return None
         name = f"k{run.fleet}_s{variant.same_worlds_as}_r{run.replication}"
         return run._replace(name=name, variant=variant.same_worlds_as, policy=None)
+
+
+def _check_run_count(scenarios: list[Scenario]) -> None:
+    limits.check(
+        sum(map(_count_runs, scenarios)), limits.RUNS, "runs", "Use fewer replications, sizes or swept values."
+    )
 
 
 def _count_runs(scenario: Scenario) -> int:

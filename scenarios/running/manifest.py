@@ -18,6 +18,7 @@ from ridelab.scenarios.reading.trips import Trips
 from ridelab.scenarios.running.experiment import Experiment, Variant
 from ridelab.scenarios.running.hashes import data_digest, file_digest, source_digest
 from ridelab.scenarios.running.policy_options import options_by_label
+from ridelab.scenarios.running.service import has_parties_or_needs, service_facts
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.scenarios.spec.user_code import UserCode
@@ -25,7 +26,7 @@ from ridelab.scenarios.spec.user_code import UserCode
 _LIBRARIES = ("simpy", "numpy", "pandas", "numba", "scipy", "highspy")  # those that can change a result
 
 
-def manifest_of(experiment: Experiment) -> dict[str, Any]:
+def manifest_of(experiment: Experiment, sizes_are_known: bool = True) -> dict[str, Any]:
     """The contents of `manifest.json`. Runs are resumed only in a folder whose manifest has the same fingerprint."""
     variants = experiment.variants
     first = variants[0]
@@ -37,7 +38,7 @@ def manifest_of(experiment: Experiment) -> dict[str, Any]:
         "name": first.scenario.name,
         # Files count by their contents, so that a moved project still resumes.
         "fingerprint": data_digest([without_folders(all_keys), inputs, __version__, source_digest()]),
-        "synthetic": trips is None,
+        "synthetic": not first.scenario.demand.file,
         "scenario": _resolved_keys(first),
         "policies": options_by_label(variants),
         "swept": experiment.swept,
@@ -45,9 +46,8 @@ def manifest_of(experiment: Experiment) -> dict[str, Any]:
         "inputs": inputs,
         "versions": {"ridelab": __version__} | {name: _version(name) for name in _LIBRARIES},
         "crs": trips.crs if trips else None,
-        "time_zero": _time_zeros(trips),
-        **_what_was_read(first.builder),
-        "other_cells": _other_readings(variants),
+        **_what_was_read(first, sizes_are_known),
+        "other_cells": _other_readings(variants, sizes_are_known),
     }
 
 
@@ -124,19 +124,27 @@ def _time_zeros(trips: Trips | None) -> list[Any]:
     return [iso(window.zero) if trips.clock.dated else window.zero for window in trips.windows]
 
 
-def _what_was_read(builder: WorldBuilder) -> dict[str, Any]:
-    """How the trips, the travel model's files and the vehicles file were read."""
-    cleaning = builder.trips.account.as_dict() if builder.trips else None
-    return {"cleaning": cleaning, "travel": builder.travel_facts, "vehicles": builder.vehicle_facts()}
+def _what_was_read(variant: Variant, sizes_are_known: bool) -> dict[str, Any]:
+    """How the trips, the travel model's files and the vehicles file were read, and what service they make."""
+    builder = variant.builder
+    return {
+        "time_zero": _time_zeros(builder.trips),
+        "cleaning": builder.trips.account.as_dict() if builder.trips else None,
+        "travel": builder.travel_facts,
+        "vehicles": builder.vehicle_facts(),
+        "service": service_facts(builder, variant.sizes if sizes_are_known else []),
+    }
 
 
-def _other_readings(variants: list[Variant]) -> list[dict[str, Any]]:
-    """What was read for each variant whose trips, travel model or vehicles file differ from the first's."""
+def _other_readings(variants: list[Variant], sizes_are_known: bool) -> list[dict[str, Any]]:
+    """The same for each variant whose trips, travel model or vehicles differ from the first's."""
 
-    def inputs(variant: Variant) -> tuple[int, int, int]:
+    def inputs(variant: Variant) -> tuple[Any, ...]:
         builder = variant.builder
-        return id(builder.travel), id(builder.vehicles), variant.scenario.fleet.seats if builder.vehicles else 0
+        kinds = variant.scenario.fleet.model_dump_json(include={"seats", "offers", "types"})
+        has_terms = builder.vehicles or variant.scenario.fleet.types or has_parties_or_needs(builder)
+        return id(builder.trips), id(builder.travel), id(builder.vehicles), kinds if has_terms else ""
 
     others = [variant for variant in variants if inputs(variant) != inputs(variants[0])]
-    readings = {key: _what_was_read(variant.builder) for key, variant in {inputs(v): v for v in others}.items()}
+    readings = {key: _what_was_read(one, sizes_are_known) for key, one in {inputs(v): v for v in others}.items()}
     return [variant.swept | readings[inputs(variant)] for variant in others]

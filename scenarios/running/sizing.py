@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ridelab.analysis.files import write_csv
@@ -12,7 +13,8 @@ from ridelab.scenarios.running.experiment import Experiment, Task
 from ridelab.scenarios.running.manifest import manifest_of
 from ridelab.scenarios.running.runner import Runner, running
 from ridelab.scenarios.running.summary import summary_of
-from ridelab.scenarios.running.targets import Target
+from ridelab.scenarios.running.targets import EITHER_WAY, Target
+from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.simulator import limits
@@ -44,7 +46,7 @@ def size_fleet(
 
     This is `ridelab size` for Python. It searches by bisection, so the fleet that it finds meets the targets while
     one vehicle fewer does not. The scenario's own fleet size is ignored. There are five replications, unless the
-    scenario gives their number or a list of windows.
+    scenario gives their number, a list of windows, or its days.
 
     ```python
     table = size_fleet("demo", ["mean_wait_s<=3 min", "share_served>=95%"])
@@ -52,11 +54,12 @@ def size_fleet(
 
     Args:
         what: A scenario or some trips, as for `run`.
-        target: One target or a list, all of which must be met. `mean_wait_s`, `p95_wait_s`, `max_wait_s`,
-            `worst_area_wait_s` and `mean_latency_s` take `<=` and a time, in seconds or with a unit. `share_served`
-            takes `>=` and a share; unless it is given, `share_served>=99%` is added.
-        most: The largest fleet to try. By default twice the number of requests. It is never more than the rows of a
-            vehicles file.
+        target: One target or a list, all of which must be met. A wait, `mean_latency_s` or `mean_lateness_s` takes
+            `<=` and a time, in seconds or with a unit. `share_served` and `share_on_time` take `>=` and a share, and
+            `share_late` takes `<=`. Unless one of the first two is given, `share_served>=99%` is added. A limit on
+            `cost`, `cost_per_trip`, `vehicle_hours`, `trips_per_vehicle_hour` or `utilisation` is checked on the
+            smallest fleet that meets the others.
+        most: The largest fleet to try. By default twice the number of requests.
         out: The folder for the runs, which later targets share. The returned table goes into a file that is named
             after the targets, and into `size.csv`, which always has the latest answer. Without `out` nothing is kept.
         set: Values for dotted keys, as for `run`.
@@ -69,7 +72,8 @@ def size_fleet(
     Returns:
         A row for each policy and each combination of swept values. `fleet` is the size found, and `fleet_low` and
             `fleet_high` are its 95% range. Each target's metric has a column, with its mean at that size, or at the
-            largest size tried if none was enough. Where a size is missing, `remark` says why. The table's `attrs`
+            largest size tried if none was enough. So do `cost` and `cost_per_trip`, if the fleet has costs.
+            Where a size is missing, `remark` says why. The table's `attrs`
             hold the `targets` as text, the `folder`, and the `file` with this answer.
 
     Raises:
@@ -79,7 +83,9 @@ def size_fleet(
     targets = _parse_targets([target] if isinstance(target, str) else target)
     require(most is None or most > 0, f"the largest fleet to try must be at least 1, not {most}")
     experiment = Experiment(_prepare_for_sizing(load(what, keys, set)))
-    manifest = manifest_of(experiment)
+    for variant in experiment.variants:
+        _require_measurable(targets, variant.builder)
+    manifest = manifest_of(experiment, sizes_are_known=False)
     manifest["targets"] = [str(target) for target in targets]
     manifest["fingerprint"] += "-size"  # so that `run` does not take the folder for one of its own
     answers = [_answer_file(targets, most), "size.csv"]
@@ -108,22 +114,43 @@ def size_fleet(
 
 def _parse_targets(texts: list[str]) -> list[Target]:
     targets = [Target.parse(text) for text in texts]
-    if all(target.metric != "share_served" for target in targets):
-        targets.append(Target("share_served", DEFAULT_SHARE_SERVED))
+    if all(target.metric not in ("share_served", "share_on_time") for target in targets):
+        targets.append(Target("share_served", DEFAULT_SHARE_SERVED, at_least=True))
     return targets
+
+
+def _require_measurable(targets: list[Target], builder: WorldBuilder) -> None:
+    """Refuse a target on a figure that the scenario would leave empty."""
+    worlds = [builder.world(1, replication) for replication in range(builder.window_count)]
+    has_appointments = any(np.isfinite(world.requests.arrive_by_s).any() for world in worlds)
+    has_pickup_deadlines = any(np.isfinite(world.requests.latest_pickup_s).any() for world in worlds)
+    has_costs = np.isfinite([worlds[0].fleet.cost_per_hour, worlds[0].fleet.cost_per_km]).any()
+    wants = {
+        ("share_on_time",): (builder.scenario.service.wait_target is not None, "set service.wait_target"),
+        ("share_late", "mean_lateness_s"): (has_appointments, "name a column as demand.columns.arrive_by"),
+        ("share_late_pickup",): (has_pickup_deadlines, "name a column as demand.columns.latest_pickup"),
+        ("cost", "cost_per_trip"): (has_costs, "set fleet.cost_per_hour or fleet.cost_per_km"),
+    }
+    for target in targets:
+        for metrics, (is_measured, cure) in wants.items():
+            require(is_measured or target.metric not in metrics, f"the scenario has no {target.metric}; {cure}")
 
 
 def _answer_file(targets: list[Target], most: int | None) -> str:
     """A file name for each different question, as in size_p95_wait_s-300_share_served-0.99.csv."""
-    parts = sorted({f"{target.metric}-{target.limit:.12g}" for target in targets})
+    parts = sorted({f"{target.metric}-{_sign_in_name(target)}{target.limit:.12g}" for target in targets})
     if most is not None:
         parts.append(f"most-{most}")
     return f"size_{'_'.join(parts)}.csv"
 
 
+def _sign_in_name(target: Target) -> str:
+    return "least-" if target.metric in EITHER_WAY and target.at_least else ""
+
+
 def _prepare_for_sizing(raw: RawScenario) -> RawScenario:
     demand = raw.keys.get("demand")
-    has_windows = isinstance(demand, dict) and demand.get("windows")
+    has_windows = isinstance(demand, dict) and (demand.get("windows") or (demand.get("daily") and demand.get("file")))
     if not raw.keys.get("replications") and not has_windows:
         raw.keys["replications"] = DEFAULT_REPLICATIONS
     raw.set("fleet.size", 1, "ridelab size", [])  # a stand-in: the search chooses the sizes
@@ -152,9 +179,7 @@ class _Search:
         self.targets = targets
         self.tried: dict[int, pd.DataFrame] = {}  # the summary of the runs with each size
         self.found: dict[str, int | None] = {}  # the size for each of MARGINS; None if none is enough
-        builder = self.variant.builder
-        available = limits.VEHICLES if builder.vehicles is None else len(builder.vehicles)
-        self.most = min(available, most or 2 * len(builder.table(0)))
+        self.most = min(limits.VEHICLES, most or 2 * len(self.variant.builder.table(0)))
 
     def steps(self) -> Iterator[list[Task]]:
         """Yields the runs of each size to try. They must be in the store before the next step is asked for."""
@@ -171,7 +196,7 @@ class _Search:
             self.found[column] = yield from _bisect(is_enough, list(self.tried), guess, self.most)
 
     def _is_enough(self, size: int, margin: int) -> bool:
-        return all(target.met(self.tried[size], margin) for target in self.targets)
+        return all(target.met(self.tried[size], margin) for target in self.targets if target.wants_vehicles)
 
     def row(self) -> dict[str, Any]:
         """The answer, once the search has ended."""
@@ -179,12 +204,21 @@ class _Search:
         runs = self.tried[fleet or max(self.tried)]
         runs_differ = runs[["mean_wait_s", "driven_km"]].nunique().max() > 1
         sizes = self.found if runs_differ else {"fleet": fleet, "fleet_low": None, "fleet_high": None}
+        remark = self._remark(len(runs), runs_differ)
+        if fleet and (missed := [target for target in self.targets if not target.met(runs, 0)]):
+            sizes = dict.fromkeys(MARGINS)
+            remark = f"the other targets take {fleet:,} vehicles, which miss {' and '.join(map(str, missed))}"
         return {
             "policy": self.variant.strategies[self.policy].label,
             **self.variant.swept,
             **sizes,
             **{target.metric: runs[target.metric].mean() for target in self.targets},
-            "remark": self._remark(len(runs), runs_differ),
+            **(
+                {"cost": runs.cost.mean(), "cost_per_trip": runs.cost_per_trip.mean()}
+                if runs.cost.notna().any()
+                else {}
+            ),
+            "remark": remark,
         }
 
     def _remark(self, replications: int, runs_differ: bool) -> str:

@@ -6,13 +6,16 @@ from typing import Any
 
 import pandas as pd
 
-from ridelab.analysis.measures import METRICS
+from ridelab.analysis.measures import LATER_METRICS, METRICS
 from ridelab.analysis.results import KEYS
 from ridelab.scenarios.running.experiment import Experiment, Task
 from ridelab.scenarios.running.store import Store
 
 # The columns that every summary has after those that name the run, in their order.
-_FIGURES = ["requests", "served", *METRICS, "cancelled", "rejected", "latency_bound_s", "gap", "cpu_s"]
+_FIGURES = [
+    *["requests", "served", *(name for name in METRICS if name not in LATER_METRICS)],
+    *["cancelled", "rejected", "latency_bound_s", "gap", "cpu_s", "unservable", *LATER_METRICS],
+]
 
 
 def summary_of(experiment: Experiment, store: Store, runs: Iterable[Task]) -> pd.DataFrame:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.scenarios.reading.trips import POINTS
-from ridelab.scenarios.spec.schema import Synthetic
+from ridelab.scenarios.spec.demand import Synthetic
 from ridelab.simulator.jit import Floats
 
 

@@ -15,7 +15,7 @@ from ridelab.scenarios.reading.networks import read_matrix, read_roads
 from ridelab.scenarios.reading.plane import Plane
 from ridelab.scenarios.reading.trips import POINTS, Trips
 from ridelab.scenarios.running.matrix_model import matrix_of
-from ridelab.scenarios.running.worlds import DESTINATION, ORIGIN
+from ridelab.scenarios.running.riders import DESTINATION, ORIGIN
 from ridelab.scenarios.spec.schema import TravelKeys
 from ridelab.simulator import Cells, Fitted, InputError, Manhattan, Matrix, Roads, Straight, Travel
 
@@ -122,6 +122,13 @@ def _reachable_trips(trips: Trips, network: Matrix | Roads, file_name: str) -> T
         reason_by_id.update(zip(window.table["id"][dropped], reasons[dropped].tolist(), strict=True))
         windows.append(window._replace(table=window.table[~dropped]))
     account = copy.deepcopy(trips.account)
+    if trips.drawn:
+        share = len(reason_by_id) / max(len(trips.windows[0].table), 1)
+        if share:
+            account.doubts.append(
+                f"about {share:.1%} of the drawn requests are too far from {file_name}, and are left out"
+            )
+        return replace(trips, windows=windows, account=account)
     account.kept -= len(reason_by_id)
     account.dropped = account.dropped + Counter(reason_by_id.values())
     return replace(trips, windows=windows, account=account)

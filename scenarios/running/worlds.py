@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +13,18 @@ from ridelab.scenarios.reading.plane import Plane
 from ridelab.scenarios.reading.times import DAY
 from ridelab.scenarios.reading.trips import Trips
 from ridelab.scenarios.reading.vehicles import Vehicles
+from ridelab.scenarios.running.growth import scaled
+from ridelab.scenarios.running.mix import features_of, rows_for
+from ridelab.scenarios.running.riders import DESTINATION, ORIGIN, requests_of
 from ridelab.scenarios.running.synthetic import synthetic_trips
 from ridelab.scenarios.spec.fields import Depot
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import Fleet, InputError, Requests, Travel, World, limits
-from ridelab.simulator.jit import Floats
+from ridelab.simulator.jit import Flags, Floats
 from ridelab.simulator.streams import stream
-
-ORIGIN = ["origin_x", "origin_y"]  # columns of a table of trips
-DESTINATION = ["destination_x", "destination_y"]
 
 FAR_DEPOT_M = 500_000.0  # on the globe, a start this far from the trips is a mistake in its coordinates
 _FAR_DEPOT_ON_A_PLANE_M = 10 * limits.METRES
-_LEAST_SPREAD = 1e-6  # patience whose deviation is below this share of its mean is the same for all riders
 
 # For a fleet that fits the demand. The load is the mean number of rides under way.
 _VEHICLES_PER_RIDE = 1.4  # one to carry the rider, and the rest on their way to a pickup
@@ -62,17 +62,27 @@ class WorldBuilder:
             clock_s=self._time_of_day_at_zero_s(replication),
             noise=scenario.travel.noise,
             warmup_s=scenario.warmup,
+            service_end_s=self._end_s(replication),
+            wait_target_s=scenario.service.wait_target,
             seed=scenario.seed,
             replication=replication,
         )
 
     @property
     def window_count(self) -> int:
-        return len(self.scenario.demand.windows) or 1
+        return min(len(self.trips.windows), self.scenario.repeats) if self.trips else 1
 
     def _window_of(self, replication: int) -> int:
-        """With a list of windows, each is one replication. Otherwise all replications share the only one."""
-        return replication if self.scenario.demand.windows else 0
+        """With several windows or days, each is one replication. Otherwise all replications share the only one."""
+        return replication if self.window_count > 1 else 0
+
+    def _end_s(self, replication: int) -> float | None:
+        """When the window ends, if it was given an end."""
+        if synthetic := self.scenario.demand.synthetic:
+            return synthetic.duration
+        assert self.trips
+        end_s = self.trips.windows[self._window_of(replication)].end_s
+        return end_s if math.isfinite(end_s) else None
 
     def _time_of_day_at_zero_s(self, replication: int) -> float:
         """The time of day at time 0, in seconds after midnight."""
@@ -84,51 +94,47 @@ class WorldBuilder:
     # The requests
 
     def table(self, replication: int) -> pd.DataFrame:
-        """The trips of a replication: those of its window or of the synthetic city, or a sample of them."""
+        """The trips of a replication: those of its window or some that are drawn, then sampled, and then scaled."""
         demand = self.scenario.demand
         rng = self._rng(replication, "demand")
-        if self.trips:
-            table = self.trips.windows[self._window_of(replication)].table
-        else:
-            assert demand.synthetic
-            table = synthetic_trips(demand.synthetic, rng)
-        if demand.sample is None:
+        scale = demand.scale or 1.0
+        if self.trips and not self.trips.drawn:
+            window = self.trips.windows[self._window_of(replication)]
+            table = self._sampled(window.table, demand.sample, rng)
+            if scale == 1:
+                return table
+            return scaled(table, scale, window.end_s, self.travel, self._allows, self._rng(replication, "growth"))
+        sample = demand.sample and max(round(demand.sample * scale), 1)
+        return self._sampled(self._drawn(scale, rng, replication), sample, rng)
+
+    def _drawn(self, scale: float, rng: np.random.Generator, replication: int) -> pd.DataFrame:
+        if keys := self.scenario.demand.synthetic:
+            count = max(round(keys.requests * scale), 1)
+            limits.check(count, limits.REQUESTS, "requests", "Lower demand.scale.")
+            return synthetic_trips(keys.model_copy(update={"requests": count}), rng)
+        assert self.trips and self.trips.drawn
+        table = self.trips.drawn.draw(rng, scale)
+        table = table[self.travel.covers(table[ORIGIN].to_numpy()) & self.travel.covers(table[DESTINATION].to_numpy())]
+        if table.empty:
+            raise InputError(f"replication {replication} drew no request at all. Use a longer window, or demand.scale")
+        return table
+
+    def _sampled(self, table: pd.DataFrame, count: int | None, rng: np.random.Generator) -> pd.DataFrame:
+        if count is None:
             return table
-        if demand.sample > len(table):
-            raise InputError(
-                f"demand.sample: there are only {len(table):,} usable requests, not {demand.sample:,}; lower it"
-            )
-        sampled_rows = rng.permutation(len(table))[: demand.sample]
-        return table.iloc[np.sort(sampled_rows)]
+        if count > len(table):
+            raise InputError(f"demand.sample: there are only {len(table):,} usable requests, not {count:,}; lower it")
+        return table.iloc[np.sort(rng.permutation(len(table))[:count])]
+
+    def _allows(self, points: Floats) -> Flags:
+        """Whether a new rider's trip may start or end at each of some points."""
+        import shapely
+
+        area = self.trips.area if self.trips else None
+        return self.travel.covers(points) & (area is None or shapely.intersects_xy(area, *points.T))
 
     def requests(self, replication: int) -> Requests:
-        table = self.table(replication)
-        return Requests(
-            table.release_s,
-            table[ORIGIN],
-            table[DESTINATION],
-            ids=table["id"].to_numpy(),
-            booked_s=self._booking_times_s(table, replication),
-            patience_s=self._patience_s(len(table), replication),
-            ride_s=table.duration_s.to_numpy() if self.scenario.travel.ride_time == "recorded" else np.nan,
-        )
-
-    def _patience_s(self, count: int, replication: int) -> Floats:
-        patience = self.scenario.demand.patience
-        if not patience:
-            return np.full(count, np.inf)
-        mean, sd = patience.mean, patience.sd
-        if sd > _LEAST_SPREAD * mean > 0:
-            return self._rng(replication, "patience").gamma(shape=(mean / sd) ** 2, scale=sd**2 / mean, size=count)
-        return np.full(count, mean)
-
-    def _booking_times_s(self, table: pd.DataFrame, replication: int) -> Floats:
-        booked_s = table.booked_s.to_numpy()
-        prebook = self.scenario.demand.prebook
-        if not prebook:
-            return booked_s
-        books_ahead = self._rng(replication, "prebook").random(len(table)) < prebook.share
-        return np.where(books_ahead, np.minimum(booked_s, table.release_s - prebook.lead), booked_s)
+        return requests_of(self.table(replication), self.scenario, partial(self._rng, replication))
 
     # The size of the fleet
 
@@ -139,9 +145,18 @@ class WorldBuilder:
             return keys.size
         if keys.trips_per_vehicle:
             return self._sizes_for(keys.trips_per_vehicle)
+        counted = sum(kind.count or 0 for kind in keys.types)
+        if counted and (self.vehicles is None or self.vehicles.own["type"].isna().all()):
+            return [counted]
         if self.vehicles is not None:
             return [len(self.vehicles)]
         return [self.fitting_size()]
+
+    @property
+    def chooses_size(self) -> bool:
+        """Whether the scenario leaves the size of the fleet to Ridelab."""
+        keys = self.scenario.fleet
+        return not (keys.size or keys.trips_per_vehicle or self.vehicles or any(kind.count for kind in keys.types))
 
     def _sizes_for(self, trips_per_vehicle: list[float]) -> list[int]:
         mean_trips = float(np.mean([len(self.table(window)) for window in range(self.window_count)]))
@@ -164,27 +179,43 @@ class WorldBuilder:
     def fleet(self, requests: Requests, size: int, replication: int) -> Fleet:
         keys = self.scenario.fleet
         name = keys.start.name if isinstance(keys.start, Path) else "fleet.start"  # for messages
-        if self.vehicles is not None and size > len(self.vehicles):
-            raise InputError(f"fleet.size: {name} has only {len(self.vehicles):,} vehicles, not {size:,}")
         depots = self._depots(requests, size, replication)
         self._check_depots(depots, requests, name)
-        if self.vehicles is None:
-            return Fleet(np.resize(depots, (size, 2)), seats=keys.seats)  # the vehicles take the depots in turn
+        columns: dict[str, Any] = dict(features_of(keys, self.vehicles, size).items())
+        if self.vehicles is not None:
+            rows = rows_for(self.vehicles, size)
+            columns |= {column: times_s[rows] for column, times_s in self._working_times(replication).items()}
+            if not columns["shift_end_s"].any():
+                raise InputError(
+                    f"{name}: the shifts of all {size:,} vehicles end before the window begins. "
+                    "Check their dates and times, and demand.start"
+                )
+        starts = np.resize(depots, (size, 2))  # the vehicles take the depots in turn
+        return Fleet(starts, return_to_start=keys.return_to_start, **columns)
 
-        start_s, end_s = (np.maximum(times_s[:size], 0) for times_s in self._shifts_s(replication))
-        if not end_s.any():
-            raise InputError(
-                f"{name}: the shifts of all {size:,} vehicles end before the window begins. "
-                "Check their dates and times, and demand.start"
-            )
-        seats = np.where(np.isnan(self.vehicles.seats), keys.seats, self.vehicles.seats)[:size]
-        return Fleet(depots, seats=seats, shift_start_s=start_s, shift_end_s=end_s)
+    def _working_times(self, replication: int) -> dict[str, Floats]:
+        """The shifts and breaks of the whole vehicles file, as `Fleet` takes them. Nothing comes before time 0."""
+        assert self.vehicles is not None
+        start_s, end_s = self._shifts_s(replication)
+        times_s = {"shift_start_s": start_s, "shift_end_s": end_s}
+        if breaks := self.vehicles.breaks:
+            from_s, until_s = breaks.in_window(self.trips, self._window_of(replication), start_s)
+            is_outside = (from_s >= end_s) | (until_s <= start_s)
+            if is_outside.any():
+                row = is_outside.argmax() + 1
+                raise InputError(f"{self.vehicles.facts['file']}, row {row}: the break is not in the shift; mend it")
+            is_over = until_s <= 0
+            times_s |= {
+                "break_start_s": np.where(is_over, np.nan, from_s),
+                "break_end_s": np.where(is_over, np.nan, until_s),
+            }
+        return {column: np.maximum(values, 0) for column, values in times_s.items()}
 
     def _depots(self, requests: Requests, size: int, replication: int) -> Floats:
         """The points where vehicles start. There may be fewer than vehicles."""
         start = self.scenario.fleet.start
         if self.vehicles is not None:
-            return self.vehicles.points[:size]
+            return self.vehicles.points[rows_for(self.vehicles, size)]
         if isinstance(start, str):
             count = size if start == "demand" else 1
             # One draw for each vehicle in turn, so that a larger fleet is a smaller one and some more.
@@ -209,10 +240,9 @@ class WorldBuilder:
 
     def _span_s(self, replication: int) -> float:
         """The time of the last release, before any sample is drawn."""
-        if self.trips:
+        if self.trips and not self.trips.drawn:
             return float(self.trips.windows[self._window_of(replication)].table.release_s.max())
-        assert self.scenario.demand.synthetic
-        return self.scenario.demand.synthetic.duration
+        return self._end_s(replication) or 0.0
 
     def _shifts_s(self, replication: int) -> tuple[Floats, Floats]:
         """The starts and the ends of the shifts of the whole vehicles file, in seconds from time 0."""
@@ -246,10 +276,7 @@ class WorldBuilder:
                     "one. Give each day's shift a row of its own, with a date"
                 )
         keys = self.scenario.fleet
-        if (
-            "seats" in keys.model_fields_set
-            and (np.nan_to_num(self.vehicles.seats, nan=keys.seats) != keys.seats).any()
-        ):
+        if "seats" in keys.model_fields_set and (self.vehicles.own.seats.fillna(keys.seats) != keys.seats).any():
             notices.append(
                 f"fleet.seats does not override the column '{self.vehicles.facts['columns']['seats']}', "
                 "and counts only where that is blank. Remove the column to give every vehicle the same seats"

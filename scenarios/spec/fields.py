@@ -1,13 +1,14 @@
 """The kinds of value that a scenario's keys take: how each is parsed, and its range."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -19,16 +20,19 @@ from pydantic import (
 )
 
 from ridelab.scenarios.reading import times
-from ridelab.scenarios.reading.keys import Moment
-from ridelab.scenarios.reading.names import ROLES
+from ridelab.scenarios.reading.keys import WEEK, Moment
+from ridelab.scenarios.reading.names import FLOW_ROLES, ROLES
 from ridelab.scenarios.reading.vehicles import VEHICLE_ROLES
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.units import excerpt
-from ridelab.simulator import limits
+from ridelab.simulator import limits, needs
 from ridelab.simulator.errors import suggest
 
 LONGEST_TEXT = 200  # characters in a name or a label
 HOURS_IN_A_DAY = 24
+SHARES_ROUNDING = 0.0101  # three times 33% may stand for the whole
+DAYS = {"all": WEEK, "weekdays": WEEK[:5], "weekends": WEEK[5:]}
+_DAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday".split()
 START_WORDS = ("demand", "random_depot")  # any other text in `fleet.start` is a file's name
 
 Depot = list[float] | dict[str, float]  # [x, y] or {"lon": ..., "lat": ...}
@@ -103,6 +107,63 @@ def _is_time_of_day(text: str) -> bool:
 
 def _moment_or_busiest(value: Any) -> float | str:
     return value if value == "busiest" else as_moment(value)
+
+
+def _time_of_day(value: Any) -> str:
+    """As "07:00:00", from 07:00, 7 am or 7."""
+    is_number = type(value) in (int, float)
+    [seconds] = [value * 3600] if is_number else times.as_time_of_day(pa.array([str(value)]))
+    if not 0 <= seconds <= times.DAY or (isinstance(value, str) and value.strip().isdecimal() and len(value) < 3):
+        raise ValueError(f"{excerpt(value)} is not a time of day; write it like 07:00")
+    minutes, second = divmod(round(seconds), 60)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{second:02}"
+
+
+def _days(value: Any) -> list[str]:
+    chosen: set[str] = set()
+    for name in listed(value):
+        word = str(name).strip().lower()
+        found = [group for plural, group in DAYS.items() if word in (plural, plural.removesuffix("s"))]
+        found += [(day[:3],) for day in _DAY_NAMES if len(word) >= 3 and day.startswith(word.removesuffix("s"))]
+        if not found:
+            raise ValueError(f"{excerpt(name)!r} is not a day. {suggest(name, [*DAYS, *WEEK])}")
+        chosen.update(found[0])
+    if not chosen:
+        raise ValueError("give at least one day")
+    return [day for day in WEEK if day in chosen]
+
+
+def _wanted_values(value: Any) -> dict[str, list[Any]]:
+    if not isinstance(value, dict):
+        raise ValueError("give the values to keep for each column, as in {Status: [Completed, No-show]}")
+    wanted = {str(column): listed(values) for column, values in value.items()}
+    for column, values in wanted.items():
+        if not values or not all(isinstance(one, str | int | float | None) for one in values):
+            raise ValueError(
+                f"give '{excerpt(column)}' a value to keep, or a list of them. There are no other conditions"
+            )
+    return wanted
+
+
+def _names(value: Any) -> list[str]:
+    if not all(type(name) in (str, int) for name in listed(value)):
+        raise ValueError(f"{excerpt(value)} is not a name or a list of names, such as [wheelchair]")
+    return list(needs.names_in(needs.as_text(listed(value))))
+
+
+def _need_name(value: Any) -> str:
+    names = _names(value)
+    if len(names) != 1:
+        raise ValueError(f"{excerpt(value)!r} is not the name of one need")
+    return names[0]
+
+
+def require_whole(what: str, shares: Iterable[float]) -> None:
+    """Refuse shares that do not sum to 100%."""
+    shares = list(shares)
+    could_be_rounded = len(set(shares)) == 1  # as thirds are
+    if abs(sum(shares) - 1) > (SHARES_ROUNDING if could_be_rounded else SHARES_ROUNDING / 10):
+        raise ValueError(f"{what} sum to {100 * sum(shares):.6g}%, and must sum to 100%")
 
 
 def _foresight(value: Any) -> float | str:
@@ -207,12 +268,19 @@ Share = Annotated[float, BeforeValidator(within(units.share, 0, 1)), NUMBER_OR_T
 Count = Annotated[int, BeforeValidator(whole(1, limits.REQUESTS))]
 Factor = Annotated[float, BeforeValidator(within(units.share, 0.01, 100))]
 HourlyFactors = Annotated[list[Factor], BeforeValidator(_by_hour), accepts("array", "object")]
+Weight = Annotated[float, BeforeValidator(within(units.share, 0, 1e9))]
+HourlyWeights = Annotated[list[Weight], BeforeValidator(_by_hour), accepts("array", "object")]
+Scale = Annotated[float, BeforeValidator(within(units.share, 0.0001, 1000)), NUMBER_OR_TEXT]
+Cost = Annotated[float, BeforeValidator(within(units.number, 0, 1e12))]
 
 # Names and files
 Text = Annotated[str, BeforeValidator(_text), Field(min_length=1, max_length=LONGEST_TEXT)]
 File = Annotated[Any, PlainValidator(_file), PlainSerializer(_file_as_text)]
 PolicyName = Annotated[Any, PlainSerializer(_use_as_text), accepts("string")]
-TripsColumns = Annotated[dict[str, Text], _known(ROLES)]
+Names = Annotated[list[str], BeforeValidator(_names), accepts("string", "array")]
+NeedName = Annotated[str, BeforeValidator(_need_name)]
+WantedValues = Annotated[dict[str, list[Any]], BeforeValidator(_wanted_values), accepts("object")]
+TripsColumns = Annotated[dict[str, Text], _known([*ROLES, *FLOW_ROLES])]
 VehiclesColumns = Annotated[dict[str, Text], _known(VEHICLE_ROLES)]
 
 # The units of files' columns, each held by its shortest name
@@ -223,10 +291,13 @@ ShiftUnit = Annotated[str, _unit(units.SECONDS | {"hhmm": None}, "s, min, h or h
 # Times
 When = Annotated[Moment, PlainValidator(as_moment), NUMBER_OR_TEXT]
 WhenOrBusiest = Annotated[Moment, PlainValidator(_moment_or_busiest), NUMBER_OR_TEXT]
+TimeOfDay = Annotated[str, BeforeValidator(_time_of_day), NUMBER_OR_TEXT]
+Days = Annotated[list[str], BeforeValidator(_days), accepts("string", "array")]
 TimeZone = Annotated[Text, AfterValidator(_time_zone)]
 Foresight = Annotated[float | str, PlainValidator(_foresight), NUMBER_OR_TEXT]
 
 # Fleets
+Seats = Annotated[int, BeforeValidator(whole(1, limits.SEATS))]
 Size = Annotated[int, BeforeValidator(whole(1, limits.VEHICLES))]
 Sizes = Annotated[list[Size], BeforeValidator(listed), AfterValidator(_distinct), accepts("integer", "array")]
 Ratio = Annotated[float, BeforeValidator(within(units.number, 0.01, limits.REQUESTS))]

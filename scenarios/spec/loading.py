@@ -58,8 +58,12 @@ def _for_trips(name: str, demand: dict[str, Any]) -> RawScenario:
 
 
 def _prefer_given_window(demand: Any) -> None:
-    """`start: busiest` gives way to an end, or to a list of windows."""
-    if isinstance(demand, dict) and demand.get("start") == "busiest" and (demand.get("end") or demand.get("windows")):
+    """`start: busiest` gives way to an end, to a list of windows, or to a window on each day."""
+    if (
+        isinstance(demand, dict)
+        and demand.get("start") == "busiest"
+        and any(map(demand.get, ("end", "windows", "daily")))
+    ):
         del demand["start"]
 
 

@@ -11,7 +11,8 @@ from pydantic import ValidationError
 from ridelab.scenarios.reading import meals
 from ridelab.scenarios.spec.merging import ALTERNATIVES, SECTIONS_WITH_ALTERNATIVES, copy_containers, merge
 from ridelab.scenarios.spec.paths import with_absolute_paths
-from ridelab.scenarios.spec.schema import Scenario, UnknownKey, named_policy
+from ridelab.scenarios.spec.schema import Scenario, named_policy
+from ridelab.scenarios.spec.section import UnknownKey
 from ridelab.scenarios.spec.strategies import default_label
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.scenarios.spec.yaml_text import KeyPath
@@ -65,7 +66,7 @@ class RawScenario:
         return self.origins.get(path, "")
 
     def set(self, key: str, value: Any, origin: str, folders: list[Path]) -> None:
-        """Set a dotted key, whose file names are looked for in `folders`. A policy is named by position or label."""
+        """Set a dotted key, whose file names are looked for in `folders`. A list's entry goes by position or name."""
         parts = key.split(".", 1) if key.startswith("sweep.") else key.split(".")  # a swept key keeps its own dots
         limits.check(len(parts), limits.SCENARIO_DEPTH, "levels of nesting", "Shorten the key.")
         if len(parts) > 1:
@@ -102,7 +103,7 @@ def _index_in(container: dict[str, Any] | list[Any], part: str, where: str) -> s
     """What one part of a dotted key means in a container: a mapping's key, or a position in a list."""
     if not isinstance(container, list):
         return part
-    labels = [str(item.get("label") or default_label(item.get("use"))) for item in container if isinstance(item, dict)]
+    labels = [_label_of(item) for item in container if isinstance(item, dict)]
     if labels.count(part) == 1:
         return labels.index(part)
     if part.isdecimal() and len(part) <= _LONGEST_POSITION and int(part) < len(container):
@@ -111,6 +112,13 @@ def _index_in(container: dict[str, Any] | list[Any], part: str, where: str) -> s
         raise InputError(f"{where}: several policies are called '{part}'; use a position from 0, or give them labels")
     choices = labels or [str(position) for position in range(len(container))]
     raise InputError(f"{where}: there is no entry '{part}'. {suggest(part, choices)}")
+
+
+def _label_of(entry: dict[str, Any]) -> str:
+    """What a dotted key calls a policy, or a type of vehicle."""
+    if "use" not in entry and "name" in entry:
+        return str(entry["name"])
+    return str(entry.get("label") or default_label(entry.get("use")))
 
 
 def _inner_container(container: Any, index: Any) -> Any:

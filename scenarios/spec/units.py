@@ -88,6 +88,10 @@ def seconds(value: Any) -> float:
     return quantity(value, SECONDS, "a time span; write it like 300, '5 min' or '2 h'")
 
 
+def hours(value: Any) -> float:
+    return quantity(value, dict.fromkeys(("h", "hr", "hour"), 1), "a number of hours")
+
+
 def metres(value: Any) -> float:
     return quantity(value, METRES, "a length; write it like 500 or '2 km'")
 

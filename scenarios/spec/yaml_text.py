@@ -23,7 +23,7 @@ _PLAIN_VALUES = {
 class _Loader(yaml.SafeLoader):
     """Plain words stay words: no `no` as false, no 8:30 in base 60, no 010 as octal. 1e3 is a number."""
 
-    yaml_implicit_resolvers: dict[Any, Any] = {}  # noqa: RUF012
+    yaml_implicit_resolvers: dict[Any, Any] = {}
     depth = 0
 
     def compose_node(self, parent: Any, index: Any) -> Any:

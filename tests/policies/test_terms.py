@@ -48,6 +48,12 @@ def test_a_deadline_that_cannot_be_met_is_missed_and_not_refused(name):
     assert run(line([(0, 100, 200)], riders={"arrive_by_s": 50}), name).requests.dropoff_s[0] == 200
 
 
+@pytest.mark.parametrize(("latest_s", "status"), [(np.inf, "rejected"), (699, "rejected"), (700, "served")])
+def test_insertion_waits_as_long_as_a_rider_s_own_window_is_open(latest_s, status):
+    requests = simulate(line([(0, 700, 0)], riders={"latest_pickup_s": latest_s}), Insertion()).requests
+    assert requests.status[0] == status and bool(requests.reason[0]) == (status == "rejected")
+
+
 def test_insertion_makes_nobody_late_for_another_s_sake():
     trips = [(0, 0, 400), (10, 20, -20)]
     shared = run(line(trips, fleet={"seats": 2}), "insertion").requests

@@ -1,0 +1,260 @@
+"""Demand from a table of counts or rates between zones. Its requests are drawn anew in each replication."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridelab.analysis.variation import COUNTS
+from ridelab.scenarios.reading import times
+from ridelab.scenarios.reading.account import OUTSIDE, Account
+from ridelab.scenarios.reading.clock import Clock
+from ridelab.scenarios.reading.demand import Trips, Window, drawn_table
+from ridelab.scenarios.reading.keys import TripsKeys, given_keys
+from ridelab.scenarios.reading.layouts import numbers_by_name
+from ridelab.scenarios.reading.names import FLOW_ROLES, ROLES, plain, recognised
+from ridelab.scenarios.reading.numbers import as_keys, as_numbers
+from ridelab.scenarios.reading.plane import POINT_NAMES
+from ridelab.scenarios.reading.projection import DEGREES, local_crs, off_globe, transform
+from ridelab.scenarios.reading.scan import clock_reading
+from ridelab.scenarios.reading.sources import open_tables
+from ridelab.scenarios.reading.tables import SmallTable
+from ridelab.scenarios.reading.times import DAY, HOUR, MINUTE
+from ridelab.scenarios.reading.zones import Zones, read_layer
+from ridelab.simulator import InputError, limits
+from ridelab.simulator.errors import require
+from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.streams import stream
+
+MOST_ROWS = 2_000_000
+SHORTEST_PERIOD_S = 5 * MINUTE  # of a table that gives only the starts of its periods
+
+_KEYS = ("file", "start", "end", "zones", "zone_id", "columns", "decimal", "date_order", "time_unit", "rate_unit")
+_RATE_UNITS = {"(hour|hr|perh|hourly.*)$": "h", "(minute|min)$": "min", "day$": "d", "(second|sec|pers|^q)$": "s"}
+_UNIT_WORDS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day", "ms": "a millisecond"}
+_TRIPS_TIMES = {*ROLES["release"], *ROLES["pickup"]}
+
+
+class ZonePoints:
+    """Zones that are only points, from a table. It offers what `Zones` does."""
+
+    def __init__(self, table: SmallTable) -> None:
+        self.geographic = table.has("lon", "lat")
+        self.ids = pd.Index(as_keys(table.columns["id"]))
+        self.centres = table.points("lon", "lat") if self.geographic else table.points("x", "y")
+        if not self.ids.is_unique or (self.geographic and off_globe(self.centres).any()):
+            raise InputError(f"{table.name} must have each zone once, with a point that is on the map")
+
+    def draw(self, zones: Ints, rng: np.random.Generator) -> Floats:
+        return self.centres[zones]
+
+
+@dataclass
+class Flows:
+    """The rows of such a table, with their times in seconds from time 0."""
+
+    zones: Zones | ZonePoints
+    crs: str | None
+    origin: Ints  # positions among the zones
+    destination: Ints
+    start_s: Floats
+    end_s: Floats
+    expected: Floats  # requests
+    are_rates: bool
+
+    def draw(self, rng: np.random.Generator, scale: float) -> pd.DataFrame:
+        """A rate gives a Poisson number of requests. A count gives that many, with a fraction left to chance."""
+        expected = self.expected * scale
+        limits.check(expected.sum(), limits.REQUESTS, "requests", "Check the table's unit, or use a shorter window.")
+        counts = rng.poisson(expected) if self.are_rates else np.floor(expected + rng.random(len(expected)))
+        rows = np.repeat(np.arange(len(counts)), counts.astype(np.int64))
+        ends = [self.zones.draw(zones[rows], rng) for zones in (self.origin, self.destination)]
+        origin, destination = (transform(points, DEGREES, self.crs) if self.crs else points for points in ends)
+        return drawn_table(rng.uniform(self.start_s[rows], self.end_s[rows]), origin, destination)
+
+
+def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
+    """The demand, if its file is such a table. None if it is not."""
+    table = _table_of_flows(demand)
+    if table is None:
+        if demand.rate_unit:
+            raise InputError(f"demand.rate_unit: {demand.title} is no table of rates; name demand.columns.rate")
+        return None
+    if unused_keys := [key for key in given_keys(demand) if key not in _KEYS]:
+        raise InputError(f"demand.{unused_keys[0]} applies to a file of trips, not to counts between zones; remove it")
+    account = Account(layout=COUNTS, columns=table.titles, unused_columns=table.unused, rows=table.rows)
+    clock, start, end = _periods(table, demand, account.steps)
+    are_rates = table.has("rate")
+    amounts = table.numbers("rate" if are_rates else "count", blank=0.0)
+    if (amounts < 0).any():
+        raise InputError(f"{table.name}, row {(amounts < 0).argmax() + 1}: a number of trips cannot be negative")
+    per_s = amounts / (_rate_unit_s(table, demand, account.steps) if are_rates else end - start)
+
+    [(given_start, given_end)] = demand.spans
+    zero = clock_reading(given_start, clock, default=0.0 if clock.kind == "seconds" else start.min())
+    window_end = clock_reading(given_end, clock, default=end.max())
+    start, end = np.maximum(start, zero), np.minimum(end, window_end)
+    ids = [as_keys(table.columns[role]) for role in ("origin_zone", "destination_zone")]
+    zones = _zones(demand, table.name, np.concatenate(ids), account)
+    origin, destination = (zones.ids.get_indexer(pd.Index(keys)) for keys in ids)
+    in_window, is_placed = end > start, (origin >= 0) & (destination >= 0)
+    account.drop(OUTSIDE, int((~in_window).sum()))
+    account.drop("unknown_zone", int((in_window & ~is_placed).sum()))
+    rows = in_window & is_placed
+    expected = (per_s * (end - start))[rows].round(9)
+    if not expected.sum() > 0:
+        raise InputError(f"{table.name} has no trips in the window. Dropped: {account.reasons() or 'nothing'}")
+
+    lon, lat = np.median(zones.centres, axis=0).tolist()
+    crs = local_crs(lon, lat) if zones.geographic else None
+    flows = Flows(
+        zones, crs, origin[rows], destination[rows], start[rows] - zero, end[rows] - zero, expected, are_rates
+    )
+    account.kept, account.dated = int(rows.sum()), clock.dated
+    account.first = account.first_seen = start[rows].min()
+    account.last = account.last_seen = end[rows].max()
+    account.steps.append(f"about {expected.sum():,.0f} requests are drawn from these, anew in each replication")
+    outlines = None
+    if isinstance(zones, Zones):
+        outlines = zones.outlines().to_crs(crs) if crs else zones.outlines()
+    window = Window(flows.draw(stream(seed, 0, "demand"), 1.0), zero, zero, end_s=window_end - zero)
+    return Trips([window], account, crs, (lon, lat), list(demand.zones), outlines, clock, drawn=flows)
+
+
+def _table_of_flows(demand: TripsKeys) -> SmallTable | None:
+    """A file of trips may have a column called "count" too. Its rows then have ids, or times that are no periods."""
+    is_named = "count" in demand.columns or "rate" in demand.columns
+    if len(demand.file) != 1 or not (is_named or demand.zones):
+        return None
+    [file] = demand.file
+    if not is_named:
+        if isinstance(file, Path) and not file.is_file():
+            return None
+        known = {name for names in [*FLOW_ROLES.values(), *ROLES.values()] for name in names}
+        source, *_ = open_tables(file, partial(recognised, known=known, own=demand.columns.values()), demand.sheet)
+        names = set(numbers_by_name(source.header))
+        has = {role for role, wanted in FLOW_ROLES.items() if names.intersection(wanted) or role in demand.columns}
+        if not (has >= {"origin_zone", "destination_zone"} and has & {"count", "rate"}):
+            return None
+        if names & _TRIPS_TIMES and (names.intersection(ROLES["id"]) or "period_start" not in has):
+            return None
+    if others := set(demand.columns) - set(FLOW_ROLES):
+        if is_named:
+            raise InputError(f"demand.columns.{min(others)} applies to a file of trips, not to counts between zones")
+        return None
+    wanted = {role: " ".join(names) for role, names in FLOW_ROLES.items()}
+    table = SmallTable(file, wanted, MOST_ROWS, demand.columns, "demand.columns", demand.decimal)
+    if table.has("count", "rate"):
+        table.discard("count" if "rate" in demand.columns else "rate")
+    table.require("origin_zone", "destination_zone")
+    may_be_trips = not is_named and table.has("period_start") and plain(table.titles["period_start"]) in _TRIPS_TIMES
+    return None if may_be_trips and not _has_periods(table, demand) else table
+
+
+def _has_periods(table: SmallTable, demand: TripsKeys) -> bool:
+    """Whether a table's times are those of periods, which are alike, and not those of rides, which differ."""
+    try:
+        _, start, end = _periods(table, demand, [])
+    except InputError:
+        return False
+    lengths = np.unique(end - start)
+    return bool(len(lengths) <= max(2, table.rows / 10) and (lengths % 10 == 0).all())
+
+
+def _periods(table: SmallTable, demand: TripsKeys, steps: list[str]) -> tuple[Clock, Floats, Floats]:
+    """The table's clock, and the start and end of each row's period on it."""
+    if table.has("hour") and not table.has("period_start"):
+        hour = table.numbers("hour")
+        if ((hour < 0) | (hour > 23) | (hour % 1 > 0)).any():
+            raise InputError(f"{table.name}: '{table.titles['hour']}' must hold hours of the day, from 0 to 23")
+        return Clock("of_day"), hour * HOUR, (hour + 1) * HOUR
+    if not table.has("period_start"):
+        [(given_start, given_end)] = demand.spans
+        if given_end is None:
+            raise InputError(
+                f"{table.name} does not say when its trips are made. Give it the columns start and end, or hour; "
+                "or set demand.start and demand.end, as in 07:00 and 19:00"
+            )
+        clock = Clock("stamps" if isinstance(given_end, str) else "seconds")
+        require(given_start is not None or not clock.dated, "demand.start must be given together with that end")
+        span = clock_reading(given_start, clock, default=0.0), clock_reading(given_end, clock, default=np.inf)
+        steps.append("the table has no times, so its trips are spread over the window")
+        return clock, np.full(table.rows, span[0]), np.full(table.rows, span[1])
+
+    clock = _clock_of(table, demand, steps)
+    start = table.checked("period_start", clock.read(table.columns["period_start"]).clock)
+    if table.has("period_end"):
+        end = table.checked("period_end", clock.read(table.columns["period_end"]).clock)
+        end = np.where((end <= start) & (clock.kind == "of_day"), end + DAY, end)
+    else:
+        length_s = np.diff(np.unique(start)).min(initial=np.inf)
+        if not SHORTEST_PERIOD_S <= length_s < np.inf:
+            raise InputError(f"{table.name} does not say when its periods end; name demand.columns.period_end")
+        steps.append(f"each period lasts {length_s / MINUTE:g} minutes, which is the least time between two starts")
+        end = start + length_s
+    if (end <= start).any():
+        raise InputError(f"{table.name}, row {(end <= start).argmax() + 1}: the period does not end after it starts")
+    return clock, start, end
+
+
+def _clock_of(table: SmallTable, demand: TripsKeys, steps: list[str]) -> Clock:
+    column = table.columns["period_start"]
+    numbers = as_numbers(column, table.mark)
+    if np.isfinite(numbers).any():
+        if not demand.time_unit and 0 < np.nanmax(numbers) <= 24:
+            raise InputError(f"{table.name}: are its periods in hours or seconds? Set demand.time_unit to h or s")
+        unit = demand.time_unit or "s"
+        steps.append(f"read the periods in {unit} from time 0; demand.time_unit changes that")
+        return Clock("seconds", mark=table.mark, unit_s=times.UNITS_S[unit])
+    if np.isfinite(times.as_time_of_day(column)).any():
+        return Clock("of_day")
+    evidence = times.date_evidence(column)
+    if evidence.in_doubt and not (evidence.day_first or evidence.month_first or demand.date_order):
+        raise InputError(f"{table.name}: does '{evidence.unclear}' have the day first? Set demand.date_order")
+    return Clock("stamps", order=demand.date_order or evidence.likely_order)
+
+
+def _rate_unit_s(table: SmallTable, demand: TripsKeys, steps: list[str]) -> float:
+    title = table.titles["rate"]
+    by_name = [unit for pattern, unit in _RATE_UNITS.items() if re.search(pattern, plain(title))]
+    unit = demand.rate_unit or next(iter(by_name), None)
+    if unit is None:
+        raise InputError(f"{table.name}: is '{title}' in trips a second, or an hour? Set demand.rate_unit to s or h")
+    steps.append(f"read '{title}' as trips {_UNIT_WORDS[unit]}; demand.rate_unit changes that")
+    return times.UNITS_S[unit]
+
+
+def _zones(demand: TripsKeys, name: str, ids: np.ndarray, account: Account) -> Zones | ZonePoints:
+    if not demand.zones:
+        raise InputError(f"{name} has zone ids and needs their polygons: give --zones FILE (demand.zones)")
+    try:
+        layers: list[Any] = [read_layer(path) for path in demand.zones]
+    except InputError as no_polygons:
+        points = _zone_points(demand)
+        if points is None:
+            raise no_polygons from None
+        account.doubts.append(
+            "the zones are only points, so vehicles will stand on top of their riders and the waits will be too short. "
+            "Give polygons, unless the zones really are stops"
+        )
+        return points
+    zones = Zones.find(layers, "zone", ids, demand.zone_id)
+    if zones is None:
+        raise InputError(f"{name}: no column of the zone file holds its zone ids; name one with demand.zone_id")
+    return zones
+
+
+def _zone_points(demand: TripsKeys) -> ZonePoints | None:
+    own = {"id": demand.zone_id} if demand.zone_id else {}
+    try:
+        table = SmallTable(
+            demand.zones[0], POINT_NAMES | {"id": "zone zoneid id name node nodeid stop stopid"}, own=own
+        )
+    except InputError:
+        return None
+    has_points = table.has("id") and (table.has("x", "y") or table.has("lon", "lat"))
+    return ZonePoints(table) if has_points and len(demand.zones) == 1 else None

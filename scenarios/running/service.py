@@ -1,0 +1,89 @@
+"""What the user should know of the service before the runs: its vehicles, and the riders whom none of them fits."""
+
+from collections import Counter
+from typing import Any
+
+import pandas as pd
+
+from ridelab.analysis.wording import listed
+from ridelab.scenarios.running.mix import features_of, is_mixed
+from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.simulator import needs
+
+EVERY_KIND = 10_000  # a fleet of this size has every kind of vehicle that any size would
+MOST_LISTED = 6
+
+
+def service_facts(builder: WorldBuilder, sizes: list[int]) -> dict[str, Any]:
+    """For the manifest. `sizes` is empty if they are still to be searched for."""
+    keys, vehicles = builder.scenario.fleet, builder.vehicles
+    kinds = features_of(keys, vehicles, max(len(vehicles or []), EVERY_KIND if keys.types else 1)).drop_duplicates()
+    riders = _riders(builder)
+    return {
+        "mix": [_mix(builder, size) for size in sizes[:MOST_LISTED] if kinds["type"].nunique() > 1],
+        "notices": [*_about_the_file(builder, sizes), *_times_for_nobody(builder, riders)],
+        "warnings": _unservable(riders, kinds),
+    }
+
+
+def has_parties_or_needs(builder: WorldBuilder) -> bool:
+    demand, trips = builder.scenario.demand, builder.trips
+    return bool(demand.parties or demand.needs or (trips and {"party", "needs"} & set(trips.windows[0].table)))
+
+
+def _riders(builder: WorldBuilder) -> Counter[tuple[int, str]]:
+    """How many requests have each party and needs, in one replication of each window."""
+    if not has_parties_or_needs(builder):
+        return Counter()
+    riders: Counter[tuple[int, str]] = Counter()
+    for window in range(builder.window_count):
+        requests = builder.requests(window)
+        riders.update(zip(requests.party.tolist(), requests.needs, strict=True))
+    return riders
+
+
+def _mix(builder: WorldBuilder, size: int) -> str:
+    counts = features_of(builder.scenario.fleet, builder.vehicles, size)["type"].value_counts(sort=False)
+    parts = [f"{name or 'no type'} {count:,}" for name, count in counts.items()]
+    return f"{size:,} in all, by type: {', '.join(parts)}"
+
+
+def _about_the_file(builder: WorldBuilder, sizes: list[int]) -> list[str]:
+    vehicles, keys = builder.vehicles, builder.scenario.fleet
+    if vehicles is None:
+        return []
+    notices = []
+    name = vehicles.facts["file"]
+    if max(sizes, default=len(vehicles) + 1) > len(vehicles):
+        notices.append(f"a fleet of more than {len(vehicles):,} takes the rows of {name} again, keeping their mix")
+    if min(sizes, default=0) < len(vehicles) and is_mixed(vehicles):
+        notices.append(f"a smaller fleet takes the rows of {name} so that it keeps their mix")
+    if len(keys.mix) > 1 and vehicles.own["type"].notna().any():
+        notices.append(f"{name} gives each vehicle's type, so the shares or counts of fleet.types are not used")
+    return notices
+
+
+def _times_for_nobody(builder: WorldBuilder, riders: Counter[tuple[int, str]]) -> list[str]:
+    known = needs.all_names(text for _, text in riders)
+    others = f"Their needs are {listed(known[:MOST_LISTED])}" if known else "Name a column as demand.columns.needs"
+    return [
+        f"service.{key}: no request needs '{name}'. {others}"
+        for key in ("boarding", "alighting")
+        for name in getattr(builder.scenario.service, key)
+        if name not in known
+    ]
+
+
+def _unservable(riders: Counter[tuple[int, str]], kinds: pd.DataFrame) -> list[str]:
+    reasons: Counter[str] = Counter()
+    offered = [(seats, set(needs.names_in(offers))) for seats, offers in zip(kinds.seats, kinds.offers, strict=True)]
+    for (party, text), count in riders.items():
+        if not any(party <= seats and offers.issuperset(needs.names_in(text)) for seats, offers in offered):
+            reasons[needs.why_unservable(party, text, kinds.seats.to_numpy(), kinds.offers.to_numpy())] += count
+    if not reasons:
+        return []
+    why = "; ".join(f"{reason[:80]} ({count:,})" for reason, count in reasons.most_common(MOST_LISTED))
+    return [
+        f"{reasons.total():,} of {riders.total():,} requests can never be served: {why}. "
+        "Check the vehicles' seats and offers"
+    ]

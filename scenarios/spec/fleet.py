@@ -1,0 +1,115 @@
+"""The keys under `fleet` and `service`. See `schema.py`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ridelab.scenarios.spec.fields import (
+    Cost,
+    FleetStart,
+    Names,
+    NeedName,
+    Ratios,
+    Seats,
+    Share,
+    ShiftUnit,
+    Sizes,
+    Span,
+    Text,
+    VehiclesColumns,
+    require_whole,
+    whole,
+)
+from ridelab.scenarios.spec.section import Section
+from ridelab.simulator import limits
+
+
+class VehicleType(Section):
+    """What it leaves out comes from the keys of the same names under fleet."""
+
+    name: Text
+    share: Share | None = None
+    """Its share of the fleet. One type may leave it out, and then has the rest."""
+    count: Annotated[int, BeforeValidator(whole(0, limits.VEHICLES))] | None = None
+    """Its number of vehicles, in place of a share. A fleet of another size keeps the proportions."""
+    seats: Seats | None = None
+    offers: Names | None = None
+    cost_per_hour: Cost | None = None
+    cost_per_km: Cost | None = None
+
+
+class FleetKeys(Section):
+    size: Sizes | None = None
+    """A number or a list. By default the rows of the vehicles file, or a size that fits the demand."""
+    trips_per_vehicle: Ratios | None = None
+    """Sizes given as requests for each vehicle, as in the paper."""
+    start: FleetStart = "demand"
+    """demand, random_depot, a depot, a list of depots, or a vehicles file."""
+    columns: VehiclesColumns = {}
+    """The vehicles file's column for each role that is not recognised, as in {shift_start: Sign on}."""
+    time_unit: ShiftUnit | None = None
+    """How the vehicles file's shifts are read if they are plain numbers: s, min, h or hhmm."""
+    types: Annotated[list[VehicleType], Field(max_length=100)] = []
+    """The kinds of vehicle, as in {name: van, share: 40%, seats: 8, offers: [wheelchair]}."""
+    seats: Seats = 1
+    """For each vehicle whose seats are not given by its type or in a vehicles file."""
+    offers: Names = []
+    """Likewise, the riders' needs that it can meet."""
+    cost_per_hour: Cost | None = None
+    """Likewise, what an hour on duty costs, in any currency."""
+    cost_per_km: Cost | None = None
+    return_to_start: bool = False
+    """Each vehicle is back where it started by the end of its shift, or once the work is done."""
+    boarding: Span = 0.0
+    alighting: Span = 0.0
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.size and self.trips_per_vehicle:
+            raise ValueError("give either size or trips_per_vehicle")
+        if (self.columns or self.time_unit) and not isinstance(self.start, Path):
+            raise ValueError("columns and time_unit apply to a vehicles file; name one as start, or remove them")
+        if self.types:
+            self._check_types()
+        return self
+
+    def _check_types(self) -> None:
+        if len({kind.name.lower() for kind in self.types}) < len(self.types):
+            raise ValueError("two types have the same name")
+        shares = [kind.share for kind in self.types if kind.share is not None]
+        counts = [kind.count for kind in self.types if kind.count is not None]
+        if counts and (shares or len(counts) < len(self.types)):
+            raise ValueError("give every type a count, or else use only shares")
+        if counts and not 0 < sum(counts) <= limits.VEHICLES:
+            raise ValueError(f"the types' counts must sum to between 1 and {limits.VEHICLES:,}")
+        if not counts and len(shares) < len(self.types) - 1 and (shares or not isinstance(self.start, Path)):
+            raise ValueError("give each type a share or a count. Only one may be left to take the rest")
+        if len(shares) == len(self.types) or sum(shares) > 1:
+            require_whole("the types' shares", shares)
+
+    @property
+    def mix(self) -> list[float]:
+        """The proportions of the types. Empty if they have none, which leaves that to a vehicles file."""
+        given = [kind.count if kind.share is None else kind.share for kind in self.types]
+        if given.count(None) > 1:
+            return []
+        rest = max(round(1 - sum(filter(None, given)), 9), 0.0)
+        return [rest if amount is None else amount for amount in given]
+
+
+def _by_need(value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise ValueError("give a time for each need, as in {wheelchair: 4 min}. The time for all others is under fleet")
+    return value
+
+
+class Service(Section):
+    wait_target: Span | None = None
+    """A rider who is picked up within this time is on time."""
+    boarding: Annotated[dict[NeedName, Span], BeforeValidator(_by_need)] = {}
+    """The boarding time for riders with each need, in place of fleet.boarding."""
+    alighting: Annotated[dict[NeedName, Span], BeforeValidator(_by_need)] = {}
+    """Likewise, in place of fleet.alighting."""
+    appointment_slack: Span = 900.0
+    """A trip with only an appointment is released this long before the last pickup that would meet it."""
