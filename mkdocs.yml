@@ -45,6 +45,8 @@ nav:
   - Guides:
       - Your data:
           - guides/own-trips.md
+          - guides/operator.md
+          - guides/new-service.md
           - guides/zones.md
           - guides/fetch.md
           - guides/travel-model.md
@@ -68,6 +70,7 @@ nav:
       - reference/commands.md
       - reference/trips.md
       - reference/vehicles.md
+      - reference/service.md
       - reference/travel.md
       - reference/policies.md
       - reference/interface.md

@@ -11,17 +11,21 @@ VEHICLES_TRIED = 5  # for a place ahead in the queue
 def most_pressing(view: View, vehicle: int, usual: int) -> int:
     """The rule's usual choice for a free vehicle, unless another rider's deadline is worth the longer drive."""
     waiting = view.waiting()
-    terms = view.terms.part(requests=waiting)
-    pickup_s = view.pickup_time(vehicle, waiting)
+    still_due = np.minimum(view.requests.latest_pickup_s[waiting], view.requests.arrive_by_s[waiting])
+    options = waiting[((still_due >= view.now) & (still_due < np.inf)) | (waiting == usual)]
+    if len(options) == 1:
+        return usual
+    terms = view.terms.part([vehicle], options)
+    place, free_s = view.free(vehicle)
+    drive_s = view.travel.time(place, view.requests.origin[options])
+    pickup_s = terms.pickup_s(0, np.arange(len(options)), free_s, drive_s)
     due_s = terms.due_s()
     urgency_s, _ = terms.urgency(view.now)
     can_be_kept = np.isfinite(due_s) & (pickup_s <= due_s + ROUNDING_S)
     # Never choose a rider for whom the vehicle would stand about: a booking, or one who must wait for its break.
-    place, free_s = view.free(vehicle)
-    at_once = pickup_s <= free_s + view.travel.time(place, view.requests.origin[waiting]) + ROUNDING_S
-    is_option = (can_be_kept & at_once) | (waiting == usual)
+    at_once = pickup_s <= free_s + drive_s + ROUNDING_S
     cost_s = pickup_s - np.where(can_be_kept, urgency_s, 0.0)
-    return int(waiting[np.where(is_option, cost_s, np.inf).argmin()])
+    return int(options[np.where((can_be_kept & at_once) | (options == usual), cost_s, np.inf).argmin()])
 
 
 def jump_the_queue(view: View, request: int, vehicle: int) -> list[int] | None:

@@ -32,7 +32,7 @@ from ridelab.simulator.state import CANCELLED, NONE, OPEN, REQUEST, UNSERVABLE, 
 from ridelab.simulator.tables import Run, tabulate
 from ridelab.simulator.travel.places import PLACE_WIDTH
 from ridelab.simulator.view import View
-from ridelab.simulator.world import World, has_misfits, terms_of
+from ridelab.simulator.world import World, has_deadlines, has_misfits, terms_of
 
 # SimPy breaks ties by priority. A vehicle's is its number; these come after every vehicle.
 SHIFT_END, REQUESTS, REMINDERS, CANCELLATIONS, PERIOD, STALL_CHECK = range(10**9, 10**9 + 6)
@@ -70,7 +70,7 @@ def simulate(world: World, policy: Policy, foresight: float | str = 0.0) -> Run:
         except PolicyError as error:
             raise PolicyError(f"{type(policy).__name__}, at {engine.env.now:.1f} s: {error}") from error
     facts = policy.facts() if hasattr(policy, "facts") else {}
-    in_given_order = engine.state.requests[np.argsort(engine.given_rows)]
+    in_given_order = engine.state.requests.take(np.argsort(engine.given_rows))
     reasons = {int(engine.given_rows[request]): reason for request, reason in engine.orders.reasons.items()}
     return tabulate(world, engine.all_terms, in_given_order, reasons, legs, stopwatch.seconds, facts)
 
@@ -112,7 +112,8 @@ class _Engine:
         known_s = np.maximum(np.minimum(requests.booked_s, requests.release_s - foresight_s), 0.0)
         self.all_terms = terms_of(world)  # by the rows of `world.requests`
         # Each request's row there. Of those that come in together, the most urgent is offered first.
-        self.given_rows: Ints = np.lexsort((self.all_terms.due_s(), requests.release_s, known_s))
+        urgency = [self.all_terms.due_s()] if has_deadlines(world) else []
+        self.given_rows: Ints = np.lexsort((*urgency, requests.release_s, known_s))
         self.known_s = known_s[self.given_rows]
         self.all_known = False
         self.reminders_left = 100_000 + 500 * len(requests)
@@ -285,7 +286,7 @@ class _Engine:
         records["status"] = OPEN
         places = np.stack([world.travel.place(world.requests.origin), terms.destination], axis=1)
         rows = self.given_rows
-        return records[rows], terms.requests[rows], places[rows].reshape(-1, PLACE_WIDTH)
+        return records.take(rows), terms.requests.take(rows), places.take(rows, axis=0).reshape(-1, PLACE_WIDTH)
 
     def _sift(self, first: int, end: int, fits_a_vehicle: Flags, now: float) -> None:
         """Show the needs of some new requests, and end those that no vehicle could ever take."""

@@ -51,6 +51,7 @@ class Orders:
         self._oldest_pending = 0  # every request before this one has been picked up or has ended
         self._status = state.requests["status"]
         self._holder = state.requests["vehicle"]
+        self._party = state.request_terms["party"]
         self._postponed_s = state.requests["postponed_s"]
         self._assign = direct(motion.assign, state.compiled, 0, 0, 0.0)
         self._reroute = Shortcut(motion.reroute)
@@ -232,7 +233,6 @@ class Orders:
         on_route = map(request_of, self._rider_stops(vehicle))
         on_board = {request for request in on_route if self._status.item(request) == ON_BOARD}
         picked_up = set(on_board)
-        party = self.requests.party
         free_seats = self.vehicles.seats.item(vehicle) - self.vehicles.onboard.item(vehicle)
         is_late_for_break = self._has_duties and bool(on_board) and self._is_break_time(vehicle, now)
         numbers = []
@@ -249,7 +249,7 @@ class Orders:
                 self._check_pickup(vehicle, request, now)
                 if request in picked_up:
                     raise PolicyError(f"vehicle {vehicle} would pick request {request} up twice")
-                free_seats -= party.item(request)
+                free_seats -= self._party.item(request)
                 if free_seats < 0:
                     raise PolicyError(f"vehicle {vehicle} has no seat left for request {request}")
                 if is_late_for_break and self._holder.item(request) != vehicle:
@@ -261,7 +261,7 @@ class Orders:
                 if request not in on_board:
                     raise PolicyError(f"vehicle {vehicle} would drop off request {request} without having it on board")
                 on_board.remove(request)
-                free_seats += party.item(request)
+                free_seats += self._party.item(request)
                 is_late_for_break &= bool(on_board)
                 numbers.append(dropoff_of(request))
         if on_board:

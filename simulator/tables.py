@@ -83,7 +83,7 @@ def tabulate(
     facts: dict[str, float | str],
 ) -> Run:
     """The tables, from the engine's records. `terms`, `records` and `reasons` have the world's rows."""
-    legs_by_vehicle = pd.DataFrame(legs[np.argsort(legs["vehicle"], kind="stable")])
+    legs_by_vehicle = pd.DataFrame(legs.take(np.argsort(legs["vehicle"], kind="stable")))
     requests = _requests_table(world, terms, records, reasons)
     return Run(requests, legs_by_vehicle, _vehicles_table(world, terms), cpu_s, dict(facts))
 

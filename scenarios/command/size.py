@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--target",
         action="append",
-        help="as in 'p95_wait_s<=5 min' (the default) or 'share_served>=95%%'; may be repeated",
+        help="as in 'p95_wait_s<=5 min' (the default) or 'share_on_time>=90%%'; may be repeated",
     )
     parser.add_argument("--most", type=int, metavar="K", help="the largest fleet to try (default: twice the requests)")
 

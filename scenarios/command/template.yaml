@@ -10,6 +10,7 @@ demand:
   # end: 2015-01-10 01:00
   # zones: taxi_zones.shp     # if the file has zone ids
   # sample: 2000              # drawn anew in each replication
+  # scale: 1.3                # 30% more riders
   # patience: 10 min          # a rider not picked up by then cancels
 
 travel:
@@ -20,6 +21,9 @@ fleet:
   size: [400, 600]            # a number, or a list to sweep
   start: demand               # drawn from the pickups; or [x, y], a list of depots, or a CSV
   seats: 1
+  # cost_per_hour: 40         # "ridelab examples operator" shows vehicle types, parties, needs and appointments
+
+# service: {wait_target: 10 min}   # adds the share of riders who are picked up in time
 
 policies:                     # the first is the baseline; "ridelab policies" lists them all
   - greedy

@@ -151,18 +151,22 @@ def _table_of_flows(demand: TripsKeys) -> SmallTable | None:
     if table.has("count", "rate"):
         table.discard("count" if "rate" in demand.columns else "rate")
     table.require("origin_zone", "destination_zone")
-    may_be_trips = not is_named and table.has("period_start") and plain(table.titles["period_start"]) in _TRIPS_TIMES
-    return None if may_be_trips and not _has_periods(table, demand) else table
+    return None if not is_named and _are_trips(table, demand) else table
 
 
-def _has_periods(table: SmallTable, demand: TripsKeys) -> bool:
-    """Whether a table's times are those of periods, which are alike, and not those of rides, which differ."""
+def _are_trips(table: SmallTable, demand: TripsKeys) -> bool:
+    """Whether a table is named like one of trips, and has the times of rides. Periods are round, or all alike."""
+    titles = {role: plain(title) for role, title in table.titles.items()}
+    if titles.get("period_start") not in _TRIPS_TIMES or titles["origin_zone"] not in ROLES["origin_zone"]:
+        return False
     try:
         _, start, end = _periods(table, demand, [])
     except InputError:
-        return False
+        return True
     lengths = np.unique(end - start)
-    return bool(len(lengths) <= max(2, table.rows / 10) and (lengths % 10 == 0).all())
+    are_alike = len(lengths) <= max(2, table.rows / 10) and not (lengths % 10).any()
+    are_round = not (np.append(start, end) % SHORTEST_PERIOD_S).any()
+    return not (are_alike or are_round)
 
 
 def _periods(table: SmallTable, demand: TripsKeys, steps: list[str]) -> tuple[Clock, Floats, Floats]:

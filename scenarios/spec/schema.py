@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.demand import Demand as Demand
+from ridelab.scenarios.spec.demand import Synthetic as Synthetic
 from ridelab.scenarios.spec.fields import (
     NUMBER_OR_TEXT,
     Foresight,
