@@ -1,5 +1,7 @@
 """Polygons of a city's areas: reading them, naming them, and bringing them into a run's plane."""
 
+import codecs
+import io
 import re
 import warnings
 import zipfile
@@ -101,6 +103,7 @@ def read_layer(path: Path) -> Layer:
     """A zone file's polygons. They are in degrees, or have no CRS if the file is in plain metres."""
     path = zone_files(path)[0]
     layer = _read_geometries(path)
+    features = 0 if layer is None else len(layer)
     if layer is not None:
         layer = _valid_polygons(layer)
     if layer is None or layer.empty:
@@ -114,8 +117,18 @@ def read_layer(path: Path) -> Layer:
         layer = layer.to_crs(DEGREES)
     elif path.suffix == ".shp":
         raise InputError(f"{path.name} does not say which coordinate system it is in; put its .prj file beside it")
-    layer.attrs["name"] = path.name
+    layer.attrs |= {"name": path.name, "left_out": features - len(layer)}
     return layer
+
+
+def doubts_about(layers: list[Layer]) -> list[str]:
+    """A sentence for each file from `read_layer` that has features which are not polygons."""
+    return [
+        f"{layer.attrs['left_out']:,} of the features in {layer.attrs['name']} are not polygons, or are damaged, and "
+        "are left out"
+        for layer in layers
+        if layer.attrs["left_out"]
+    ]
 
 
 def _read_geometries(path: Path) -> Layer | None:
@@ -128,6 +141,8 @@ def _read_geometries(path: Path) -> Layer | None:
         with warnings.catch_warnings(action="ignore"):
             if suffix in (".parquet", ".geoparquet"):
                 table = geopandas.read_parquet(path)
+            elif suffix in (".geojson", ".json"):
+                table = geopandas.read_file(_as_utf8(path))
             else:
                 table = geopandas.read_file(_address_in_zip(path) if suffix == ".zip" else path)
             if isinstance(table, geopandas.GeoDataFrame):
@@ -138,6 +153,17 @@ def _read_geometries(path: Path) -> Layer | None:
     except Exception as error:  # GDAL and GEOS raise many kinds
         raise InputError(f"{path.name} cannot be read as a zone file{cause_of(error)}") from None
     return None
+
+
+def _as_utf8(path: Path) -> Path | io.BytesIO:
+    """GDAL reads GeoJSON in no other encoding, but an editor on Windows may have saved it in one."""
+    data = path.read_bytes()
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "cp1252"
+        return io.BytesIO(data.decode(encoding, errors="replace").encode())
+    return path
 
 
 def _address_in_zip(path: Path) -> str:

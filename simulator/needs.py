@@ -1,6 +1,7 @@
 """What riders need and vehicles offer, such as a wheelchair's space. Tables hold such names as "ramp, wheelchair"."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
@@ -16,10 +17,15 @@ SEPARATOR = ", "
 NOT_OFFERED = 1 << limits.OFFERS  # the bit of every need that no vehicle offers
 
 
+def plain_name(name: str) -> str:
+    """A name without what two people may type differently: case, spacing, and the ways of storing an accent."""
+    return " ".join(unicodedata.normalize("NFKC", name).lower().split())
+
+
 @lru_cache(maxsize=4096)
 def names_in(text: str) -> tuple[str, ...]:
     """The names in a text that has commas, semicolons or bars between them: each once, in lower case and in order."""
-    names = {" ".join(name.split()).lower() for name in re.split(r"[,;|]", text)}
+    names = {plain_name(name) for name in re.split(r"[,;|]", text)}
     return tuple(sorted(names - {""}))
 
 

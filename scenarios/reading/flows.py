@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.areas import doubts_about
 from ridelab.analysis.variation import COUNTS
 from ridelab.scenarios.reading import times
 from ridelab.scenarios.reading.account import OUTSIDE, Account
@@ -105,7 +106,13 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     account.drop(OUTSIDE, int((~in_window).sum()))
     account.drop("unknown_zone", int((in_window & ~is_placed).sum()))
     rows = in_window & is_placed
-    expected = (per_s * (end - start))[rows].round(9)
+    expected = (per_s * (end - start)).round(9)
+    if lost := expected[in_window & ~is_placed].sum():
+        unknown = next(key for keys in ids for key in keys[in_window & ~is_placed] if key not in zones.ids)
+        account.doubts.append(
+            f"about {lost:,.0f} trips are left out, since a zone such as '{unknown[:40]}' is not known"
+        )
+    expected = expected[rows]
     if not expected.sum() > 0:
         raise InputError(f"{table.name} has no trips in the window. Dropped: {account.reasons() or 'nothing'}")
 
@@ -246,6 +253,7 @@ def _zones(demand: TripsKeys, name: str, ids: np.ndarray, account: Account) -> Z
             "Give polygons, unless the zones really are stops"
         )
         return points
+    account.doubts += doubts_about(layers)
     zones = Zones.find(layers, "zone", ids, demand.zone_id)
     if zones is None:
         raise InputError(f"{name}: no column of the zone file holds its zone ids; name one with demand.zone_id")

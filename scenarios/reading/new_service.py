@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.analysis.areas import Layer, named_areas
+from ridelab.analysis.areas import Layer, doubts_about, named_areas
 from ridelab.scenarios.reading.account import Account
 from ridelab.scenarios.reading.clock import Clock
 from ridelab.scenarios.reading.demand import Trips, Window, drawn_table
@@ -79,6 +79,7 @@ def read_new_service(demand: NewServiceKeys, seed: int) -> Trips:
     districts = read_layer(demand.zones[0]) if demand.zones else area.layer
     if (districts.crs is None) != (area.layer.crs is None):
         raise InputError("demand.zones and demand.area must both be on the globe, or both be in plain metres")
+    doubts = doubts_about([area.layer, districts])
     lon, lat = area.layer.total_bounds.reshape(2, 2).mean(axis=0).tolist()
     crs = local_crs(lon, lat) if area.layer.crs else None
     whole = area.in_plane(crs)
@@ -99,7 +100,7 @@ def read_new_service(demand: NewServiceKeys, seed: int) -> Trips:
         shapes[used], weights[used] / weights.sum(), minutes, demand.requests_per_day, demand.ride_length
     )
     table = service.draw(stream(seed, 0, "demand"), 1.0)
-    account = Account(layout="a new service", steps=_steps(demand, table))
+    account = Account(layout="a new service", steps=_steps(demand, table), doubts=doubts)
     account.drawn = f"{demand.requests_per_day:,} made-up requests a day in {area.name}, drawn anew in each replication"
     window = Window(table, zero, zero, end_s=len(minutes) * MINUTE)
     outlines = named_areas(districts, demand.zone_id) if len(districts) > 1 else None

@@ -111,5 +111,5 @@ def as_keys(column: pa.Array) -> np.ndarray:
     """Zone ids as comparable text: 7, 7.0 and "007" are one id."""
     if pa.types.is_floating(column.type):
         column = pc.if_else(pc.is_finite(column), column, None).cast(pa.int64(), safe=False)
-    text = pc.replace_substring_regex(pc.utf8_lower(as_text(column)), _WHOLE_NUMBER, r"\1")
+    text = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_normalize(as_text(column), "NFKC")), _WHOLE_NUMBER, r"\1")
     return text.to_numpy(zero_copy_only=False)

@@ -51,6 +51,7 @@ class Places:
         centre: The middle of the demand, once it is known.
         zones: The polygons for each kind of zone id that the tables have.
         zone_paths: The zone files: the demand's own, or those fetched for its city.
+        layers: Their polygons.
         steps: The list in which to tell the user what was done.
     """
 
@@ -61,7 +62,7 @@ class Places:
         self.centre: tuple[float, float] | None = None
         self.zones: dict[str, Zones] = {}
         self.zone_paths: list[Path] = list(demand.zones)
-        self._layers = [read_layer(path) for path in self.zone_paths]
+        self.layers = [read_layer(path) for path in self.zone_paths]
         self._given_crs = None if demand.crs == "metres" else demand.crs
         self._swapped: dict[str, bool] = {}  # for each end in the current table, whether its latitude comes first
         self._centres_only: dict[str, bool] = {}  # and whether its coordinates are only the centres of its zones
@@ -102,19 +103,19 @@ class Places:
 
     def _find_zones(self, name: str, columns: Columns, first: ByRole) -> None:
         city = columns.layout.city
-        if city and not self._layers:
+        if city and not self.layers:
             self.zone_paths = cached_zones(city.zones)
-            self._layers = [read_layer(path) for path in self.zone_paths]
+            self.layers = [read_layer(path) for path in self.zone_paths]
         for kind in ZONE_KINDS:
             roles = [role for role in first if role.endswith(f"_{kind}")]
-            if roles and kind not in self.zones and self._layers:
+            if roles and kind not in self.zones and self.layers:
                 ids = np.concatenate([as_keys(first[role][:SAMPLE_IDS]) for role in roles])
-                if zones := Zones.find(self._layers, kind, ids, self.demand.zone_id):
+                if zones := Zones.find(self.layers, kind, ids, self.demand.zone_id):
                     self.zones[kind] = zones
 
         if all(map(columns.has_coordinates, ENDS)):  # with coordinates, the table can do without zones
             return
-        if not self._layers:
+        if not self.layers:
             fetch = f"run 'ridelab fetch {city.zones}' once, or " if city else ""
             raise InputError(f"{name} has zone ids and needs their polygons: {fetch}give --zones FILE (demand.zones)")
         if not self.zones:
@@ -269,12 +270,12 @@ class Places:
 
     def outlines(self) -> Any:
         """The coarsest zones as a planar GeoDataFrame, for maps and for waits by area. None if there are none."""
-        if not self._layers:
+        if not self.layers:
             return None
         if self.zones:
             outlines = min(self.zones.values(), key=lambda zones: len(zones.ids)).outlines()
         else:
-            outlines = named_areas(self._layers[0], self.demand.zone_id)
+            outlines = named_areas(self.layers[0], self.demand.zone_id)
         if (outlines.crs is not None) != self.geographic:
             return None
         return outlines.to_crs(self.crs) if self.crs else outlines

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ridelab.analysis.areas import doubts_about
 from ridelab.scenarios.reading import meals, rounding, times
 from ridelab.scenarios.reading.account import CUT_OFF, DUPLICATE, NOT_SELECTED, OUTSIDE, OUTSIDE_AREA, Account
 from ridelab.scenarios.reading.cleaning import POINTS, Faults, Reading, parse_trips
@@ -66,6 +67,7 @@ class Scan:
             yield from self._read_table(source)
         if not self.account.rows:
             raise InputError(f"{self.demand.title} has a header but no trips")
+        self.account.doubts += doubts_about([*self.places.layers, *([self.area.layer] if self.area else [])])
         self.account.steps += self._riders.steps()
         self.account.doubts += [*self._where.values_not_found(), *self._riders.doubts()]
 

@@ -6,8 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ridelab.scenarios.reading.keys import WEEK, DailyKeys, TripsKeys
 from ridelab.scenarios.reading.layouts import ByRole, Columns, named_columns
@@ -17,6 +15,7 @@ from ridelab.scenarios.reading.zones import read_layer
 from ridelab.simulator import InputError
 from ridelab.simulator.errors import suggest
 from ridelab.simulator.jit import Flags, Floats
+from ridelab.simulator.needs import plain_name
 
 WHERE = "where"  # the role of a column that selects rows is this, a space and a number
 MOST_VALUES_NOTED = 50  # of each such column, for messages
@@ -42,12 +41,12 @@ class Where:
     def keeps(self, batch: ByRole) -> Flags:
         kept = np.ones(len(batch["release"]), bool)
         for column, values in self._wanted.items():
-            text = pc.replace_substring_regex(pc.utf8_lower(as_text(batch[self._roles[column]])), _ZERO_DECIMALS, r"\1")
-            spellings = pa.array([spelling for value in values for spelling in _spellings(value)])
-            matches = pc.is_in(text, spellings)
-            self._matched |= {(column, found) for found in pc.unique(text.filter(matches)).to_pylist()}
-            self._seen[column].update(pc.unique(text)[:MOST_VALUES_NOTED].to_pylist())
-            kept &= matches.to_numpy(zero_copy_only=False)
+            encoded = as_text(batch[self._roles[column]]).dictionary_encode()
+            distinct = [_comparable(text) for text in encoded.dictionary.to_pylist()]
+            spellings = {spelling for value in values for spelling in _spellings(value)}
+            self._matched |= {(column, found) for found in spellings.intersection(distinct)}
+            self._seen[column].update(distinct[:MOST_VALUES_NOTED])
+            kept &= np.array([text in spellings for text in distinct], bool)[encoded.indices.to_numpy()]
         return kept
 
     def values_not_found(self) -> list[str]:
@@ -64,7 +63,11 @@ class Where:
 def _spellings(value: Any) -> tuple[str, ...]:
     if value is None or isinstance(value, bool):
         return _SPELLINGS[value]
-    return (re.sub(_ZERO_DECIMALS, r"\1", str(value).strip().lower()),)
+    return (_comparable(str(value)),)
+
+
+def _comparable(text: str) -> str:
+    return re.sub(_ZERO_DECIMALS, r"\1", plain_name(text))
 
 
 class Area:

@@ -49,8 +49,7 @@ class SmallTable:
         roles = _find_roles(source, wanted, named_columns(source.name, source.header, own, key))
         self.name = source.name
         self.header = source.header
-        label = {} if 0 in roles.values() else {"label": 0}
-        self.columns = _read_columns(source, roles | label, most_rows) if roles else {}
+        self.columns = _read_columns(source, roles | {"label": 0}, most_rows) if roles else {}
         last_label = as_text(self.columns.pop("label", pa.array([""]))[-1:])[0].as_py()
         self.has_totals = last_label.lower() in TOTALS
         if self.has_totals:

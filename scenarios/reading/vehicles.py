@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.names import about
+from ridelab.scenarios.reading.numbers import as_text
 from ridelab.scenarios.reading.plane import POINT_NAMES, Plane
 from ridelab.scenarios.reading.riders import as_names, is_blank
 from ridelab.scenarios.reading.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
@@ -123,6 +125,7 @@ def _own_values(table: SmallTable) -> pd.DataFrame:
         values["offers"] = names
     for role in COSTS:
         if table.has(role):
+            table.columns[role] = pc.replace_substring_regex(as_text(table.columns[role]), r"\p{Sc}", "")  # $ or €
             values[role] = table.numbers(role, blank=np.nan)
             if (values[role] < 0).any():
                 raise InputError(f"{table.name}, row {values[role].idxmin() + 1}: a cost cannot be negative")

@@ -89,11 +89,11 @@ def _type_of_each(keys: FleetKeys, vehicles: Vehicles | None, own: pd.DataFrame)
         if not keys.mix:
             raise InputError("fleet.types: give each a share or a count, or name a column as fleet.columns.type")
         return dealt(keys.mix, len(own))
-    position = {kind.name.lower(): position for position, kind in enumerate(keys.types)}
+    position = {needs.plain_name(kind.name): position for position, kind in enumerate(keys.types)}
     for row, name in enumerate(vehicles.own["type"].fillna(""), start=1):
-        if name.lower() not in position:
+        if needs.plain_name(name) not in position:
             raise InputError(
                 f"{vehicles.facts['file']}, row {row}: the type '{name}' is not in fleet.types. "
                 + suggest(name, position)
             )
-    return np.array([position[name.lower()] for name in own["type"]])
+    return np.array([position[needs.plain_name(name)] for name in own["type"]])

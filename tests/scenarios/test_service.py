@@ -80,6 +80,7 @@ def test_a_wrong_party_is_refused_unless_its_row_is_left_out(party):
     [
         ("Aid", ["Wheelchair ", "None", "", "oxygen; WHEELCHAIR"], ["wheelchair", "", "", "oxygen, wheelchair"]),
         ("Wheelchair?", ["Y", "N", "", "yes"], ["wheelchair", "", "", "wheelchair"]),
+        ("Aide", ["B\u00e9quille", "Be\u0301quille", "-", "N/A"], ["béquille", "béquille", "", ""]),
         ("child_seat", [1, 0, 0, 1], ["child seat", "", "", "child seat"]),
     ],
 )
@@ -162,6 +163,17 @@ def test_both_ends_must_be_in_the_area():
     assert dict(read.account.dropped) == {"outside_area": 2} and read.outlines.zone.tolist() == ["west", "east"]
     with pytest.raises(InputError, match="no trip has both ends in"):
         world({"file": file, "area": polygons("far.geojson", far=((9000, 9000, 9900, 9900), 1))})
+
+
+def test_an_area_may_be_in_a_windows_encoding_and_a_damaged_polygon_is_reported():
+    area = Path(polygons("a.geojson", Nord=((0, 0, 3000, 3000), 1), Sud=((0, -900, 3000, 0), 1)))
+    features = json.loads(area.read_text())
+    features["features"][0]["properties"]["name"] = "Côte"
+    features["features"].append({"type": "Feature", "properties": {}, "geometry": None})
+    for encoding in "utf-16", "cp1252":
+        area.write_text(json.dumps(features, ensure_ascii=False), encoding)
+        read = experiment({"file": trips(release=[0]), "area": str(area)}).variants[0].builder.trips
+        assert read.outlines.zone.tolist() == ["Côte", "Sud"] and "1 of the features" in read.account.warnings()[0]
 
 
 def test_each_day_is_a_replication():
