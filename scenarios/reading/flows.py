@@ -110,7 +110,7 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     if lost := expected[in_window & ~is_placed].sum():
         unknown = next(key for keys in ids for key in keys[in_window & ~is_placed] if key not in zones.ids)
         account.doubts.append(
-            f"about {lost:,.0f} trips are left out, since a zone such as '{unknown[:40]}' is not known"
+            f"about {lost:,.0f} trips are left out, as a zone like '{unknown[:40]}' is not known"
         )
     expected = expected[rows]
     if not expected.sum() > 0:
