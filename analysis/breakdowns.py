@@ -1,7 +1,8 @@
 """The operator's figures by area, hour, need and vehicle type."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from ridelab.simulator.tables import with_all_columns
 GROUPINGS = ("area", "hour", "need", "type")
 NO_NEED, NO_TYPE, NO_AREA = "(none)", "(no type)", "(outside)"
 _WORK = ["vehicle_hours", "load_s", "cost"]
+
+Clock = Callable[[pd.Series], pd.Series]  # from a run's times to seconds after a midnight
 
 
 def breakdown(runs: Run | Iterable[Run], by: str, zones: Any = None) -> pd.DataFrame:
@@ -46,10 +49,16 @@ def breakdown(runs: Run | Iterable[Run], by: str, zones: Any = None) -> pd.DataF
     Raises:
         InputError: `by` is none of the four.
     """
+    given = map(with_all_columns, [runs] if isinstance(runs, Run) else runs)
+    return breakdown_on_clocks(((run, partial(np.add, run.vehicles.clock_s.iloc[0])) for run in given), by, zones)
+
+
+def breakdown_on_clocks(runs: Iterable[tuple[Run, Clock]], by: str, zones: Any) -> pd.DataFrame:
+    """The same, for runs that each come with their clock."""
     require(by in GROUPINGS, f"figures cannot be broken down by '{by}'. {suggest(by, GROUPINGS)}")
     rider_tables, work_tables = [], []
-    for number, run in enumerate([runs] if isinstance(runs, Run) else runs):
-        riders, work = _grouped(with_all_columns(run), by, zones)
+    for number, (run, clock) in enumerate(runs):
+        riders, work = _grouped(with_all_columns(run), clock, by, zones)
         rider_tables.append(riders.assign(replication=number))
         work_tables.append(work)
     count = len(rider_tables)
@@ -94,15 +103,14 @@ def _mean_with_interval(riders: pd.DataFrame, column: str, replications: int) ->
     return pd.DataFrame({"": mean, "_low": mean - margin, "_high": mean + margin})
 
 
-def _grouped(run: Run, by: str, zones: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _grouped(run: Run, clock: Clock, by: str, zones: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each rider's `group`, `wait_s`, `on_time` and `late`; and each group's `_WORK`."""
     requests = measured(run)
     riders = punctuality(requests).assign(wait_s=requests.wait_s)
     work = Work(run)
     by_vehicle = pd.DataFrame(dict(zip(_WORK, (work.hours(), work.load_s(), work.cost()), strict=True)))
     if by == "hour":
-        clock_s = run.vehicles.clock_s.iloc[0]
-        return riders.assign(group=_hour_of(requests.release_s + clock_s)), _work_by_hour(work, clock_s)
+        return riders.assign(group=_hour_of(clock(requests.release_s))), _work_by_hour(work, clock)
     if by == "type":
         types = run.vehicles["type"].replace("", NO_TYPE)
         served = requests.wait_s.notna()
@@ -116,11 +124,12 @@ def _hour_of(clock_s: Any) -> Any:
     return (clock_s // HOUR_S % 24).astype(int)
 
 
-def _work_by_hour(work: Work, clock_s: float) -> pd.DataFrame:
+def _work_by_hour(work: Work, clock: Clock) -> pd.DataFrame:
+    [clock_s] = clock(pd.Series([0.0]))
     starts_s = np.arange(-(clock_s % HOUR_S), work.duty_end_s.max(), HOUR_S)
     spans = list(zip(starts_s, [*starts_s[1:], math.inf], strict=False))
     rows = [[figure(*span).sum() for figure in (work.hours, work.load_s, work.cost)] for span in spans]
-    table = pd.DataFrame(rows, _hour_of(starts_s + clock_s + 1), _WORK, dtype=float)
+    table = pd.DataFrame(rows, _hour_of(clock(pd.Series(starts_s + 1))).to_numpy(), _WORK, dtype=float)
     return table[(table.vehicle_hours > 0) | (table.cost > 0)]
 
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis import digest
-from ridelab.analysis.breakdowns import breakdown
+from ridelab.analysis.breakdowns import Clock, breakdown_on_clocks
 from ridelab.analysis.comparison import PRECISION, compare, compare_for_display
 from ridelab.analysis.files import read_csv
 from ridelab.analysis.measures import measured
-from ridelab.analysis.variation import DAY_S, Case
+from ridelab.analysis.variation import Case
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.tables import TABLES
 
@@ -176,6 +175,14 @@ class Results:
         zero = zeros[row["replication"] if len(zeros) > 1 else 0]
         return pd.Timestamp(zero) if isinstance(zero, str) else None
 
+    def _clock_times(self, row: Mapping[str, Any], times_s: pd.Series) -> pd.Series | None:
+        """What the clocks showed at some times of a run, also after they were put forward or back."""
+        zero = self._time_zero(row)
+        if zero is None:
+            return None
+        zero = zero.tz_localize(self.manifest.get("timezone"), ambiguous=True, nonexistent="shift_forward")
+        return (zero + pd.to_timedelta(times_s.round(), "s")).dt.tz_localize(None)
+
     def breakdown(self, by: str, policy: str | None = None, fleet: int | None = None) -> pd.DataFrame:
         """The operator's figures for each group of riders, over all the replications.
 
@@ -196,21 +203,23 @@ class Results:
         keys = [*self.swept, "fleet", "policy"]
         tables = []
         for values, runs in rows.groupby(keys, sort=False, dropna=False):
-            table = breakdown(map(self._run_with_clock, runs.to_dict("records")), by, self.zones)
+            table = breakdown_on_clocks(map(self._run_with_clock, runs.to_dict("records")), by, self.zones)
             for position, (key, value) in enumerate(zip(keys, values, strict=True)):
                 table.insert(position, key, value)
             tables.append(table)
         return pd.concat(tables, ignore_index=True)
 
-    def _run_with_clock(self, row: dict[str, Any]) -> Run:
-        """Release 1.0 kept the time of day only in the manifest."""
+    def _run_with_clock(self, row: dict[str, Any]) -> tuple[Run, Clock]:
         run = self.run(name=row["run"])
-        if "clock_s" in run.vehicles:
-            return run
-        zeros = self.manifest["time_zero"]
-        zero = self._time_zero(row)
-        clock_s = zero.timestamp() if zero else zeros[min(row["replication"], len(zeros) - 1)]
-        return replace(run, vehicles=run.vehicles.assign(clock_s=clock_s % DAY_S))
+        zeros = Case(self.manifest, row).reading.get("time_zero") or self.manifest["time_zero"]
+
+        def clock_s(times_s: pd.Series) -> pd.Series:
+            shown = self._clock_times(row, np.floor(times_s))
+            if shown is None:
+                return times_s + zeros[row["replication"] if len(zeros) > 1 else 0]
+            return (shown - shown.dt.normalize()).dt.total_seconds()
+
+        return run, clock_s
 
     @cached_property
     def zones(self) -> Any:

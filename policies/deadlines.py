@@ -45,10 +45,14 @@ def jump_the_queue(view: View, request: int, vehicle: int) -> list[int] | None:
     apart_s = view.travel.time(view.requests.origin[can_wait], view.requests.origin[request])
     for other in list(dict.fromkeys(holder[can_wait[np.argsort(apart_s, kind="stable")]].tolist()))[:VEHICLES_TRIED]:
         route = view.route(other)
-        displaced = can_wait[holder[can_wait] == other].tolist()
-        view.set_route(other, [stop for stop in route if stop.request not in displaced])
-        if view.pickup_time(other, request) <= own_due_s:
-            view.assign(other, request)
-            return displaced
-        view.set_route(other, route)
+        queue = [stop.request for stop in route if stop.kind == "pickup" and stop.request is not None]
+        displaced: list[int] = []
+        while queue and queue[-1] in can_wait:  # from the back, and no further than is needed
+            displaced.insert(0, queue.pop())
+            view.unassign(displaced[0])
+            if view.pickup_time(other, request) <= own_due_s:
+                view.assign(other, request)
+                return displaced
+        if displaced:
+            view.set_route(other, route)
     return None

@@ -75,8 +75,8 @@ def _trips(results: Results, row: dict[str, Any]) -> Layer:
     requests = measured(run)
     table = requests[_TRIP_COLUMNS].join(punctuality(requests)[["on_time", "late"]])
     table = table.assign(wait_min=requests.wait_s / 60, vehicle_type=requests.vehicle.map(run.vehicles["type"]))
-    if zero := results._time_zero(row):
-        table["release_time"] = zero + pd.to_timedelta(requests.release_s.round(), "s")
+    if (release_time := results._clock_times(row, requests.release_s)) is not None:
+        table["release_time"] = release_time
     for position, key in enumerate([*results.swept, "fleet", "policy", "replication"]):
         table.insert(position, key, row[key])
     return trip_lines(table, requests, run.crs)

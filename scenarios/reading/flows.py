@@ -12,29 +12,44 @@ import pandas as pd
 from ridelab.analysis.areas import doubts_about
 from ridelab.analysis.variation import COUNTS
 from ridelab.scenarios.reading import times
-from ridelab.scenarios.reading.account import OUTSIDE, Account
+from ridelab.scenarios.reading.account import NOT_SELECTED, OUTSIDE, Account
 from ridelab.scenarios.reading.clock import Clock
 from ridelab.scenarios.reading.demand import Trips, Window, drawn_table
 from ridelab.scenarios.reading.keys import TripsKeys, given_keys
 from ridelab.scenarios.reading.layouts import numbers_by_name
 from ridelab.scenarios.reading.names import FLOW_ROLES, ROLES, plain, recognised
-from ridelab.scenarios.reading.numbers import as_keys, as_numbers
+from ridelab.scenarios.reading.numbers import as_keys, as_numbers, as_text
+from ridelab.scenarios.reading.opening import opening_s
 from ridelab.scenarios.reading.plane import POINT_NAMES
 from ridelab.scenarios.reading.projection import DEGREES, local_crs, off_globe, transform
 from ridelab.scenarios.reading.scan import clock_reading
+from ridelab.scenarios.reading.selection import Where
 from ridelab.scenarios.reading.sources import open_tables
 from ridelab.scenarios.reading.tables import SmallTable
+from ridelab.scenarios.reading.time_kinds import any_match, midnights
 from ridelab.scenarios.reading.times import DAY, HOUR, MINUTE
 from ridelab.scenarios.reading.zones import Zones, read_layer
 from ridelab.simulator import InputError, limits
 from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.jit import Flags, Floats, Ints
 from ridelab.simulator.streams import stream
 
 MOST_ROWS = 2_000_000
 SHORTEST_PERIOD_S = 5 * MINUTE  # of a table that gives only the starts of its periods
 
-_KEYS = ("file", "start", "end", "zones", "zone_id", "columns", "decimal", "date_order", "time_unit", "rate_unit")
+_KEYS = (
+    "file",
+    "start",
+    "end",
+    "zones",
+    "zone_id",
+    "columns",
+    "decimal",
+    "date_order",
+    "time_unit",
+    "rate_unit",
+    "where",
+)
 _RATE_UNITS = {"(hour|hr|perh|hourly.*)$": "h", "(minute|min)$": "min", "day$": "d", "(second|sec|pers|^q)$": "s"}
 _UNIT_WORDS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day", "ms": "a millisecond"}
 _TRIPS_TIMES = {*ROLES["release"], *ROLES["pickup"]}
@@ -88,7 +103,15 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     if unused_keys := [key for key in given_keys(demand) if key not in _KEYS]:
         raise InputError(f"demand.{unused_keys[0]} applies to a file of trips, not to counts between zones; remove it")
     account = Account(layout=COUNTS, columns=table.titles, unused_columns=table.unused, rows=table.rows)
+    where = Where(demand.where)
+    wanted = where.keeps(table.columns)
+    account.doubts += where.values_not_found()
+    account.drop(NOT_SELECTED, int((~wanted).sum()))
+    require(wanted.any(), next(iter(account.doubts), f"demand.where: no row of {table.name} meets all the conditions"))
     clock, start, end = _periods(table, demand, account.steps)
+    if clock.kind == "of_day":
+        clock, start, end = _on_their_days(table, demand, start, end, wanted)
+    account.unused_columns = table.unused
     are_rates = table.has("rate")
     amounts = table.numbers("rate" if are_rates else "count", blank=0.0)
     if (amounts < 0).any():
@@ -96,25 +119,33 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     per_s = amounts / (_rate_unit_s(table, demand, account.steps) if are_rates else end - start)
 
     [(given_start, given_end)] = demand.spans
-    zero = clock_reading(given_start, clock, default=0.0 if clock.kind == "seconds" else start.min())
-    window_end = clock_reading(given_end, clock, default=end.max())
+    zero = clock_reading(given_start, clock, default=0.0 if clock.kind == "seconds" else start[wanted].min())
+    window_end = clock_reading(given_end, clock, default=end[wanted].max())
     start, end = np.maximum(start, zero), np.minimum(end, window_end)
     ids = [as_keys(table.columns[role]) for role in ("origin_zone", "destination_zone")]
     zones = _zones(demand, table.name, np.concatenate(ids), account)
     origin, destination = (zones.ids.get_indexer(pd.Index(keys)) for keys in ids)
-    in_window, is_placed = end > start, (origin >= 0) & (destination >= 0)
-    account.drop(OUTSIDE, int((~in_window).sum()))
+    in_window, is_placed = wanted & (end > start), (origin >= 0) & (destination >= 0)
+    account.drop(OUTSIDE, int((wanted & ~in_window).sum()))
     account.drop("unknown_zone", int((in_window & ~is_placed).sum()))
     rows = in_window & is_placed
     expected = (per_s * (end - start)).round(9)
     if lost := expected[in_window & ~is_placed].sum():
         unknown = next(key for keys in ids for key in keys[in_window & ~is_placed] if key not in zones.ids)
-        account.doubts.append(
-            f"about {lost:,.0f} trips are left out, as a zone like '{unknown[:40]}' is not known"
-        )
+        account.doubts.append(f"about {lost:,.0f} trips are left out, as a zone like '{unknown[:40]}' is not known")
     expected = expected[rows]
     if not expected.sum() > 0:
         raise InputError(f"{table.name} has no trips in the window. Dropped: {account.reasons() or 'nothing'}")
+
+    if (
+        repeats := pd.DataFrame({"from": origin, "to": destination, "start": start, "end": end})[rows]
+        .duplicated()
+        .sum()
+    ):
+        account.doubts.append(
+            f"{repeats:,} rows have the same zones and period as another, and are added to it. "
+            "If they are of other days, choose one with demand.where"
+        )
 
     lon, lat = np.median(zones.centres, axis=0).tolist()
     crs = local_crs(lon, lat) if zones.geographic else None
@@ -147,14 +178,17 @@ def _table_of_flows(demand: TripsKeys) -> SmallTable | None:
         has = {role for role, wanted in FLOW_ROLES.items() if names.intersection(wanted) or role in demand.columns}
         if not (has >= {"origin_zone", "destination_zone"} and has & {"count", "rate"}):
             return None
-        if names & _TRIPS_TIMES and (names.intersection(ROLES["id"]) or "period_start" not in has):
+        could_be_trips = names & _TRIPS_TIMES and names.intersection(ROLES["origin_zone"])
+        if could_be_trips and (names.intersection(ROLES["id"]) or not has & {"period_start", "hour"}):
             return None
     if others := set(demand.columns) - set(FLOW_ROLES):
         if is_named:
             raise InputError(f"demand.columns.{min(others)} applies to a file of trips, not to counts between zones")
         return None
     wanted = {role: " ".join(names) for role, names in FLOW_ROLES.items()}
-    table = SmallTable(file, wanted, MOST_ROWS, demand.columns, "demand.columns", demand.decimal)
+    table = SmallTable(
+        file, wanted, MOST_ROWS, demand.columns, "demand.columns", demand.decimal, Where(demand.where).columns
+    )
     if table.has("count", "rate"):
         table.discard("count" if "rate" in demand.columns else "rate")
     table.require("origin_zone", "destination_zone")
@@ -212,10 +246,32 @@ def _periods(table: SmallTable, demand: TripsKeys, steps: list[str]) -> tuple[Cl
     return clock, start, end
 
 
+def _on_their_days(
+    table: SmallTable, demand: TripsKeys, start: Floats, end: Floats, wanted: Flags
+) -> tuple[Clock, Floats, Floats]:
+    """Periods that are times of day go on their rows' dates. Without any, those of a night's end go on the next day."""
+    if table.has("date"):
+        days = midnights(table.columns["date"], _date_order(table, "date", demand), table.mark)
+        if np.isfinite(days).any():
+            days = table.checked("date", days)
+            return Clock("stamps"), days + start, days + end
+        table.discard("date")
+    days = DAY * (start < opening_s(start[wanted], end[wanted]))
+    return Clock("of_day"), days + start, days + end
+
+
+def _date_order(table: SmallTable, role: str, demand: TripsKeys) -> times.DateOrder:
+    evidence = times.date_evidence(table.columns[role])
+    if evidence.in_doubt and not (evidence.day_first or evidence.month_first or demand.date_order):
+        raise InputError(f"{table.name}: does '{evidence.unclear}' have the day first? Set demand.date_order")
+    return demand.date_order or evidence.likely_order
+
+
 def _clock_of(table: SmallTable, demand: TripsKeys, steps: list[str]) -> Clock:
     column = table.columns["period_start"]
     numbers = as_numbers(column, table.mark)
-    if np.isfinite(numbers).any():
+    is_like_0700 = any_match(as_text(column), r"^0\d[.,]?\d\d$") and not demand.time_unit
+    if np.isfinite(numbers).any() and not is_like_0700:
         if not demand.time_unit and 0 < np.nanmax(numbers) <= 24:
             raise InputError(f"{table.name}: are its periods in hours or seconds? Set demand.time_unit to h or s")
         unit = demand.time_unit or "s"
@@ -223,10 +279,7 @@ def _clock_of(table: SmallTable, demand: TripsKeys, steps: list[str]) -> Clock:
         return Clock("seconds", mark=table.mark, unit_s=times.UNITS_S[unit])
     if np.isfinite(times.as_time_of_day(column)).any():
         return Clock("of_day")
-    evidence = times.date_evidence(column)
-    if evidence.in_doubt and not (evidence.day_first or evidence.month_first or demand.date_order):
-        raise InputError(f"{table.name}: does '{evidence.unclear}' have the day first? Set demand.date_order")
-    return Clock("stamps", order=demand.date_order or evidence.likely_order)
+    return Clock("stamps", order=_date_order(table, "period_start", demand))
 
 
 def _rate_unit_s(table: SmallTable, demand: TripsKeys, steps: list[str]) -> float:

@@ -116,6 +116,7 @@ FLOW_ROLES: dict[str, list[str]] = {
     "period_start": "periodstart startt tstart start starts starttime begin fromtime time period".split(),
     "period_end": "periodend endt tend end ends endtime totime until".split(),
     "hour": "hour hourofday".split(),
+    "date": "date servicedate day".split(),
 }
 TOTALS = ["total", "totals", "total:", "grand total", "subtotal", "sum", "average"]  # in place of an id
 KNOWN_NAMES = {name for names in ROLES.values() for name in names}

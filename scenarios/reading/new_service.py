@@ -14,6 +14,7 @@ from ridelab.scenarios.reading.demand import Trips, Window, drawn_table
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.names import plain
 from ridelab.scenarios.reading.numbers import as_numbers
+from ridelab.scenarios.reading.opening import opening_s
 from ridelab.scenarios.reading.projection import local_crs
 from ridelab.scenarios.reading.selection import Area
 from ridelab.scenarios.reading.times import DAY, HOUR, MINUTE
@@ -24,7 +25,8 @@ from ridelab.simulator.jit import Floats
 from ridelab.simulator.streams import stream
 
 DESTINATIONS_CONSIDERED = 30
-RIDE_LOG_SPREAD = 0.5  # a ride's appeal is a bell curve in the logarithm of its length
+MISSED_LENGTH = 0.2  # a median ride that is off by this share gets a warning
+RIDE_LOG_SPREAD = 0.5  # the lengths that riders have in mind are log-normal
 
 
 class NewServiceKeys(TripsKeys, Protocol):
@@ -100,7 +102,10 @@ def read_new_service(demand: NewServiceKeys, seed: int) -> Trips:
         shapes[used], weights[used] / weights.sum(), minutes, demand.requests_per_day, demand.ride_length
     )
     table = service.draw(stream(seed, 0, "demand"), 1.0)
-    account = Account(layout="a new service", steps=_steps(demand, table), doubts=doubts)
+    ride_m = np.hypot(table.origin_x - table.destination_x, table.origin_y - table.destination_y).median()
+    if demand.ride_length and abs(ride_m / demand.ride_length - 1) > MISSED_LENGTH:
+        doubts.append(f"demand.ride_length does not fit the area, and the median ride is {ride_m / 1000:,.1f} km")
+    account = Account(layout="a new service", steps=_steps(demand, ride_m), doubts=doubts)
     account.drawn = f"{demand.requests_per_day:,} made-up requests a day in {area.name}, drawn anew in each replication"
     window = Window(table, zero, zero, end_s=len(minutes) * MINUTE)
     outlines = named_areas(districts, demand.zone_id) if len(districts) > 1 else None
@@ -125,6 +130,9 @@ def _minutes(demand: NewServiceKeys) -> tuple[float, Floats]:
     """The time of day at time 0, and the chance of each minute from then until the service closes."""
     profile = np.array(demand.hourly_profile or np.ones(24), float)
     start_s, length_s = (demand.daily.start_s, demand.daily.length_s) if demand.daily else (0.0, DAY)
+    if not demand.daily and profile.any():
+        hours_s = np.flatnonzero(profile) * HOUR
+        start_s = opening_s(hours_s, hours_s + HOUR)
     clock = start_s + np.arange(0, length_s, MINUTE)
     weights = profile[(clock // HOUR).astype(int) % 24]
     if not weights.any():
@@ -133,12 +141,12 @@ def _minutes(demand: NewServiceKeys) -> tuple[float, Floats]:
     return float(clock[first]), weights[first : last + 1] / weights.sum()
 
 
-def _steps(demand: NewServiceKeys, table: pd.DataFrame) -> list[str]:
+def _steps(demand: NewServiceKeys, ride_m: float) -> list[str]:
     where = f"by '{demand.weights}'" if demand.weights else "evenly over the area; demand.weights changes that"
     when = "by the profile" if demand.hourly_profile else "evenly over the hours; demand.hourly_profile changes that"
-    length_m = np.hypot(table.origin_x - table.destination_x, table.origin_y - table.destination_y).median()
+    key = "" if demand.ride_length else "; demand.ride_length changes that"
     return [
         f"the trips' ends are spread {where}",
         f"their times are spread {when}",
-        f"the median ride is {length_m / 1000:,.1f} km as the crow flies; demand.ride_length changes that",
+        f"the median ride is {ride_m / 1000:,.1f} km as the crow flies{key}",
     ]

@@ -20,6 +20,11 @@ DEADLINES = ("latest_pickup", "arrive_by")
 RIDER_DEFAULTS = {"party": 1, "needs": "", "latest_pickup": np.nan, "arrive_by": np.nan, "by_appointment": False}
 
 _NOTHING = {*"no n none nil na n/a nan null false 0 0.0 - -- \u2013 \u2014".split(), "no aid", "not applicable"}
+_ODD_DEADLINES = {
+    "unreadable": "are not times, and set no deadline",
+    "past": "are before their trip's release, so those trips will be late. Leave a cell blank for no deadline",
+    "far": "are over a day after their trip's release",
+}
 _YES = set("yes y true 1 1.0 x".split())
 
 
@@ -32,6 +37,12 @@ def as_names(column: pa.Array, title: str) -> np.ndarray:
         for text in encoded.dictionary.to_pylist()
     ]
     return np.array(distinct, object)[encoded.indices.to_numpy()]
+
+
+def names_under(role: str, columns: ByRole, titles: dict[str, str]) -> np.ndarray:
+    """The same for all the columns of a role, which are "needs", "needs 2" and so on."""
+    parts = [as_names(column, titles[name]) for name, column in columns.items() if name.split()[0] == role]
+    return parts[0] if len(parts) == 1 else np.array([needs.as_text(row) for row in zip(*parts, strict=True)], object)
 
 
 def is_blank(column: pa.Array) -> Flags:
@@ -57,12 +68,13 @@ def _deadline(reading: Reading, role: str, batch: ByRole, release: Floats) -> Ti
     numbers = as_numbers(batch[role], clock.mark)
     of_day = np.where((numbers > 0) & (numbers < 1), np.round(numbers * DAY), times.as_time_of_day(batch[role]))
     has_no_date = np.isfinite(of_day)
+    is_bare_number = (numbers >= 1) & (numbers < 100) & (numbers % 1 == 0)  # 15 may be minutes, or an hour of the day
     # Such a time is the one nearest to the release, since a day may end between the two.
     near_release = release + (of_day - release + DAY / 2) % DAY - DAY / 2
     is_lost = has_no_date & clock.dated & ~(read.clock > times.EARLIEST)
     on_own_day = np.where(is_lost, np.nan, read.clock)
     deadline = np.where(has_no_date & np.isfinite(release), near_release, on_own_day)
-    return Times(deadline, np.where(has_no_date, np.nan, read.offset))
+    return Times(np.where(is_bare_number, np.nan, deadline), np.where(has_no_date, np.nan, read.offset))
 
 
 class Riders:
@@ -70,7 +82,7 @@ class Riders:
 
     def __init__(self) -> None:
         self._counts: Counter[tuple[str, str]] = Counter()  # by what was found, and the column's title
-        self._examples: dict[str, str] = {}  # of an unreadable deadline, by the column's title
+        self._examples: dict[tuple[str, str], str] = {}  # likewise, of an odd deadline
 
     def columns(self, reading: Reading, batch: ByRole, trips: pd.DataFrame, offset: Floats) -> dict[str, np.ndarray]:
         """Those of `RIDER_DEFAULTS` that a table has, for some usable trips. `offset` is that of their releases."""
@@ -78,7 +90,7 @@ class Riders:
         if "party" in batch:
             found["party"] = self._parties(reading, batch["party"], trips)
         if "needs" in batch:
-            found["needs"] = as_names(batch["needs"], reading.columns.title("needs"))
+            found["needs"] = names_under("needs", batch, {role: reading.columns.title(role) for role in batch})
         for role in DEADLINES:
             if role in batch:
                 found[role] = self._deadlines(reading, role, batch, trips, offset)
@@ -106,27 +118,28 @@ class Riders:
         if reading.clock.zone is None:  # then a time without an offset is on the same clock as its release
             read = read._replace(offset=np.where(np.isnan(read.offset), offset, read.offset))
         instant = reading.clock.instants(read)
+        ahead_s = instant - trips.instant.to_numpy()
         unreadable = np.isnan(instant) & ~is_blank(batch[role])
-        if unreadable.any():
-            self._examples.setdefault(title, as_text(batch[role])[int(unreadable.argmax())].as_py()[:40])
+        for what, rows in {"unreadable": unreadable, "past": ahead_s < 0, "far": ahead_s > DAY}.items():
+            if rows.any():
+                self._counts[what, title] += int(rows.sum())
+                self._examples.setdefault((what, title), as_text(batch[role])[int(rows.argmax())].as_py()[:40])
         self._counts["read", title] += int(np.isfinite(instant).sum())
-        self._counts["unreadable", title] += int(unreadable.sum())
-        self._counts["past", title] += int((instant < trips.instant.to_numpy()).sum())
         return instant
 
     def steps(self) -> list[str]:
         return [f"took {count:,} blank parties in '{title}' for 1" for title, count in self._found("blank")]
 
     def doubts(self) -> list[str]:
-        doubts = []
-        for title, count in self._found("unreadable"):
-            example = self._examples[title]
+        for title, _ in self._found("unreadable"):
             if not self._counts["read", title]:
+                example = self._examples["unreadable", title]
                 raise InputError(f"the column '{title}' must hold times, like those of the releases, not '{example}'")
-            doubts.append(f"{count:,} values in '{title}', such as '{example}', are not times, and set no deadline")
-        for title, count in self._found("past"):
-            doubts.append(f"{count:,} times in '{title}' are before their trip's release, so those trips will be late")
-        return doubts
+        return [
+            f"{count:,} values in '{title}', such as '{self._examples[what, title]}', {words}"
+            for what, words in _ODD_DEADLINES.items()
+            for title, count in self._found(what)
+        ]
 
     def _found(self, wanted: str) -> list[tuple[str, int]]:
         return [(title, count) for (what, title), count in self._counts.items() if what == wanted and count]

@@ -1,5 +1,6 @@
 """Settling which column has which role. A name only suggests a role: the column's values must bear it out."""
 
+import re
 from dataclasses import replace
 from functools import cached_property
 
@@ -34,6 +35,7 @@ MOST = 0.5  # the share of a column's values that must be of a kind
 CITY_DEGREES = 2.0  # most of a city's longitudes, or latitudes, lie within this
 
 _AMOUNTS = {*FLOW_ROLES["count"], *FLOW_ROLES["rate"]}
+_MAY_BE_RELEASE = re.compile(r"(?i)^(?!.*(address|street|zone|place|name))(.*(pick|request|ready|depart))")
 _PARTNERS = {"start": "end", "pickup": "dropoff"}  # these names may be a time's, or a place's
 
 # What to say of an unused column, by a pattern for its plain name.
@@ -53,7 +55,7 @@ ADVICE = {
     r"^(book|reserv|creat|submi|placed|placement|orderplaced)\w*(time|timestamp|date|at|on)$|^created$": (
         "If it says when each request was placed, name it as demand.columns.booked"
     ),
-    r"^(request|rq|call)\w*(time|timestamp|at)$": (
+    r"^(request|rq|call|schedul|promis|earliest)\w*(time|timestamp|at|pickup)$": (
         "If it says when riders were ready, name it as demand.columns.release"
     ),
     r"duration|elapsed": "If it says how long each ride took, name it as demand.columns.duration",
@@ -74,6 +76,11 @@ def find_columns(source: Source, demand: TripsKeys, account: Account) -> Columns
             account.steps.append("the file has no header, so its columns are known by their values and numbers")
             account.notices += values.doubt_about_latitude(found)
     _require_complete(source.name, columns, values, has_header)
+    if columns.has_only_appointments and (times_unused := [*filter(_MAY_BE_RELEASE.search, columns.unused())]):
+        account.doubts.append(
+            f"every release is worked out from the appointment. If '{times_unused[0][:40]}' says when riders were "
+            "ready, name it as demand.columns.release"
+        )
     account.steps += [f"{reason}, so it is not used" for reason in values.misfits]
     return columns
 

@@ -38,8 +38,13 @@ class Where:
         numbers = named_columns(name, columns.header, {column: column for column in self._wanted}, "demand.where")
         return replace(columns, roles=columns.roles | {self._roles[column]: numbers[column] for column in numbers})
 
+    @property
+    def columns(self) -> dict[str, str]:
+        """The column for each of those roles, as the user named it."""
+        return {role: column for column, role in self._roles.items()}
+
     def keeps(self, batch: ByRole) -> Flags:
-        kept = np.ones(len(batch["release"]), bool)
+        kept = np.ones(len(next(iter(batch.values()))), bool)
         for column, values in self._wanted.items():
             encoded = as_text(batch[self._roles[column]]).dictionary_encode()
             distinct = [_comparable(text) for text in encoded.dictionary.to_pylist()]

@@ -26,6 +26,7 @@ class SmallTable:
         own: The columns that the user named, by role.
         key: The scenario's key for those, if it has one.
         mark: The decimal mark, if the user gave it.
+        selecting: The columns of `demand.where`, by role. They may have another role too.
 
     Attributes:
         titles: What the table calls the column of each role.
@@ -42,11 +43,14 @@ class SmallTable:
         own: Mapping[str, str] | None = None,
         key: str = "",
         mark: str | None = None,
+        selecting: Mapping[str, str] | None = None,
     ) -> None:
         own = own or {}
         known = {name for names in wanted.values() for name in names.split()}
         source, *others = open_tables(path, partial(recognised, known=known, own=own.values()))
         roles = _find_roles(source, wanted, named_columns(source.name, source.header, own, key))
+        for role, column in (selecting or {}).items():
+            roles[role] = named_columns(source.name, source.header, {column: column}, "demand.where")[column]
         self.name = source.name
         self.header = source.header
         self.columns = _read_columns(source, roles | {"label": 0}, most_rows) if roles else {}

@@ -12,7 +12,7 @@ from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.names import about
 from ridelab.scenarios.reading.numbers import as_text
 from ridelab.scenarios.reading.plane import POINT_NAMES, Plane
-from ridelab.scenarios.reading.riders import as_names, is_blank
+from ridelab.scenarios.reading.riders import is_blank, names_under
 from ridelab.scenarios.reading.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
 from ridelab.scenarios.reading.tables import SmallTable
 from ridelab.scenarios.reading.trips import Trips
@@ -47,7 +47,7 @@ _ADVICE = {
     "break|lunch": "A break is given by two columns: fleet.columns.break_start and fleet.columns.break_end",
     "type|^kind$|^class$|category": "If it has each vehicle's type, name it as fleet.columns.type",
     "wheelchair|accessib|ramp|lift|equipment|features": "If it says what each offers, name it as fleet.columns.offers",
-    "cost": "If it has each vehicle's cost, name it as fleet.columns.cost_per_hour or fleet.columns.cost_per_km",
+    "cost|rate$|wage|perhour|perkm": "If it has each vehicle's cost, name it as fleet.columns.cost_per_hour or fleet.columns.cost_per_km",
     "seat|capac|passeng|pax|places": "If it has each vehicle's seats, name it as fleet.columns.seats",
     "start|begin|from|signon|clockin": "If it has the start of each shift, name it as fleet.columns.shift_start",
     "end$|^end|finish|until|till|stop|signoff|clockout": (
@@ -120,8 +120,8 @@ def _own_values(table: SmallTable) -> pd.DataFrame:
     if table.has("type"):
         values["type"] = np.array([text or None for text in table.text("type")], object)
     if table.has("offers"):
-        names = as_names(table.columns["offers"], table.titles["offers"])
-        names[is_blank(table.columns["offers"])] = None
+        names = names_under("offers", table.columns, table.titles)
+        names[is_blank(table.columns["offers"]) & (names == "")] = None
         values["offers"] = names
     for role in COSTS:
         if table.has(role):

@@ -9,6 +9,9 @@ from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.trips import Trips
 from ridelab.scenarios.running.experiment import Experiment, Variant
 
+MAY_BE_MINUTES = 30  # a bare number of seconds that is no larger may have been meant otherwise
+MAY_BE_A_SHARE = 2
+
 
 def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
     """The lines to print."""
@@ -34,15 +37,22 @@ def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
     yield from (f"Fleet: {mix}." for mix in manifest["service"]["mix"])
     yield from _details(manifest["service"])
     yield from _of_other_variants(manifest)
-    yield from dict.fromkeys(line for variant in experiment.variants for line in _early_rejections(variant))
+    yield from dict.fromkeys(line for variant in experiment.variants for line in _odd_limits(variant))
 
 
-def _early_rejections(variant: Variant) -> Iterator[str]:
+def _odd_limits(variant: Variant) -> Iterator[str]:
     target_s = variant.scenario.service.wait_target
-    for strategy in variant.strategies if target_s else []:
+    if target_s and target_s <= MAY_BE_MINUTES:
+        yield f"Notice: service.wait_target is {target_s:g} seconds. For minutes, write '{target_s:g} min'."
+    for strategy, entry in zip(variant.strategies, variant.scenario.policies, strict=True):
+        if entry.use != "insertion":
+            continue
         policy: Any = strategy.build()
-        max_wait_s = getattr(policy.policy if isinstance(policy, Rebalance) else policy, "max_wait", None)
-        if isinstance(max_wait_s, int | float) and target_s and max_wait_s < target_s:
+        policy = policy.policy if isinstance(policy, Rebalance) else policy
+        detour, max_wait_s = policy.max_detour, policy.max_wait
+        if isinstance(detour, float) and 0 < detour <= MAY_BE_A_SHARE:
+            yield f"Notice: max_detour is {detour:g} seconds. For a share of the ride, write '{detour:.0%}'."
+        if target_s and max_wait_s < target_s:
             yield (
                 f"Notice: {strategy.label} turns riders down after {max_wait_s:g} s, which is before "
                 "service.wait_target. Raise its max_wait, or fewer will be on time than could be."

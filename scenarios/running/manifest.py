@@ -46,6 +46,7 @@ def manifest_of(experiment: Experiment, sizes_are_known: bool = True) -> dict[st
         "inputs": inputs,
         "versions": {"ridelab": __version__} | {name: _version(name) for name in _LIBRARIES},
         "crs": trips.crs if trips else None,
+        "timezone": trips.clock.zone.key if trips and trips.clock.zone else None,
         **_what_was_read(first, sizes_are_known),
         "other_cells": _other_readings(variants, sizes_are_known),
     }

@@ -3,11 +3,13 @@
 from collections import Counter
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ridelab.analysis.wording import listed
-from ridelab.scenarios.running.mix import features_of, is_mixed
+from ridelab.scenarios.running.mix import FEATURES, features_of, is_mixed
 from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.spec.fleet import FleetKeys
 from ridelab.simulator import needs
 
 EVERY_KIND = 10_000  # a fleet of this size has every kind of vehicle that any size would
@@ -17,13 +19,24 @@ MOST_LISTED = 6
 def service_facts(builder: WorldBuilder, sizes: list[int]) -> dict[str, Any]:
     """For the manifest. `sizes` is empty if they are still to be searched for."""
     keys, vehicles = builder.scenario.fleet, builder.vehicles
-    kinds = features_of(keys, vehicles, max(len(vehicles or []), EVERY_KIND if keys.types else 1)).drop_duplicates()
+    every_vehicle = features_of(keys, vehicles, max(len(vehicles or []), EVERY_KIND if keys.types else 1))
     riders = _riders(builder)
+    warnings = _unfit(riders, every_vehicle, "can never be served")
+    if vehicles is not None and not warnings and (on_duty := np.flatnonzero(~builder.off_duty())).size:
+        warnings = _unfit(riders, every_vehicle.iloc[on_duty], "fit none of the vehicles that work in the window")
     return {
-        "mix": [_mix(builder, size) for size in sizes[:MOST_LISTED] if kinds["type"].nunique() > 1],
-        "notices": [*_about_the_file(builder, sizes), *_times_for_nobody(builder, riders)],
-        "warnings": _unservable(riders, kinds),
+        "mix": [_mix(builder, size) for size in sizes[:MOST_LISTED] if every_vehicle["type"].nunique() > 1],
+        "notices": [*_about_the_file(builder, sizes), *_overridden(keys), *_times_for_nobody(builder, riders)],
+        "warnings": warnings,
     }
+
+
+def _overridden(keys: FleetKeys) -> list[str]:
+    return [
+        f"fleet.{key} is not used, since every type has its own. One type's is fleet.types.{keys.types[0].name}.{key}"
+        for key in FEATURES
+        if keys.types and key in keys.model_fields_set and all(getattr(kind, key) is not None for kind in keys.types)
+    ]
 
 
 def has_parties_or_needs(builder: WorldBuilder) -> bool:
@@ -74,7 +87,8 @@ def _times_for_nobody(builder: WorldBuilder, riders: Counter[tuple[int, str]]) -
     ]
 
 
-def _unservable(riders: Counter[tuple[int, str]], kinds: pd.DataFrame) -> list[str]:
+def _unfit(riders: Counter[tuple[int, str]], vehicles: pd.DataFrame, fate: str) -> list[str]:
+    kinds = vehicles.drop_duplicates()
     reasons: Counter[str] = Counter()
     offered = [(seats, set(needs.names_in(offers))) for seats, offers in zip(kinds.seats, kinds.offers, strict=True)]
     for (party, text), count in riders.items():
@@ -83,7 +97,4 @@ def _unservable(riders: Counter[tuple[int, str]], kinds: pd.DataFrame) -> list[s
     if not reasons:
         return []
     why = "; ".join(f"{reason[:80]} ({count:,})" for reason, count in reasons.most_common(MOST_LISTED))
-    return [
-        f"{reasons.total():,} of {riders.total():,} requests can never be served: {why}. "
-        "Check the vehicles' seats and offers"
-    ]
+    return [f"{reasons.total():,} of {riders.total():,} requests {fate}: {why}. Check the vehicles' seats and offers"]

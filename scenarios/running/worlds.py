@@ -184,10 +184,11 @@ class WorldBuilder:
         columns: dict[str, Any] = dict(features_of(keys, self.vehicles, size).items())
         if self.vehicles is not None:
             rows = rows_for(self.vehicles, size)
-            columns |= {column: times_s[rows] for column, times_s in self._working_times(replication).items()}
-            if not columns["shift_end_s"].any():
+            working_times = self._working_times(replication)
+            columns |= {column: times_s[rows] for column, times_s in working_times.items()}
+            if not working_times["shift_end_s"].any():
                 raise InputError(
-                    f"{name}: the shifts of all {size:,} vehicles end before the window begins. "
+                    f"{name}: the shifts of all {len(self.vehicles):,} vehicles end before the window begins. "
                     "Check their dates and times, and demand.start"
                 )
         starts = np.resize(depots, (size, 2))  # the vehicles take the depots in turn
@@ -256,12 +257,17 @@ class WorldBuilder:
             )
         return start_s, end_s
 
+    def off_duty(self) -> Flags:
+        """For each row of the vehicles file, whether its shift misses the first window."""
+        start_s, end_s = self._shifts_s(0)
+        return (end_s <= 0) | (start_s > self._span_s(0))
+
     def vehicle_facts(self) -> dict[str, Any] | None:
         """For the manifest, how the vehicles file was read and what follows from it. None if there is no such file."""
         if self.vehicles is None:
             return None
         start_s, end_s = self._shifts_s(0)
-        off_duty = int(((end_s <= 0) | (start_s > self._span_s(0))).sum())
+        off_duty = int(self.off_duty().sum())
         notices = list(self.vehicles.facts["notices"])
         if off_duty:
             window = "first window" if self.window_count > 1 else "window"

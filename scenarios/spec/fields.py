@@ -189,11 +189,22 @@ def _file_as_text(file: Path | pd.DataFrame) -> Any:
 def _known(roles: Collection[str]) -> AfterValidator:
     def check(columns: dict[str, str]) -> dict[str, str]:
         for role in columns:
-            if role not in roles:
+            if role not in roles and not re.fullmatch(r"(needs|offers) \d+", role):
                 raise ValueError(f"'{role}' is not a role that a column can have. {suggest(role, roles)}")
         return columns
 
     return AfterValidator(check)
+
+
+def _numbered_roles(columns: Any) -> Any:
+    """Needs and offers may have a list of columns, which get the roles "needs", "needs 2" and so on."""
+    if not isinstance(columns, dict):
+        return columns
+    numbered = {}
+    for role, names in columns.items():
+        for number, name in enumerate(listed(names) if role in ("needs", "offers") else [names], start=1):
+            numbered[role if number == 1 else f"{role} {number}"] = name
+    return numbered
 
 
 def _unit(table: dict[str, Any], choices: str) -> BeforeValidator:
@@ -280,8 +291,10 @@ PolicyName = Annotated[Any, PlainSerializer(_use_as_text), accepts("string")]
 Names = Annotated[list[str], BeforeValidator(_names), accepts("string", "array")]
 NeedName = Annotated[str, BeforeValidator(_need_name)]
 WantedValues = Annotated[dict[str, list[Any]], BeforeValidator(_wanted_values), accepts("object")]
-TripsColumns = Annotated[dict[str, Text], _known([*ROLES, *FLOW_ROLES])]
-VehiclesColumns = Annotated[dict[str, Text], _known(VEHICLE_ROLES)]
+TripsColumns = Annotated[
+    dict[str, Text], BeforeValidator(_numbered_roles), _known([*ROLES, *FLOW_ROLES]), accepts("object")
+]
+VehiclesColumns = Annotated[dict[str, Text], BeforeValidator(_numbered_roles), _known(VEHICLE_ROLES), accepts("object")]
 
 # The units of files' columns, each held by its shortest name
 TimeUnit = Annotated[str, _unit(units.TIME_UNITS, "s, min, h, ms or day")]

@@ -153,3 +153,14 @@ def test_the_operator_s_figures_are_printed_compared_and_reported(results):
     assert "cost/trip" in repr(results) and "2 different days" in repr(results)
     report = Path("out/report.html").read_text("utf-8")
     assert "Cost against service" in report and "Service by need" in report
+
+
+def test_hours_and_exported_times_follow_a_change_of_the_clocks(ridelab):
+    times = ["2025-03-29 23:30", "2025-03-30 03:30", "2025-03-30 05:10"]
+    trips = city_trips(3).drop(columns="dropoff_time").assign(pickup_time=times)
+    demand = {"file": trips, "timezone": "Europe/Berlin"}
+    results = rl.run({"demand": demand, "fleet": {"size": 1}, "policies": ["nearest"]}, quiet=True)
+    hours = results.breakdown("hour").set_index("hour")
+    assert hours.index[hours.requests > 0].tolist() == [3, 5, 23] and 2 not in hours.index
+    assert ridelab("export", results.folder, "--to", "t.gpkg").status == 0
+    assert geopandas.read_file("t.gpkg", layer="trips").release_time.dt.strftime("%Y-%m-%d %H:%M").tolist() == times

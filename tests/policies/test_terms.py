@@ -54,6 +54,11 @@ def test_insertion_waits_as_long_as_a_rider_s_own_window_is_open(latest_s, statu
     assert requests.status[0] == status and bool(requests.reason[0]) == (status == "rejected")
 
 
+def test_a_rider_who_jumps_the_queue_passes_only_those_in_the_way():
+    world = line([(0, 0, 10), (5000, 10, 900), (5010, 10, 20)], riders={"latest_pickup_s": [np.inf, np.inf, 5050]})
+    assert run(world, "earliest", "all").requests.pickup_s.tolist() == [0, 5030, 5010]
+
+
 def test_insertion_makes_nobody_late_for_another_s_sake():
     trips = [(0, 0, 400), (10, 20, -20)]
     shared = run(line(trips, fleet={"seats": 2}), "insertion").requests

@@ -89,6 +89,18 @@ def test_needs_are_read_however_they_are_written(title, values, needs):
     assert world(demand).requests.needs.tolist() == needs
 
 
+def test_needs_may_have_a_column_each():
+    file = trips(release=range(3), Wheelchair=["Y", "N", "Y"], Walker=["", "N", "x"])
+    needs = world({"file": file, "columns": {"needs": ["Wheelchair", "Walker"]}}).requests.needs
+    assert needs.tolist() == ["wheelchair", "", "walker, wheelchair"]
+
+
+def test_riders_who_fit_only_a_vehicle_that_is_off_duty_are_warned_of():
+    Path("v.csv").write_text("x,y,offers,shift_start\n0,0,,0\n0,0,ramp,9000\n")
+    read = experiment({"file": trips(release=[0, 60], needs=["ramp", ""])}, fleet={"start": "v.csv"})
+    assert "1 of 2 requests fit none of the vehicles that work" in manifest_of(read)["service"]["warnings"][0]
+
+
 def test_needs_set_the_boarding_and_those_that_nobody_offers_are_warned_of():
     keys = {
         "fleet": {"size": 1, "offers": "wheelchair", "boarding": 10},
@@ -122,7 +134,7 @@ def test_deadlines_that_are_not_times_are_reported():
     unreadable, past = manifest_of(experiment({"file": file}))["cleaning"]["warnings"]
     assert "'ASAP'" in unreadable and "before their trip's release" in past
     with pytest.raises(InputError, match="must hold times"):
-        world({"file": trips(release=[0], arrive_by=["dentist"])})
+        world({"file": trips(release=["2025-03-03 08:00"] * 2, arrive_by=["dentist", "15"])})
 
 
 @pytest.mark.parametrize(
@@ -317,6 +329,29 @@ def test_counts_between_zones_are_met_exactly(text, keys, clock_s):
     made = world({"file": "od.csv", "zones": polygons("z.geojson", **ZONES)} | keys)
     assert (len(made.requests), (made.requests.origin[:, 0] <= 1000).sum()) == (40, 10)
     assert (made.clock_s, made.service_end_s) == (clock_s, 7200)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "expected"),
+    [
+        ("from,to,hour,trips\n1,2,23,5\n1,2,0,5\n2,1,1,5\n", {}, (15, 23, 3)),
+        ("from,to,start,end,trips\n1,2,0700,0900,5\n2,1,1600,1700,5\n", {}, (10, 7, 10)),
+        ("from,to,date,hour,trips\n1,2,2025-03-03,7,5\n1,2,2025-03-04,7,5\n", {}, (10, 7, 25)),
+        ("from,to,day,hour,trips\n1,2,Mon,7,5\n1,2,Sat,9,2\n", {"where": {"day": "sat"}}, (2, 9, 1)),
+        ("", {"file": None, "area": "z.geojson", "requests_per_day": 9, "hourly_profile": {22: 1, 2: 0}}, (9, 22, 4)),
+    ],
+)
+def test_drawn_demand_runs_for_just_its_own_hours(text, keys, expected):
+    Path("od.csv").write_text(text)
+    made = world({"file": "od.csv", "zones": polygons("z.geojson", **ZONES)} | keys)
+    assert (len(made.requests), made.clock_s / 3600, made.service_end_s / 3600) == expected
+
+
+def test_counts_that_are_lost_or_added_up_are_warned_of():
+    Path("od.csv").write_text("from,to,hour,trips\n1,2,7,5\n1,2,7,5\n1,9,7,200\n")
+    read = experiment({"file": "od.csv", "zones": polygons("z.geojson", **ZONES)})
+    *_, lost, added = manifest_of(read)["cleaning"]["warnings"]
+    assert "200 trips are left out" in lost and "'9'" in lost and "are added" in added
 
 
 def test_a_rate_needs_its_unit_and_trips_with_a_count_stay_trips():
