@@ -47,7 +47,7 @@ _ADVICE = {
     "break|lunch": "A break is given by two columns: fleet.columns.break_start and fleet.columns.break_end",
     "type|^kind$|^class$|category": "If it has each vehicle's type, name it as fleet.columns.type",
     "wheelchair|accessib|ramp|lift|equipment|features": "If it says what each offers, name it as fleet.columns.offers",
-    "cost|rate$|wage|perhour|perkm": "If it has each vehicle's cost, name it as fleet.columns.cost_per_hour or fleet.columns.cost_per_km",
+    "cost|rate$|wage|perhour|perkm": "If it has a cost, name it as fleet.columns.cost_per_hour or cost_per_km",
     "seat|capac|passeng|pax|places": "If it has each vehicle's seats, name it as fleet.columns.seats",
     "start|begin|from|signon|clockin": "If it has the start of each shift, name it as fleet.columns.shift_start",
     "end$|^end|finish|until|till|stop|signoff|clockout": (
