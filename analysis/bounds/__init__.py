@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ridelab.analysis.bounds.capacity import capacity_bound
 from ridelab.analysis.bounds.network import network_bound
-from ridelab.analysis.bounds.simple import assignment_bound, machine_bound
+from ridelab.analysis.bounds.potential import potential_bound
+from ridelab.analysis.bounds.simple import assignment_bound, earliest_pickups_s, machine_bound
 from ridelab.policies import Problem
 from ridelab.policies.certificates import without_shortcuts
 from ridelab.simulator import InputError, World
 
+FEWEST_FOR_POTENTIAL = 500  # requests; for fewer, the network bound is tighter and as quick
 ROUNDING_MARGIN = 1e-12  # a bound is lowered by this share, so that rounding never lifts it above the optimum
 
 
@@ -22,10 +23,12 @@ class Bound:
         latency_s: No policy that serves every request has a mean latency below this many seconds. None if there is
             no bound.
         reason: Why there is no bound. Empty if there is one.
+        wait_s: The same bound on the mean wait, which is the latency less the ride.
     """
 
     latency_s: float | None
     reason: str = ""
+    wait_s: float | None = None
 
 
 def lower_bound(world: World) -> Bound:
@@ -55,19 +58,20 @@ def lower_bound(world: World) -> Bound:
     # A problem's ride ends once the rider has alighted, but latency ends at the arrival.
     alighting_s = np.nan_to_num(world.requests.alighting_s[measured], nan=world.alighting_s).mean()
     mean_latency_s = float(total_latency_s / len(measured) - alighting_s)
-    return Bound(max(mean_latency_s, 0.0))
+    # It holds for the wait too: a plan whose rides are longer than the problem's could have stood still instead.
+    mean_wait_s = float((total_latency_s - problem.ride_s.sum()) / len(measured))
+    return Bound(max(mean_latency_s, 0.0), wait_s=max(mean_wait_s, 0.0))
 
 
 def completion_bound(problem: Problem) -> float:
     """Seconds that no plan's total completion time is below, if travel times obey the triangle inequality."""
-    _, first_arrival_s = problem.soonest(np.arange(problem.requests), 1)
-    earliest_s = np.maximum(first_arrival_s[:, 0], problem.release_s)
+    earliest_s = earliest_pickups_s(problem)
     each_served_first_s = float((earliest_s + problem.ride_s).sum())
     quick_bound_s = max(
         each_served_first_s,
         assignment_bound(problem, earliest_s),
         machine_bound(problem, earliest_s),
-        capacity_bound(problem, earliest_s),
+        potential_bound(problem, earliest_s) if problem.requests >= FEWEST_FOR_POTENTIAL else 0.0,
     )
     return network_bound(problem, earliest_s, quick_bound_s) * (1 - ROUNDING_MARGIN)
 

@@ -14,6 +14,12 @@ FEWEST_CANDIDATES = 32  # each request tries at least this many predecessors
 TOTAL_CANDIDATES = 500_000  # and more, while all the requests together try no more than this
 
 
+def earliest_pickups_s(problem: Problem) -> Floats:
+    """When each request would be picked up if it were the only one."""
+    _, first_arrival_s = problem.soonest(np.arange(problem.requests), 1)
+    return np.maximum(first_arrival_s[:, 0], problem.release_s)
+
+
 def assignment_bound(problem: Problem, earliest_s: Floats) -> float:
     """Give each request a predecessor of its own, a request or a vehicle, and pick it up as early as that one allows.
 

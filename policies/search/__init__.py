@@ -17,10 +17,10 @@ from ridelab.policies.kmlp.frontier import frontier_routes
 from ridelab.policies.problem import Problem, Routes, as_plan
 from ridelab.policies.repair import repaired
 from ridelab.policies.search.annealing import Stage, anneal
-from ridelab.policies.search.moves import neighbours_of
+from ridelab.policies.search.moves import neighbours_of, timely_neighbours
 from ridelab.policies.search.on_terms import anneal_on_terms
 from ridelab.policies.search.routing import routes_of, routing_of
-from ridelab.policies.search.schedule import cooling_rounds, default_steps
+from ridelab.policies.search.schedule import city_round, cooling_rounds, default_steps, is_city
 from ridelab.policies.search.splitmix import seeded_state
 from ridelab.simulator.errors import require
 from ridelab.simulator.jit import Floats
@@ -134,8 +134,11 @@ def improve(problem: Problem, routes: Routes, steps: int | None = None, home_s: 
 
     best_cost = routing.costs.sum()
     best = routing.routes.copy(), routing.sizes.copy()
-    for stages in cooling_rounds(routing, steps):
+    in_a_city = is_city(problem)
+    for stages in [city_round(routing, steps)] if in_a_city else cooling_rounds(routing, steps):
         for stage in stages:
+            if in_a_city:
+                neighbours = timely_neighbours(routing, neighbours)
             take_steps(routing, neighbours, stage, random_state)
         if routing.costs.sum() < best_cost * (1 - ROUNDING):
             best_cost = routing.costs.sum()

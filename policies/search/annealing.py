@@ -11,7 +11,7 @@ import numpy as np
 
 from ridelab.policies.search.moves import MoveSize, Neighbours, empty_move, pick_predecessor, propose
 from ridelab.policies.search.pieces import score, write_nodes
-from ridelab.policies.search.routing import Nodes, Routing, refresh
+from ridelab.policies.search.routing import Nodes, Routing, drive_between, refresh
 from ridelab.policies.search.routing import load as load  # release 1.0 had it here
 from ridelab.policies.search.splitmix import RandomState, below, uniform
 from ridelab.simulator.jit import leaf
@@ -25,6 +25,7 @@ class Stage(NamedTuple):
     steps: int
     hot_s: float
     cold_s: float
+    drive_weight: float = 0.0  # a second of empty driving counts as this many, which frees time for later riders
 
 
 def anneal(routing: Routing, neighbours: Neighbours, stage: Stage, state: RandomState) -> None:
@@ -40,12 +41,19 @@ def _take_steps(
 ) -> None:
     temperature = stage.hot_s
     cooling = (stage.cold_s / stage.hot_s) ** (1 / stage.steps)
-    for _ in range(stage.steps):
+    in_turn = neighbours.in_turn
+    first_turn = below(state, len(in_turn)) if len(in_turn) else 0
+    for step in range(stage.steps):
         temperature *= cooling
-        request = below(state, len(routing.origin))
+        request = in_turn[(first_turn + step) % len(in_turn)] if len(in_turn) else below(state, len(routing.origin))
         predecessor = pick_predecessor(routing, neighbours, request, state)
         size = propose(routing, request, predecessor, move, state)
-        if size.routes and accepts(_cost_change(routing, move, size), temperature, state):
+        if not size.routes:
+            continue
+        change = _cost_change(routing, move, size)
+        if stage.drive_weight and change < 2 * HOPELESS * temperature:
+            change += stage.drive_weight * _drive_change(routing, move, size)
+        if accepts(change, temperature, state):
             make_move(routing, move, size, new_routes)
 
 
@@ -55,6 +63,20 @@ def _cost_change(routing: Routing, move: np.ndarray, size: MoveSize) -> float:
     for row in range(size.routes):
         vehicle = move[row, 0]["route"]
         change += score(routing, move[row, : size.pieces]) - routing.costs[vehicle]
+    return change
+
+
+@leaf
+def _drive_change(routing: Routing, move: np.ndarray, size: MoveSize) -> float:
+    """The change in the drives into the pieces. Those inside a piece that is turned round are left out."""
+    change = 0.0
+    for row in range(size.routes):
+        last = routing.routes[move[row, 0]["route"], move[row, 0]["end"] - 1]
+        for piece in move[row, 1 : size.pieces]:
+            if piece["end"] > piece["begin"]:
+                first = routing.routes[piece["route"], piece["begin"]]
+                change += drive_between(routing, last, first) - routing.nodes[first]["drive_s"]
+                last = routing.routes[piece["route"], piece["end"] - 1]
     return change
 
 

@@ -16,13 +16,15 @@ from ridelab.simulator.jit import leaf
 
 NEAR_VEHICLES = 12
 NEAR_REQUESTS = 48
+TIME_AS_SPACE = 0.2  # among timely neighbours, a second counts as this share of the way that is driven in one
+TRIES_IN_A_ROW = 4
 
 # One draw from 0 to 1 decides where the new predecessor comes from. The first limit that it is below counts.
 ANY_ROUTE_LATER = 0.03  # the node of any route that ends just after the request's vehicle now sets off for it
 ANY_ROUTE = 0.06  # the one that ends just before
 NEAR_START = 0.08  # the start of a vehicle nearby; above this, a request that ends nearby
 NEAR_START_IF_FIRST = 0.5  # the same, for a request that is now first on its route
-NEAR_REQUEST_TRIES = 4  # of so many that are near in space, the nearest in time is taken
+NEAR_REQUEST_TRIES = 4  # among neighbours that are near only in space
 
 # Another draw decides the kind of move.
 EXCHANGE_TAILS = 0.35  # between two routes
@@ -40,6 +42,8 @@ class Neighbours(NamedTuple):
 
     starts: Nodes
     requests: Nodes
+    tries: int  # of so many of those requests, the nearest in time is taken
+    in_turn: Nodes  # the order in which requests are moved; empty for a random one
 
 
 class MoveSize(NamedTuple):
@@ -61,7 +65,30 @@ def neighbours_of(problem: Problem) -> Neighbours:
     vehicles, _ = problem.soonest(np.arange(problem.requests), NEAR_VEHICLES)
     requests, _ = problem.travel.nearest(problem.destination, problem.origin, NEAR_REQUESTS)
     starts = problem.requests + vehicles
-    return Neighbours(np.ascontiguousarray(starts, np.uint32), np.ascontiguousarray(requests, np.uint32))
+    return Neighbours(
+        np.ascontiguousarray(starts, np.uint32),
+        np.ascontiguousarray(requests, np.uint32),
+        NEAR_REQUEST_TRIES,
+        np.zeros(0, np.uint32),
+    )
+
+
+def timely_neighbours(routing: Routing, neighbours: Neighbours) -> Neighbours:
+    """Neighbours that are near in time as well, as the routes now stand. In a city, most others are of no use.
+
+    Requests that are near each other are then moved one after another, which keeps their routes in the processor's cache.
+    """
+    from scipy.spatial import KDTree
+
+    requests = routing.nodes[: len(routing.origin)]
+    origin, pickup_s = routing.origin[:, :2], requests["done_s"] - requests["ride_s"]
+    ride_m = np.hypot(*(routing.end[: len(origin), :2] - origin).T)
+    metres_per_s = TIME_AS_SPACE * (ride_m.mean() + 1) / (requests["ride_s"].mean() + 1)
+    ends = KDTree(np.column_stack([routing.end[:, :2], metres_per_s * routing.nodes["done_s"]]))
+    _, near = ends.query(np.column_stack([origin, metres_per_s * (pickup_s - requests["drive_s"])]), NEAR_REQUESTS)
+    strip, spell = origin[:, 1] // (ride_m.mean() / 7 + 1), pickup_s // (requests["ride_s"].mean() / 2 + 1)
+    in_turn = np.repeat(np.lexsort((origin[:, 0], strip, spell)), TRIES_IN_A_ROW)
+    return Neighbours(neighbours.starts, near.astype(np.uint32), 1, in_turn.astype(np.uint32))
 
 
 # Where a request might go
@@ -82,7 +109,7 @@ def pick_predecessor(routing: Routing, neighbours: Neighbours, request: int, sta
     start_limit = NEAR_START_IF_FIRST if node["position"] == 1 else NEAR_START
     if draw < start_limit or neighbours.requests.shape[1] == 0:
         return neighbours.starts[request, below(state, neighbours.starts.shape[1])]
-    return _pick_near_request(routing, neighbours.requests[request], set_off_s, state)
+    return _pick_near_request(routing, neighbours.requests[request], neighbours.tries, set_off_s, state)
 
 
 @leaf
@@ -100,8 +127,9 @@ def _last_position_done_by(routing: Routing, vehicle: int, time_s: float) -> int
 
 
 @leaf
-def _pick_near_request(routing: Routing, near: Nodes, time_s: float, state: RandomState) -> int:
-    tries = 1 if routing.reversible else NEAR_REQUEST_TRIES
+def _pick_near_request(routing: Routing, near: Nodes, tries: int, time_s: float, state: RandomState) -> int:
+    if routing.reversible or tries == 1:
+        return near[small_below(state, len(near))]
     chosen = 0
     least_gap_s = np.inf
     for _ in range(tries):

@@ -31,6 +31,28 @@ STEPS_PER_QUENCH_STEP = 30
 QUENCH_START = 2  # times colder than the round got
 QUENCH_END = 1000
 
+# A city has one round, which starts cool: there are too few steps for each request to mend what heat breaks.
+CITY_REQUESTS = 2500
+CITY_ROUTE = 60  # requests for each vehicle, at most
+CITY_STAGES = 14  # each has new neighbours
+CITY_HOT, CITY_COLD = 0.065, 0.005
+CITY_DRIVE_WEIGHT = 0.3  # at first; it falls to 0
+
+
+def is_city(problem: Problem) -> bool:
+    """Whether it is one offline plan for many vehicles, and for many requests that come in over time."""
+    is_large = CITY_REQUESTS < problem.requests < CITY_ROUTE * problem.vehicles
+    return bool(is_large and problem.horizon_s == math.inf and problem.terms is None and np.ptp(problem.release_s) > 0)
+
+
+def city_round(routing: Routing, steps: int) -> list[Stage]:
+    temperatures_s = _typical_change_s(routing) * np.geomspace(CITY_HOT, CITY_COLD, CITY_STAGES + 1)
+    drive_weights = np.linspace(CITY_DRIVE_WEIGHT, 0, CITY_STAGES)
+    return [
+        Stage(math.ceil(steps / CITY_STAGES), hot_s, cold_s, drive_weight)
+        for (hot_s, cold_s), drive_weight in zip(pairwise(temperatures_s), drive_weights, strict=True)
+    ]
+
 
 def default_steps(problem: Problem, is_batch: bool) -> int:
     requests = problem.requests

@@ -153,6 +153,16 @@ class Travel:
             raise InputError("the travel times are not known to obey the triangle inequality")
         return self, places
 
+    def top_speeds(self, places: Floats) -> tuple[float, Floats]:
+        """Speeds that no drive between some places beats, in the plane of their U and V and without their access times.
+
+        Returns:
+            A speed that holds anywhere, and a row for each road that is quicker: the U and V of both ends, and its speed.
+        """
+        metric = self.metric
+        longest_m = max(float(np.hypot(*np.ptp(places[:, UV], axis=0))), 1.0)  # a long drive is the quickest, if any is
+        return longest_m ** (1 - metric.power) / (metric.pace * metric.slowness), np.zeros((0, 5))
+
     def slowed(self, factor: float) -> Self:
         """The same model with every time multiplied by `factor`."""
         other = copy.copy(self)

@@ -71,6 +71,9 @@ class Cells(Travel):
         centres = (places[:, XY] // self._size + 0.5) * self._size
         places[:] = self._base.place(centres)
 
+    def top_speeds(self, places: Floats) -> tuple[float, Floats]:
+        return self._base.slowed(self.metric.slowness / self._base.metric.slowness).top_speeds(places)
+
     def closure(self, places: Floats) -> tuple[Travel, Floats]:
         travel, places = self._base.closure(places)
         if travel is self._base:

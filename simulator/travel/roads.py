@@ -68,11 +68,16 @@ class Roads(TableTravel):
         self._set_table(points[kept], snap, times, previous=previous, lengths=lengths)
         self.triangle = bool(times.max() < LONGEST_EXACT_S)
         self.cut_off = points[~kept]
+        tails, heads = points[kept][roads.tails], points[kept][roads.heads]
+        self._speeds = np.column_stack([tails, heads, np.hypot(*(heads - tails).T) / roads.seconds])
         either_way = np.unique(np.sort([roads.tails, roads.heads], axis=0), axis=1).T
         self.streets = points[kept][either_way].reshape(-1, 4)
         self.summary = f"quickest paths on {size:,} road nodes"
         if len(self.cut_off):
             self.summary += f" ({len(self.cut_off):,} more are cut off)"
+
+    def top_speeds(self, places: Floats) -> tuple[float, Floats]:
+        return 0.0, self._speeds / (1, 1, 1, 1, self.metric.slowness)
 
 
 def _checked_edges(points: Floats, edges: ArrayLike, seconds: ArrayLike, metres: ArrayLike | None) -> _Edges:

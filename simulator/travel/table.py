@@ -9,7 +9,7 @@ from ridelab.simulator import limits
 from ridelab.simulator.errors import require
 from ridelab.simulator.jit import Flags, Floats, kernel
 from ridelab.simulator.travel.base import Travel
-from ridelab.simulator.travel.metric import TABLE, Metric
+from ridelab.simulator.travel.metric import LEAST_PACE_FROM, TABLE, Metric
 from ridelab.simulator.travel.places import ACCESS, NODE, UV, XY, X, Y
 
 
@@ -34,6 +34,10 @@ class TableTravel(Travel):
         places[:, UV] = self.metric.nodes[node, XY]
         places[:, NODE] = node
         places[:, ACCESS] = metres_away * self._access_pace
+
+    def top_speeds(self, places: Floats) -> tuple[float, Floats]:
+        pace = self.metric.nodes[places[:, NODE].astype(int), LEAST_PACE_FROM].min() * self.metric.slowness
+        return 1 / pace if pace else np.inf, np.zeros((0, 5))
 
     def covers(self, points: Floats) -> Flags:
         metres_away, _ = self._tree.query(points[:, XY])
