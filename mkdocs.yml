@@ -31,7 +31,7 @@ plugins:
             docstring_style: google
             # The second pattern hides members that tests/test_release.py calls INTERNAL. Two pages add their own.
             # View has its own entry, which leaves out its private constructor.
-            filters: ["!^_", "!^(speeds_vary|learnable|describe|slowed|covers)$", "!^View$"]
+            filters: ["!^_", "!^(speeds_vary|learnable|describe|slowed|covers|top_speeds)$", "!^View$"]
             inherited_members: [remove]  # the two indexes have it from a private base class
             merge_init_into_class: true
             separate_signature: true

@@ -6,6 +6,7 @@ from ridelab.analysis.bounds import Bound, lower_bound
 from ridelab.analysis.breakdowns import breakdown
 from ridelab.analysis.comparison import compare
 from ridelab.analysis.exports import export
+from ridelab.analysis.hindsight import hindsight_run
 from ridelab.analysis.measures import metrics, waits_by_area
 from ridelab.analysis.page import write_report
 from ridelab.analysis.results import Results
@@ -16,6 +17,7 @@ __all__ = [
     "breakdown",
     "compare",
     "export",
+    "hindsight_run",
     "lower_bound",
     "metrics",
     "plots",

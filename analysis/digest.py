@@ -1,7 +1,6 @@
 """The table and the sentences that sum an experiment up, for the terminal, Jupyter and the report.
 
-A *case* is one fleet size with one value of each swept key. Policies are compared within a case.
-A `comparison` here is the table of `compare_for_display`.
+Policies are compared within a case: see `cases.py`. A `comparison` here is the table of `compare_for_display`.
 """
 
 from html import escape
@@ -10,11 +9,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ridelab.analysis import service
+from ridelab.analysis.answers import answer_lines
+from ridelab.analysis.cases import case_name as case_name
+from ridelab.analysis.cases import settings
 from ridelab.analysis.comparison import PRECISION
 from ridelab.analysis.intervals import CONFIDENCE, rows_are_alike
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.options import option_lines
 from ridelab.analysis.service import NEARLY_ALL as NEARLY_ALL
+from ridelab.analysis.service import wait_target
 from ridelab.analysis.variation import Case, what_varied
 
 MOST_SENTENCES = 24
@@ -90,7 +93,7 @@ def as_text(
     if summary.empty:
         return "No run has finished."
     swept = manifest.get("swept", [])
-    tables = [table(summary, swept), *service.tables(summary, swept)]
+    tables = [table(tabled(summary, manifest), swept), *service.tables(summary, swept)]
     paragraphs = [*map(_aligned_lines, tables), service_notes(summary, manifest), options(summary, manifest)]
     verdict_count = 0
     for case in verdicts(summary, comparison, swept, metrics):
@@ -99,7 +102,8 @@ def as_text(
             break
         paragraphs.append(_case_lines(case))
         verdict_count += len(case.verdicts)
-    paragraphs.append(notes(summary, comparison, precision, metrics))
+    paragraphs.append(notes(summary, comparison, precision, metrics) + precision_notes(manifest))
+    paragraphs.append(answer_lines(summary, comparison, manifest))
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
@@ -133,9 +137,10 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str,
         for verdict in case.verdicts
     ]
     lines = service_notes(summary, manifest) + options(summary, manifest)
-    lines += sentences[:MOST_SENTENCES] + notes(summary, comparison)
+    lines += sentences[:MOST_SENTENCES] + notes(summary, comparison) + precision_notes(manifest)
+    lines += answer_lines(summary, comparison, manifest)
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    tables = [table(summary, swept), *service.tables(summary, swept)]
+    tables = [table(tabled(summary, manifest), swept), *service.tables(summary, swept)]
     return f"{''.join(cells.to_html(index=False, border=0) for cells in tables)}<ul>{items}</ul>"
 
 
@@ -158,11 +163,9 @@ def wait_target_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[s
     return [f"On time is picked up within {wait_target(manifest)}, of all requests."]
 
 
-def wait_target(manifest: dict[str, Any]) -> str:
-    """In words, as in "10 min"."""
-    target_s = manifest["scenario"]["service"]["wait_target"]
-    is_swept = {"service", "service.wait_target"} & set(manifest["swept"])
-    return "the wait target" if is_swept or target_s is None else f"{target_s / 60:.3g} min"
+def tabled(summary: pd.DataFrame, manifest: dict[str, Any]) -> pd.DataFrame:
+    """The summary for a table of means, which has no place for a gap that only the first replication has."""
+    return summary.assign(gap=float("nan")) if manifest["scenario"].get("bound") == "first" else summary
 
 
 def table(summary: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
@@ -199,22 +202,6 @@ def _formatted(name: str, means: pd.Series) -> list[str]:
 def pooled(summary: pd.DataFrame) -> bool:
     """Whether riders shared a vehicle in any run."""
     return bool((summary.occupancy > 1).any())
-
-
-def case_name(row: Any, swept: list[str]) -> str:
-    """The case of a row of the summary or the comparison, such as "40 vehicles, travel.noise = 0.2"."""
-    noun = "vehicle" if row["fleet"] == 1 else "vehicles"
-    return ", ".join([f"{row['fleet']:,} {noun}", *_settings(row, swept)])
-
-
-def _settings(row: Any, swept: list[str]) -> list[str]:
-    return [f"{key} = {_swept_value(row[key])}" for key in swept]
-
-
-def _swept_value(value: Any) -> str:
-    if pd.isna(value):
-        return "none"
-    return f"{value:g}" if isinstance(value, float) else f"{value}"
 
 
 def headline_metrics(summary: pd.DataFrame) -> list[str]:
@@ -260,7 +247,7 @@ def variation_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str
         repeats = runs.groupby(["policy", "fleet"])[[name for name in METRICS if name in runs]]
         runs_differ = not all(rows_are_alike(figures.to_numpy(float)) for _, figures in repeats)
         variation = what_varied(Case(manifest, runs.iloc[0]), runs.replication.unique(), runs_differ)
-        by_setting[", ".join(_settings(runs.iloc[0], swept))] = variation
+        by_setting[", ".join(settings(runs.iloc[0], swept))] = variation
     if len(set(by_setting.values())) == 1:
         return variation.lines()
     return [f"{setting}: {line}" for setting, variation in by_setting.items() for line in variation.lines()]
@@ -276,6 +263,18 @@ def notes(
         *_stranded_notes(summary),
         *_replication_notes(summary, comparison, precision, metrics or ["mean_wait_s"]),
     ]
+
+
+def precision_notes(manifest: dict[str, Any]) -> list[str]:
+    """Whether the scenario's `precision` was reached."""
+    if "precision" not in manifest:
+        return []
+    wanted, reached = manifest["precision"]["wanted"], manifest["precision"]["reached"]
+    aim, count = f"The precision of ±{100 * wanted:g}%", manifest["scenario"]["replications"]
+    if reached is not None and reached <= wanted:
+        return [f"{aim} was reached after {count:,} replications."]
+    width = "" if reached is None else f": the widest interval is ±{100 * reached:.2g}%"
+    return [f"{aim} was not reached within {count:,} replications{width}."]
 
 
 def _guarantee_notes(summary: pd.DataFrame) -> list[str]:
@@ -300,8 +299,6 @@ def _remark_notes(summary: pd.DataFrame) -> list[str]:
     if "remark" in summary:
         first_remarks = summary.dropna(subset="remark").drop_duplicates("policy")
         lines += [f"{run.policy}: {run.remark}." for run in first_remarks.itertuples()]
-    if "bound_remark" in summary:
-        lines += [f"No lower bound: {reason}." for reason in summary.bound_remark.dropna().unique()]
     return lines
 
 

@@ -72,6 +72,8 @@ class Results:
         It has the run's name in `run`, its `policy`, `fleet`, `replication` and swept values, the figures that
         `metrics` explains, its `cpu_s`, and the facts that its policy gave. Where a lower bound was asked for and
         applies, `latency_bound_s` is that bound, and `gap` is the share by which `mean_latency_s` exceeds it.
+        `wait_bound_s` is the same bound on `mean_wait_s`, and `hindsight_wait_s` is the mean wait of the best plan
+        that was found with every request known from the start.
         """
         return self._read_table("summary.csv", required=[*KEYS, "share_served", *self.swept])
 
@@ -175,13 +177,21 @@ class Results:
         zero = zeros[row["replication"] if len(zeros) > 1 else 0]
         return pd.Timestamp(zero) if isinstance(zero, str) else None
 
-    def _clock_times(self, row: Mapping[str, Any], times_s: pd.Series) -> pd.Series | None:
-        """What the clocks showed at some times of a run, also after they were put forward or back."""
+    def _local_zero(self, row: Mapping[str, Any]) -> pd.Timestamp | None:
+        """`_time_zero` in the trips' time zone, so that sums with it follow the clocks when they change."""
         zero = self._time_zero(row)
         if zero is None:
             return None
-        zero = zero.tz_localize(self.manifest.get("timezone"), ambiguous=True, nonexistent="shift_forward")
-        return (zero + pd.to_timedelta(times_s.round(), "s")).dt.tz_localize(None)
+        return zero.tz_localize(self.manifest.get("timezone"), ambiguous=True, nonexistent="shift_forward")
+
+    def _clock_times(self, row: Mapping[str, Any], times_s: pd.Series) -> pd.Series | None:
+        """What the clocks showed at some times of a run."""
+        zero = self._local_zero(row)
+        return None if zero is None else (zero + pd.to_timedelta(times_s.round(), "s")).dt.tz_localize(None)
+
+    def _zero_of(self, name: str) -> pd.Timestamp | None:
+        """`_local_zero` of the run with this name."""
+        return self._local_zero(self._rows(run=name).to_dict("records")[0])
 
     def breakdown(self, by: str, policy: str | None = None, fleet: int | None = None) -> pd.DataFrame:
         """The operator's figures for each group of riders, over all the replications.

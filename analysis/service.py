@@ -1,6 +1,6 @@
 """The operator's figures as text: means over the replications, each with its 95% interval."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -77,3 +77,10 @@ def breakdown_cells(table: pd.DataFrame, by: str) -> pd.DataFrame:
         if name in table and table[name].notna().any():
             cells[shown.title] = table[name].map(shown.number)
     return cells if table.policy.nunique() > 1 else cells.drop(columns="policy")
+
+
+def wait_target(manifest: dict[str, Any]) -> str:
+    """In words, as in "10 min"."""
+    target_s = manifest["scenario"]["service"]["wait_target"]
+    is_swept = {"service", "service.wait_target"} & set(manifest["swept"])
+    return "the wait target" if is_swept or target_s is None else f"{target_s / 60:.3g} min"

@@ -1,12 +1,16 @@
 """The live policies on real demand."""
 
+from collections.abc import Callable
 from typing import Any
+
+import pandas as pd
 
 from benchmarks.common import Rows, chicago_zones, data, nyc
 from benchmarks.page import Row
 from ridelab import run, simulate
 from ridelab.analysis import metrics
-from ridelab.policies import Insertion, Matching, Nearest, Rebalance
+from ridelab.policies import Insertion, KmlpFast, Matching, Nearest, Periodic, Rebalance
+from ridelab.simulator import Policy
 
 
 def _figures(found: dict[str, Any], cpu_s: float) -> Row:
@@ -25,6 +29,26 @@ def new_york() -> Rows:
         for name, policy in policies.items():
             result = simulate(nyc("nyc_hour", vehicles), policy)
             yield {"Vehicles": f"{vehicles:,}", "Policy": name} | _figures(metrics(result), result.cpu_s)
+
+
+def cost_in_cpu() -> Rows:
+    policies: dict[str, Callable[[], Policy]] = {
+        "`nearest`": Nearest,
+        "`kmlp_fast`": lambda: Periodic(KmlpFast()),
+        "`matching`, rebalanced": lambda: Rebalance(Matching()),
+    }
+    hour, day = nyc("nyc_hour", 6000), nyc("nyc_hour", 9000, hours=24)
+    in_turns = [{name: simulate(hour, make()).cpu_s for name, make in policies.items()} for _ in range(3)]
+    cpu_s = pd.DataFrame(in_turns).median()
+    for name, make in policies.items():
+        one_of_the_day = simulate(nyc("nyc_hour", 9000), make())
+        yield {
+            "Policy": name,
+            "Mean wait (s)": f"{metrics(simulate(hour, make()))['mean_wait_s']:.0f}",
+            "CPU (s)": f"{cpu_s[name]:.2f}",
+            "Over `nearest`": f"{cpu_s[name] / cpu_s['`nearest`']:.1f}",
+            "A day over an hour": f"{simulate(day, make()).cpu_s / one_of_the_day.cpu_s:.0f}",
+        }
 
 
 def chicago() -> Rows:
@@ -51,4 +75,4 @@ def pooling() -> Rows:
         yield {"Seats": str(seats)} | _figures(metrics(result), result.cpu_s) | rate
 
 
-TABLES = [new_york, chicago, pooling]
+TABLES = [new_york, cost_in_cpu, chicago, pooling]

@@ -8,13 +8,17 @@ import numpy as np
 
 from ridelab.policies.assignment import assign
 from ridelab.simulator import Policy, RequestIndex, Seconds, Terms, Travel, VehicleIndex, View
+from ridelab.simulator.compiled import Metric, drive_seconds, place_at
 from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Floats, Ints
+from ridelab.simulator.jit import Flags, Floats, Ints, kernel
 
 NONE = -1  # no vehicle, or no request
 BOOKINGS_AHEAD_S = 1800.0  # a request is left out until it is this near its release
 UNMATCHED_COST_S = 10_000.0  # what it costs to leave a request or a vehicle out, beyond its best partner's cost
-SWITCHING_COST_S = 45.0  # a vehicle is turned round only for a larger gain than this
+SWITCHING_COST_S = 30.0  # a vehicle is turned round only for a larger gain than this
+NEARLY_THERE_S = 45.0  # and not at all when it is this near to its pickup
+MANY_ORDERS = 100  # more than this are looked at again only every RECONSIDER_S, which saves half of a city's work
+RECONSIDER_S = 20.0
 DRIVE_WEIGHT = 0.01  # of vehicles that are all in time for a booking, this prefers the nearest
 ROUNDS = 3  # riders in a crowd, as at an airport, have the same candidates; those left over look again
 
@@ -68,10 +72,12 @@ class Matching(Policy):
         holder = view.requests.vehicle[pending]
         has_vehicle = holder != NONE
         taking_part = ~has_vehicle & (view.requests.release_s[pending] <= view.now + BOOKINGS_AHEAD_S)
-        if self.reassign:
+        is_due = round(view.now, 6) % RECONSIDER_S < self.period
+        if self.reassign and (is_due or has_vehicle.sum() <= MANY_ORDERS):
             holders = holder[has_vehicle]
             has_no_other_request = np.bincount(holders)[holders] == 1
-            taking_part[has_vehicle] = has_no_other_request & (view.vehicles.onboard[holders] == 0)
+            is_far = view.arrival(holders) > view.now + NEARLY_THERE_S
+            taking_part[has_vehicle] = has_no_other_request & (view.vehicles.onboard[holders] == 0) & is_far
         return pending[taking_part]
 
     def _batch(self, view: View, requests: Ints, pending: Ints) -> "_Batch":
@@ -80,10 +86,10 @@ class Matching(Policy):
         fetching = holder[holder != NONE]
         fetching_place, fetching_s = view.position(fetching)
         # The others take part if they have nobody to fetch, and are idle or soon will be.
-        others = np.setdiff1d(view.working(), view.requests.vehicle[pending])
+        soon = view.free_by(view.now + max(self.lookahead, self.period))
+        others = soon[~np.isin(soon, view.requests.vehicle[pending], kind="table")]
         free_place, free_s = view.free(others)
-        soon = free_s <= view.now + max(self.lookahead, self.period)
-        vehicles = np.append(fetching, others[soon])
+        vehicles = np.append(fetching, others)
 
         present_vehicle = np.full(len(requests), NONE)
         present_vehicle[holder != NONE] = np.arange(len(fetching))
@@ -98,8 +104,8 @@ class Matching(Policy):
             view.travel,
             terms,
             vehicles=vehicles,
-            place=np.vstack([fetching_place, free_place[soon]]),
-            free_s=np.append(fetching_s, free_s[soon]),
+            place=np.vstack([fetching_place, free_place]),
+            free_s=np.append(fetching_s, free_s),
             shift_end_s=view.vehicles.shift_end_s[vehicles],
             present_arrival_s=view.arrival(fetching),
             requests=requests,
@@ -165,8 +171,8 @@ class _Batch:
 
     def _cost(self, r: Ints, v: Ints) -> Floats:
         """The cost of each pair, in seconds."""
-        r, v = np.broadcast_arrays(r, v)
-        drive_s = self.travel.time(self.place[v.ravel()], self.origin[r.ravel()]).reshape(r.shape)
+        r, v = (np.ascontiguousarray(rows) for rows in np.broadcast_arrays(r, v))
+        drive_s = _drives(self.travel.metric, self.place, self.origin, v.ravel(), r.ravel()).reshape(r.shape)
         on_its_way = (v != NONE) & (v == self.present_vehicle[r])
         arrival_s = (
             self.free_s[v] + drive_s if self.terms is None else self.terms.pickup_s(v, r, self.free_s[v], drive_s)
@@ -215,6 +221,15 @@ class _Batch:
         present_request = np.full(len(self.vehicles), NONE)
         present_request[: len(self.present_arrival_s)] = np.flatnonzero(self.present_vehicle != NONE)
         return present_request
+
+
+@kernel
+def _drives(metric: Metric, place: Floats, origin: Floats, v: Ints, r: Ints) -> Floats:
+    """`travel.time(place[v], origin[r])`, without copying the rows."""
+    drive_s = np.empty(len(v))
+    for pair in range(len(v)):
+        drive_s[pair] = drive_seconds(metric, place_at(place, v[pair]), place_at(origin, r[pair]))
+    return drive_s
 
 
 def _options(search: Callable[[Ints, int], Ints], available: Flags, taken: Flags, present: Ints, count: int) -> Ints:

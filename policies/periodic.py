@@ -1,13 +1,17 @@
 """The adapter that runs any planner as a policy."""
 
+import gc
 import math
 import operator
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import chain
 
 import numpy as np
 
 from ridelab.policies.certificates import PLANNED_IN_BATCHES, certified_ratio, checked
 from ridelab.policies.parts import plan_in_parts
-from ridelab.policies.problem import Plan, Planner, Problem, Routes, as_plan
+from ridelab.policies.problem import Plan, Planner, Problem, Routes, as_arrays, as_plan
 from ridelab.policies.repair import repaired
 from ridelab.simulator import Policy, PolicyError, Seconds, View
 from ridelab.simulator.errors import require
@@ -57,7 +61,8 @@ class Periodic(Policy):
 
     def on_period(self, view: View) -> None:
         """Plan the waiting requests, and give the orders that cannot wait for the next plan."""
-        self._plan(view, horizon_s=view.now + self._batch_period)
+        with _collector_paused():
+            self._plan(view, horizon_s=view.now + self._batch_period)
 
     # Planning
 
@@ -110,9 +115,9 @@ class Periodic(Policy):
         """What was planned but not ordered, in the numbers of a problem with these vehicles and requests."""
         number_of = {request: r for r, request in enumerate(requests.tolist())}
         routes: Routes = [[] for _ in range(len(vehicles))]
-        for vehicle, rest in self._not_yet_ordered.items():
-            v = int(np.searchsorted(vehicles, vehicle))
-            if v < len(vehicles) and vehicles[v] == vehicle:
+        rows = np.searchsorted(vehicles, list(self._not_yet_ordered)).tolist()
+        for v, (vehicle, rest) in zip(rows, self._not_yet_ordered.items(), strict=True):
+            if v < len(vehicles) and vehicles.item(v) == vehicle:
                 routes[v] = [number_of[request] for request in rest if request in number_of]
         return routes
 
@@ -120,7 +125,7 @@ class Periodic(Policy):
         self._last_plan = as_plan(self.planner.plan(problem))
         routes = _checked_routes(self._last_plan, problem, type(self.planner).__name__)
         as_planned, routes = routes, repaired(problem, routes)
-        self._was_repaired |= routes != as_planned
+        self._was_repaired |= routes is not as_planned
         if self._offline:
             self._last_cost_s = float(problem.completion_s(routes).sum())
             self._last_plan = checked(self._last_plan, self._last_cost_s)
@@ -128,22 +133,28 @@ class Periodic(Policy):
 
     def _give_orders(self, view: View, problem: Problem, routes: Routes, vehicles: Ints, requests: Ints) -> list[int]:
         """Give the orders that cannot wait, and return the problem's vehicles whose routes run past their shifts."""
-        used = {v: route for v, route in enumerate(routes) if route}
-        pickup_s = problem.completion_s(routes) - problem.ride_s
-        can_wait = pickup_s - _drives_to_pickups(problem, used) >= problem.horizon_s
+        lengths, in_order = as_arrays(routes)
+        used = np.flatnonzero(lengths)
+        pickup_s = problem.completion_s(routes)[in_order] - problem.ride_s[in_order]
+        can_wait = pickup_s - _drives_to_pickups(problem, lengths, in_order) >= problem.horizon_s
+        is_after_shift = pickup_s > np.repeat(view.vehicles.shift_end_s[vehicles], lengths)
+        stops = list(zip(requests[in_order].tolist(), can_wait.tolist(), is_after_shift.tolist(), strict=True))
         overrunning = []
         self._not_yet_ordered = {}
-        for v, route in used.items():
-            vehicle = vehicles.item(v)
-            shift_end_s = view.vehicles.shift_end_s.item(vehicle)
-            for position, r in enumerate(route):
-                if pickup_s[r] > shift_end_s and (position == 0 or not can_wait[r]):
+        first = 0
+        for v, vehicle, end in zip(
+            used.tolist(), vehicles[used].tolist(), lengths.cumsum()[used].tolist(), strict=True
+        ):
+            for stop in range(first, end):
+                request, waits, overruns = stops[stop]
+                if overruns and (stop == first or not waits):
                     overrunning.append(v)
                     break
-                if can_wait[r]:
-                    self._not_yet_ordered[vehicle] = requests[route[position:]].tolist()
+                if waits:
+                    self._not_yet_ordered[vehicle] = [later for later, _, _ in stops[stop:end]]
                     break
-                view.assign(vehicle, requests.item(r))
+                view.assign(vehicle, request)
+            first = end
         return overrunning
 
     # Reporting
@@ -203,30 +214,42 @@ class Periodic(Policy):
         return ""
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A batch makes several short-lived lists for each vehicle, which would set off a full garbage collection."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _checked_routes(plan: Plan, problem: Problem, planner_name: str) -> Routes:
     try:
-        routes = [list(map(operator.index, route)) for route in plan.routes]
+        routes = [
+            [] if type(route) is list and not route else list(map(operator.index, route))  # most of a fleet's are empty
+            for route in plan.routes
+        ]
     except TypeError:
         raise PolicyError(f"{planner_name}.plan must return a list of request numbers for each vehicle") from None
     if len(routes) != problem.vehicles:
         raise PolicyError(f"{planner_name}.plan returned {len(routes)} routes for {problem.vehicles} vehicles")
     seen = set()
-    for route in routes:
-        for r in route:
-            if r in seen:
-                raise PolicyError(f"{planner_name}.plan routed request {r} twice")
-            if not 0 <= r < problem.requests:
-                raise PolicyError(f"{planner_name}.plan routed request {r} but the problem has only {problem.requests}")
-            seen.add(r)
+    count = problem.requests
+    for r in chain.from_iterable(routes):
+        if r in seen:
+            raise PolicyError(f"{planner_name}.plan routed request {r} twice")
+        if not 0 <= r < count:
+            raise PolicyError(f"{planner_name}.plan routed request {r} but the problem has only {count}")
+        seen.add(r)
     return routes
 
 
-def _drives_to_pickups(problem: Problem, routes: dict[int, list[int]]) -> Floats:
-    """The empty drive before each request on these vehicles' routes. NaN for a request that is on none."""
-    firsts = [route[0] for route in routes.values()]
-    laters = [r for route in routes.values() for r in route[1:]]
-    before_laters = [r for route in routes.values() for r in route[:-1]]
-    starts = np.vstack([problem.start[list(routes)], problem.destination[before_laters]])
-    drive_s = np.full(problem.requests, np.nan)
-    drive_s[firsts + laters] = problem.travel.time(starts, problem.origin[firsts + laters])
-    return drive_s
+def _drives_to_pickups(problem: Problem, lengths: Ints, in_order: Ints) -> Floats:
+    """The empty drive before each request on some routes, which are given as by `as_arrays`."""
+    used = np.flatnonzero(lengths)
+    starts = problem.destination[np.roll(in_order, 1)]
+    starts[(lengths.cumsum() - lengths)[used]] = problem.start[used]
+    return problem.travel.time(starts, problem.origin[in_order])

@@ -172,7 +172,7 @@ class Problem:
 
 def as_arrays(routes: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
     """Routes for compiled code: the length of each, and all their requests in a row."""
-    return np.array([len(route) for route in routes], np.int64), np.fromiter(chain.from_iterable(routes), np.int64)
+    return np.fromiter(map(len, routes), np.int64), np.fromiter(chain.from_iterable(routes), np.int64)
 
 
 @leaf

@@ -95,8 +95,24 @@ class Orders:
     def set_route(self, vehicle: int, stops: Iterable[Stop], now: float) -> None:
         stops = list(stops)
         numbers = self._checked_route(vehicle, stops, now)
-        moves = [self._checked_place(vehicle, stop.place) for stop in stops if stop.kind == "move"]
+        moves = [self._checked_places([vehicle], stop.place)[0] for stop in stops if stop.kind == "move"]
         self._replace_route(vehicle, numbers, np.array(moves) if moves else _NO_MOVES, now)
+
+    def move(self, vehicles: Any, points: Any, now: float) -> None:
+        given = np.asarray(vehicles).tolist() if np.ndim(vehicles) else [vehicles]
+        numbers = [self.vehicles._checked(vehicle) for vehicle in given]
+        if not numbers:
+            return
+        cars = self._state.vehicles[numbers]
+        for is_refused, fault in (
+            (cars["rider_stops"] > 0, "cannot just move: it has a rider to serve. Use set_route"),
+            (cars["shift_end_s"] <= now, "cannot move: its shift has ended"),
+        ):
+            if is_refused.any():
+                raise PolicyError(f"vehicle {numbers[is_refused.argmax()]} {fault}")
+        places = self._checked_places(numbers, points)
+        for row, vehicle in enumerate(numbers):
+            self._replace_route(vehicle, [NEW_MOVE], places[row : row + 1], now)
 
     def unassign(self, request: int, now: float) -> None:
         self._check_open(request)
@@ -222,11 +238,13 @@ class Orders:
     def _is_break_time(self, vehicle: int, now: float) -> bool:
         return bool(self.vehicles.break_start_s[vehicle] <= now < self.vehicles.break_end_s[vehicle])
 
-    def _checked_place(self, vehicle: int, point: Any) -> Floats:
+    def _checked_places(self, vehicles: list[int], points: Any) -> Floats:
+        """A row for each of the vehicles."""
         try:
-            return self._travel.place(point).reshape(PLACE_WIDTH)
+            return self._travel.place(points).reshape(len(vehicles), PLACE_WIDTH)
         except (InputError, TypeError, ValueError):
-            raise PolicyError(f"vehicle {vehicle} is sent to something that is not one finite point") from None
+            who = f"vehicle {vehicles[0]}" if len(vehicles) == 1 else f"one of {len(vehicles):,} vehicles"
+            raise PolicyError(f"{who} is sent to something that is not one finite point") from None
 
     def _checked_route(self, vehicle: int, stops: list[Stop], now: float) -> list[int]:
         """Drive a route in thought, keeping track of who is on board, and number its stops."""

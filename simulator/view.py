@@ -140,6 +140,12 @@ class View:
         """
         return self._places_and_times(self._route_ends, vehicles)
 
+    def free_by(self, time_s: float) -> Ints:
+        """The numbers of the working vehicles that are expected to be free by some time, the idle ones among them."""
+        cars = self._state.vehicles
+        free_s = np.where(cars["rider_stops"] > 0, cars["free_s"], cars["ready_s"])
+        return np.flatnonzero((free_s <= time_s) & (cars["shift_end_s"] > self.now) & (self.now <= time_s))
+
     def arrival(self, vehicles: ArrayLike) -> Floats:
         """When vehicles are expected at their first stop.
 
@@ -261,16 +267,14 @@ class View:
         """
         self._orders.set_route(self.vehicles._checked(vehicle), stops, self.now)
 
-    def move(self, vehicle: int, place: ArrayLike) -> None:
+    def move(self, vehicle: ArrayLike, place: ArrayLike) -> None:
         """Send an idle vehicle somewhere. It stays idle on the way, so it can be given a request at any time.
 
         Args:
-            vehicle: The vehicle's number.
-            place: A place, or an x, y in metres.
+            vehicle: The vehicle's number, or an array of them.
+            place: A place, or an x, y in metres. With an array of vehicles, a row for each.
         """
-        if self._state.vehicles["rider_stops"][self.vehicles._checked(vehicle)]:
-            raise PolicyError(f"vehicle {vehicle} cannot just move: it has a rider to serve. Use set_route")
-        self.set_route(vehicle, [Stop.move(place)])
+        self._orders.move(vehicle, place, self.now)
 
     def unassign(self, request: int) -> None:
         """Take the request with this number off its vehicle's route, so it waits again. It must not be on board."""

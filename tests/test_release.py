@@ -21,7 +21,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
 # Members that the packages share among themselves, and that are not promised.
 INTERNAL = re.compile(
     r"Problem\.(columns|has_quick_rides|soonest)|World\.(speeds_vary|noise_factors)|Metric\..*|Terms\.(metric|slowness|speeds|clock_s|vehicles|home|requests|destination)|"
-    r".*\.(learnable|describe|slowed|covers)"
+    r".*\.(learnable|describe|slowed|covers|top_speeds)"
 )
 
 

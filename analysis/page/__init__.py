@@ -11,10 +11,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ridelab.analysis import digest, provenance, service
+from ridelab.analysis import answers, digest, provenance, service
 from ridelab.analysis.authorship import require_may_write
 from ridelab.analysis.files import replace_file, without_folders
-from ridelab.analysis.page.headline import headline
 from ridelab.analysis.page.replay import replay_data
 from ridelab.analysis.page.sections import Section, plot_sections
 from ridelab.analysis.plots.style import STATES, comparable_runs, first_runs
@@ -78,19 +77,24 @@ def _findings(results: Results) -> dict[str, Any]:
     summary, comparison = results.summary, results._shown_comparison
     # Plots of single runs, and the replay, show the first replication of one case.
     runs = {policy: results.run(name=name) for policy, name in islice(first_runs(results).items(), MOST_RUNS)}
-    case = digest.case_name(comparable_runs(results).iloc[0], results.swept)
+    one_case, manifest = comparable_runs(results), results.manifest
+    case = digest.case_name(one_case.iloc[0], results.swept)
     if summary.replication.max() > 0:
         case += ", first replication"
     replay, sample_note = replay_data(results, runs)
     return {
-        "headline": headline(results, baseline=next(iter(comparison.baseline), None)),
+        "headline": answers.headline(one_case, manifest, baseline=next(iter(comparison.baseline), None)),
+        "answers": {
+            answers.SURE: answers.how_sure(one_case, manifest),
+            answers.FAR: answers.how_far(one_case, manifest),
+        },
         "options": digest.options(summary, results.manifest),
         "cases": digest.verdicts(summary, comparison, results.swept)[:MOST_CASES],
-        "table": digest.table(summary, results.swept)[:MOST_TABLE_ROWS],
+        "table": digest.table(digest.tabled(summary, manifest), results.swept)[:MOST_TABLE_ROWS],
         "service_tables": [cells[:MOST_TABLE_ROWS] for cells in service.tables(summary, results.swept)],
         "service_notes": digest.service_notes(summary, results.manifest),
-        "column_meanings": digest.column_meanings(summary),
-        "notes": digest.notes(summary, comparison),
+        "column_meanings": digest.column_meanings(digest.tabled(summary, manifest)),
+        "notes": digest.notes(summary, comparison) + digest.precision_notes(manifest),
         "sections": [_with_pictures(section) for section in plot_sections(results, runs, case)],
         "case": case,
         "sample_note": sample_note,

@@ -104,8 +104,8 @@ function makeBackground(size) {
   const context = canvas.getContext("2d");
   context.beginPath();
   for (const line of lines) {
-    context.moveTo(line.fromX * size, (1 - line.fromY) * size);
-    context.lineTo(line.toX * size, (1 - line.toY) * size);
+    context.moveTo(...camera.toPixels(line.fromX, line.fromY, size));
+    context.lineTo(...camera.toPixels(line.toX, line.toY, size));
   }
   context.strokeStyle = "#d5dae1";
   context.stroke();
@@ -115,23 +115,24 @@ function makeBackground(size) {
 
 /** A bar in the lower left corner. It is the longest power of ten that fits in a third of the map. */
 function drawScaleBar(context, size) {
-  const metres = 10 ** Math.floor(Math.log10(data.metres / 3));
+  const across = data.metres / camera.zoom;
+  const metres = 10 ** Math.floor(Math.log10(across / 3));
   const label = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
   const left = 0.03 * size;
   context.fillStyle = "#566070";
   context.font = `${size / 36}px system-ui, sans-serif`;
-  context.fillRect(left, 0.965 * size, (metres / data.metres) * size, size / 250);
+  context.fillRect(left, 0.965 * size, (metres / across) * size, size / 250);
   context.fillText(label, left, 0.95 * size);
 }
 
 function traceCircle(context, size, centre, radius) {
   context.beginPath();
-  context.arc(centre.x * size, (1 - centre.y) * size, radius, 0, 2 * Math.PI);
+  context.arc(...camera.toPixels(centre.x, centre.y, size), radius, 0, 2 * Math.PI);
 }
 
-/** In pixels. A larger fleet gets smaller dots. */
+/** In pixels. The more vehicles are in view, the smaller are the dots. */
 function vehicleRadius(size) {
-  return size / Math.min(300, 70 + 4.5 * Math.sqrt(vehicles.length));
+  return size / Math.min(300, 70 + (4.5 * Math.sqrt(vehicles.length)) / camera.zoom);
 }
 
 function drawVehicles(context, size, policy) {
@@ -179,6 +180,10 @@ function drawPanel(panel) {
 }
 
 function clockText() {
+  if (data.clock.length > 0) {
+    const [, ahead] = data.clock.findLast(([from]) => from <= now);
+    return new Date((now + ahead) * 1000).toISOString().slice(0, 19).replace("T", " ");
+  }
   const twoDigits = (value) => String(Math.floor(value)).padStart(2, "0");
   const hours = Math.floor(now / 3600);
   return `${hours}:${twoDigits((now / 60) % 60)}:${twoDigits(now % 60)}`;
@@ -204,6 +209,7 @@ function addPanel(policyNumber) {
   const caption = document.createElement("figcaption");
   caption.append(menu, counts);
   const canvas = document.createElement("canvas");
+  camera.follow(canvas);
   const figure = document.createElement("figure");
   figure.append(caption, canvas);
   byId("sides").append(figure);
@@ -234,10 +240,20 @@ function requestFrame(previousMs) {
   });
 }
 
+const camera = new Camera(() => {
+  for (const panel of panels) {
+    panel.background = null;
+    panel.canvas.classList.toggle("zoomed", camera.zoom > 1);
+  }
+  draw();
+});
 const panels = [addPanel(0)];
 if (policies.length > 1) panels.push(addPanel(policies.length - 1));
 
 playButton.onclick = () => (frame === null ? play() : pause());
+byId("zoom-in").onclick = () => camera.zoomBy(2);
+byId("zoom-out").onclick = () => camera.zoomBy(1 / 2);
+byId("zoom-reset").onclick = () => camera.reset();
 slider.max = data.end;
 slider.oninput = () => {
   now = Math.min(Number(slider.value), data.end);

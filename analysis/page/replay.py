@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.measures import busy_box, states_over_time
-from ridelab.analysis.plots.style import STATES, colour
+from ridelab.analysis.plots.style import STATES, colour, first_runs
 from ridelab.analysis.results import Results
 from ridelab.simulator import Run
 from ridelab.simulator.jit import Floats, Ints
@@ -19,7 +19,8 @@ MOST_VEHICLES = 2000
 MOST_LEGS = 30_000  # of one policy
 MOST_RIDERS = 30_000
 MOST_LINES = 40_000  # of the roads or the zones' borders
-MAP_PIXELS = 500  # about the width of a map on the page; finer detail in a border is dropped
+MOST_QUARTERS = 40_000  # of an hour, at which the clocks may change
+MAP_PIXELS = 1500  # about the width of a map that is zoomed in a little; finer detail in a border is dropped
 COUNT_SAMPLES = 1001  # the moments at which the waiting and the delivered riders are counted
 
 
@@ -52,6 +53,7 @@ def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any],
         "end": float(scene.end_s),
         "opening": float(min(first_run.requests.release_s.median(), scene.end_s)),
         "metres": scene.side_m,
+        "clock": _clock(results._zero_of(next(iter(first_runs(results).values()))), scene.end_s),
         "states": list(STATES.values()),
         "lines": _packed(scene.on_map(line_ends)),
         "vehicles": _packed(np.column_stack([starts, vehicles.shift_start_s, vehicles.shift_end_s])),
@@ -64,6 +66,17 @@ def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any],
         policies=(len(shown), len(runs)),
     )
     return data, note
+
+
+def _clock(zero: pd.Timestamp | None, end_s: float) -> list[tuple[float, float]]:
+    """From when on the clocks are how many seconds ahead of the simulation, counting from 1970. Empty without dates."""
+    if zero is None:
+        return []
+    quarters = pd.date_range(zero, zero + pd.Timedelta(seconds=end_s), freq="15min")[:MOST_QUARTERS]
+    times_s = (quarters - zero).total_seconds().to_numpy()
+    ahead_s = ((quarters.tz_localize(None) - pd.Timestamp(0)).total_seconds().to_numpy() - times_s).round(3)
+    changes = np.flatnonzero(np.diff(ahead_s, prepend=np.inf))
+    return list(zip(times_s[changes].tolist(), ahead_s[changes].tolist(), strict=True))
 
 
 def _choose_scene(runs: list[Run]) -> _Scene:

@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ridelab.analysis import digest, plots, service
+from ridelab.analysis.bracket import bracket_of
 from ridelab.analysis.measures import METRICS, measured, waits_by_area
-from ridelab.analysis.plots.style import comparable_runs
+from ridelab.analysis.plots.style import comparable_runs, first_runs
 from ridelab.analysis.results import Results
 from ridelab.simulator import Run
 
 MOST_PANELS = 4  # in a section with a plot for each policy
+FEWEST_POINTS = 3  # a plot with fewer says less than a sentence
 MOST_SWEEPS = 6
 MOST_AREAS = 12
 MOST_GROUPS = 24  # of a breakdown, for each policy
@@ -39,15 +41,15 @@ def plot_sections(results: Results, runs: dict[str, Run], case: str) -> list[Sec
     """The sections that have something to show, in order. `runs` has one run of each policy, and `case` names them."""
     panels = dict(islice(runs.items(), MOST_PANELS))
     sections = [
+        _bracket(results),
         _cost(results),
         *_breakdowns(results),
         _differences(results),
         _waiting(results, case),
         _fleet_size(results),
         _sweeps(results),
-        _gap(results),
-        _trade_off(results, several_policies=len(runs) > 1),
-        _fleet_states(panels, case),
+        _trade_off(results),
+        _fleet_states(results, panels, case),
         _waits_by_area(results, panels, case),
     ]
     return [section for section in sections if section.figures or section.table is not None]
@@ -72,7 +74,7 @@ def _cost(results: Results) -> Section:
     else:
         text += " The labels are fleet sizes, or swept values."
     figures = []
-    if "cost_per_trip" in service.given_metrics(summary) and len(summary) > 1:
+    if "cost_per_trip" in service.given_metrics(summary) and len(summary) >= FEWEST_POINTS:
         figures = [
             (caption, partial(plots.cost_and_service, results, cost))
             for cost, caption in {"cost": "The cost of a replication", "cost_per_trip": "The cost of a trip"}.items()
@@ -112,7 +114,10 @@ def _differences(results: Results) -> Section:
     if results.comparison.ci_low.notna().any():
         text += " A bar is the 95% interval; one that crosses zero is no clear difference."
     text += _shortfall_caution(results)
-    compared = set(results.comparison.metric)
+    rows = results.comparison
+    has_bars = rows[rows.ci_high > rows.ci_low].metric
+    counts = rows[rows.difference != 0].metric.value_counts()
+    compared = {*has_bars, *counts.index[counts >= FEWEST_POINTS + 1]}  # the verdicts already give a few bare figures
     figures = [
         (METRICS[metric].title.capitalize(), partial(plots.differences, results, metric))
         for metric in [*digest.headline_metrics(results.summary), "p95_wait_s"]
@@ -122,10 +127,11 @@ def _differences(results: Results) -> Section:
 
 
 def _waiting(results: Results, case: str) -> Section:
-    figures = [
-        ("Share of riders picked up within each wait", partial(plots.waits, results)),
-        ("The queue", partial(plots.queue, results)),
-    ]
+    figures = []
+    if comparable_runs(results).max_wait_s.max() > 0:
+        figures.append(("Share of riders picked up within each wait", partial(plots.waits, results)))
+    if figures or results.summary.share_served.min() < 1:
+        figures.append(("The queue", partial(plots.queue, results)))
     return Section("Waiting", f"{case}.", figures)
 
 
@@ -145,31 +151,39 @@ def _sweeps(results: Results) -> Section:
     return Section("Sweeps", "Other swept keys are held at their first value.", figures)
 
 
-def _gap(results: Results) -> Section:
+def _bracket(results: Results) -> Section:
+    """A plot for each of a few fleet sizes. Results without a bound on the wait may have one on the latency."""
+    runs = comparable_runs(results, varying="fleet")
+    sizes = [size for size, rows in runs.groupby("fleet") if bracket_of(rows)]
+    figures = [
+        (digest.case_name({"fleet": size}, []), partial(plots.bracket, results, size)) for size in sizes[:MOST_PANELS]
+    ]
     text = (
-        "No policy could have a mean latency below the bound, even knowing the future. "
-        "The best possible lies in between."
+        "No policy could have a mean wait or latency below the bound, even knowing the future. A plan made with "
+        "hindsight shows what can be reached. The best possible lies between those two."
     )
-    figures = []
-    if comparable_runs(results, varying="fleet").gap.notna().any():
-        figures = [("Mean latency above the bound", partial(plots.sweep, results, "gap"))]
+    if results.manifest["scenario"].get("bound") == "first" and runs.replication.max() > 0:
+        text += " This is the first replication."
+    if runs.dropna(subset="gap").fleet.nunique() > 1:
+        figures.append(("Mean latency above the bound", partial(plots.sweep, results, "gap")))
     return Section("Distance from the best possible", text, figures)
 
 
-def _trade_off(results: Results, several_policies: bool) -> Section:
+def _trade_off(results: Results) -> Section:
     several_sizes = _has_several_fleet_sizes(results)
     text = "Lower left is better."
     if several_sizes:
         text += " The numbers are fleet sizes."
     text += _shortfall_caution(results)
     figures = []
-    if several_sizes or several_policies:
+    if several_sizes or len(results.policies) >= FEWEST_POINTS:
         figures = [("Mean wait and empty distance", partial(plots.trade_off, results))]
     return Section("Waiting against empty driving", text, figures)
 
 
-def _fleet_states(runs: dict[str, Run], case: str) -> Section:
-    figures = [(policy, partial(plots.fleet_states, run)) for policy, run in runs.items()]
+def _fleet_states(results: Results, runs: dict[str, Run], case: str) -> Section:
+    start = results._zero_of(next(iter(first_runs(results).values())))
+    figures = [(policy, partial(plots.fleet_states, run, start=start)) for policy, run in runs.items()]
     return Section("What the fleet does", f"{case}.", figures)
 
 

@@ -1,9 +1,10 @@
 """Matplotlib plots. Each draws on `ax`, or on a new figure, and returns the axes."""
 
-from ridelab.analysis.plots.experiments import cost_and_service, differences, queue, sweep, trade_off, waits
+from ridelab.analysis.plots.experiments import bracket, cost_and_service, differences, queue, sweep, trade_off, waits
 from ridelab.analysis.plots.runs import fleet_states, gantt, route_map, wait_map
 
 __all__ = [
+    "bracket",
     "cost_and_service",
     "differences",
     "fleet_states",

@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.digest import case_name
+from ridelab.analysis.bracket import SMALL_S, bracket_of
+from ridelab.analysis.cases import case_name
 from ridelab.analysis.intervals import half_width
 from ridelab.analysis.measures import measured, states_over_time
 from ridelab.analysis.plots.style import (
+    ABOVE_THE_PLOT,
     PALETTE,
     axes,
     comparable_runs,
@@ -17,13 +19,16 @@ from ridelab.analysis.plots.style import (
     metric_axis,
     policy_style,
     safe_label,
+    time_axis,
+    warmup_end_s,
 )
 from ridelab.analysis.results import Results
-from ridelab.simulator.errors import require
+from ridelab.simulator.errors import InputError, require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+BRACKET_SHADES = ("#332288", "#BBBBBB", "#EE7733")
 MOST_DIFFERENCES = 30
 MOST_OWN_TICKS = 6  # a sweep with no more values than this has a tick at each
 MOST_LABELLED_SIZES = 8  # a trade-off with more fleet sizes than this has no room for their labels
@@ -65,6 +70,51 @@ def differences(results: Results, metric: str = "mean_wait_s", ax: "Axes | None"
     baseline = safe_label(rows.baseline.iloc[0]) if len(rows) else "the baseline"
     ax.set_xlabel(f"{label.replace('(%)', '(points)')}: difference from {baseline}")
     legend(ax, entries)
+    return ax
+
+
+def bracket(results: Results, fleet: int | None = None, ax: "Axes | None" = None) -> "Axes":
+    """Each policy's mean wait in three parts: what no policy can avoid, what is unproven, and what hindsight saves.
+
+    It covers the replications that have a bound. Swept keys keep their first value.
+
+    Args:
+        results: What `ridelab.run` returned, for a scenario with `bound`.
+        fleet: The number of vehicles. By default, the middle one of the sizes that were run.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The axes.
+
+    Raises:
+        InputError: Those runs have neither a bound nor a plan made with hindsight.
+    """
+    found = bracket_of(comparable_runs(results, fleet=fleet))
+    if found is None:
+        raise InputError("these runs have no wait_bound_s and no hindsight_wait_s; add 'bound: true' to the scenario")
+    ax = axes(ax)
+    ax.grid(False, axis="y")
+    policies = found.policies.dropna()[:MOST_DIFFERENCES]
+    waits_s, rows = policies.mean_wait_s.to_numpy(), np.arange(len(policies))
+    bound_s = np.nan_to_num(found.bound_s)
+    parts = {
+        "no policy avoids": bound_s,
+        "unproven": np.nan_to_num(found.hindsight_s, nan=np.inf),
+        "hindsight saves": np.inf,
+    }
+    entries, start_s = {}, np.zeros(len(rows))
+    for (label, until_s), shade in zip(parts.items(), BRACKET_SHADES, strict=True):
+        end_s = np.minimum(waits_s, until_s)
+        if (end_s > start_s).any():
+            entries[label] = ax.barh(rows, end_s - start_s, 0.6, start_s, color=shade)
+        start_s = end_s
+    for row, (wait_s, share) in enumerate(zip(waits_s, policies.share_served, strict=True)):
+        text = f"{wait_s:,.{int(waits_s.max() < SMALL_S)}f}" + ("" if share == 1 else f"\n{share:.1%} served")
+        ax.annotate(text, (wait_s, row), xytext=(4, 0), textcoords="offset points", va="center", fontsize="small")
+    ax.set_yticks(rows, [safe_label(policy) for policy in policies.index])
+    room = 1.12 if (policies.share_served == 1).all() else 1.35
+    ax.set(xlabel="Mean wait (s)", xlim=(0, room * waits_s.max(initial=0) or 1), ylim=(len(rows) - 0.3, -0.7))
+    legend(ax, entries, **ABOVE_THE_PLOT, columnspacing=0.8, handlelength=1, handletextpad=0.4)
     return ax
 
 
@@ -257,10 +307,14 @@ def queue(results: Results, fleet: int | None = None, ax: "Axes | None" = None) 
     """
     ax = axes(ax)
     entries = {}
+    end_s = 0.0
     for policy, name in first_runs(results, fleet).items():
-        states = states_over_time(results.run(name=name))
+        run = results.run(name=name)
+        states = states_over_time(run)
+        end_s = max(end_s, states.time_s.max())
         [line] = ax.plot(states.time_s / 60, states.waiting, markevery=60, **policy_style(results, policy))
         entries[policy] = line
-    ax.set(xlabel="Time (min)", ylabel="Riders waiting", xlim=(0, None), ylim=(0, None))
+    ax.set(ylabel="Riders waiting", ylim=(0, None))
+    time_axis(ax, results._zero_of(name), end_s, warmup_end_s(run))
     legend(ax, entries)
     return ax

@@ -5,17 +5,16 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ridelab.analysis.areas import in_plane_of
 from ridelab.analysis.measures import busy_box, states_over_time, waits_by_area
-from ridelab.analysis.plots.style import PALETTE, STATES, axes, legend
+from ridelab.analysis.plots.style import ABOVE_THE_PLOT, PALETTE, STATES, axes, legend, time_axis, warmup_end_s
 from ridelab.simulator import Run
 from ridelab.simulator.jit import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-ABOVE_THE_PLOT = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}  # a legend's options
 
 # Projected coordinates are large. Beyond FAR_M, a map's axis counts from a multiple of ROUND_M nearby.
 FAR_M = 100_000
@@ -41,12 +40,13 @@ NAME_STYLE: dict[str, Any] = {
 }
 
 
-def fleet_states(run: Run, ax: "Axes | None" = None) -> "Axes":
+def fleet_states(run: Run, ax: "Axes | None" = None, start: pd.Timestamp | None = None) -> "Axes":
     """How many vehicles have a rider, are driving empty and are idle, over time.
 
     Args:
         run: What `simulate` or `Results.run` returned.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
+        start: The date and time at time 0, for an axis of clock times. By default it shows minutes.
 
     Returns:
         The axes.
@@ -55,7 +55,8 @@ def fleet_states(run: Run, ax: "Axes | None" = None) -> "Axes":
     states = states_over_time(run)
     bottom_up = {"with a rider": states.carrying, "driving empty": states.empty_driving, "idle": states.idle}
     layers = ax.stackplot(states.time_s / 60, *bottom_up.values(), colors=[STATES[state] for state in bottom_up])
-    ax.set(xlabel="Time (min)", ylabel="Vehicles", xlim=(0, states.time_s.max() / 60))
+    ax.set_ylabel("Vehicles")
+    time_axis(ax, start, states.time_s.max(), warmup_end_s(run))
     layer_of = dict(zip(bottom_up, layers, strict=True))
     legend(ax, {state: layer_of[state] for state in STATES}, **ABOVE_THE_PLOT)
     return ax

@@ -2,12 +2,14 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from ridelab.analysis.cases import comparable
 from ridelab.analysis.digest import HOUR_S
 from ridelab.analysis.measures import LATER_METRICS, METRICS
 from ridelab.analysis.results import Results
-from ridelab.simulator import InputError
+from ridelab.simulator import InputError, Run
 from ridelab.simulator.errors import suggest
 
 if TYPE_CHECKING:
@@ -20,6 +22,9 @@ STATES = {"idle": "#BBBBBB", "driving empty": "#EE7733", "with a rider": "#33228
 SHOWN_IN_HOURS = ("total_completion_s", "tour_length_s", "idle_s")
 LONGEST_LABEL = 36  # letters
 MOST_LEGEND_ENTRIES = 12
+ABOVE_THE_PLOT = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}  # a legend's options
+CLOCK_STEPS_MIN = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 10_080)
+MOST_CLOCK_TICKS = 6
 
 
 def colour(results: Results, policy: str) -> str:
@@ -60,6 +65,27 @@ def legend(ax: "Axes", entries: dict[str, Any], **options: Any) -> None:
     ax.legend(drawn, labels, fontsize="small", framealpha=0.8, edgecolor="#CCCCCC", **options)
 
 
+def time_axis(ax: "Axes", zero: pd.Timestamp | None, end_s: float, warmup_s: float = 0.0) -> None:
+    """Label an axis whose values are minutes from time 0: by the clock if the trips have one. Shade any warm-up."""
+    ax.set(xlabel="Time (min)", xlim=(0, end_s / 60 or 1))
+    if warmup_s:
+        ax.axvspan(0, warmup_s / 60, color="white", alpha=0.6, linewidth=0, zorder=3)
+        ax.text(0.01, 0.99, "warm-up", transform=ax.transAxes, va="top", fontsize="x-small", color="#555555", zorder=4)
+    step = next((step for step in CLOCK_STEPS_MIN if end_s / 60 / step <= MOST_CLOCK_TICKS), None)
+    if zero is None or step is None:
+        return
+    first = -(zero.hour * 60 + zero.minute + zero.second / 60) % step
+    ticks = np.arange(first, end_s / 60, step)
+    pattern = "%H:%M" if end_s <= 24 * HOUR_S else "%d %b\n%H:%M"
+    ax.set_xticks(ticks, [(zero + pd.Timedelta(minutes=tick)).round("s").strftime(pattern) for tick in ticks])
+    ax.set_xlabel(f"Time, from {zero.day} {zero:%b %Y}")
+
+
+def warmup_end_s(run: Run) -> float:
+    """The last release of the warm-up, or 0."""
+    return float(np.max(run.requests.release_s[run.requests.warmup].to_numpy(), initial=0.0))
+
+
 class MetricAxis(NamedTuple):
     """How a metric is shown along an axis."""
 
@@ -84,26 +110,7 @@ def metric_axis(metric: str) -> MetricAxis:
 
 
 def comparable_runs(results: Results, varying: str = "", fleet: int | None = None) -> pd.DataFrame:
-    """The summary's rows that differ only in policy, in replication, and in the key `varying` if there is one.
-
-    Other swept keys keep their first value. The fleet has the given size, or else its middle one.
-    """
-    rows = results.summary
-    for key in results.swept:
-        if key != varying:
-            values = rows[key].astype(str).fillna("")  # as text, so that a missing value equals itself
-            rows = rows[values == values.iloc[0]]
-    if varying == "fleet":
-        return rows
-    if varying and rows.groupby(varying, dropna=False).fleet.nunique().max() == 1:
-        return rows  # each value has one fleet size, and it need not be the same for all
-
-    sizes = sorted(rows.fleet.unique())
-    if fleet is None:
-        fleet = sizes[len(sizes) // 2]
-    elif fleet not in sizes:
-        raise InputError(f"no run has {fleet} vehicles. There are: {', '.join(map(str, sizes))}")
-    return rows[rows.fleet == fleet]
+    return comparable(results.summary, results.swept, varying, fleet)
 
 
 def first_runs(results: Results, fleet: int | None = None) -> dict[str, str]:

@@ -12,10 +12,14 @@ from ridelab.simulator import RequestIndex, Terms, VehicleIndex
 from ridelab.simulator.jit import Floats, Ints
 
 FLEET_SHARE = 0.6  # in one frontier
-BATCH_FLEET_SHARE = 0.25  # a batch does better not to count on far-off vehicles
+BATCH_FLEET_SHARE = 0.2  # a batch does better not to count on far-off vehicles
+BATCH_LOOKAHEAD_S = 60.0
 LARGEST_FRONTIER = 600  # more vehicles than this would mostly compete for the same few candidates
 MOST_PAIRS = 20_000  # a frontier with no more pairs than this is matched exactly
 FEWEST_CANDIDATES = 24  # for each member of a larger one
+# A crowd wants the same few vehicles, so each frontier serves only some of it. The rest may wait for the next batch.
+CROWD = 400
+CROWDED_FRONTIERS = 4  # in one batch, at most
 SKIP_MARGIN_S = 1.0  # sitting a frontier out costs this much more than the worst candidate
 
 
@@ -29,7 +33,8 @@ def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
     free_s = problem.ready_s.astype(float)
     unserved = np.ones(problem.requests, bool)
     pairs = [np.zeros((2, 0), np.int64)]  # each has a row of vehicles, and a row of their requests
-    while unserved.any() and free_s.min() < problem.horizon_s:
+    crowded_left = CROWDED_FRONTIERS if problem.horizon_s < np.inf else np.inf
+    while unserved.any() and free_s.min() < problem.horizon_s and crowded_left:
         frontier = _frontier(free_s, problem.horizon_s)
         waiting = np.flatnonzero(unserved)
         terms = problem.terms and problem.terms.part(frontier, waiting)
@@ -37,6 +42,7 @@ def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
             rows, requests = _vehicles_choose(problem, terms, waiting, place[frontier], free_s[frontier], ride_weight)
         else:
             rows, requests = _requests_choose(problem, terms, waiting, place[frontier], free_s[frontier])
+            crowded_left -= problem.terms is None and len(waiting) > CROWD
         if not len(rows):  # these vehicles may serve none of the requests that are left
             free_s[frontier] = np.inf
             continue
@@ -57,10 +63,14 @@ def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
 def _frontier(free_s: Floats, horizon_s: float) -> Ints:
     """The share of the fleet that is free first. In a batch, also every vehicle that is free before the next one."""
     if horizon_s < np.inf:
-        size = max(round(BATCH_FLEET_SHARE * len(free_s)), int((free_s < horizon_s).sum()))
+        size = max(round(BATCH_FLEET_SHARE * len(free_s)), int((free_s < horizon_s + BATCH_LOOKAHEAD_S).sum()))
     else:
         size = min(round(FLEET_SHARE * len(free_s)), LARGEST_FRONTIER)
-    return np.argsort(free_s, kind="stable")[: min(size, np.isfinite(free_s).sum())]
+    size = min(size, int(np.isfinite(free_s).sum()))
+    if not size:
+        return np.zeros(0, np.int64)
+    soon = np.flatnonzero(free_s <= np.partition(free_s, size - 1)[size - 1])
+    return soon[np.argsort(free_s[soon], kind="stable")[:size]]
 
 
 def _vehicles_choose(

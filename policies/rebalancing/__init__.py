@@ -82,17 +82,20 @@ class Rebalance(Policy):
         places, _ = view.position(vehicles)
         drive_s = view.travel.matrix(places, areas.centres)
         present_area = areas.of(places)
-        heading_for = np.where(self._was_sent[vehicles], areas.of(self._sent_to[vehicles]), STAY)
+        heading_for = np.full(len(vehicles), STAY)
+        was_sent = self._was_sent[vehicles]
+        heading_for[was_sent] = areas.of(self._sent_to[vehicles[was_sent]])
 
         wanted = vehicles_wanted(view, areas, span_s, drive_s)
         chosen = choose_areas(drive_s, present_area, heading_for, wanted, self.reach)
 
         nearly_there = (chosen == STAY) & (heading_for == present_area)  # such a vehicle may finish its drive
         needs_order = (chosen != heading_for) & ~nearly_there
-        for vehicle, area in zip(vehicles[needs_order].tolist(), chosen[needs_order].tolist(), strict=True):
-            self._was_sent[vehicle] = area != STAY
-            if area == STAY:
-                view.set_route(vehicle, [])
-            else:  # to a real pickup point, so that vehicles spread out and stay on the roads
-                self._sent_to[vehicle] = areas.pickups[view.rng.choice(areas.members[area])]
-                view.move(vehicle, self._sent_to[vehicle])
+        self._was_sent[vehicles[needs_order]] = chosen[needs_order] != STAY
+        for vehicle in vehicles[needs_order & (chosen == STAY)].tolist():
+            view.set_route(vehicle, [])
+        is_sent = needs_order & (chosen != STAY)
+        sent = vehicles[is_sent]
+        # They go to real pickup points, so that they spread out and stay on the roads.
+        self._sent_to[sent] = areas.draw_pickups(chosen[is_sent], view.rng)
+        view.move(sent, self._sent_to[sent])

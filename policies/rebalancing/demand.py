@@ -3,12 +3,12 @@
 import numpy as np
 
 from ridelab.simulator import Travel, View
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.jit import Floats, Ints, kernel
 
 HORIZON_S = 600.0  # how far ahead the demand is to be met
 FEWEST_REQUESTS = 60  # where demand is thin, the window is stretched to hold this many
 LONGEST_STRETCH = 6  # but to no more than this many windows
-MOST_AREAS = 128
+MOST_AREAS = 64
 FEWEST_PER_AREA = 10  # recent pickups
 
 # The *cover* is the number of vehicles for each request that is expected within the horizon.
@@ -34,17 +34,26 @@ class Areas:
     """Areas that each hold about equally many recent pickups, and so are small where demand is dense."""
 
     def __init__(self, travel: Travel, pickups: Floats) -> None:
-        from scipy.spatial import KDTree
-
         self.pickups = pickups
-        self.members = travel.clusters(pickups, largest=max(2 * FEWEST_PER_AREA - 1, len(pickups) / MOST_AREAS))
-        self.centres = np.array([_most_central(pickups[rows]) for rows in self.members])
-        self._tree = KDTree(_points(self.centres))
+        members = travel.clusters(pickups, largest=max(2 * FEWEST_PER_AREA - 1, len(pickups) / MOST_AREAS))
+        self._by_area = pickups[np.concatenate(members)]
+        self._sizes = np.array([len(rows) for rows in members])
+        self._firsts = self._sizes.cumsum() - self._sizes
+        self.centres = self._most_central()
+
+    def _most_central(self) -> Floats:
+        """The pickup of each area that is nearest to their mean."""
+        points, area = _points(self._by_area), np.repeat(np.arange(len(self._sizes)), self._sizes)
+        means = np.add.reduceat(points, self._firsts) / self._sizes[:, None]
+        return self._by_area[np.lexsort((np.hypot(*(points - means[area]).T), area))[self._firsts]]
+
+    def draw_pickups(self, areas: Ints, rng: np.random.Generator) -> Floats:
+        """One of the recent pickups of each of some areas."""
+        return self._by_area[self._firsts[areas] + rng.integers(self._sizes[areas])]
 
     def of(self, places: Floats) -> Ints:
         """The area of each place: the one with the nearest centre."""
-        _, area = self._tree.query(_points(places))
-        return area
+        return _nearest_centres(np.ascontiguousarray(_points(places)), *_points(self.centres).T.copy())
 
     def count(self, places: Floats) -> Ints:
         """How many of the places are in each area."""
@@ -56,9 +65,16 @@ def _points(places: Floats) -> Floats:
     return places[:, :2]
 
 
-def _most_central(places: Floats) -> Floats:
-    dx, dy = (_points(places) - _points(places).mean(axis=0)).T
-    return places[np.hypot(dx, dy).argmin()]
+@kernel
+def _nearest_centres(points: Floats, centre_x: Floats, centre_y: Floats) -> Ints:
+    nearest = np.zeros(len(points), np.int64)
+    for row in range(len(points)):
+        least = np.inf
+        for centre in range(len(centre_x)):
+            squared = (points[row, 0] - centre_x[centre]) ** 2 + (points[row, 1] - centre_y[centre]) ** 2
+            if squared < least:
+                least, nearest[row] = squared, centre
+    return nearest
 
 
 def vehicles_wanted(view: View, areas: Areas, span_s: float, drive_s: Floats) -> Floats:
@@ -73,8 +89,9 @@ def vehicles_wanted(view: View, areas: Areas, span_s: float, drive_s: Floats) ->
 
 def _vehicles_arriving(view: View, areas: Areas) -> Ints:
     """The busy vehicles that will be free in each area within the horizon."""
-    place, free_s = view.free(np.setdiff1d(view.working(), view.idle()))
-    return areas.count(place[free_s < view.now + HORIZON_S])
+    soon = view.free_by(view.now + HORIZON_S)
+    place, _ = view.free(soon[~np.isin(soon, view.idle(), kind="table")])
+    return areas.count(place)
 
 
 def _riders_waiting(view: View, areas: Areas) -> Ints:

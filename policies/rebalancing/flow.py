@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.policies.transport import most_gainful_flow
+from ridelab.simulator.jit import Floats, Ints, kernel
 
 STAY = -1  # in place of an area: the vehicle need not drive
 RING_S = 300  # the vehicles of an area are grouped by their drive to its centre, in rings this wide
@@ -28,16 +29,28 @@ def choose_areas(drive_s: Floats, present_area: Ints, heading_for: Ints, wanted:
     if not len(groups):
         return chosen
     gain = 1 - (cost_s[groups, areas] / longest_s) ** CONVEXITY
-    flow = _best_flow(groups, areas, gain, group_sizes, wanted)
+    flow = most_gainful_flow(groups, areas, gain, group_sizes, wanted.astype(np.int64))
 
     needs_a_drive = np.flatnonzero((flow > 0) & (cost_s[groups, areas] > 0))
-    for arc in sorted(needs_a_drive, key=lambda arc: gain[arc]):  # the longest drives choose their vehicles first
-        area = areas[arc]
-        available = np.flatnonzero((group_of == groups[arc]) & (chosen == STAY))
-        # Those that are already heading there go first, and then the nearest.
-        preference = np.lexsort((drive_s[available, area], heading_for[available] != area))
-        chosen[available[preference[: flow[arc]]]] = area
+    arcs = needs_a_drive[np.argsort(gain[needs_a_drive], kind="stable")]  # the longest drives choose first
+    _pick_vehicles(groups[arcs], areas[arcs], flow[arcs], group_of, drive_s, heading_for, chosen)
     return chosen
+
+
+@kernel
+def _pick_vehicles(
+    groups: Ints, areas: Ints, counts: Ints, group_of: Ints, drive_s: Floats, heading_for: Ints, chosen: Ints
+) -> None:
+    """Send some vehicles of each group to an area: those that are already heading there, and then the nearest."""
+    for arc, area in enumerate(areas):
+        for _ in range(counts[arc]):
+            best, best_rank = STAY, (True, np.inf)
+            for vehicle, group in enumerate(group_of):
+                if group == groups[arc] and chosen[vehicle] == STAY:
+                    rank = (heading_for[vehicle] != area, drive_s[vehicle, area])
+                    if best == STAY or rank < best_rank:
+                        best, best_rank = vehicle, rank
+            chosen[best] = area
 
 
 def _group(drive_s: Floats, present_area: Ints) -> tuple[Ints, Ints, Floats]:
@@ -57,21 +70,9 @@ def _group(drive_s: Floats, present_area: Ints) -> tuple[Ints, Ints, Floats]:
 
 def _arcs(cost_s: Floats, longest_s: float) -> tuple[Ints, Ints]:
     """The pairs of a group and an area that are worth trying."""
-    rank_for_area = cost_s.argsort(axis=0).argsort(axis=0)
-    rank_for_group = cost_s.argsort(axis=1).argsort(axis=1)
-    groups, areas = np.nonzero((cost_s < longest_s) & ((rank_for_area < NEAREST) | (rank_for_group < NEAREST)))
+    is_near = np.zeros(cost_s.shape, bool)
+    for axis, count in enumerate(cost_s.shape):
+        nearest = np.argpartition(cost_s, min(NEAREST, count) - 1, axis).take(range(min(NEAREST, count)), axis)
+        np.put_along_axis(is_near, nearest, True, axis)
+    groups, areas = np.nonzero(is_near & (cost_s < longest_s))
     return groups, areas
-
-
-def _best_flow(groups: Ints, areas: Ints, gain: Floats, group_sizes: Ints, wanted: Floats) -> Ints:
-    """The vehicles on each arc, for the most gain. No group gives more than it has; no area gets more than it wants."""
-    from scipy.optimize import linprog
-    from scipy.sparse import csr_array
-
-    # One constraint for each group, and then one for each area. Each arc is in two of them.
-    arcs = np.arange(len(groups))
-    constraints = np.append(groups, len(group_sizes) + areas)
-    limits = np.append(group_sizes, wanted)
-    matrix = csr_array((np.ones(len(constraints)), (constraints, np.append(arcs, arcs))), (len(limits), len(arcs)))
-    solution = linprog(-gain, matrix, limits, method="highs-ds", options={"presolve": False})
-    return solution.x.round().astype(int)

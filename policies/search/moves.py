@@ -76,7 +76,7 @@ def neighbours_of(problem: Problem) -> Neighbours:
 def timely_neighbours(routing: Routing, neighbours: Neighbours) -> Neighbours:
     """Neighbours that are near in time as well, as the routes now stand. In a city, most others are of no use.
 
-    Requests that are near each other are then moved one after another, which keeps their routes in the processor's cache.
+    Requests that are near each other are moved one after another, which keeps their routes in the processor's cache.
     """
     from scipy.spatial import KDTree
 

@@ -17,21 +17,34 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    from ridelab.scenarios.running.runner import RunsFailed, run
+    from ridelab.scenarios.running.default_run import DEFAULT_POLICIES
+    from ridelab.scenarios.running.runner import RunsFailed, run_scenario
+    from ridelab.scenarios.spec.loading import load
 
+    options = read_running_options(arguments)
+    raw = load(options.pop("what"), settings=options.pop("set"), trips_policies=DEFAULT_POLICIES)
+    printer = _Printer()
     try:
-        results = run(**read_running_options(arguments))
+        results = run_scenario(raw, **options, on_verdict=printer.show)
     except RunsFailed as error:
-        _print_results(error.results)
+        printer.show(error.results)
         say(f"\nerror: {error}")
         return FAILURE
-    _print_results(results)
+    printer.show(results)
     say(f"\nResults are in {results.folder}; open {results.folder / 'report.html'}")
     return SUCCESS
 
 
-def _print_results(results: "Results") -> None:
-    title = results.manifest["name"]
-    if results.manifest["synthetic"]:
-        title += " (synthetic demand)"
-    print(f"{title}\n\n{results!r}", flush=True)
+class _Printer:
+    """Prints results. When they are shown again with their bracket, it adds only the lines that are new."""
+
+    def __init__(self) -> None:
+        self._shown: set[str] = set()
+
+    def show(self, results: "Results") -> None:
+        title = results.manifest["name"]
+        if results.manifest["synthetic"]:
+            title += " (synthetic demand)"
+        lines = f"{title}\n\n{results!r}".split("\n")
+        print("\n".join(line for line in lines if line not in self._shown), flush=True)
+        self._shown.update(lines)

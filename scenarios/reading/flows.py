@@ -256,7 +256,7 @@ def _on_their_days(
             days = table.checked("date", days)
             return Clock("stamps"), days + start, days + end
         table.discard("date")
-    days = DAY * (start < opening_s(start[wanted], end[wanted]))
+    days = np.where(start < opening_s(start[wanted], end[wanted]), DAY, 0.0)
     return Clock("of_day"), days + start, days + end
 
 

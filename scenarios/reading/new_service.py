@@ -131,7 +131,7 @@ def _minutes(demand: NewServiceKeys) -> tuple[float, Floats]:
     profile = np.array(demand.hourly_profile or np.ones(24), float)
     start_s, length_s = (demand.daily.start_s, demand.daily.length_s) if demand.daily else (0.0, DAY)
     if not demand.daily and profile.any():
-        hours_s = np.flatnonzero(profile) * HOUR
+        hours_s = np.flatnonzero(profile).astype(float) * HOUR
         start_s = opening_s(hours_s, hours_s + HOUR)
     clock = start_s + np.arange(0, length_s, MINUTE)
     weights = profile[(clock // HOUR).astype(int) % 24]

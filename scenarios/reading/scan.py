@@ -167,7 +167,7 @@ class Scan:
             trips["by_appointment"] = by_appointment[rows]
         if self.area:
             ends = trips[POINTS].to_numpy().reshape(-1, 2)
-            faults[OUTSIDE_AREA] = ~self.area.holds(ends).reshape(-1, 2).all(axis=1)
+            faults[OUTSIDE_AREA] = ~np.logical_and(*self.area.holds(ends).reshape(-1, 2).T)
         if "id" in batch:
             repeats = self._duplicates.note(trips["id"], written.clock[rows])
             if repeats.any():

@@ -87,10 +87,10 @@ def _days(trips: pd.DataFrame, scan: Scan) -> list[tuple[float, float]]:
 def survey(demand: TripsKeys, seed: int = 0) -> Account:
     """Read without keeping the rows, so that a file of any size fits."""
     flows = read_flows(demand, seed)
-    return flows.account if flows else _surveyed(demand, seed).account
+    return flows.account if flows else surveyed(demand, seed).account
 
 
-def _surveyed(demand: TripsKeys, seed: int) -> Scan:
+def surveyed(demand: TripsKeys, seed: int) -> Scan:
     scan, _ = _scanned(demand, seed, lambda scan: sum(map(len, scan.frames())))
     return scan
 
@@ -108,18 +108,23 @@ def _scanned(demand: TripsKeys, seed: int, consume: Callable[[Scan], T]) -> tupl
 
 def _choose_busiest_hour(demand: TripsKeys, seed: int) -> tuple[TripsKeys, list[str]]:
     """The demand with a definite window, and the steps to tell the user."""
-    scan = _surveyed(demand, seed)
+    scan = surveyed(demand, seed)
+    hour = busiest_hour(scan)
+    if hour is None:
+        return demand.model_copy(update={"start": None}), []
+    start, end = scan.account.show(hour * HOUR), scan.account.show((hour + 1) * HOUR)
+    return demand.model_copy(update={"start": start, "end": end}), [f"chose the busiest hour, from {start}"]
+
+
+def busiest_hour(scan: Scan) -> int | None:
+    """The hour with the most trips, as a key of `Account.hours`. None if the file is meant to be run whole."""
     account = scan.account
     if not account.kept:
         raise _no_trips_error(scan)
     hour, count = account.busiest()[0]
     is_small_workload = not account.dated and account.last <= DAY and account.kept <= SMALL_WORKLOAD
     was_one_hour = account.is_rounded and account.last - account.first <= HOUR  # until its times were spread
-    if count == account.kept or is_small_workload or was_one_hour:
-        return demand.model_copy(update={"start": None}), []
-    start = account.show(hour * HOUR)
-    end = account.show((hour + 1) * HOUR)
-    return demand.model_copy(update={"start": start, "end": end}), [f"chose the busiest hour, from {start}"]
+    return None if count == account.kept or is_small_workload or was_one_hour else hour
 
 
 def _collect(scan: Scan) -> list[pd.DataFrame]:

@@ -24,6 +24,7 @@ def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
         if builder.trips:
             yield from _describe_trips(builder.trips, builder.scenario.demand.title)
 
+    yield from manifest.get("chosen", [])
     yield from _days_and_growth(first)
     yield from _window_warnings(experiment, manifest)
     yield f"Travel: {manifest['travel']['summary']}."
@@ -33,11 +34,15 @@ def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
         yield from _details(vehicles)
 
     if first.builder.chooses_size:
-        yield f"Fleet: chose {first.sizes[0]:,} vehicles to fit the demand; set fleet.size to change that."
+        yield fleet_choice(first.sizes[0])
     yield from (f"Fleet: {mix}." for mix in manifest["service"]["mix"])
     yield from _details(manifest["service"])
     yield from _of_other_variants(manifest)
     yield from dict.fromkeys(line for variant in experiment.variants for line in _odd_limits(variant))
+
+
+def fleet_choice(size: int) -> str:
+    return f"Fleet: chose {size:,} vehicles to fit the demand; set fleet.size to change that."
 
 
 def _odd_limits(variant: Variant) -> Iterator[str]:
@@ -65,6 +70,8 @@ def _days_and_growth(variant: Variant) -> Iterator[str]:
         used = variant.builder.window_count
         days = f"{used:,} days" if used == len(trips.windows) else f"the first {used:,} of {len(trips.windows):,} days"
         yield f"Days: {days}, each of them one replication."
+    if scenario.repeats < (listed := len(scenario.demand.windows)):
+        yield f"Windows: the first {scenario.repeats:,} of {listed:,}, each of them one replication."
     if scenario.demand.scale not in (None, 1):
         count = len(variant.builder.table(0))
         yield f"Scale: {scenario.demand.scale:g} times the demand, with {count:,} requests in the first replication."

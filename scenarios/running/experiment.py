@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ridelab.policies import Problem
+from ridelab.scenarios.running.contents import Contents, InputHashes, recipe_digest, world_digest
 from ridelab.scenarios.running.hashes import source_digest as source_digest  # release 1.0 had it here
 from ridelab.scenarios.running.inputs import InputReader
 from ridelab.scenarios.running.worlds import WorldBuilder
@@ -23,25 +24,18 @@ from ridelab.scenarios.spec.user_code import UserCode
 from ridelab.simulator import World, limits
 from ridelab.simulator.engine import check_period
 
-_WORLD_KEYS = {
-    "seed",
-    "demand",
-    "travel",
-    "fleet",
-    "service",
-    "warmup",
-}  # variants that agree in these have the same worlds
 _LONGEST_SLUG = 40  # characters of a label in a folder's name
 
 
 class Task(NamedTuple):
-    """A piece of work: one run or, with no policy, the lower bound of one world."""
+    """A piece of work: one run or, with no policy, the lower bound of one world or its best plan with hindsight."""
 
     name: str  # of its folder
     variant: int  # a position in the experiment's variants
     policy: int | None  # a position in the variant's strategies
     fleet: int  # the number of vehicles
     replication: int
+    is_hindsight: bool = False
 
 
 @dataclass
@@ -53,6 +47,8 @@ class Variant:
         builder: Makes its worlds.
         strategies: Make its policies.
         sizes: Its fleet sizes.
+        world_digest: A hash of all that its worlds are made from.
+        recipes: A hash of each strategy.
         same_worlds_as: The position of the first variant that has the same worlds, and so the same lower bounds.
     """
 
@@ -60,6 +56,8 @@ class Variant:
     builder: WorldBuilder
     strategies: list[Strategy]
     sizes: list[int]
+    world_digest: str
+    recipes: list[str]
     same_worlds_as: int
 
     @property
@@ -70,7 +68,7 @@ class Variant:
 class Experiment:
     """The variants of a scenario, and their tasks. Making one raises every `InputError` that can be foreseen."""
 
-    def __init__(self, raw: RawScenario) -> None:
+    def __init__(self, raw: RawScenario, reader: InputReader | None = None) -> None:
         # What is quick to check comes first, so that a misspelt key is not reported after a long read.
         sweep = combinations(raw)
         raws = [combination.raw for combination in sweep]
@@ -81,12 +79,15 @@ class Experiment:
 
         self.scenario = scenarios[0]
         self.variants: list[Variant] = []
-        reader = InputReader()
+        self.input_hashes = InputHashes()
+        reader = reader or InputReader()
         first_with_worlds: dict[str, int] = {}
         for i, scenario in enumerate(scenarios):
             builder = reader.world_builder(scenario)
-            same_worlds_as = first_with_worlds.setdefault(scenario.model_dump_json(include=_WORLD_KEYS), i)
-            variant = Variant(swept[i], builder, strategies[i], builder.sizes(), same_worlds_as)
+            worlds = world_digest(builder, self.input_hashes)
+            recipes = [recipe_digest(strategy) for strategy in strategies[i]]
+            same_worlds_as = first_with_worlds.setdefault(worlds, i)
+            variant = Variant(swept[i], builder, strategies[i], builder.sizes(), worlds, recipes, same_worlds_as)
             _check_can_run(variant, raws[i])
             self.variants.append(variant)
         _check_run_count([variant.scenario for variant in self.variants])  # now with the days of `demand.daily`
@@ -121,13 +122,35 @@ class Experiment:
             for policy, slug in enumerate(slugs)
         ]
 
-    def bound_of(self, run: Task) -> Task | None:
-        """The task that finds the lower bound for a run's world, if the scenario asks for bounds."""
+    def bracket_of(self, run: Task) -> list[Task]:
+        """The tasks that find the lower bound and the hindsight plan of a run's world, if the scenario asks."""
         variant = self.variants[run.variant]
-        if not variant.scenario.bound:
-            return None
+        wanted = variant.scenario.bound
+        if not wanted or (wanted == "first" and run.replication > 0):
+            return []
         name = f"k{run.fleet}_s{variant.same_worlds_as}_r{run.replication}"
-        return run._replace(name=name, variant=variant.same_worlds_as, policy=None)
+        bound = Task(name, variant.same_worlds_as, None, run.fleet, run.replication)
+        return [bound, bound._replace(name=f"hindsight_{name}", is_hindsight=True)]
+
+    def with_brackets(self, runs: list[Task]) -> list[Task]:
+        """Some runs, after the tasks of their brackets. Those take longest, so they start first."""
+        return [*dict.fromkeys(task for run in runs for task in self.bracket_of(run)), *runs]
+
+    def contents(self, command: str) -> Contents:
+        """What it is made of, for the command `run` or `size`."""
+        recipes: dict[str, dict[str, None]] = {}
+        for variant in self.variants:
+            for strategy, recipe in zip(variant.strategies, variant.recipes, strict=True):
+                recipes.setdefault(strategy.label, {})[recipe] = None
+        scenarios = [variant.scenario for variant in self.variants]
+        return {
+            "command": command,
+            "worlds": {json.dumps(variant.swept): [variant.world_digest] for variant in self.variants},
+            "recipes": {label: list(digests) for label, digests in recipes.items()},
+            "sizes": sorted({size for variant in self.variants for size in variant.sizes}) if command == "run" else [],
+            "replications": None if self.scenario.precision else max(scenario.repeats for scenario in scenarios),
+            "bounds": max([False, "first", True].index(scenario.bound) for scenario in scenarios),
+        }
 
 
 def _check_run_count(scenarios: list[Scenario]) -> None:

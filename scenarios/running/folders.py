@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from ridelab.analysis.results import read_manifest
+from ridelab.scenarios.running.contents import Contents, only_adds
 from ridelab.simulator import InputError
 
 # What Ridelab writes in a results folder.
@@ -20,28 +22,23 @@ _LONGEST_FOLDER_NAME = 60
 _DEVICE_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
-def default_folder(name: str, fingerprint: str, overwrite: bool = False) -> Path:
-    """results/NAME, or the first of NAME-2, NAME-3 and so on that other results are not using."""
+def default_folder(name: str, contents: Contents, overwrite: bool = False) -> Path:
+    """results/NAME, NAME-2, NAME-3 and so on: the one that has this experiment or a part of it, or else a new one."""
     name = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:_LONGEST_FOLDER_NAME].rstrip(".") or "scenario"
     if _DEVICE_ON_WINDOWS.fullmatch(name):
         name = f"scenario-{name}"
-    folder = Path("results", name)
-    number = 1
-    while not _accepts(folder, fingerprint, overwrite):
-        number += 1
-        folder = Path("results", f"{name}-{number}")
-    return folder
-
-
-def _accepts(folder: Path, fingerprint: str, overwrite: bool) -> bool:
-    """Whether the folder has no results, has this experiment's, or has some that may be replaced."""
-    try:
-        manifest = stored_manifest(folder)
-    except InputError:
-        return False
-    if manifest is None:
-        return not folder.is_file()
-    return overwrite or manifest.get("fingerprint") == fingerprint
+    can_grow = None
+    for number in count(1):
+        folder = Path("results", name if number == 1 else f"{name}-{number}")
+        with suppress(InputError):
+            manifest = stored_manifest(folder)
+            if manifest is None and not folder.is_file():
+                break
+            if manifest and (overwrite or manifest.get("contents") == contents):
+                return folder
+            if manifest and only_adds(manifest.get("contents"), contents):
+                can_grow = folder
+    return can_grow or folder
 
 
 def stored_manifest(folder: Path) -> dict[str, Any] | None:

@@ -76,6 +76,6 @@ def _with_a_replication_a_day(scenario: Scenario, trips: Trips) -> Scenario:
     if not scenario.demand.daily or trips.drawn:
         return scenario
     days = len(trips.windows)
-    if days > 1 and scenario.repeats > days:
+    if 1 < days < (scenario.replications or 0):
         raise InputError(f"each of the {days} days of demand.daily is one replication; remove replications")
-    return scenario.model_copy(update={"replications": scenario.replications or days})
+    return scenario.model_copy(update={"replications": scenario.replications or days}) if days > 1 else scenario

@@ -1,49 +1,41 @@
 """The manifest: the record in a results folder of what was run, on which input and with which code."""
 
 import json
-from collections.abc import Iterator
 from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from ridelab import __version__
-from ridelab.analysis.areas import zone_files
-from ridelab.analysis.files import without_folders
 from ridelab.analysis.results import FORMAT_VERSION
-from ridelab.scenarios.reading import meals
 from ridelab.scenarios.reading.times import iso
 from ridelab.scenarios.reading.trips import Trips
 from ridelab.scenarios.running.experiment import Experiment, Variant
-from ridelab.scenarios.running.hashes import data_digest, file_digest, source_digest
+from ridelab.scenarios.running.hashes import data_digest
 from ridelab.scenarios.running.policy_options import options_by_label
 from ridelab.scenarios.running.service import has_parties_or_needs, service_facts
-from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.scenarios.spec.user_code import UserCode
 
 _LIBRARIES = ("simpy", "numpy", "pandas", "numba", "scipy", "highspy")  # those that can change a result
 
 
-def manifest_of(experiment: Experiment, sizes_are_known: bool = True) -> dict[str, Any]:
-    """The contents of `manifest.json`. Runs are resumed only in a folder whose manifest has the same fingerprint."""
+def manifest_of(experiment: Experiment, command: str = "run") -> dict[str, Any]:
+    """What goes into `manifest.json`. `command` is `run`, or `size`, whose fleet sizes are not known yet."""
     variants = experiment.variants
     first = variants[0]
     trips = first.builder.trips
-    inputs = _file_hashes(variants) + _policy_hashes(variants)
-    all_keys = [_comparable_keys(variant.scenario) for variant in variants]
+    contents = experiment.contents(command)
+    sizes_are_known = command == "run"
     return {
         "format_version": FORMAT_VERSION,
         "name": first.scenario.name,
-        # Files count by their contents, so that a moved project still resumes.
-        "fingerprint": data_digest([without_folders(all_keys), inputs, __version__, source_digest()]),
+        "fingerprint": data_digest(contents),
+        "contents": contents,
         "synthetic": not first.scenario.demand.file,
         "scenario": _resolved_keys(first),
         "policies": options_by_label(variants),
         "swept": experiment.swept,
         "seeds": {"seed": first.scenario.seed, "replications": list(range(first.scenario.repeats))},
-        "inputs": inputs,
+        "inputs": experiment.input_hashes.entries() + _policy_hashes(variants),
         "versions": {"ridelab": __version__} | {name: _version(name) for name in _LIBRARIES},
         "crs": trips.crs if trips else None,
         "timezone": trips.clock.zone.key if trips and trips.clock.zone else None,
@@ -57,47 +49,12 @@ def _plain_keys(scenario: Scenario) -> dict[str, Any]:
     return json.loads(json.dumps(scenario.model_dump(), default=str))
 
 
-def _comparable_keys(scenario: Scenario) -> dict[str, Any]:
-    """The plain keys, with only the name of each object among the policies. Each run's key covers the rest of it."""
-
-    def name_of(value: Any) -> str:
-        return str(value) if isinstance(value, Path) else getattr(value, "__name__", type(value).__name__)
-
-    with_objects = scenario.model_dump(include={"policies", "sweep"})
-    return _plain_keys(scenario) | json.loads(json.dumps(with_objects, default=name_of))
-
-
 def _resolved_keys(variant: Variant) -> dict[str, Any]:
     """The scenario with what was left to Ridelab filled in."""
     keys = _plain_keys(variant.scenario)
     keys["replications"] = variant.scenario.repeats
     keys["fleet"] |= {"size": variant.sizes, "trips_per_vehicle": None}
     return keys
-
-
-def _input_files(builder: WorldBuilder) -> Iterator[Path | pd.DataFrame]:
-    scenario = builder.scenario
-    for file in scenario.demand.file:
-        orders = meals.find(file) if isinstance(file, Path) else None
-        yield from meals.companions(orders) if orders else [file]
-    if builder.trips:
-        for path in builder.trips.zone_paths:
-            yield from zone_files(path)
-    for file in scenario.travel.file, scenario.travel.locations, scenario.fleet.start:
-        if isinstance(file, Path):
-            yield file
-
-
-def _file_hashes(variants: list[Variant]) -> list[dict[str, str]]:
-    """A hash of each input file, once however many variants use it."""
-    files = {}
-    for variant in variants:
-        for file in _input_files(variant.builder):
-            files[file if isinstance(file, Path) else id(file)] = file  # a DataFrame cannot be a key
-    return [
-        {"file": file.name if isinstance(file, Path) else "DataFrame", "sha256": file_digest(file)}
-        for file in files.values()
-    ]
 
 
 def _policy_hashes(variants: list[Variant]) -> list[dict[str, str]]:

@@ -39,7 +39,7 @@ class Progress:
         """Note that this many more runs and lower bounds are to be done."""
         self._total = self._done + runs + bounds
         if bounds:
-            self._counted = "runs and bounds"
+            self._counted = "runs and bounds" if self._total > bounds else "bounds"
         if self._bar is not None:
             self._bar.total = self._total
         elif not self._quiet and sys.stderr.isatty():
@@ -63,3 +63,4 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+        self._bar, self._done = None, 0  # any further work gets a bar of its own

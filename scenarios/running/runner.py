@@ -1,19 +1,26 @@
 """Running an experiment into a results folder."""
 
+import math
 import os
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ridelab.analysis import Results, compare, write_report
 from ridelab.analysis.files import replace_file, write_csv
 from ridelab.scenarios.running.briefing import briefing
 from ridelab.scenarios.running.cluster import Cluster
+from ridelab.scenarios.running.default_run import DEFAULT_POLICIES, complete_for_trips, write_scenario
 from ridelab.scenarios.running.experiment import Experiment, Task
 from ridelab.scenarios.running.folders import default_folder, locked
+from ridelab.scenarios.running.inputs import InputReader
 from ridelab.scenarios.running.manifest import manifest_of
+from ridelab.scenarios.running.precision import FEWEST_REPLICATIONS, widest_interval
 from ridelab.scenarios.running.progress import Progress
 from ridelab.scenarios.running.reuse import Keys
 from ridelab.scenarios.running.store import Store, map_layers
@@ -21,6 +28,7 @@ from ridelab.scenarios.running.summary import summary_of
 from ridelab.scenarios.running.work import Outcome
 from ridelab.scenarios.running.workers import InProcess, Processes, Workers
 from ridelab.scenarios.spec.loading import What, load
+from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.simulator import InputError
 from ridelab.simulator.errors import require
 from ridelab.simulator.jit import on_first_compile
@@ -52,11 +60,12 @@ def run(
 
     Args:
         what: A scenario: the path of a YAML file, the name of a bundled example, or a dictionary of keys. Or bare
-            trips, which are run under `nearest`, `greedy` and rebalanced `matching`: the path of a file, whose
+            trips, for which Ridelab chooses four policies, the replications and a bound: the path of a file, whose
             busiest hour is taken, or a DataFrame. By default the example `demo`.
         out: The folder for the tables and the report. If it holds runs of the same scenario, input and code, only
-            the missing ones are done. The runs of a policy whose code may have changed are replaced. Without `out`
-            there is no report, and the tables are kept in a temporary folder for as long as the returned object lives.
+            the missing ones are done, also after more replications, policies, fleet sizes or swept values were added.
+            The runs of a policy whose code may have changed are replaced. Without `out` there is no report, and the
+            tables are kept in a temporary folder for as long as the returned object lives.
         set: Values for dotted keys, as in `{"policies.matching.period": 20}`. They are set after `keys` are merged.
         jobs: How many runs to do at a time, each in a process of its own. The results do not depend on it.
         scheduler: The address of a Dask scheduler, to run on its cluster and not on this machine.
@@ -71,15 +80,61 @@ def run(
         InputError: The scenario, a file or an argument cannot be used, or `out` holds other results or is in use.
         RunsFailed: Some runs crashed. The others were finished, and are in its `results`.
     """
-    experiment = Experiment(load(what, keys, set))
+    raw = load(what, keys, set, trips_policies=DEFAULT_POLICIES)
+    return run_scenario(raw, out=out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet)
+
+
+def run_scenario(
+    raw: RawScenario,
+    *,
+    out: str | Path | None,
+    jobs: int,
+    scheduler: str | None,
+    overwrite: bool,
+    quiet: bool,
+    on_verdict: Callable[[Results], None] | None = None,
+) -> Results:
+    """`run`, for keys that are loaded. With `bound: first`, `on_verdict` gets the results before the bracket."""
+    reader = InputReader()
+    choices = complete_for_trips(raw, reader) if raw.is_bare_trips else []
+    experiment = Experiment(raw, reader)
     runs = experiment.runs()
     if _is_job_count(jobs):  # `running` refuses any other
-        useful_jobs = len(runs) + 1 if experiment.scenario.bound else len(runs)
-        jobs = min(jobs, useful_jobs)
-    manifest = manifest_of(experiment)
+        jobs = min(jobs, len(runs) + len(experiment.bracket_of(runs[0])))
+    manifest = manifest_of(experiment) | {"chosen": choices}
     with running(experiment, manifest, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet) as runner:
-        runner.complete(runs, announce=out is not None)
+        if raw.is_bare_trips and out is not None and (remark := write_scenario(raw, choices, runner.store.folder)):
+            runner.progress.say(remark)
+        verdict_first = experiment.scenario.bound == "first"
+        if precision := experiment.scenario.precision:
+            runs = _replicate_until(precision, runs, runner)
+        elif verdict_first:
+            runner.complete(runs)
+        if verdict_first and on_verdict and not runner.failures:
+            runner.write_tables()
+            on_verdict(Results(runner.store.folder))
+        tasks = experiment.with_brackets(runs)
+        runner.complete(tasks, announce=out is not None)
+        runner.store.keep_only(tasks)
     return runner.results
+
+
+def _replicate_until(precision: float, runs: list[Task], runner: "Runner") -> list[Task]:
+    """Do one replication after another, until the intervals are narrow enough. Returns the runs that were needed."""
+    experiment, manifest = runner.experiment, runner.store.manifest
+    by_replication: list[list[Task]] = [[] for _ in range(1 + max(run.replication for run in runs))]
+    for run in runs:
+        by_replication[run.replication].append(run)
+    rows, count, width = [], 0, math.inf
+    while width > precision and count < len(by_replication) and not runner.failures:
+        step = by_replication[count : max(count + 1, FEWEST_REPLICATIONS)]
+        count += len(step)
+        runner.complete(new := list(chain.from_iterable(step)))
+        rows.append(summary_of(experiment, runner.store, new))
+        width = widest_interval(pd.concat(rows), experiment.swept)
+        manifest["scenario"]["replications"], manifest["seeds"]["replications"] = count, list(range(count))
+        manifest["precision"] = {"wanted": precision, "reached": width if width < math.inf else None}
+    return [run for run in runs if run.replication < count]
 
 
 class RunsFailed(RuntimeError):
@@ -132,46 +187,53 @@ class Runner:
         self.progress = Progress(quiet)
         self.failures: dict[str, str] = {}  # the cause, by the task's name
         self._refusals = 0  # how many of the failures were the input's fault
-        self._reused: list[Task] = []
-        self._asked: dict[Task, None] = {}  # every run so far, as an ordered set
+        self._asked: dict[Task, bool] = {}  # every task so far, and whether an earlier command had done it
+        self._done_now: set[str] = set()  # the keys of the tasks that this command has done
 
-    def complete(self, runs: list[Task], announce: bool = False) -> None:
-        """Get these runs and their lower bounds into the store. A search calls this again and again.
+    def complete(self, tasks: list[Task], announce: bool = False) -> None:
+        """Get these tasks into the store. It may be called again and again. Tasks with one key are done once.
 
         With `announce`, it first says how many were there already.
         """
-        missing = []
-        for task in self._bounds_of(runs) + runs:
-            if self.store.record(task) is None:
-                missing.append(task)
-            else:
-                self._reused.append(task)
-        self._asked |= dict.fromkeys(runs)
+        missing: dict[str, list[Task]] = {}
+        for task in tasks:
+            if task not in self._asked:
+                key, is_stored = self.store.keys.of(task), self.store.fill(task)
+                self._asked[task] = is_stored and key not in self._done_now
+                if not is_stored:
+                    missing.setdefault(key, []).append(task)
         if announce:
             self.say_reused()
-        bounds = sum(task.policy is None for task in missing)
-        self.progress.expect(len(missing) - bounds, bounds)
+        self._done_now.update(missing)
+        alike = {first: others for first, *others in missing.values()}
+        bounds = sum(task.policy is None for task in alike)
+        self.progress.expect(len(alike) - bounds, bounds)
         with on_first_compile(self.progress.say_compiling):
-            for finished in self.workers.outcomes(missing):
+            for finished in self.workers.outcomes(alike):
                 if finished is None:
                     self._keep_waiting()
                 else:
-                    self._receive(*finished)
+                    task, outcome = finished
+                    self.progress.advance()
+                    for each in task, *alike[task]:
+                        self._receive(each, outcome)
 
     def say_reused(self) -> None:
         """Say how many of the runs and bounds that were asked for so far came from an earlier command."""
-        counts = f"{self._reused_runs():,} of {len(self._asked):,} runs"
-        if bounds := self._bounds_of(list(self._asked)):
-            counts += f" and {len(self._reused) - self._reused_runs():,} of {len(bounds):,} bounds"
+        counts = f"{self._reused_runs():,} of {len(self._runs()):,} runs"
+        bounds = [task for task in self._asked if task.policy is None and not task.is_hindsight]
+        if bounds:
+            counts += f" and {sum(self._asked[task] for task in bounds):,} of {len(bounds):,} bounds"
         self.progress.say(f"Reused {counts} from {self.store.folder}.")
 
-    def _reused_runs(self) -> int:
-        return sum(task.policy is not None for task in self._reused)
+    def _runs(self) -> list[Task]:
+        """Those that were asked for, case after case."""
+        runs = [task for task in self._asked if task.policy is not None]
+        position = {case: i for i, case in enumerate(dict.fromkeys((run.variant, run.fleet) for run in runs))}
+        return sorted(runs, key=lambda run: position[run.variant, run.fleet])
 
-    def _bounds_of(self, runs: list[Task]) -> list[Task]:
-        """The bounds that the runs need, each once."""
-        bounds = (self.experiment.bound_of(run) for run in runs)
-        return list(dict.fromkeys(bound for bound in bounds if bound is not None))
+    def _reused_runs(self) -> int:
+        return sum(self._asked[run] for run in self._runs())
 
     def _keep_waiting(self) -> None:
         self.progress.tick()
@@ -179,7 +241,6 @@ class Runner:
             self.progress.say_compiling()
 
     def _receive(self, task: Task, outcome: Outcome) -> None:
-        self.progress.advance()
         if not outcome.failure:
             self.store.save(task, outcome.files)
             return
@@ -187,13 +248,17 @@ class Runner:
         if outcome.refused:
             self._refusals += 1
 
-    def finish(self, interrupted: bool) -> None:
+    def write_tables(self) -> None:
         """Write the tables that cover all finished runs."""
         self.progress.close()
-        summary = summary_of(self.experiment, self.store, self._asked)
+        summary = summary_of(self.experiment, self.store, self._runs())
         write_csv(summary, self.store.folder / "summary.csv")
         comparison = compare(summary, swept=self.experiment.swept, manifest=self.store.manifest)
         write_csv(comparison, self.store.folder / "comparison.csv")
+        self.store.write_manifest(complete=False)
+
+    def finish(self, interrupted: bool) -> None:
+        self.write_tables()
         complete = not interrupted and not self.failures
         self.store.write_manifest(complete=complete, failures=self.failures, reused_runs=self._reused_runs())
 
@@ -229,12 +294,12 @@ def running(
         scratch = tempfile.TemporaryDirectory(prefix="ridelab-results-")
         folder = Path(scratch.name)
     elif out is AUTO:
-        folder = default_folder(experiment.scenario.name, manifest["fingerprint"], overwrite)
+        folder = default_folder(experiment.scenario.name, manifest["contents"], overwrite)
     else:
         folder = Path(out)
 
     with closing(_start_workers(experiment, jobs, scheduler)) as workers, locked(folder):
-        keys = Keys(experiment, manifest["fingerprint"], in_process=isinstance(workers, InProcess))
+        keys = Keys(experiment, in_process=isinstance(workers, InProcess))
         layers = map_layers(experiment.variants[0].builder)
         store = Store(folder, manifest, keys, overwrite, ["summary.csv", "comparison.csv", *layers, *outputs])
         for name, data in layers.items():

@@ -85,9 +85,8 @@ def size_fleet(
     experiment = Experiment(_prepare_for_sizing(load(what, keys, set)))
     for variant in experiment.variants:
         _require_measurable(targets, variant.builder)
-    manifest = manifest_of(experiment, sizes_are_known=False)
+    manifest = manifest_of(experiment, "size")
     manifest["targets"] = [str(target) for target in targets]
-    manifest["fingerprint"] += "-size"  # so that `run` does not take the folder for one of its own
     answers = [_answer_file(targets, most), "size.csv"]
     with running(
         experiment, manifest, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet, outputs=answers
@@ -155,6 +154,7 @@ def _prepare_for_sizing(raw: RawScenario) -> RawScenario:
         raw.keys["replications"] = DEFAULT_REPLICATIONS
     raw.set("fleet.size", 1, "ridelab size", [])  # a stand-in: the search chooses the sizes
     raw.set("bound", False, "ridelab size", [])
+    raw.set("precision", None, "ridelab size", [])
     return raw
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ridelab.analysis.authorship import is_ridelabs, require_may_write
 from ridelab.analysis.files import explaining_open_file, replace_file, write_durably
+from ridelab.scenarios.running.contents import what_differs
 from ridelab.scenarios.running.experiment import Task
 from ridelab.scenarios.running.folders import MAP_LAYERS, RESULT_FILES, TABLES_AND_REPORT, stored_manifest
 from ridelab.scenarios.running.reuse import Keys
@@ -25,9 +26,12 @@ from ridelab.simulator.tables import TABLES
 
 _TASK_FILES = (*(f"{table}.parquet" for table in TABLES), "run.json")  # the last one says that the others are whole
 _TASK_NAME = re.compile(r"([a-z0-9_-]+_)?k\d+(_s\d+)?_r\d+")
+_KEY = re.compile(r"[0-9a-f]{64}")
 _SIZE_ANSWER = re.compile(r"size_.+\.csv")
 _PARTIAL_FILE = re.compile(r"\.(?P<name>.+)\.\d+\.partial")  # the number is the writer's process id
-_PARTIAL_TASK = re.compile(rf"\.{_TASK_NAME.pattern}\.partial")
+_PARTIAL_TASK = re.compile(rf"\.({_TASK_NAME.pattern}|{_KEY.pattern})\.partial")
+_SPARE = ".spare"  # runs that the tables no longer have are kept here, under their keys, in case they are wanted again
+_KINDS = (_SPARE, "runs", "bounds")  # the folders that hold tasks
 _PARQUET_END = b"PAR1"  # the last bytes of a Parquet file that was written to its end
 
 
@@ -36,8 +40,8 @@ class Store:
 
     Args:
         folder: The folder.
-        manifest: The experiment's manifest. Results with another fingerprint are refused.
-        keys: The keys of its tasks. Runs with other keys are removed.
+        manifest: The experiment's manifest. The results of another experiment are refused.
+        keys: The keys of its tasks. Runs of a policy whose code has changed are removed.
         overwrite: Whether to remove all the results that are there.
         outputs: The names of the files that will be written beside the runs. A user's file there is refused.
 
@@ -58,14 +62,13 @@ class Store:
             require_may_write(folder / name, _kind_of(name))
         if stored and overwrite:
             self._clear()
-        elif stored and stored.get("fingerprint") != manifest["fingerprint"]:
-            raise InputError(
-                f"{folder} holds other results: the scenario, an input file, "
-                "a policy file or Ridelab has changed since. "
-                "Choose another --out, or add --overwrite"
-            )
+        elif stored and (reason := what_differs(stored.get("contents"), manifest["contents"])):
+            raise InputError(f"{folder} holds other results: {reason}. Choose another --out, or add --overwrite")
+        elif stored and stored["fingerprint"] != manifest["fingerprint"]:
+            self._remove_own(TABLES_AND_REPORT)  # which the new manifest would describe wrongly
         self._remove_partial_files()
         self._remove_outdated_runs()
+        self._holders = {record.get("key"): path for path, record in self._stored()}  # a folder with each key
         self.write_manifest(complete=False)
 
     def _clear(self) -> None:
@@ -75,15 +78,14 @@ class Store:
         blank = {"format_version": self.manifest["format_version"]}
         replace_file(self.folder / "manifest.json", json.dumps(blank).encode())
         self._remove_own(MAP_LAYERS)
-        for kind in "runs", "bounds":
-            for path, _ in self._stored(kind):
-                _remove_task(path)
+        for path, _ in self._stored():
+            _remove_task(path)
+        for kind in _KINDS:
             _remove_if_empty(self.folder / kind)
 
     def _remove_outdated_runs(self) -> None:
         """They all go before any run is done, so that no way of stopping can leave old runs beside new ones."""
-        stored = self._stored("runs")
-        outdated = {path: record for path, record in stored if not self.keys.is_current(record.get("key"))}
+        outdated = {path: record for path, record in self._stored() if self.keys.is_outdated(record)}
         if outdated:
             self._remove_own(TABLES_AND_REPORT)
         for path in outdated:
@@ -103,18 +105,20 @@ class Store:
             match = _PARTIAL_FILE.fullmatch(path.name)
             if match and _kind_of(match["name"]) in RESULT_FILES and path.is_file():
                 path.unlink()
-        for path in [*self.folder.glob("runs/.*.partial"), *self.folder.glob("bounds/.*.partial")]:
+        for path in [path for kind in _KINDS for path in self.folder.glob(f"{kind}/.*.partial")]:
             if _PARTIAL_TASK.fullmatch(path.name) and path.is_dir():
                 _remove_task(path)
 
-    def _stored(self, kind: str) -> Iterator[tuple[Path, dict[str, Any]]]:
-        """Each folder that Ridelab made in "runs" or "bounds", with its record. A user's renamed copy is not one."""
-        for path in sorted(self.folder.glob(f"{kind}/*")):
-            record = _read_record(path)
-            has_figures = "metrics" in record and "facts" in record if kind == "runs" else "latency_s" in record
-            # Release 1.0 stored no name.
-            if has_figures and _TASK_NAME.fullmatch(path.name) and record.get("name", path.name) == path.name:
-                yield path, record
+    def _stored(self) -> Iterator[tuple[Path, dict[str, Any]]]:
+        """Each folder that Ridelab made for a task, with its record. A user's renamed copy is not one."""
+        for kind in _KINDS:
+            for path in sorted(self.folder.glob(f"{kind}/*")):
+                record = _read_record(path)
+                has_figures = ("metrics" in record and "facts" in record) or "latency_s" in record
+                # Release 1.0 stored no name.
+                has_own_name = _TASK_NAME.fullmatch(path.name) and record.get("name", path.name) == path.name
+                if has_figures and (record.get("key") == path.name if kind == _SPARE else has_own_name):
+                    yield path, record
 
     def write_manifest(self, **state: Any) -> None:
         """Write the manifest, with further keys that say how far the runs have got."""
@@ -126,31 +130,79 @@ class Store:
 
     def record(self, task: Task) -> dict[str, Any] | None:
         """A finished task's figures; None if it is not there, or not whole."""
-        path = self._path(task)
-        record = _read_record(path)
-        if record.get("key") != self.keys.stamp(task)["key"]:
-            return None
-        whole = task.policy is None or all(_is_whole_parquet(path / f"{name}.parquet") for name in TABLES)
-        return record if whole else None
+        return _whole_record(self._path(task), self.keys.of(task))
+
+    def fill(self, task: Task) -> bool:
+        """Whether a task is in the store, if need be as a copy of one that has the same key under another name."""
+        if self.record(task) is not None:
+            return True
+        key = self.keys.of(task)
+        holder = self._holders.get(key)
+        if holder is None or _whole_record(holder, key) is None:
+            return False
+        self.save(task, _read_files(holder))
+        return True
 
     def save(self, task: Task, files: dict[str, bytes]) -> None:
         """Store a task's files. They appear under its name only once they are whole."""
-        record = json.loads(files["run.json"]) | self.keys.stamp(task)
-        files = files | {"run.json": json.dumps(record).encode()}
+        stamp = self.keys.stamp(task)
+        record = json.loads(files["run.json"]) | stamp
         path = self._path(task)
-        partial = path.with_name(f".{path.name}.partial")
-        try:
-            partial.mkdir(parents=True, exist_ok=True)
-            for name, data in files.items():
-                write_durably(partial / name, data)
+        self._set_aside(path)
+        _write_task(path, files | {"run.json": json.dumps(record).encode()})
+        self._holders[stamp["key"]] = path
+        _remove_task(self.folder / _SPARE / stamp["key"])
+
+    def _set_aside(self, path: Path) -> None:
+        """Move a stored task out of the way. A name can pass to another run, as when a sweep gains a first value."""
+        key = _read_record(path).get("key")
+        if isinstance(key, str) and _KEY.fullmatch(key) and _whole_record(path, key):
+            self._holders[key] = self.folder / _SPARE / key
+            _write_task(self._holders[key], _read_files(path))
             _remove_task(path)
-            if path.exists():  # the user keeps files of their own in it
-                for name in sorted(files, key=_TASK_FILES.index):
-                    (partial / name).replace(path / name)
-            else:
-                partial.rename(path)
-        finally:
-            _remove_task(partial)
+
+    def keep_only(self, tasks: list[Task]) -> None:
+        """Leave only these under `runs` and `bounds`, as a fresh run would. No other result is deleted."""
+        paths = {self._path(task) for task in tasks}
+        keys = {self.keys.of(task) for task in tasks if self.record(task)}
+        for path, record in list(self._stored()):
+            if path in paths:
+                continue
+            if record.get("key") in keys:
+                _remove_task(path)
+            elif path.parent.name != _SPARE:
+                self._set_aside(path)
+        for kind in "bounds", _SPARE:
+            _remove_if_empty(self.folder / kind)
+
+
+def _whole_record(folder: Path, key: str) -> dict[str, Any] | None:
+    """The record in a task's folder, if it has this key, and all its tables."""
+    record = _read_record(folder)
+    if record.get("key") != key:
+        return None
+    whole = "metrics" not in record or all(_is_whole_parquet(folder / f"{name}.parquet") for name in TABLES)
+    return record if whole else None
+
+
+def _read_files(folder: Path) -> dict[str, bytes]:
+    return {name: (folder / name).read_bytes() for name in _TASK_FILES if (folder / name).exists()}
+
+
+def _write_task(path: Path, files: dict[str, bytes]) -> None:
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.mkdir(parents=True, exist_ok=True)
+        for name, data in files.items():
+            write_durably(partial / name, data)
+        _remove_task(path)
+        if path.exists():  # the user keeps files of their own in it
+            for name in sorted(files, key=_TASK_FILES.index):
+                (partial / name).replace(path / name)
+        else:
+            partial.rename(path)
+    finally:
+        _remove_task(partial)
 
 
 def map_layers(builder: WorldBuilder) -> dict[str, bytes]:

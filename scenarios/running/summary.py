@@ -15,6 +15,7 @@ from ridelab.scenarios.running.store import Store
 _FIGURES = [
     *["requests", "served", *(name for name in METRICS if name not in LATER_METRICS)],
     *["cancelled", "rejected", "latency_bound_s", "gap", "cpu_s", "unservable", *LATER_METRICS],
+    *["wait_bound_s", "hindsight_wait_s"],
 ]
 
 
@@ -37,20 +38,27 @@ def _row(experiment: Experiment, store: Store, run: Task) -> dict[str, Any] | No
     row |= variant.swept
     row |= dict.fromkeys(_FIGURES, math.nan)
     row |= record["metrics"]
-    bound_task = experiment.bound_of(run)
-    bound = store.record(bound_task) if bound_task else None
-    if bound:
-        row |= _gap_columns(row, bound)
+    for task in experiment.bracket_of(run):
+        if found := store.record(task):
+            row |= _hindsight_columns(found["metrics"]) if task.is_hindsight else _bound_columns(row, found)
     for name, value in record["facts"].items():
         row.setdefault(name, value)  # a policy's own facts never replace a figure
     return row
 
 
-def _gap_columns(row: dict[str, Any], bound: dict[str, Any]) -> dict[str, Any]:
+def _bound_columns(row: dict[str, Any], bound: dict[str, Any]) -> dict[str, Any]:
     """How far a run is above the lower bound, or why that cannot be said."""
     if bound["reason"]:
         return {"bound_remark": bound["reason"]}
     if row["served"] < row["requests"]:
         return {"bound_remark": "a run that leaves requests unserved can beat a bound on serving them all"}
     bound_s = bound["latency_s"]
-    return {"latency_bound_s": bound_s, "gap": row["mean_latency_s"] / bound_s - 1 if bound_s else math.nan}
+    gap = row["mean_latency_s"] / bound_s - 1 if bound_s else math.nan
+    return {"latency_bound_s": bound_s, "gap": gap, "wait_bound_s": bound["wait_s"]}
+
+
+def _hindsight_columns(figures: dict[str, Any]) -> dict[str, Any]:
+    """The wait of the plan that was made with hindsight, unless leaving riders out has flattered it."""
+    if missed := figures["requests"] - figures["served"] - figures["unservable"]:
+        return {"hindsight_remark": f"the best that was found leaves {missed:,} of the requests unserved"}
+    return {"hindsight_wait_s": figures["mean_wait_s"]}

@@ -5,7 +5,7 @@ import traceback
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ridelab.analysis import lower_bound, metrics
+from ridelab.analysis import hindsight_run, lower_bound, metrics
 from ridelab.scenarios.running.experiment import Task, Variant
 from ridelab.simulator import InputError, simulate
 from ridelab.simulator.tables import TABLES
@@ -33,10 +33,13 @@ def perform(variants: list[Variant], task: Task) -> Outcome:
 def _files(variant: Variant, task: Task) -> dict[str, bytes]:
     """The contents of the task's folder, by file name."""
     world = variant.builder.world(task.fleet, task.replication)
-    if task.policy is None:
+    if task.is_hindsight:
+        run = hindsight_run(world)
+    elif task.policy is None:
         return {"run.json": _as_json(asdict(lower_bound(world)))}
-    strategy = variant.strategies[task.policy]
-    run = simulate(world, strategy.build(), strategy.foresight)
+    else:
+        strategy = variant.strategies[task.policy]
+        run = simulate(world, strategy.build(), strategy.foresight)
     files = {"run.json": _as_json({"metrics": metrics(run) | {"cpu_s": run.cpu_s}, "facts": run.facts})}
     for name in TABLES:
         files[f"{name}.parquet"] = getattr(run, name).to_parquet(index=False)

@@ -164,15 +164,17 @@ class WorldBuilder:
         limits.check(max(sizes), limits.VEHICLES, "vehicles", "Raise fleet.trips_per_vehicle.")
         return list(dict.fromkeys(sizes))  # two ratios may round to one size
 
-    def fitting_size(self) -> int:
-        """Enough vehicles to carry the mean load and drive to it, with a square-root margin for chance."""
+    def fitting_size(self, from_s: float = -np.inf) -> int:
+        """Enough vehicles to carry the mean load from some time on and drive to it, with a margin for chance."""
         requests = self.requests(0)
         keys = self.scenario.fleet
         ride_s = self.travel.time(requests.origin, requests.destination) + keys.boarding + keys.alighting
-        span_s = max(np.ptp(requests.release_s), _LEAST_SPAN_IN_RIDES * ride_s.mean(), 1.0)
+        counts = requests.release_s >= from_s
+        ride_s = ride_s[counts]
+        span_s = max(np.ptp(requests.release_s[counts]), _LEAST_SPAN_IN_RIDES * ride_s.mean(), 1.0)
         load = ride_s.sum() / span_s
         size = math.ceil(_VEHICLES_PER_RIDE * load + _SAFETY_DEVIATIONS * math.sqrt(load))
-        return int(np.clip(_to_two_figures(size), 1, min(len(requests), limits.VEHICLES)))
+        return int(np.clip(_to_two_figures(size), 1, min(len(ride_s), limits.VEHICLES)))
 
     # The vehicles
 

@@ -1,5 +1,6 @@
 """From what the user names (a file, an example, a dictionary, a DataFrame) to a scenario's keys."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -28,7 +29,12 @@ def examples() -> dict[str, Path]:
     return {path.stem: path for path in sorted(EXAMPLES.glob("*.yaml"))}
 
 
-def load(what: What, keys: Mapping[str, Any] | None = None, settings: Mapping[str, Any] | None = None) -> RawScenario:
+def load(
+    what: What,
+    keys: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    trips_policies: list[Any] = TRIPS_POLICIES,
+) -> RawScenario:
     """The scenario that `what` stands for, with `keys` merged into it and then the dotted `settings` set."""
     here = Path.cwd()
     if isinstance(what, pd.DataFrame):
@@ -37,8 +43,12 @@ def load(what: What, keys: Mapping[str, Any] | None = None, settings: Mapping[st
         raw = _with_parent(RawScenario(_own_copy(what, here)))
     else:
         raw = _from_name("demo" if what is None else what)
+    if raw.is_bare_trips:
+        raw.keys["policies"] = copy_containers(trips_policies)
     raw.keys = merge(raw.keys, _own_copy(keys or {}, here))
     for key, value in (settings or {}).items():
+        if raw.is_bare_trips and "policies" not in {*(keys or {}), *(settings or {})}:
+            key = re.sub(r"^policies\.2\.", "policies.matching.", key)  # its position in release 1.0
         raw.set(key, copy_containers(value), "--set", [here, raw.folder])
         sweep = raw.keys.get("sweep")
         if isinstance(sweep, dict):
@@ -53,8 +63,7 @@ def _own_copy(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _for_trips(name: str, demand: dict[str, Any]) -> RawScenario:
-    """The scenario that is run for bare trips."""
-    return RawScenario({"name": name, "demand": demand, "policies": copy_containers(TRIPS_POLICIES)})
+    return RawScenario({"name": name, "demand": demand}, is_bare_trips=True)
 
 
 def _prefer_given_window(demand: Any) -> None:

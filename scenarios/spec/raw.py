@@ -30,11 +30,13 @@ class RawScenario:
         keys: Nested dictionaries and lists, as YAML gives them.
         origins: Where each key came from, as in "s.yaml, line 7" or "--set".
         folder: The folder that its file names are relative to.
+        is_bare_trips: Whether the user named only some trips, and left the scenario to Ridelab.
     """
 
     keys: dict[str, Any]
     origins: dict[KeyPath, str] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
+    is_bare_trips: bool = False
 
     def copy(self) -> "RawScenario":
         return RawScenario(copy_containers(self.keys), dict(self.origins), self.folder)

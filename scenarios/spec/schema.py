@@ -7,7 +7,7 @@ The docstrings of the sections and of their keys go into the JSON Schema, where 
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.demand import Demand as Demand
@@ -22,6 +22,7 @@ from ridelab.scenarios.spec.fields import (
     Span,
     Speed,
     Text,
+    accepts,
     also,
     listed,
     whole,
@@ -30,6 +31,8 @@ from ridelab.scenarios.spec.fields import (
 from ridelab.scenarios.spec.fleet import FleetKeys, Service
 from ridelab.scenarios.spec.section import Section
 from ridelab.simulator import limits
+
+MOST_FOR_PRECISION = 100  # replications, unless the scenario says
 
 # The keys under `travel` that only some models use.
 _MODELS_THAT_USE = {
@@ -94,6 +97,20 @@ def named_policy(value: Any) -> Any:
     return value if isinstance(value, dict) else {"use": value}
 
 
+def _precision(value: Any) -> float:
+    share = units.share(value)
+    if not 0 < share < 1:
+        raise ValueError(f"{value} is not a share between 0 and 1; write it like '2%'")
+    return share
+
+
+def _bound(value: Any) -> bool | str:
+    try:
+        return value if value == "first" else TypeAdapter(bool).validate_python(value)
+    except ValueError:
+        raise ValueError(f"write true, false or first, not {units.excerpt(value)!r}") from None
+
+
 class Scenario(Section):
     """A Ridelab scenario."""
 
@@ -102,7 +119,9 @@ class Scenario(Section):
     """Another scenario, whose keys this one overrides."""
     seed: Annotated[int, BeforeValidator(whole(0, 2**64 - 1))] = 0
     replications: Annotated[int, BeforeValidator(whole(1, limits.RUNS))] | None = None
-    """1 by default, or the number of windows or days."""
+    """1 by default, or the number of windows or days. With a precision, the most that are run: 100 by default."""
+    precision: Annotated[float, BeforeValidator(_precision), NUMBER_OR_TEXT] | None = None
+    """Add replications until each interval's half-width is at most this share of the baseline's mean, as in 2%."""
     demand: Demand
     travel: TravelKeys = TravelKeys()
     fleet: FleetKeys = FleetKeys()
@@ -117,19 +136,19 @@ class Scenario(Section):
     """How long before its release a policy learns of a request, or 'all'."""
     warmup: Span = 0.0
     """Requests released before this time are simulated but not measured."""
-    bound: bool = False
-    """Add a proven lower bound on the mean latency, and the gap to it."""
+    bound: Annotated[bool | Literal["first"], PlainValidator(_bound), accepts("boolean", "string")] = False
+    """Add a proven lower bound and the best plan found with hindsight. 'first' does so for the first replication."""
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     """Dotted keys, each with a list of values. Every combination is run."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         windows = len(self.demand.windows)
-        if windows and self.replications not in (None, windows):
+        if 0 < windows < (self.replications or 0):
             raise ValueError(f"each of the {windows} windows is one replication; remove replications")
         return self
 
     @property
     def repeats(self) -> int:
-        """The number of replications, whether it was given or not."""
-        return self.replications or len(self.demand.windows) or 1
+        """The number of replications, whether it was given or not. With a precision, the most that there will be."""
+        return self.replications or len(self.demand.windows) or (MOST_FOR_PRECISION if self.precision else 1)

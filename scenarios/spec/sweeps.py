@@ -8,7 +8,7 @@ from ridelab.scenarios.spec.merging import copy_containers
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.simulator import InputError, limits
 
-_NEVER_SWEPT = ("sweep", "name", "extends", "replications")
+_NEVER_SWEPT = ("sweep", "name", "extends", "replications", "precision")
 
 
 class Combination(NamedTuple):

@@ -121,16 +121,17 @@ class Travel:
         Returns:
             For each group, its rows in `places`.
         """
-        points = self._rows(places)[:, UV]
-
-        def halves(group: Ints) -> list[Ints]:
-            wider_axis = points[group].std(axis=0).argmax()
-            return np.array_split(group[np.argsort(points[group, wider_axis], kind="stable")], 2)
-
-        groups = [np.arange(len(points))]
-        while len(groups[0]) > max(largest, 2):
-            groups = [half for group in groups for half in halves(group)]
-        return groups
+        points = np.ascontiguousarray(self._rows(places)[:, UV].T)  # a row for each axis
+        ranks = points.argsort(kind="stable").argsort()
+        rows = np.arange(points.shape[1])  # group after group
+        sizes = np.array([len(rows)])
+        while sizes[0] > max(largest, 2):
+            firsts, in_order = sizes.cumsum() - sizes, points.take(rows, axis=1)
+            spread = np.add.reduceat(in_order**2, firsts, 1) - np.add.reduceat(in_order, firsts, 1) ** 2 / sizes
+            rank = np.where(np.repeat(spread[0] >= spread[1], sizes), *ranks.take(rows, axis=1))
+            rows = rows[np.argsort(np.repeat(firsts * len(rows), sizes) + rank)]
+            sizes = np.column_stack([sizes - sizes // 2, sizes // 2]).ravel()
+        return [rows[end - size : end] for size, end in zip(sizes.tolist(), sizes.cumsum().tolist(), strict=True)]
 
     def covers(self, points: Floats) -> Flags:
         """Whether the model can route to each of some points. A network covers only the points near it."""
@@ -157,7 +158,7 @@ class Travel:
         """Speeds that no drive between some places beats, in the plane of their U and V and without their access times.
 
         Returns:
-            A speed that holds anywhere, and a row for each road that is quicker: the U and V of both ends, and its speed.
+            A speed that holds anywhere, and a row for each quicker road: the U and V of both ends, and its speed.
         """
         metric = self.metric
         longest_m = max(float(np.hypot(*np.ptp(places[:, UV], axis=0))), 1.0)  # a long drive is the quickest, if any is

@@ -143,26 +143,24 @@ def _child_for(places: Floats, keys: Floats, cut_axis: Ints, cut_at: Floats, ite
 @leaf
 def _choose_cut(places: Floats, keys: Floats, links: Ints, key_metres: Floats, head: int) -> tuple[int, float]:
     """The axis along which a list of items is most spread, and their mean on it."""
-    best_axis = 0
-    best_mean = 0.0
-    widest = -1.0
+    count = u = v = ready = second = u_squared = v_squared = ready_squared = second_squared = 0.0
+    item = head
+    while item != NO_ITEM:
+        count += 1
+        u, u_squared = u + places[item, U], u_squared + places[item, U] ** 2
+        v, v_squared = v + places[item, V], v_squared + places[item, V] ** 2
+        ready, ready_squared = ready + keys[item, READY], ready_squared + keys[item, READY] ** 2
+        second, second_squared = second + keys[item, SECOND], second_squared + keys[item, SECOND] ** 2
+        item = links[item, NEXT]
+    totals, squares = (u, v, ready, second), (u_squared, v_squared, ready_squared, second_squared)
+    best_axis, best_mean, widest = 0, 0.0, -1.0
     for axis in range(AXES):
         scale = 1.0 if axis < SPATIAL_AXES else key_metres[axis - SPATIAL_AXES]
-        if scale == 0.0 or head == NO_ITEM:
+        if scale == 0.0 or count == 0.0:
             continue
-        count = total = squares = 0.0
-        item = head
-        while item != NO_ITEM:
-            value = _coordinate(places, keys, item, axis)
-            count += 1
-            total += value
-            squares += value * value
-            item = links[item, NEXT]
-        spread = (squares - total * total / count) * scale * scale
+        spread = (squares[axis] - totals[axis] ** 2 / count) * scale * scale
         if spread > widest:
-            best_axis = axis
-            best_mean = total / count
-            widest = spread
+            best_axis, best_mean, widest = axis, totals[axis] / count, spread
     return best_axis, best_mean
 
 

@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ridelab.analysis import lower_bound, metrics
 from ridelab.analysis.bounds import completion_bound, simple
-from ridelab.analysis.bounds.capacity import capacity_bound
+from ridelab.analysis.bounds.potential import potential_bound
 from ridelab.analysis.bounds.network import Stage, first_prices, improve_prices, proven_bound
 from ridelab.analysis.bounds.time_space import Network
 from ridelab.policies import Exact, Greedy, LocalSearch, Periodic, Problem
@@ -67,7 +67,7 @@ def test_each_bound_is_below_the_optimum_whatever_the_prices_and_the_step(cell, 
     problem = replace(problem, ready_s=problem.rng.uniform(0, latest_ready_s, problem.vehicles))
     optimum = problem.cost(Exact().plan(problem).routes) * (1 + 1e-12)
     earliest = earliest_pickups(problem)
-    for bound in simple.assignment_bound, simple.machine_bound, capacity_bound:
+    for bound in simple.assignment_bound, simple.machine_bound, potential_bound:
         assert bound(problem, earliest) <= optimum
     assert completion_bound(problem) <= optimum
     network = Network(problem, earliest, LocalSearch().plan(problem))
@@ -95,13 +95,13 @@ def test_the_machine_bound_is_exact_for_one_vehicle_with_no_empty_driving():
     assert simple.machine_bound(problem, np.zeros(3)) == pytest.approx(10 + 30 + 60)
 
 
-def test_the_capacity_bound_sees_a_queue_that_a_fast_single_machine_does_not():
+def test_the_potential_bound_sees_a_queue_that_a_fast_single_machine_does_not():
     """Waves of 60 one-minute jobs, a minute apart, for 40 vehicles."""
     problem = Problem.of(line([(60 * (i // 60), 0, 0) for i in range(180)], starts=[0] * 40))
     problem = replace(problem, ride_s=np.full(180, 60.0))
     optimum = 60 * (40 * (1 + 2 + 3 + 4) + 20 * 5)
-    assert simple.machine_bound(problem, problem.release_s) < capacity_bound(problem, problem.release_s)
-    assert 0.99 * optimum < capacity_bound(problem, problem.release_s) <= optimum * (1 + 1e-12)
+    assert simple.machine_bound(problem, problem.release_s) < potential_bound(problem, problem.release_s)
+    assert 0.95 * optimum < potential_bound(problem, problem.release_s) <= optimum * (1 + 1e-12)
 
 
 def test_the_bound_allows_for_boarding_alighting_and_a_warm_up():

@@ -59,7 +59,7 @@ class Grid:
 
     def resampled(self, potential: Floats, other: "Grid") -> Floats:
         """A potential on another grid, on this one."""
-        times = [grid.step_s * np.arange(grid.shape[2]) for grid in (self, other)]
+        times: list[Floats] = [np.arange(grid.shape[2], dtype=np.float64) * grid.step_s for grid in (self, other)]
         return along_axes(
             potential, _interpolation(self.u, other.u), _interpolation(self.v, other.v), _interpolation(*times)
         )

@@ -28,9 +28,8 @@ class Layout:
         self._jobs_for_each = 1.0
         if rows is not None:
             rows = rows[np.lexsort((self.ends.node[rows], self.starts.node[rows]))]  # which suits the processor's cache
-            self.starts, self.ends = (
-                Points(*(column[rows] for column in points)) for points in (self.starts, self.ends)
-            )
+            self.starts = Points._make(column[rows] for column in self.starts)
+            self.ends = Points._make(column[rows] for column in self.ends)
             self._jobs_for_each = len(jobs.origin) / len(rows)
         step_m = grid.speeds(jobs.speed, jobs.roads) * grid.step_s
         self.cells_u, self.cells_v = step_m / np.diff(grid.u)[:, None], step_m / np.diff(grid.v)
@@ -38,7 +37,7 @@ class Layout:
         passes.spread(by_node(self._supply), len(grid.v), self.vehicles)
 
     def bound_and_gradient(self, values: Floats, smoothing_s: float) -> tuple[float, Floats]:
-        """The total delay that some values would prove if they kept the rule. Only with smoothing is there a gradient."""
+        """The total delay that some values would prove if they kept the rule. A gradient needs smoothing."""
         gradient = np.zeros(values.shape)
         paid_s, _ = self._payments(values, smoothing_s, gradient)
         gradient = self._jobs_for_each * gradient - self._supply
@@ -62,7 +61,7 @@ class Layout:
     def shortfalls(self, values: Floats) -> Floats:
         """For each step, by how much more the values must fall in it, so that no drive and no wait raises them.
 
-        Inside a cell, both their fall and their slope are weighted means of those at its corners. So the corners decide.
+        Inside a cell, their fall and their slope are weighted means of those at its corners. So the corners decide.
         """
         steps = self.grid.steps
         fall = -np.diff(values, axis=2)[:, :, :steps]

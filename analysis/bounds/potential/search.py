@@ -27,7 +27,7 @@ CORNERS = 8  # of a cell in one step
 
 
 class Stage(NamedTuple):
-    """Some rounds on one grid. Each ends with new multipliers. The smoothing and the weight go from one figure to another."""
+    """Some rounds on one grid. Each ends with new multipliers. A pair holds the first and the last round's value."""
 
     nodes: float  # as a share of the finest grid's
     rounds: int
@@ -86,7 +86,8 @@ def _improved(layout: Layout, values: Floats, stage: Stage, job_s: float) -> Flo
 
     descent = _Descent(basis.position_of(values))
     weight = unit * stage.weight[0]
-    for smoothing, next_weight in np.geomspace(*np.transpose([stage.smoothing, stage.weight]), stage.rounds):
+    first, last = zip(stage.smoothing, stage.weight, strict=True)
+    for smoothing, next_weight in np.geomspace(first, last, stage.rounds):
         np.multiply(new_flows, weight / (unit * next_weight), out=flows)
         smoothing_s, weight = smoothing * job_s, unit * next_weight
         descent.take_steps(loss_and_gradient, EVALUATIONS_PER_ROUND)
@@ -127,7 +128,7 @@ def _laplacian(weights: Floats) -> Floats:
 
 
 class _Descent:
-    """L-BFGS (Nocedal, 1980). Unlike SciPy's, it keeps what it has learnt when the loss changes a little between rounds."""
+    """L-BFGS (Nocedal, 1980). Unlike SciPy's, it keeps what it has learnt when the loss changes between rounds."""
 
     def __init__(self, position: Floats) -> None:
         self.position = position
