@@ -105,16 +105,18 @@ def run_scenario(
     with running(experiment, manifest, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet) as runner:
         if raw.is_bare_trips and out is not None and (remark := write_scenario(raw, choices, runner.store.folder)):
             runner.progress.say(remark)
-        verdict_first = experiment.scenario.bound == "first"
         if precision := experiment.scenario.precision:
             runs = _replicate_until(precision, runs, runner)
-        elif verdict_first:
-            runner.complete(runs)
-        if verdict_first and on_verdict and not runner.failures:
-            runner.write_tables()
-            on_verdict(Results(runner.store.folder))
         tasks = experiment.with_brackets(runs)
-        runner.complete(tasks, announce=out is not None)
+        runner.ask_for(tasks)
+        if out is not None:
+            runner.say_reused()
+        if experiment.scenario.bound == "first" and on_verdict:
+            runner.complete(runs)
+            if not runner.failures:
+                runner.write_tables()
+                on_verdict(Results(runner.store.folder))
+        runner.complete(tasks)
         runner.store.keep_only(tasks)
     return runner.results
 
@@ -188,24 +190,24 @@ class Runner:
         self.failures: dict[str, str] = {}  # the cause, by the task's name
         self._refusals = 0  # how many of the failures were the input's fault
         self._asked: dict[Task, bool] = {}  # every task so far, and whether an earlier command had done it
+        self._missing: dict[str, list[Task]] = {}  # by key: those that are still to be done
         self._done_now: set[str] = set()  # the keys of the tasks that this command has done
 
-    def complete(self, tasks: list[Task], announce: bool = False) -> None:
-        """Get these tasks into the store. It may be called again and again. Tasks with one key are done once.
-
-        With `announce`, it first says how many were there already.
-        """
-        missing: dict[str, list[Task]] = {}
+    def ask_for(self, tasks: list[Task]) -> None:
+        """Note that these tasks are wanted, and find out which of them the store has."""
         for task in tasks:
             if task not in self._asked:
                 key, is_stored = self.store.keys.of(task), self.store.fill(task)
                 self._asked[task] = is_stored and key not in self._done_now
                 if not is_stored:
-                    missing.setdefault(key, []).append(task)
-        if announce:
-            self.say_reused()
-        self._done_now.update(missing)
-        alike = {first: others for first, *others in missing.values()}
+                    self._missing.setdefault(key, []).append(task)
+
+    def complete(self, tasks: list[Task]) -> None:
+        """Get these tasks into the store. It may be called again and again. Tasks with one key are done once."""
+        self.ask_for(tasks)
+        keys = [key for key in dict.fromkeys(map(self.store.keys.of, tasks)) if key in self._missing]
+        self._done_now.update(keys)
+        alike = {first: others for first, *others in map(self._missing.pop, keys)}
         bounds = sum(task.policy is None for task in alike)
         self.progress.expect(len(alike) - bounds, bounds)
         with on_first_compile(self.progress.say_compiling):

@@ -7,8 +7,8 @@ from scipy.optimize import linear_sum_assignment
 
 from ridelab.analysis import lower_bound, metrics
 from ridelab.analysis.bounds import completion_bound, simple
-from ridelab.analysis.bounds.potential import potential_bound
 from ridelab.analysis.bounds.network import Stage, first_prices, improve_prices, proven_bound
+from ridelab.analysis.bounds.potential import potential_bound
 from ridelab.analysis.bounds.time_space import Network
 from ridelab.policies import Exact, Greedy, LocalSearch, Periodic, Problem
 from ridelab.scenarios import run
