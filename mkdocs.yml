@@ -44,6 +44,7 @@ nav:
   - Tutorial: tutorial/index.md
   - Guides:
       - Your data:
+          - guides/default-run.md
           - guides/own-trips.md
           - guides/operator.md
           - guides/new-service.md

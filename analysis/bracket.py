@@ -78,7 +78,9 @@ def bracket_text(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
         return f"{value:,.{decimals}f} s"
 
     claims = []
-    if pd.notna(bound_s):
+    if bound_s == 0:
+        claims.append(f"the proven bound on the mean wait is only {seconds(0)}")
+    elif pd.notna(bound_s):
         claims.append(f"no policy can bring the mean wait below {seconds(bound_s)}")
     if pd.notna(hindsight_s):
         plan = "plan without shared rides" if (runs.occupancy > 1).any() else "plan"

@@ -3,12 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import Rows, data, in_new_process, nyc, with_cpu_seconds
+from benchmarks.common import Rows, data, nyc, with_cpu_seconds
+from benchmarks.page import Row
 from ridelab import simulate
-from ridelab.analysis import lower_bound, metrics
+from ridelab.analysis import hindsight_run, lower_bound, metrics
 from ridelab.policies import Arborescence, Exact, Greedy, KmlpFast, LocalSearch, LpRounding, Periodic, Problem
 from ridelab.scenarios.reading.instances import read_instance
+from ridelab.scenarios.running.inputs import InputReader
 from ridelab.scenarios.running.solving import solve
+from ridelab.scenarios.spec.schema import Scenario
+from ridelab.simulator import World
+from ridelab.simulator.jit import Stopwatch
 
 REQUESTS = 2000
 FLEETS = (80, 200, 400)
@@ -56,19 +61,25 @@ def live() -> Rows:
         yield {"Policy": f"`{name}`", "Mean latency (s)": f"{latency_s:,.0f}", "CPU (s)": f"{result.cpu_s:.1f}"}
 
 
-def _bound_of_the_hour(vehicles: int) -> float | None:
-    return lower_bound(nyc("nyc_hour", vehicles)).latency_s
+def _bracket(world: World) -> Row:
+    stopwatch = Stopwatch()
+    with stopwatch.running():
+        bound_s = lower_bound(world).wait_s
+    hindsight = hindsight_run(world)
+    return {
+        "`wait_bound_s`": f"{bound_s:.1f}",
+        "Its CPU (s)": f"{stopwatch.seconds:.0f}",
+        "`hindsight_wait_s`": f"{metrics(hindsight)['mean_wait_s']:.1f}",
+        "The plan's CPU (s)": f"{hindsight.cpu_s:.0f}",
+    }
 
 
-def bound_of_the_hour() -> Rows:
-    for vehicles in 4500, 7500:
-        measured = in_new_process(_bound_of_the_hour, vehicles)
-        yield {
-            "Vehicles": f"{vehicles:,}",
-            "Bound on the mean latency (s)": f"{measured.result:.0f}",
-            "On the clock (s)": f"{measured.seconds:.0f}",
-            "Memory (MB)": f"{measured.megabytes:.0f}",
-        }
+def bracket_of_the_hour() -> Rows:
+    for vehicles in 4500, 6000, 7500:
+        yield {"Travel": "straight", "Vehicles": f"{vehicles:,}"} | _bracket(nyc("nyc_hour", vehicles))
+    demand = {"file": data("nyc/yellow_2015-01-10_0000-0100.csv"), "start": "busiest"}
+    fitted = InputReader().world_builder(Scenario.model_validate({"demand": demand})).world(4500, 0)
+    yield {"Travel": "fitted", "Vehicles": "4,500"} | _bracket(fitted)
 
 
 def provable() -> Rows:
@@ -106,4 +117,4 @@ def instances() -> Rows:
         }
 
 
-TABLES = [kmlp_fast, gaps, live, bound_of_the_hour, provable, instances]
+TABLES = [kmlp_fast, gaps, live, bracket_of_the_hour, provable, instances]

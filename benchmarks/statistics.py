@@ -7,6 +7,8 @@ from benchmarks.common import Rows
 from ridelab.analysis import compare
 from ridelab.analysis.intervals import half_width
 from ridelab.policies import Greedy, Nearest
+from ridelab.scenarios.running.precision import FEWEST_REPLICATIONS, widest_share
+from ridelab.scenarios.spec.schema import MOST_FOR_PRECISION
 from ridelab.simulator import Fleet, Policy, Requests, Straight, World, simulate
 
 
@@ -48,4 +50,33 @@ def coverage() -> Rows:
         }
 
 
-TABLES = [coverage]
+def stopped_study(pairs: np.ndarray, precision: float, experiments: int) -> tuple[float, float]:
+    """The coverage and the mean number of replications, where each experiment stops by `precision`.
+
+    The experiments draw from the same pairs of waits, so the mean of those is exactly the truth.
+    """
+    rng, truth = np.random.default_rng(0), np.diff(pairs).mean()
+    covered, counts = [], []
+    for _ in range(experiments):
+        drawn = rng.choice(pairs, MOST_FOR_PRECISION)
+        for count in range(FEWEST_REPLICATIONS, MOST_FOR_PRECISION + 1):
+            if widest_share(drawn[:count].T) <= precision:
+                break
+        differences = np.diff(drawn[:count]).ravel()
+        covered.append(abs(differences.mean() - truth) <= half_width(differences))
+        counts.append(count)
+    return float(np.mean(covered)), float(np.mean(counts))
+
+
+def coverage_when_stopping() -> Rows:
+    pairs = waits(range(3000))
+    for precision in 0.2, 0.1, 0.05, 0.03, 0.02:
+        covered, count = stopped_study(pairs, precision, experiments=4000)
+        yield {
+            "`precision`": f"{precision:.0%}",
+            "Mean replications": f"{count:.0f}",
+            "Intervals that cover the truth": f"{covered:.1%}",
+        }
+
+
+TABLES = [coverage, coverage_when_stopping]

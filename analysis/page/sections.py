@@ -15,7 +15,7 @@ from ridelab.analysis.results import Results
 from ridelab.simulator import Run
 
 MOST_PANELS = 4  # in a section with a plot for each policy
-FEWEST_POINTS = 3  # a plot with fewer says less than a sentence
+FEWEST_POINTS = 4  # a plot with fewer says less than a sentence
 MOST_SWEEPS = 6
 MOST_AREAS = 12
 MOST_GROUPS = 24  # of a breakdown, for each policy
@@ -74,7 +74,7 @@ def _cost(results: Results) -> Section:
     else:
         text += " The labels are fleet sizes, or swept values."
     figures = []
-    if "cost_per_trip" in service.given_metrics(summary) and len(summary) >= FEWEST_POINTS:
+    if "cost_per_trip" in service.given_metrics(summary) and (cases > 2 or len(summary) >= FEWEST_POINTS):
         figures = [
             (caption, partial(plots.cost_and_service, results, cost))
             for cost, caption in {"cost": "The cost of a replication", "cost_per_trip": "The cost of a trip"}.items()
@@ -117,7 +117,7 @@ def _differences(results: Results) -> Section:
     rows = results.comparison
     has_bars = rows[rows.ci_high > rows.ci_low].metric
     counts = rows[rows.difference != 0].metric.value_counts()
-    compared = {*has_bars, *counts.index[counts >= FEWEST_POINTS + 1]}  # the verdicts already give a few bare figures
+    compared = {*has_bars, *counts.index[counts >= FEWEST_POINTS]}  # the verdicts already give a few bare figures
     figures = [
         (METRICS[metric].title.capitalize(), partial(plots.differences, results, metric))
         for metric in [*digest.headline_metrics(results.summary), "p95_wait_s"]

@@ -13,7 +13,6 @@ from ridelab.simulator.jit import Floats, Ints
 
 FLEET_SHARE = 0.6  # in one frontier
 BATCH_FLEET_SHARE = 0.2  # a batch does better not to count on far-off vehicles
-BATCH_LOOKAHEAD_S = 60.0
 LARGEST_FRONTIER = 600  # more vehicles than this would mostly compete for the same few candidates
 MOST_PAIRS = 20_000  # a frontier with no more pairs than this is matched exactly
 FEWEST_CANDIDATES = 24  # for each member of a larger one
@@ -63,7 +62,7 @@ def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
 def _frontier(free_s: Floats, horizon_s: float) -> Ints:
     """The share of the fleet that is free first. In a batch, also every vehicle that is free before the next one."""
     if horizon_s < np.inf:
-        size = max(round(BATCH_FLEET_SHARE * len(free_s)), int((free_s < horizon_s + BATCH_LOOKAHEAD_S).sum()))
+        size = max(round(BATCH_FLEET_SHARE * len(free_s)), int((free_s < horizon_s).sum()))
     else:
         size = min(round(FLEET_SHARE * len(free_s)), LARGEST_FRONTIER)
     size = min(size, int(np.isfinite(free_s).sum()))

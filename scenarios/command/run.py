@@ -46,5 +46,6 @@ class _Printer:
         if results.manifest["synthetic"]:
             title += " (synthetic demand)"
         lines = f"{title}\n\n{results!r}".split("\n")
-        print("\n".join(line for line in lines if line not in self._shown), flush=True)
+        if new := [line for line in lines if line not in self._shown]:
+            print("\n".join(new), flush=True)
         self._shown.update(lines)

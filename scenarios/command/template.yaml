@@ -31,6 +31,7 @@ policies:                     # the first is the baseline; "ridelab policies" li
   # - {use: kmlp_fast, foresight: all, label: offline}
   # - {use: "my_policy.py:MyPolicy"}
 
-# bound: true                 # add a proven lower bound, and each policy's gap to it
+# bound: true                 # add a proven lower bound, and the best plan found with hindsight
+# precision: 2%               # add replications until the intervals are this narrow
 # sweep:
 #   demand.patience: [5 min, 10 min]

@@ -4,7 +4,7 @@ demand:
   synthetic: {requests: 150, duration: 30 min}
 fleet:
   size: [25, 40]
-bound: true                     # no policy can have a mean latency below it
+bound: true                     # a wait that no policy can beat, and the best plan found with hindsight
 policies:
   - greedy
   - {use: local_search, label: live}

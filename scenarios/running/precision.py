@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.intervals import CONFIDENCE, ROUNDING, half_width
+from ridelab.simulator.jit import Floats
 
 FEWEST_REPLICATIONS = 5  # with fewer, an interval is too often narrow by luck
 
@@ -18,13 +19,20 @@ def widest_interval(summary: pd.DataFrame, swept: list[str]) -> float:
     for _, runs in summary.groupby(["fleet", *swept], sort=False, dropna=False):
         for metric in "share_served", "mean_wait_s":
             table = runs.set_index(["replication", "policy"])[metric].unstack()
-            baseline, *others = table[runs.policy.unique()].T.to_numpy()
-            confidence = 1 - (1 - CONFIDENCE) / max(len(others), 1)
-            for values in [other - baseline for other in others] or [baseline]:
-                known = ~np.isnan(values)
-                if known.any():
-                    margin = half_width(values[known], confidence) if known.sum() > 1 else np.inf
-                    widths.append(_as_share(margin, baseline[known].mean()))
+            widths.append(widest_share(table[runs.policy.unique()].T.to_numpy()))
+    return max(widths)
+
+
+def widest_share(figures: Floats) -> float:
+    """The same for one metric of one case. There is a row for each policy, and a column for each replication."""
+    baseline, *others = figures
+    confidence = 1 - (1 - CONFIDENCE) / max(len(others), 1)
+    widths = [0.0]
+    for values in [other - baseline for other in others] or [baseline]:
+        known = ~np.isnan(values)
+        if known.any():
+            margin = half_width(values[known], confidence) if known.sum() > 1 else np.inf
+            widths.append(_as_share(margin, baseline[known].mean()))
     return max(widths)
 
 

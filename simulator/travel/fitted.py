@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from ridelab.simulator.errors import require
 from ridelab.simulator.jit import Flags, Floats
@@ -211,5 +212,8 @@ class _Fit:
         power_range = tuple((power - self.START.power) / self.global_step for power in (LEAST_POWER, 1))
         bounds = [free, power_range, free] + [free] * self.weight_step.size
         options = {"maxfun": MOST_EVALUATIONS}
-        found = minimize(self.loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        with threadpool_limits(1):  # threads only slow these short sums down
+            found = minimize(
+                self.loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            )
         return self.parameters(found.x)

@@ -97,6 +97,38 @@ def test_the_page_works_offline_and_labels_stay_text(results, browser, width):
     assert faults == [] and [url for url in asked if not url.startswith("data:")] == [address]
 
 
+def test_the_replay_shows_the_clock_and_zooms_and_pans(browser):
+    trips = city_trips()
+    trips[["pickup_time", "dropoff_time"]] += pd.Timestamp("2024-03-10 01:00") - pd.Timestamp("2024-03-15 08:00")
+    trips = trips[trips.dropoff_time < "2024-03-10 02:00"]
+    demand = {"file": trips, "start": "2024-03-10 01:00", "end": "2024-03-10 01:59", "timezone": "America/New_York"}
+    results = run({"demand": demand, "fleet": {"size": 2}, "policies": ["nearest", "greedy"]}, out="out", quiet=True)
+    assert "Differences from the baseline" not in report("out")  # it would be one dot
+    labels = [label.get_text() for label in plots.queue(results, ax=new_axes()).get_xticklabels()]
+    assert labels[0] == "01:00" and "03:00" in labels and "02:00" not in labels  # the clocks went forward
+
+    page = browser.new_page(viewport={"width": 1000, "height": 900})
+    page.goto(Path("out/report.html").resolve().as_uri())
+    for time_s, shown in (3599, "2024-03-10 01:59:59"), (3601, "2024-03-10 03:00:01"):
+        page.locator("#time").fill(str(time_s))
+        assert page.inner_text("#clock") == shown
+    canvas = page.locator("canvas").first
+    canvas.scroll_into_view_if_needed()
+    first_picture, box = canvas.evaluate("canvas => canvas.toDataURL()"), canvas.bounding_box()
+    page.click("#zoom-in")
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 0.5 * box["height"])
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.75 * box["width"], box["y"] + 0.6 * box["height"])
+    page.mouse.up()
+    assert page.evaluate("camera.toPixels(0.5, 0.5, 100)") == pytest.approx([75, 60], abs=0.5)
+    page.mouse.wheel(0, -250)
+    page.wait_for_function("camera.zoom === 4")
+    assert page.evaluate("camera.toPixels(0.5, 0.5, 100)") == pytest.approx([75, 60], abs=1)  # it is under the mouse
+    assert canvas.evaluate("canvas => canvas.toDataURL()") != first_picture
+    page.click("#zoom-reset")
+    assert canvas.evaluate("canvas => canvas.toDataURL()") == first_picture
+
+
 def test_a_label_cannot_become_a_formula_and_reads_back_whole(results):
     for name in "summary.csv", "comparison.csv":
         cells = pd.read_csv(results.folder / name).filter(["run", "policy", "baseline", "sentence"]).stack()
@@ -107,7 +139,12 @@ def test_a_label_cannot_become_a_formula_and_reads_back_whole(results):
 def test_sections_that_do_not_apply_are_left_out_and_a_sample_is_owned_up_to(results, ridelab, monkeypatch):
     run(city_trips(), policies="nearest", bound=True, fleet={"size": 9}, out="out", quiet=True)
     whole, bare = report(results.folder), report("out")
-    for title in "Differences from the baseline", "Fleet size", "Distance from the best possible":
+    for title in (
+        "Differences from the baseline",
+        "Fleet size",
+        "Waiting against empty driving",
+        "Distance from the best possible",
+    ):
         assert (f"<h2>{title}" in whole) != (f"<h2>{title}" in bare)
     monkeypatch.setattr(replay, "MOST_VEHICLES", 4)
     assert ridelab("report", "out").status == 0

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import linear_sum_assignment, linprog
 
 from ridelab.policies.assignment import assign
+from ridelab.policies.transport import most_gainful_flow
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -26,3 +27,15 @@ def test_the_sparse_solver_and_its_duals_agree_with_scipy(seed):
     assert np.where(choice < 0, skip, dense[np.arange(rows), choice]).sum() == pytest.approx(optimum)
     cheapest_at_the_prices = (dense + np.append(price, np.zeros(rows))).min(axis=1)
     assert cheapest_at_the_prices.sum() - price.sum() == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_flow_gains_as_much_as_a_linear_programme(seed):
+    rng = np.random.default_rng(seed)
+    supply, room = rng.integers(0, 9, 12), rng.integers(0, 4 + seed, 8)
+    sink, source = np.nonzero(rng.random((8, 12)) < 0.5)
+    gain = rng.integers(-1, 4, len(sink)) * 1.0 if seed % 2 else rng.random(len(sink))  # whole numbers make ties
+    uses = np.vstack([source == np.arange(12)[:, None], sink == np.arange(8)[:, None]])
+    flow = most_gainful_flow(source, sink, gain, supply, room)
+    assert (flow >= 0).all() and (uses @ flow <= np.append(supply, room)).all()
+    assert gain @ flow == pytest.approx(-linprog(-gain, uses, np.append(supply, room)).fun)

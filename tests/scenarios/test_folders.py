@@ -123,7 +123,7 @@ def test_a_table_that_excel_holds_is_named_and_the_runs_are_kept(ridelab, monkey
 
 @pytest.mark.parametrize("name", ["con", "NUL", "aux.2024", "com1", "x" * 59 + ".y"])
 def test_the_default_folder_has_a_name_that_windows_takes(name):
-    chosen = default_folder(name, "").name
+    chosen = default_folder(name, {}).name
     assert chosen.partition(".")[0].lower() not in ("con", "nul", "aux", "com1") and not chosen.endswith(".")
 
 

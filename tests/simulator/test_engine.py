@@ -265,3 +265,18 @@ def test_the_audit_notices_a_falsified_table(table, column, change, rule):
 def test_senseless_input_is_refused(make):
     with pytest.raises(InputError):
         make()
+
+
+def test_several_vehicles_move_at_once_and_a_refused_order_moves_none():
+    def order(view):
+        view.assign(2, 0)
+        with pytest.raises(PolicyError, match="vehicle 2 cannot just move"):
+            view.move([0, 2], [(5, 0), (6, 0)])
+        with pytest.raises(PolicyError, match="one of 2 vehicles"):
+            view.move([0, 1], (5, 0))
+        assert view.route(0) == []
+        view.move(np.array([1, 0]), [(7, 0), (9, 0)])
+        assert [view.free_by(time_s).tolist() for time_s in (-1, 49, 50)] == [[], [0, 1], [0, 1, 2]]
+
+    legs = simulate(line([(0, 20, 50)], starts=[0, 0, 0]), Script({0: order})).legs
+    assert legs.groupby("vehicle").to_x.last().tolist() == [9, 7, 50]
