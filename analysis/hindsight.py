@@ -22,7 +22,8 @@ from ridelab.simulator.compiled import drive_seconds, place_at
 from ridelab.simulator.jit import Floats, Ints, kernel, leaf
 from ridelab.simulator.travel.places import ACCESS, UV, put_place
 
-STEPS_PER_REQUEST = 3000
+STEPS_PER_PAIR = 5  # of requests
+FEWEST_STEPS_PER_REQUEST = 3000
 MOST_STEPS = 22_000_000
 MOST_PAIRS = 4e9  # of a request and a vehicle, which the guided plan tries
 FRICTION = 0.07  # the potential knows no short empty drives, so each job counts as this share of a mean one longer
@@ -47,7 +48,7 @@ def hindsight_run(world: World) -> Run:
 
 class _Hindsight:
     def plan(self, problem: Problem) -> Routes:
-        steps = min(STEPS_PER_REQUEST * problem.requests, MOST_STEPS)
+        steps = min(max(FEWEST_STEPS_PER_REQUEST, STEPS_PER_PAIR * problem.requests) * problem.requests, MOST_STEPS)
         if problem.terms is not None:  # whose steps are slower
             return LocalSearch(steps // 3).plan(problem)
         if not is_city(problem) or problem.requests * problem.vehicles > MOST_PAIRS:

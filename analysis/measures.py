@@ -125,7 +125,7 @@ def metrics(run: Run) -> dict[str, float]:
         "mean_wait_s": served.wait_s.mean(),
         "p95_wait_s": served.wait_s.quantile(0.95),
         "max_wait_s": served.wait_s.max(),
-        "worst_area_wait_s": _worst_area_wait_s(run),
+        "worst_area_wait_s": _worst_area_wait_s(served),
         "mean_latency_s": served.latency_s.mean(),
         "mean_detour_s": _mean_detour_s(served),
         "total_completion_s": served.dropoff_s.sum(),
@@ -172,9 +172,11 @@ def measured(run: Run) -> pd.DataFrame:
     )
 
 
-def _worst_area_wait_s(run: Run) -> float:
-    areas = waits_by_area(run)
-    return areas.mean_wait_s[areas.served >= FEWEST_IN_AREA].max()
+def _worst_area_wait_s(served: pd.DataFrame) -> float:
+    if len(served) < FEWEST_IN_AREA:
+        return np.nan
+    waits = served.wait_s.groupby(_square_centres(served, AREA_M))
+    return waits.mean()[waits.size() >= FEWEST_IN_AREA].max()
 
 
 def _mean_detour_s(served: pd.DataFrame) -> float:

@@ -20,9 +20,9 @@ def on_duty(run: Run) -> Flags:
     requests, vehicles = run.requests, run.vehicles
     start_s = warmup_s(run)
     end_s = max(start_s, requests.release_s.max())
-    shift_overlaps = (vehicles.shift_start_s <= end_s) & (vehicles.shift_end_s > start_s)
-    measured_rides = requests[~requests.warmup & (requests.status == "served")]
-    return (shift_overlaps | vehicles.vehicle.isin(measured_rides.vehicle)).to_numpy()
+    shift_overlaps = (vehicles.shift_start_s.to_numpy() <= end_s) & (vehicles.shift_end_s.to_numpy() > start_s)
+    is_measured_ride = ~requests.warmup.to_numpy() & (requests.status == "served").to_numpy()
+    return shift_overlaps | np.isin(vehicles.vehicle, requests.vehicle.to_numpy(float, na_value=-1)[is_measured_ride])
 
 
 def _overlap_s(start_s: Floats, end_s: Floats, since_s: Floats | float, until_s: Floats | float) -> Floats:

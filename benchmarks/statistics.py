@@ -1,5 +1,7 @@
 """Do the intervals cover a known true difference, and how much does pairing narrow them?"""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,8 @@ from ridelab.scenarios.running.precision import FEWEST_REPLICATIONS, widest_shar
 from ridelab.scenarios.spec.schema import MOST_FOR_PRECISION
 from ridelab.simulator import Fleet, Policy, Requests, Straight, World, simulate
 
+SEEDS = range(2000)
+
 
 def mean_wait(policy: Policy, seed: int) -> float:
     """A small, busy city, all of which is drawn from the seed."""
@@ -20,18 +24,19 @@ def mean_wait(policy: Policy, seed: int) -> float:
     return float((table.pickup_s - table.release_s).mean())
 
 
+@cache
 def waits(seeds: range) -> np.ndarray:
     return np.array([[mean_wait(Greedy(), seed), mean_wait(Nearest(), seed)] for seed in seeds])
 
 
-def study(experiments: int, replications: int, truth_from: int) -> tuple[float, float]:
+def study(simulated: np.ndarray, replications: int, experiments: int) -> tuple[float, float]:
     """The share of intervals that cover the truth, and their width against unpaired ones.
 
-    The truth is the mean over many further replications, none of which is in any experiment.
+    The experiments draw from the same simulated pairs of waits, so the mean of those is exactly the truth.
     """
-    truth = np.diff(waits(range(10**6, 10**6 + truth_from))).mean()
+    truth = np.diff(simulated).mean()
     covered, widths = [], []
-    for pairs in waits(range(experiments * replications)).reshape(experiments, replications, 2):
+    for pairs in np.random.default_rng(0).choice(simulated, (experiments, replications)):
         keys = {"policy": ["a", "b"] * replications, "fleet": 8, "replication": np.arange(replications).repeat(2)}
         row = compare(pd.DataFrame(keys | {"mean_wait_s": pairs.ravel()})).iloc[0]
         covered.append(row.ci_low <= truth <= row.ci_high)
@@ -42,7 +47,7 @@ def study(experiments: int, replications: int, truth_from: int) -> tuple[float, 
 
 def coverage() -> Rows:
     for replications in 5, 10:
-        covered, width = study(400, replications, truth_from=5000)
+        covered, width = study(waits(SEEDS), replications, experiments=2000)
         yield {
             "Replications": str(replications),
             "Intervals that cover the truth": f"{covered:.1%}",
@@ -51,10 +56,7 @@ def coverage() -> Rows:
 
 
 def stopped_study(pairs: np.ndarray, precision: float, experiments: int) -> tuple[float, float]:
-    """The coverage and the mean number of replications, where each experiment stops by `precision`.
-
-    The experiments draw from the same pairs of waits, so the mean of those is exactly the truth.
-    """
+    """The coverage and the mean number of replications, where each experiment stops by `precision`."""
     rng, truth = np.random.default_rng(0), np.diff(pairs).mean()
     covered, counts = [], []
     for _ in range(experiments):
@@ -69,9 +71,8 @@ def stopped_study(pairs: np.ndarray, precision: float, experiments: int) -> tupl
 
 
 def coverage_when_stopping() -> Rows:
-    pairs = waits(range(3000))
     for precision in 0.2, 0.1, 0.05, 0.03, 0.02:
-        covered, count = stopped_study(pairs, precision, experiments=4000)
+        covered, count = stopped_study(waits(SEEDS), precision, experiments=2000)
         yield {
             "`precision`": f"{precision:.0%}",
             "Mean replications": f"{count:.0f}",

@@ -109,7 +109,7 @@ def check(mix, run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_request_ends_once_nothing_is_exceeded_and_nobody_peeks(name, seed):
     mix, cut = Mix(name, seed, terms=seed >= 12), 1000

@@ -1,6 +1,7 @@
 """The manifest: the record in a results folder of what was run, on which input and with which code."""
 
 import json
+from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
@@ -68,6 +69,7 @@ def _policy_hashes(variants: list[Variant]) -> list[dict[str, str]]:
     return [{"policy": label, "sha256": digest} for digest, label in labels.items()]
 
 
+@cache
 def _version(library: str) -> str:
     try:
         return version(library)

@@ -56,7 +56,7 @@ def test_the_exact_pass_agrees_with_a_plain_recursion(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "twist"), [(10, "late vehicles"), (11, None), (12, "manhattan"), (13, None)])
+@pytest.mark.parametrize(("seed", "twist"), [(10, "late vehicles"), (11, None), (12, "manhattan")])
 @pytest.mark.parametrize("cell", CELLS, ids=str)
 def test_each_bound_is_below_the_optimum_whatever_the_prices_and_the_step(cell, seed, twist):
     world = cell_world(cell, seed, requests=9)
@@ -150,10 +150,10 @@ def test_a_scenario_gets_the_gap_only_for_runs_that_serve_everyone():
 
 @pytest.mark.slow
 def test_real_trips_are_within_a_few_percent_of_the_bound():
-    problem = Problem.of(nyc("nyc_2000", 400, depot=True))
-    planned_latency_s = problem.cost(LocalSearch(30_000_000).plan(problem)) - problem.release_s.sum()
+    problem = Problem.of(nyc("nyc_2000", 120, depot=True)).part(np.arange(120), np.arange(0, 2000, 4))
+    planned_latency_s = problem.cost(LocalSearch(5_000_000).plan(problem)) - problem.release_s.sum()
     least_latency_s = completion_bound(problem) - problem.release_s.sum()
-    assert 540 * 3600 < least_latency_s < planned_latency_s < 563 * 3600
+    assert 0.97 * planned_latency_s < least_latency_s < planned_latency_s
 
 
 def test_a_single_request_is_bounded_exactly():

@@ -201,6 +201,7 @@ def test_states_and_the_gantt_chart_by_hand():
 
 def test_the_report_of_the_real_hour_is_small():
     keys = {"demand": {"zones": data("zones/nyc_taxi_zones")}, "fleet": {"size": 3000}, "travel": {"speed": 5}}
+    keys |= {"replications": 1, "bound": False}
     policies = [
         "nearest",
         "greedy",

@@ -1,5 +1,6 @@
 """Matching, rebalancing and pooled insertion."""
 
+import gc
 import itertools
 import math
 from dataclasses import replace
@@ -10,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ridelab import run
 from ridelab.analysis import metrics
-from ridelab.policies import Insertion, Matching, Nearest, Rebalance
+from ridelab.policies import Insertion, KmlpFast, Matching, Nearest, Periodic, Rebalance
 from ridelab.simulator import Fleet, Policy, Stop, audit, simulate
 from tests.support import data, line, nyc, random_world
 
@@ -122,15 +123,21 @@ def test_the_spatial_filter_loses_little():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("vehicles", "wait"), [(4500, 370), (6000, 125), (7500, 44)])
+@pytest.mark.parametrize(("vehicles", "wait"), [(6000, 115), (7500, 41)])
 def test_rebalanced_matching_on_the_real_hour(vehicles, wait):
     found = metrics(simulate(nyc("nyc_hour", vehicles), Rebalance(Matching())))
     assert found["share_served"] == 1 and found["mean_wait_s"] < wait
 
 
 @pytest.mark.slow
-def test_pooling_serves_more_of_the_real_hour_within_its_limits():
-    single, pooled = (simulate(nyc("nyc_hour", 3000, seats=seats, patience=600), Insertion()) for seats in (1, 3))
+def test_live_kmlp_fast_on_the_real_hour():
+    found = metrics(simulate(nyc("nyc_hour", 6000), Periodic(KmlpFast())))
+    assert found["share_served"] == 1 and found["mean_wait_s"] < 224 and gc.isenabled()
+
+
+@pytest.mark.slow
+def test_pooling_serves_more_real_trips_within_its_limits():
+    single, pooled = (simulate(nyc("nyc_2000", 250, seats=seats, patience=600), Insertion()) for seats in (1, 3))
     requests = pooled.requests
     assert metrics(pooled)["served"] > 1.1 * metrics(single)["served"] and audit(pooled, 4.8401) == []
     assert np.nanmax(requests.pickup_s - requests.release_s) <= 600

@@ -9,9 +9,11 @@ from tests.support import city_trips
 pytestmark = [pytest.mark.pictures, pytest.mark.slow]
 
 
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("name", [name for name in examples() if name != "demo"])  # the README's test runs that
 def test_a_bundled_example_runs(name, ridelab):
-    settings = ["--set", "replications=2"]  # the manual's tests run the demo in full
+    settings = ["--set", "replications=2"]
+    if name == "optimality":
+        settings = ["--set", "demand.synthetic.requests=40", "fleet.size=[7, 10]", "policies.2.steps=100000"]
     if name.startswith("paper"):  # these need a download, so they get made-up trips on their own day
         assert "ridelab fetch" in ridelab("run", name).err
         start = pd.Timestamp("2013-05-31 17:00" if "nyc" in name else "2015-07-17 17:00")

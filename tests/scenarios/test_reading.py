@@ -321,7 +321,7 @@ def test_every_published_file_runs_or_is_refused_with_its_cause():
     for file in files:
         city = file.relative_to(data("")).parts[0]
         zones = sorted(data("zones").glob(f"{city}_*"))
-        keys = {"demand": {"zones": zones}, "policies": "greedy", "quiet": True}
+        keys = {"demand": {"zones": zones}, "policies": "greedy", "replications": 1, "bound": False, "quiet": True}
         if file.name in REFUSED:
             with pytest.raises(InputError, match=REFUSED[file.name]):
                 run(file, **keys)

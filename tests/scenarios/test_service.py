@@ -408,14 +408,13 @@ def test_the_fleet_that_is_found_is_the_one_that_queueing_theory_gives():
         "policies": ["nearest"],
         "replications": 1,
     }
+    options = {"out": "out", "most": 12, "quiet": True}
     expected = next(size for size in range(1, 20) if share_within(size, 6, 0.2) >= 0.85)
-    [answer] = rl.size_fleet(scenario, "share_on_time>=85%", out="out", quiet=True).to_dict("records")
+    [answer] = rl.size_fleet(scenario, "share_on_time>=85%", **options).to_dict("records")
     assert answer["fleet"] == expected == 9
     assert answer["share_on_time"] == pytest.approx(share_within(9, 6, 0.2), abs=0.015)
     assert answer["cost_per_trip"] == pytest.approx(9 / 36, rel=0.02)
-    [busy] = rl.size_fleet(scenario, ["share_on_time>=85%", "utilisation>=70%"], out="out", quiet=True).to_dict(
-        "records"
-    )
+    [busy] = rl.size_fleet(scenario, ["share_on_time>=85%", "utilisation>=70%"], **options).to_dict("records")
     assert pd.isna(busy["fleet"]) and busy["utilisation"] == pytest.approx(6 / 9, abs=0.015)
     assert "take 9 vehicles, which miss utilisation >= 70.0%" in busy["remark"]
 
