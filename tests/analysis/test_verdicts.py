@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from ridelab.analysis import Results, compare
-from ridelab.analysis.page.headline import headline
+from ridelab.analysis.answers import headline
 from ridelab.policies import KmlpFast, Matching, Nearest, Rebalance
 from ridelab.scenarios import run
 from ridelab.scenarios.reading.account import Account
@@ -101,7 +101,7 @@ def test_a_picky_policy_wins_on_no_metric_and_the_share_served_comes_first(ridel
 def headline_of(table, baseline):
     results = Results(ROOT / "tests" / "fixtures" / "format-1")
     results.summary = table
-    return headline(results, baseline)
+    return headline(results.summary, results.manifest, baseline)
 
 
 @pytest.mark.parametrize("baseline", ["slow", "picky", "quick"])
