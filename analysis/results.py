@@ -16,6 +16,7 @@ from ridelab.analysis.files import read_csv
 from ridelab.analysis.measures import measured
 from ridelab.analysis.variation import Case
 from ridelab.simulator import InputError, Run
+from ridelab.simulator.jit import Floats
 from ridelab.simulator.tables import TABLES
 
 FORMAT_VERSION = 1  # of the results folder
@@ -244,6 +245,12 @@ class Results:
         import geopandas
 
         return geopandas.read_parquet(path)
+
+    @cached_property
+    def streets(self) -> Floats:
+        """The scenario's roads in the simulation's plane, as a row of x, y, x, y for each straight line. It may be empty."""
+        path = self.folder / "roads.parquet"
+        return pd.read_parquet(path).to_numpy() if path.exists() else np.zeros((0, 4))
 
     def trips(self, policy: str | None = None, fleet: int | None = None, replication: int = 0) -> Any:
         """One run's requests after the warm-up, for mapping. It is the first run in the summary that matches.

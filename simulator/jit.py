@@ -83,6 +83,11 @@ def leaf(function: F) -> F:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def lean(function: F) -> F:
+    """Like a leaf, but too long to be copied into each of its callers."""
+    return _compile(function, _nrt=False)
+
+
 def fast_leaf(function: F) -> F:
     """A leaf whose sums may be reordered, so that they vectorise. It must meet no infinity and no NaN."""
     return _compile(function, _nrt=False, forceinline=True, fastmath=True)

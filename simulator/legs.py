@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from ridelab.simulator.jit import inlined, kernel
 from ridelab.simulator.state import NONE, State, is_move
-from ridelab.simulator.travel.metric import TABLE, Metric, drive_seconds
+from ridelab.simulator.travel.metric import Metric, drive_seconds, is_planar
 from ridelab.simulator.travel.paths import NOT_PASSED, place_along, share_at
 from ridelab.simulator.travel.places import ACCESS, Place, place_at, same_place
 
@@ -76,8 +76,8 @@ def _leg_toward(metric: Metric, here: Place, unfinished: Drive, target: Place) -
         rest_s = (1 - unfinished.share) * drive_seconds(metric, unfinished.start, unfinished.end)
         going_on_s = rest_s + drive_seconds(metric, unfinished.end, target)
         same_target = same_place(unfinished.end, target)
-        # A table may know other ways that are just as quick. The vehicle keeps to its own.
-        keeps_to_it = same_target and metric.kind == TABLE
+        # A table or a network may know other ways that are just as quick. The vehicle keeps to its own.
+        keeps_to_it = same_target and not is_planar(metric)
         if keeps_to_it or going_on_s < drive_seconds(metric, here, target) * (1 - ROUNDING):
             return Leg(unfinished, 1.0, True, same_target)
     return Leg(Drive(here, target, 0.0), 1.0, False, True)
@@ -114,7 +114,7 @@ def next_leg(state: State, here: Place, unfinished: Drive, stop: int) -> Leg:
     metric = state.metric
     point = place_at(state.stop_places, stop)
     # On plain straight lines or a grid the parts of a drive add up by themselves, so rule 2 would change nothing.
-    parts_add_up = metric.kind != TABLE and metric.power == 1.0 and metric.precision_m < 1.0 and point[ACCESS] == 0.0
+    parts_add_up = is_planar(metric) and metric.power == 1.0 and metric.precision_m < 1.0 and point[ACCESS] == 0.0
     furthest = stop if parts_add_up else _furthest_in_line(state, here, unfinished, stop)
     leg = _leg_toward(metric, here, unfinished, place_at(state.stop_places, furthest))
     if furthest == stop:

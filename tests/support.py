@@ -154,6 +154,6 @@ def travel_models():
         "manhattan": Manhattan(10, 29),
         "fitted": fitted,
         "cells": Cells(fitted, 500),
-        "matrix": Matrix(grid[0], roads.metric.times),
+        "matrix": Matrix(grid[0], roads.matrix(grid[0], grid[0])),
         "roads": roads,
     }

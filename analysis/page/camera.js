@@ -20,6 +20,12 @@ class Camera {
     return [(0.5 + (x - this.x) * this.zoom) * size, (0.5 - (y - this.y) * this.zoom) * size];
   }
 
+  /** Whether the rectangle between two points meets the view. */
+  mayShow(x1, y1, x2, y2) {
+    const meets = (a, b, middle) => Math.abs(a + b - 2 * middle) <= Math.abs(a - b) + 1 / this.zoom;
+    return meets(x1, x2, this.x) && meets(y1, y2, this.y);
+  }
+
   reset() {
     this.zoom = 1;
     this.x = this.y = 0.5;

@@ -104,6 +104,7 @@ function makeBackground(size) {
   const context = canvas.getContext("2d");
   context.beginPath();
   for (const line of lines) {
+    if (!camera.mayShow(line.fromX, line.fromY, line.toX, line.toY)) continue;
     context.moveTo(...camera.toPixels(line.fromX, line.fromY, size));
     context.lineTo(...camera.toPixels(line.toX, line.toY, size));
   }

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis import traces
 from ridelab.analysis.measures import busy_box, states_over_time
 from ridelab.analysis.plots.style import STATES, colour, first_runs
 from ridelab.analysis.results import Results
@@ -18,7 +19,7 @@ MOST_POLICIES = 4
 MOST_VEHICLES = 2000
 MOST_LEGS = 30_000  # of one policy
 MOST_RIDERS = 30_000
-MOST_LINES = 40_000  # of the roads or the zones' borders
+MOST_LINES = 120_000  # of the roads or the zones' borders
 MOST_QUARTERS = 40_000  # of an hour, at which the clocks may change
 MAP_PIXELS = 1500  # about the width of a map that is zoomed in a little; finer detail in a border is dropped
 COUNT_SAMPLES = 1001  # the moments at which the waiting and the delivered riders are counted
@@ -33,6 +34,7 @@ class _Scene:
     vehicles: Ints
     riders: Ints
     end_s: float
+    most_legs: int  # of one policy
 
     def on_map(self, points: Any) -> Floats:
         """Points in metres, as shares of the square's side from its lower left corner."""
@@ -42,13 +44,15 @@ class _Scene:
 def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any], str]:
     """What the page's script reads, and a sentence that says what it leaves out. `runs` has one for each policy."""
     shown = dict(islice(runs.items(), MOST_POLICIES))
-    scene = _choose_scene(list(shown.values()))
+    traced = _traces(results, list(shown))
+    legs = traced or {policy: run.legs for policy, run in shown.items()}
+    scene = _choose_scene(list(shown.values()), list(legs.values()), traces.MOST_ROWS if traced else MOST_LEGS)
     first_run = next(iter(shown.values()))  # all have the same vehicles and requests
     vehicles = first_run.vehicles.iloc[scene.vehicles]
     requests = first_run.requests.iloc[scene.riders]
     starts = scene.on_map(vehicles[["start_x", "start_y"]])
     origins = scene.on_map(requests[["origin_x", "origin_y"]])
-    line_ends = _background_lines(results, scene.side_m).reshape(-1, 2)
+    line_ends = _background_lines(results, scene).reshape(-1, 2)
     data = {
         "end": float(scene.end_s),
         "opening": float(min(first_run.requests.release_s.median(), scene.end_s)),
@@ -58,14 +62,24 @@ def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any],
         "lines": _packed(scene.on_map(line_ends)),
         "vehicles": _packed(np.column_stack([starts, vehicles.shift_start_s, vehicles.shift_end_s])),
         "riders": _packed(np.column_stack([origins, requests.release_s])),
-        "policies": [_policy_data(results, policy, run, scene) for policy, run in shown.items()],
+        "policies": [_policy_data(results, policy, run, legs[policy], scene) for policy, run in shown.items()],
     }
     note = _sample_note(
         vehicles=(len(vehicles), len(first_run.vehicles)),
         riders=(len(requests), len(first_run.requests)),
         policies=(len(shown), len(runs)),
     )
-    return data, note
+    way = "follow the streets" if traced else "are drawn moving straight from stop to stop"
+    return data, f"Vehicles {way}. {note}"
+
+
+def _traces(results: Results, policies: list[str]) -> dict[str, pd.DataFrame]:
+    """By policy, what stands in for the legs of a run on roads. Empty unless all the runs have it."""
+    paths = {policy: results.folder / "runs" / first_runs(results)[policy] / traces.FILE for policy in policies}
+    try:
+        return {policy: pd.read_parquet(path) for policy, path in paths.items()}
+    except (OSError, ValueError):
+        return {}
 
 
 def _clock(zero: pd.Timestamp | None, end_s: float) -> list[tuple[float, float]]:
@@ -79,36 +93,31 @@ def _clock(zero: pd.Timestamp | None, end_s: float) -> list[tuple[float, float]]
     return list(zip(times_s[changes].tolist(), ahead_s[changes].tolist(), strict=True))
 
 
-def _choose_scene(runs: list[Run]) -> _Scene:
+def _choose_scene(runs: list[Run], drawn: list[pd.DataFrame], most_legs: int) -> _Scene:
+    """`drawn` has the legs or the traces of each run."""
     lower_left, upper_right = busy_box(runs[0])
     width_m, _ = upper_right - lower_left
-    rng = np.random.default_rng(0)
-    vehicles = _sample_vehicles(runs, rng)
-    riders = np.sort(rng.permutation(len(runs[0].requests))[:MOST_RIDERS])
-    return _Scene(lower_left, float(width_m), vehicles, riders, _end_s(runs, vehicles))
-
-
-def _sample_vehicles(runs: list[Run], rng: np.random.Generator) -> Ints:
-    """Vehicles taken at random for as long as their legs fit in every run. There is always at least one."""
-    fleet_size = len(runs[0].vehicles)
-    shuffled = rng.permutation(fleet_size)
-    legs_so_far = [np.bincount(run.legs.vehicle, minlength=fleet_size)[shuffled].cumsum() for run in runs]
-    fitting = (np.max(legs_so_far, axis=0) <= MOST_LEGS).sum()
-    return np.sort(shuffled[: np.clip(fitting, 1, MOST_VEHICLES)])
-
-
-def _end_s(runs: list[Run], vehicles: Ints) -> float:
-    """When nearly all rides have ended; or sooner, if one vehicle alone has too many legs."""
+    vehicles = min((_drawable(run, legs, most_legs) for run, legs in zip(runs, drawn, strict=True)), key=len)
+    vehicles = np.sort(vehicles[:MOST_VEHICLES])
+    riders = np.sort(np.random.default_rng(0).permutation(len(runs[0].requests))[:MOST_RIDERS])
+    # The replay ends when nearly all rides have; or sooner, if one vehicle alone has too many legs.
     end_s = max(states_over_time(run).time_s.iloc[-1] for run in runs)
-    for run in runs:
-        leg_starts_s = run.legs.start_s[run.legs.vehicle.isin(vehicles)]
-        if len(leg_starts_s) > MOST_LEGS:
-            end_s = min(end_s, leg_starts_s.iloc[MOST_LEGS])
-    return end_s
+    for legs in drawn:
+        leg_starts_s = legs.start_s[legs.vehicle.isin(vehicles)]
+        if len(vehicles) == 1 and len(leg_starts_s) >= most_legs:
+            end_s = min(end_s, leg_starts_s.iloc[most_legs - 1])
+    return _Scene(lower_left, float(width_m), vehicles, riders, end_s, most_legs)
 
 
-def _policy_data(results: Results, policy: str, run: Run, scene: _Scene) -> dict[str, Any]:
-    legs = run.legs[run.legs.vehicle.isin(scene.vehicles)][:MOST_LEGS]
+def _drawable(run: Run, legs: pd.DataFrame, most_legs: int) -> Ints:
+    """Vehicles taken at random, for as long as their legs fit and are at hand."""
+    vehicles = traces.sampled(legs, len(run.vehicles), most_legs)
+    is_missing = np.isin(vehicles, run.legs.vehicle) & ~np.isin(vehicles, legs.vehicle)
+    return vehicles[: max(is_missing.argmax(), 1)] if is_missing.any() else vehicles
+
+
+def _policy_data(results: Results, policy: str, run: Run, legs: pd.DataFrame, scene: _Scene) -> dict[str, Any]:
+    legs = legs[legs.vehicle.isin(scene.vehicles)][: scene.most_legs]
     leg_ends = scene.on_map(legs[["to_x", "to_y"]])
     requests = run.requests.iloc[scene.riders]
     wait_end_s = requests.pickup_s.fillna(requests.left_s).fillna(np.inf)
@@ -125,16 +134,16 @@ def _policy_data(results: Results, policy: str, run: Run, scene: _Scene) -> dict
     }
 
 
-def _background_lines(results: Results, side_m: float) -> Floats:
-    """The roads, or else the zones' borders. A row is a line: the x and y of one end, and of the other."""
-    roads = results.folder / "roads.parquet"
-    if roads.exists():
-        return pd.read_parquet(roads).to_numpy()[:MOST_LINES]
+def _background_lines(results: Results, scene: _Scene) -> Floats:
+    """The roads nearest to the middle, or else the zones' borders. A row is a line: the x and y of each end."""
+    if len(streets := results.streets):
+        off_centre = np.abs(scene.on_map(streets[:, :2]) - 0.5).max(axis=1)
+        return streets[np.argsort(off_centre, kind="stable")[:MOST_LINES]]
     if results.zones is None:
         return np.zeros((0, 4))
     import shapely
 
-    polygons = shapely.get_parts(results.zones.geometry.simplify(side_m / MAP_PIXELS).to_numpy())
+    polygons = shapely.get_parts(results.zones.geometry.simplify(scene.side_m / MAP_PIXELS).to_numpy())
     points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
     to_next_point = np.hstack([points[:-1], points[1:]])
     in_one_ring = ring[:-1] == ring[1:]

@@ -193,7 +193,7 @@ def _waits_by_area(results: Results, runs: dict[str, Run], case: str) -> Section
     figures = []
     if longest_min > 0:
         figures = [
-            (policy, partial(plots.wait_map, run, results.zones, longest_min=longest_min))
+            (policy, partial(plots.wait_map, run, results.zones, longest_min=longest_min, streets=results.streets))
             for policy, run in runs.items()
         ]
     text = f"{case}. A good mean can hide a starved district."

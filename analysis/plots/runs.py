@@ -79,7 +79,13 @@ def _kilometre_label(zero_m: float, tick_m: float, _tick_number: int) -> str:
     return f"{(tick_m - zero_m) / 1000:.4g}"
 
 
-def wait_map(run: Run, zones: Any = None, ax: "Axes | None" = None, longest_min: float | None = None) -> "Axes":
+def wait_map(
+    run: Run,
+    zones: Any = None,
+    ax: "Axes | None" = None,
+    longest_min: float | None = None,
+    streets: Floats | None = None,
+) -> "Axes":
     """A map of the mean wait, by where riders start.
 
     Args:
@@ -89,6 +95,7 @@ def wait_map(run: Run, zones: Any = None, ax: "Axes | None" = None, longest_min:
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
         longest_min: The wait, in minutes, that gets the darkest colour. Give several maps the same one to compare
             them. By default, the mean wait that 95% of the areas do not exceed.
+        streets: Lines to draw over the areas, such as `Results.streets`.
 
     Returns:
         The axes.
@@ -118,6 +125,12 @@ def wait_map(run: Run, zones: Any = None, ax: "Axes | None" = None, longest_min:
         rasterized=True,
     )
     ax.add_collection(patches)
+    if streets is not None and len(streets):
+        x, y = streets[:, ::2], streets[:, 1::2]
+        seen = (x.max(axis=1) > left) & (x.min(axis=1) < right) & (y.max(axis=1) > bottom) & (y.min(axis=1) < top)
+        gaps = np.full((seen.sum(), 1), np.nan)  # one line with gaps is drawn far sooner than many
+        lines = np.hstack([x[seen], gaps]).ravel(), np.hstack([y[seen], gaps]).ravel()
+        ax.plot(*lines, color="#566070", alpha=0.5, linewidth=min(0.6, 30 / (1 + seen.sum()) ** 0.5), rasterized=True)
     ax.set(xlim=(left, right), ylim=(bottom, top))
     ax.grid(False)
     if zones is not None:

@@ -29,6 +29,7 @@ class TripsKeys(Protocol):
     end: Moment | None
     zones: list[Path]
     zone_id: str | None
+    stops: Path | None
     columns: dict[str, str]
     crs: str | None
     timezone: str | None
@@ -48,6 +49,10 @@ class TripsKeys(Protocol):
     @property
     def title(self) -> str:
         """The files' names, for messages."""
+
+    @property
+    def network(self) -> Path | None:
+        """The scenario's roads, whose nodes the trips may name."""
 
     @property
     def spans(self) -> list[tuple[Moment | None, Moment | None]]:

@@ -189,10 +189,12 @@ def _overridden(role: str, own: Numbers) -> bool:
 
 
 def _is_needless(role: str, columns: Columns) -> bool:
-    """A point or a path is looked for only where there are no plainer coordinates."""
+    """A point, a path or a stop is looked for only where there are no plainer coordinates."""
     if role == "path":
         return all(map(columns.has_coordinates, ENDS))
     end, _, part = role.partition("_")
+    if part == "stop":
+        return columns.has_coordinates(end) or bool(columns.zone_kinds(end))
     return part == "point" and columns.pair(end) is not None
 
 
@@ -202,7 +204,7 @@ def what_is_missing(columns: Columns) -> list[str]:
     for end in ENDS:
         if not columns.has_coordinates(end) and not columns.zone_kinds(end):
             halves = [other for part, other in _OTHER_COORDINATE.items() if f"{end}_{part}" in columns.roles]
-            whole = f"the {end} ({end}_x and {end}_y, {end}_lon and {end}_lat, or {end}_zone)"
+            whole = f"the {end} ({end}_x and {end}_y, {end}_lon and {end}_lat, {end}_zone or {end}_stop)"
             missing.append(f"{end}_{halves[0]}" if halves else whole)
     return missing
 

@@ -9,7 +9,12 @@ from collections.abc import Iterable, Iterator
 from itertools import product
 
 ENDS = ("origin", "destination")
-ZONE_KINDS = ("tract", "zone", "area")  # finest first: census tracts, taxi zones, community areas
+ZONE_KINDS = (
+    "stop",
+    "tract",
+    "zone",
+    "area",
+)  # finest first: single points, census tracts, taxi zones, community areas
 
 # The name of a location's column is a word for the end and a word for the part, as in "pickup_lon".
 _END_WORDS = {
@@ -37,6 +42,7 @@ _PART_WORDS = {
     "zone": "zone zoneid locationid taz location".split(),
     "tract": "censustract tract".split(),
     "area": "communityarea area".split(),
+    "stop": "node nodeid nodeindex stop stopid stationid station".split(),
 }
 _TIME_WORDS = "datetime timestamp time at ts dt times dateandtime on timelocal datetimelocal datetimetr"
 

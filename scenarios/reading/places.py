@@ -24,12 +24,14 @@ from ridelab.scenarios.reading.projection import (
     off_globe,
     transform,
 )
+from ridelab.scenarios.reading.stops import Stops
 from ridelab.scenarios.reading.zones import Zones, read_layer
 from ridelab.simulator import InputError, limits
 from ridelab.simulator.jit import Flags, Floats
 
 RADIUS_M = 100_000.0  # a point further than this from the middle of a city is taken for a mistake
 NO_ZONE = -1
+STOP = ZONE_KINDS[0]
 SAMPLE_IDS = 5000  # of each column, to compare with a zone file's ids
 FEW_POINTS = 20  # too few to show that a city's layout holds another place's trips
 
@@ -49,7 +51,7 @@ class Places:
     Attributes:
         geographic: Whether the points are in degrees, and not in plain metres. None until a table is prepared.
         centre: The middle of the demand, once it is known.
-        zones: The polygons for each kind of zone id that the tables have.
+        zones: The polygons, or the stops, for each kind of zone id that the tables have.
         zone_paths: The zone files: the demand's own, or those fetched for its city.
         layers: Their polygons.
         steps: The list in which to tell the user what was done.
@@ -60,7 +62,7 @@ class Places:
         self.steps = steps
         self.geographic: bool | None = None
         self.centre: tuple[float, float] | None = None
-        self.zones: dict[str, Zones] = {}
+        self.zones: dict[str, Zones | Stops] = {}
         self.zone_paths: list[Path] = list(demand.zones)
         self.layers = [read_layer(path) for path in self.zone_paths]
         self._given_crs = None if demand.crs == "metres" else demand.crs
@@ -106,6 +108,8 @@ class Places:
         if city and not self.layers:
             self.zone_paths = cached_zones(city.zones)
             self.layers = [read_layer(path) for path in self.zone_paths]
+        if STOP in columns.zone_kinds(ENDS[0]) + columns.zone_kinds(ENDS[1]) and STOP not in self.zones:
+            self.zones[STOP] = self._stops(name)
         for kind in ZONE_KINDS:
             roles = [role for role in first if role.endswith(f"_{kind}")]
             if roles and kind not in self.zones and self.layers:
@@ -115,11 +119,21 @@ class Places:
 
         if all(map(columns.has_coordinates, ENDS)):  # with coordinates, the table can do without zones
             return
-        if not self.layers:
+        if not self.layers and not self.zones:
             fetch = f"run 'ridelab fetch {city.zones}' once, or " if city else ""
             raise InputError(f"{name} has zone ids and needs their polygons: {fetch}give --zones FILE (demand.zones)")
         if not self.zones:
             raise InputError(f"{name}: no column of the zone file holds its zone ids; name one with demand.zone_id")
+
+    def _stops(self, name: str) -> Stops:
+        if self.demand.stops:
+            return Stops.in_table(self.demand.stops, self._given_crs)
+        if self.demand.network:
+            return Stops.in_network(self.demand.network, self._given_crs)
+        raise InputError(
+            f"{name} names its ends by id. Give a table of those points as demand.stops, or their network as travel.file "
+            "with travel.model: roads"
+        )
 
     def _is_geographic(self, name: str, columns: Columns) -> bool:
         """The zones, this table's coordinates and the earlier tables must all give the same answer."""
@@ -151,6 +165,7 @@ class Places:
         kind = np.full(len(points), NO_ZONE)
         zone = np.full(len(points), NO_ZONE)
         has_id = np.zeros(len(points), bool)
+        unknown = "unknown_stop" if columns.zone_kinds(end) == [STOP] else "unknown_zone"
         wants_zone = unplaced | self._centres_only[end]
         for zone_kind in columns.zone_kinds(end):
             if zone_kind not in self.zones:
@@ -167,7 +182,7 @@ class Places:
             has_id |= keys != ""
         faults = {
             "zero_coordinates": unplaced & zeroed,
-            "unknown_zone": unplaced & has_id,
+            unknown: unplaced & has_id,
             "missing_location": unplaced,
             "far_off_coordinates": self._far(points) & (kind == NO_ZONE),
         }
@@ -262,7 +277,8 @@ class Places:
             rows = kind == ZONE_KINDS.index(zone_kind)
             if rows.any():
                 points[rows] = zones.draw(zone[rows], rng)
-                self.steps.append(f"drew {rows.sum():,} points inside their polygons in {zones.source}")
+                how = "looked {} ends up in {}" if zone_kind == STOP else "drew {} points inside their polygons in {}"
+                self.steps.append(how.format(f"{rows.sum():,}", zones.source))
         if self.crs:
             self.steps.append(f"projected the points to {self.crs}")
             return transform(points, DEGREES, self.crs)
@@ -272,8 +288,8 @@ class Places:
         """The coarsest zones as a planar GeoDataFrame, for maps and for waits by area. None if there are none."""
         if not self.layers:
             return None
-        if self.zones:
-            outlines = min(self.zones.values(), key=lambda zones: len(zones.ids)).outlines()
+        if areas := [zones for zones in self.zones.values() if isinstance(zones, Zones)]:
+            outlines = min(areas, key=lambda zones: len(zones.ids)).outlines()
         else:
             outlines = named_areas(self.layers[0], self.demand.zone_id)
         if (outlines.crs is not None) != self.geographic:

@@ -60,6 +60,9 @@ ADVICE = {
     ),
     r"duration|elapsed": "If it says how long each ride took, name it as demand.columns.duration",
 }
+_BARE_ENDS = [
+    pair.split("/") for pair in "origin/destination originid/destinationid from/to source/target o/d start/end".split()
+]
 
 
 def find_columns(source: Source, demand: TripsKeys, account: Account) -> Columns:
@@ -75,6 +78,9 @@ def find_columns(source: Source, demand: TripsKeys, account: Account) -> Columns
             columns = replace(columns, layout=Layout("no header"))
             account.steps.append("the file has no header, so its columns are known by their values and numbers")
             account.notices += values.doubt_about_latitude(found)
+    if stops := _ends_by_id(columns, demand):
+        others = {role: number for role, number in own.items() if not role.endswith("_zone")}
+        columns = identify(source.name, source.header, stops | others, values.fit)
     _require_complete(source.name, columns, values, has_header)
     if columns.has_only_appointments and (times_unused := [*filter(_MAY_BE_RELEASE.search, columns.unused())]):
         account.doubts.append(
@@ -83,6 +89,19 @@ def find_columns(source: Source, demand: TripsKeys, account: Account) -> Columns
         )
     account.steps += [f"{reason}, so it is not used" for reason in values.misfits]
     return columns
+
+
+def _ends_by_id(columns: Columns, demand: TripsKeys) -> Numbers:
+    """Where there are stops or nodes to look them up in, columns with a bare name such as `start` hold their ids."""
+    if any(map(columns.has_coordinates, ENDS)) or not (demand.stops or demand.network):
+        return {}
+    if demand.stops and not demand.zones and all(f"{end}_zone" in columns.roles for end in ENDS):
+        return {f"{end}_stop": columns.roles[f"{end}_zone"] for end in ENDS}
+    numbers = numbers_by_name(columns.header)
+    for pair in [] if any(map(columns.zone_kinds, ENDS)) else _BARE_ENDS:
+        if all(name in numbers for name in pair):
+            return {f"{end}_stop": numbers[name][0] for end, name in zip(ENDS, pair, strict=True)}
+    return {}
 
 
 def unused_notices(columns: Columns) -> list[str]:

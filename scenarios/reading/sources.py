@@ -49,7 +49,7 @@ def _unpack(name: str, opener: Opener, wanted: _Wanted, depth: int = 0) -> Itera
         head = stream.read(HEAD_BYTES)
     if depth > DEEPEST_PACKING:
         raise InputError(f"{name} is packed too many times over; unpack it first")
-    if compression := _compression_of(head):
+    if compression := compression_of(head):
         yield from _unpack(name, partial(_open_compressed, compression, opener), wanted, depth + 1)
     elif head.startswith(PARQUET_START):
         yield Parquet(name, opener)
@@ -62,7 +62,7 @@ def _unpack(name: str, opener: Opener, wanted: _Wanted, depth: int = 0) -> Itera
         yield Text(name, opener, head, wanted.recognise)
 
 
-def _compression_of(head: bytes) -> ModuleType | None:
+def compression_of(head: bytes) -> ModuleType | None:
     for start, compression in _COMPRESSIONS.items():
         if head.startswith(start):
             return compression

@@ -19,6 +19,7 @@ from ridelab.analysis.files import without_folders
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading import meals
 from ridelab.scenarios.running.hashes import data_digest, file_digest, source_digest
+from ridelab.scenarios.running.road_model import road_files
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.spec.strategies import Strategy, options_of
 from ridelab.scenarios.spec.strategies.names import built_in_name, default_label
@@ -67,7 +68,9 @@ def _input_files(builder: WorldBuilder) -> Iterator[Path | pd.DataFrame]:
     if builder.trips:
         for path in builder.trips.zone_paths:
             yield from zone_files(path)
-    for file in scenario.travel.file, scenario.travel.locations, scenario.fleet.start:
+    if scenario.travel.file:
+        yield from road_files(scenario.travel.file)
+    for file in scenario.demand.stops, scenario.travel.locations, scenario.fleet.start:
         if isinstance(file, Path):
             yield file
 

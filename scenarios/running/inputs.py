@@ -10,6 +10,7 @@ from ridelab.scenarios.reading.trips import Trips, read_trips
 from ridelab.scenarios.reading.vehicles import read_vehicles
 from ridelab.scenarios.running.appointments import needs_releases, with_releases
 from ridelab.scenarios.running.hashes import data_digest
+from ridelab.scenarios.running.road_model import Say
 from ridelab.scenarios.running.travel_models import build_travel
 from ridelab.scenarios.running.worlds import WorldBuilder, plane_of
 from ridelab.scenarios.spec.demand import LATER_KEYS
@@ -26,7 +27,8 @@ _LATER_TRAVEL_KEYS = {"noise", "hourly_speed"}
 class InputReader:
     """Remembers trips, travel models and vehicles by the keys that determine them."""
 
-    def __init__(self) -> None:
+    def __init__(self, say: Say = lambda text: None) -> None:
+        self._say = say  # tells the user of long work
         self._made: dict[str, Any] = {}
 
     def world_builder(self, scenario: Scenario) -> WorldBuilder:
@@ -41,7 +43,10 @@ class InputReader:
         plane = plane_of(scenario, trips)
 
         travel_keys = scenario.travel.model_dump(exclude=_LATER_TRAVEL_KEYS)
-        built = self._once([trips_keys, travel_keys], lambda: build_travel(scenario.travel, trips, plane))
+        built = self._once([trips_keys, travel_keys], lambda: build_travel(scenario.travel, trips, plane, self._say))
+        if built.hourly_speed and not scenario.travel.hourly_speed:
+            travel = scenario.travel.model_copy(update={"hourly_speed": list(built.hourly_speed)})
+            scenario = scenario.model_copy(update={"travel": travel})
 
         fleet = scenario.fleet
         usable = built.trips
@@ -68,7 +73,12 @@ class InputReader:
 
 def _what_determines_trips(scenario: Scenario) -> list[Any]:
     files = [str(file) if isinstance(file, Path) else id(file) for file in scenario.demand.file]
-    return [files, scenario.demand.model_dump(exclude={"file", *_LATER_DEMAND_KEYS}), scenario.seed]
+    return [
+        files,
+        scenario.demand.model_dump(exclude={"file", *_LATER_DEMAND_KEYS}),
+        scenario.demand.network,
+        scenario.seed,
+    ]
 
 
 def _with_a_replication_a_day(scenario: Scenario, trips: Trips) -> Scenario:

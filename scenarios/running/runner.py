@@ -95,7 +95,7 @@ def run_scenario(
     on_verdict: Callable[[Results], None] | None = None,
 ) -> Results:
     """`run`, for keys that are loaded. With `bound: first`, `on_verdict` gets the results before the bracket."""
-    reader = InputReader()
+    reader = InputReader(Progress(quiet).say)
     choices = complete_for_trips(raw, reader) if raw.is_bare_trips else []
     experiment = Experiment(raw, reader)
     runs = experiment.runs()

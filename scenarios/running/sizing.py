@@ -10,7 +10,9 @@ import pandas as pd
 
 from ridelab.analysis.files import write_csv
 from ridelab.scenarios.running.experiment import Experiment, Task
+from ridelab.scenarios.running.inputs import InputReader
 from ridelab.scenarios.running.manifest import manifest_of
+from ridelab.scenarios.running.progress import Progress
 from ridelab.scenarios.running.runner import Runner, running
 from ridelab.scenarios.running.summary import summary_of
 from ridelab.scenarios.running.targets import EITHER_WAY, Target
@@ -82,7 +84,7 @@ def size_fleet(
     """
     targets = _parse_targets([target] if isinstance(target, str) else target)
     require(most is None or most > 0, f"the largest fleet to try must be at least 1, not {most}")
-    experiment = Experiment(_prepare_for_sizing(load(what, keys, set)))
+    experiment = Experiment(_prepare_for_sizing(load(what, keys, set)), InputReader(Progress(quiet).say))
     for variant in experiment.variants:
         _require_measurable(targets, variant.builder)
     manifest = manifest_of(experiment, "size")

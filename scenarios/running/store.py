@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from ridelab.analysis import traces
 from ridelab.analysis.authorship import is_ridelabs, require_may_write
 from ridelab.analysis.files import explaining_open_file, replace_file, write_durably
 from ridelab.scenarios.running.contents import what_differs
@@ -24,7 +25,7 @@ from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.simulator import InputError, Roads
 from ridelab.simulator.tables import TABLES
 
-_TASK_FILES = (*(f"{table}.parquet" for table in TABLES), "run.json")  # the last one says that the others are whole
+_TASK_FILES = (*(f"{table}.parquet" for table in TABLES), traces.FILE, "run.json")  # the last says the rest are whole
 _TASK_NAME = re.compile(r"([a-z0-9_-]+_)?k\d+(_s\d+)?_r\d+")
 _KEY = re.compile(r"[0-9a-f]{64}")
 _SIZE_ANSWER = re.compile(r"size_.+\.csv")

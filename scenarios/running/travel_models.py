@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ridelab.scenarios.reading.networks import read_matrix, read_roads
+from ridelab.scenarios.reading.networks.matrices import read_matrix
 from ridelab.scenarios.reading.plane import Plane
 from ridelab.scenarios.reading.trips import POINTS, Trips
 from ridelab.scenarios.running.matrix_model import matrix_of
 from ridelab.scenarios.running.riders import DESTINATION, ORIGIN
+from ridelab.scenarios.running.road_model import Say, roads_for
 from ridelab.scenarios.spec.schema import TravelKeys
 from ridelab.simulator import Cells, Fitted, InputError, Manhattan, Matrix, Roads, Straight, Travel
 
@@ -27,9 +28,10 @@ class Built(NamedTuple):
     travel: Travel
     trips: Trips | None  # without those that the model cannot reach
     facts: dict[str, Any]  # for the manifest
+    hourly_speed: tuple[float, ...] = ()  # if that was fitted too
 
 
-def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane) -> Built:
+def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane, say: Say) -> Built:
     """The model that the keys ask for. `trips` is None for the synthetic city."""
     if keys.ride_time == "recorded":
         trips = _with_recorded_times_checked(trips)
@@ -37,8 +39,16 @@ def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane) -> Built:
         if not trips:
             raise InputError(f"travel.model: {keys.model} needs a trips file of the same place, not the synthetic city")
         assert keys.file
-        network, facts = _network(keys, plane)
-        return Built(network, _reachable_trips(trips, network, keys.file.name), network.describe() | facts)
+        network: Matrix | Roads
+        if keys.model == "roads":
+            network, hourly_speed, facts = roads_for(keys, trips, plane, say)
+        else:
+            written, hourly_speed = read_matrix(keys.file, keys.locations, plane), ()
+            with _naming(keys.file):
+                network, facts = matrix_of(written, keys, DEFAULT_SPEED_M_S)
+        return Built(
+            network, _reachable_trips(trips, network, keys.file.name), network.describe() | facts, hourly_speed
+        )
     travel = _model_without_network(keys, trips)
     if keys.model == "cells":
         travel = Cells(travel, keys.cell or DEFAULT_CELL_M)
@@ -76,17 +86,6 @@ def _model_without_network(keys: TravelKeys, trips: Trips | None) -> Travel:
     return Straight(speed)
 
 
-def _network(keys: TravelKeys, plane: Plane) -> tuple[Matrix | Roads, dict[str, Any]]:
-    assert keys.file
-    if keys.model == "matrix":
-        written = read_matrix(keys.file, keys.locations, plane)
-        with _naming(keys.file):
-            return matrix_of(written, keys, DEFAULT_SPEED_M_S)
-    graph = read_roads(keys.file, plane, keys.speed)
-    with _naming(keys.file):
-        return Roads(*graph, snap=keys.snap) if keys.snap else Roads(*graph), {}
-
-
 @contextmanager
 def _naming(file: Path) -> Iterator[None]:
     """The readers name the file in their errors, but the models do not know it."""
@@ -99,7 +98,7 @@ def _naming(file: Path) -> Iterator[None]:
 def _reachable_trips(trips: Trips, network: Matrix | Roads, file_name: str) -> Trips:
     """Drop and count the trips with an end that the network cannot reach.
 
-    Such a trip is `off_network` if an end is far from every node, and `unreachable` if it is only near nodes that are
+    Such a trip is `off_network` if an end is far from the network, and `unreachable` if it is only near nodes that are
     cut off from the rest.
     """
     from scipy.spatial import KDTree

@@ -5,9 +5,9 @@ import traceback
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ridelab.analysis import hindsight_run, lower_bound, metrics
+from ridelab.analysis import hindsight_run, lower_bound, metrics, traces
 from ridelab.scenarios.running.experiment import Task, Variant
-from ridelab.simulator import InputError, simulate
+from ridelab.simulator import InputError, Roads, simulate
 from ridelab.simulator.tables import TABLES
 
 
@@ -43,6 +43,8 @@ def _files(variant: Variant, task: Task) -> dict[str, bytes]:
     files = {"run.json": _as_json({"metrics": metrics(run) | {"cpu_s": run.cpu_s}, "facts": run.facts})}
     for name in TABLES:
         files[f"{name}.parquet"] = getattr(run, name).to_parquet(index=False)
+    if isinstance(world.travel, Roads) and task.replication == 0 and not task.is_hindsight:
+        files[traces.FILE] = traces.traces_of(run, world.travel).to_parquet(index=False)
     return files
 
 

@@ -14,6 +14,7 @@ from typing import Any, Protocol
 import cloudpickle
 
 from ridelab.scenarios.running.experiment import Task, Variant
+from ridelab.scenarios.running.road_cache import SharingPickler
 from ridelab.scenarios.running.work import Outcome, perform
 from ridelab.simulator.jit import on_first_compile
 
@@ -59,7 +60,7 @@ class Processes:
         self._scratch = tempfile.TemporaryDirectory(prefix="ridelab-", ignore_cleanup_errors=True)
         self._folder = Path(self._scratch.name)
         with (self._folder / _VARIANTS_FILE).open("wb") as file:
-            cloudpickle.dump(variants, file)
+            SharingPickler(file).dump(variants)
         self._pools: list[Any] = [None] * jobs  # each is started by its first task
 
     @property

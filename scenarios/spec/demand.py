@@ -120,6 +120,8 @@ class Demand(Section):
     """Polygon files, for trips with zone ids."""
     zone_id: Text | None = None
     """The zone file's id column, if it is not found by itself."""
+    stops: Path | None = None
+    """A table of points with ids, for trips that name their ends by those. With roads, the ids may be those of nodes."""
     sheet: Annotated[list[Text], BeforeValidator(listed), accepts("string", "integer", "array")] = []
     """The sheets of a workbook to read, by name or by number from 1. By default, all that have the trips' layout."""
     columns: TripsColumns = {}
@@ -154,6 +156,13 @@ class Demand(Section):
     """For those: the polygons' column, such as population, by which their ends are spread."""
     ride_length: Length | None = None
     """For those: the median ride as the crow flies. By default a destination has nothing to do with its origin."""
+
+    _network: Path | None = None
+
+    @property
+    def network(self) -> Path | None:
+        """The scenario's roads, whose nodes the trips may name."""
+        return self._network
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

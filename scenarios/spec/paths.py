@@ -7,7 +7,15 @@ from typing import Any
 from ridelab.scenarios.reading.fetched import data_folder
 from ridelab.scenarios.spec.fields import START_WORDS
 
-_FILE_KEYS = ("demand.file", "demand.zones", "demand.area", "travel.file", "travel.locations", "fleet.start")
+_FILE_KEYS = (
+    "demand.file",
+    "demand.zones",
+    "demand.stops",
+    "demand.area",
+    "travel.file",
+    "travel.locations",
+    "fleet.start",
+)
 _POLICY_KEY = re.compile(r"policies(\.\d+)?(\.start)?(\.use)?")  # the keys that can hold 'file.py:Class'
 
 

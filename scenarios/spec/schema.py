@@ -42,6 +42,7 @@ _MODELS_THAT_USE = {
     "locations": ("matrix",),
     "unit": ("matrix",),
     "snap": ("matrix", "roads"),
+    "calibrate": ("roads",),
 }
 
 
@@ -54,13 +55,15 @@ class TravelKeys(Section):
     cell: Length | None = None
     """For cells: the side of a cell. 1 km by default."""
     file: Path | None = None
-    """For matrix and roads: the times, or the network."""
+    """For matrix and roads: the times; or the network, as an OpenStreetMap extract, a folder of tables or a graph."""
     locations: Path | None = None
     """For matrix: where its rows are."""
     unit: MatrixUnit | None = None
     """For matrix: the unit of its values, by default s. Distances, such as m or km, are driven at the speed."""
     snap: Length | None = None
-    """For matrix and roads: trips with an end further than this from every node are dropped."""
+    """For matrix and roads: trips with an end further than this from every location or road are dropped."""
+    calibrate: bool | None = None
+    """For roads: whether to fit their speeds to the trips' durations. By default yes, but not for GraphML or JSON."""
     ride_time: Literal["model", "recorded"] = "model"
     hourly_speed: HourlyFactors = []
     """A factor on all speeds for each hour of the day."""
@@ -146,6 +149,7 @@ class Scenario(Section):
         windows = len(self.demand.windows)
         if 0 < windows < (self.replications or 0):
             raise ValueError(f"each of the {windows} windows is one replication; remove replications")
+        self.demand._network = self.travel.file if self.travel.model == "roads" else None
         return self
 
     @property

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Floats
+from ridelab.simulator.jit import Flags, Floats, Ints
 from ridelab.simulator.travel.base import Travel
 from ridelab.simulator.travel.metric import EUCLIDEAN, Metric
 from ridelab.simulator.travel.places import ACCESS, UV, XY, X, Y
@@ -58,7 +58,8 @@ class Fitted(Travel):
         require(
             usable.any(), "a fitted model needs trips with durations, and these have none. Set travel.speed instead"
         )
-        rows = np.random.default_rng(0).permutation(np.flatnonzero(usable))[:MOST_TRIPS]
+        train, test = training_and_test(np.flatnonzero(usable))
+        rows = np.append(test, train)
         self._weights: Floats | None = None
         if len(rows) < FEWEST_TRIPS:
             test = rows
@@ -67,7 +68,6 @@ class Fitted(Travel):
             fitted = f"one speed, {KM_H / pace:.3g} km/h, fitted to {len(rows):,} trips"
             tested = "those"
         else:
-            test, train = np.split(rows, [int(HELD_OUT * len(rows))])
             self._fit(starts[train], ends[train], seconds[train])
             fitted = f"fitted to {len(train):,} trips"
             tested = f"{len(test):,} others"
@@ -86,7 +86,7 @@ class Fitted(Travel):
         # The fit works in units of the median trip, so that its starting values suit any city.
         unit_m = float(np.median(_metres(starts, ends)))
         unit_s = float(np.median(seconds))
-        self._grids = _Grids(np.vstack([starts, ends]))
+        self._grids = Grids(np.vstack([starts, ends]))
         fit = _Fit(self._grids.at(starts), self._grids.at(ends), (starts - ends) / unit_m, np.log(seconds), unit_s)
         found = fit.solve()
         power = min(float(found.power), 1.0)
@@ -101,11 +101,18 @@ class Fitted(Travel):
             places[:, ACCESS] = self._access_s * np.exp(local[:, LOG_ACCESS])
 
 
+def training_and_test(rows: Ints) -> tuple[Ints, Ints]:
+    """Some rows to fit a model to, and others to measure its error on."""
+    rows = np.random.default_rng(0).permutation(rows)[:MOST_TRIPS]
+    test, train = np.split(rows, [int(HELD_OUT * len(rows))])
+    return train, test
+
+
 def _metres(starts: Floats, ends: Floats) -> Floats:
     return np.hypot(*(starts - ends).T)
 
 
-class _Grids:
+class Grids:
     """Grids whose lines follow the quantiles of some points, so that they are fine where trips are many."""
 
     def __init__(self, points: Floats) -> None:

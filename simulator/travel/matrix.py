@@ -4,18 +4,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ridelab.simulator import limits
-from ridelab.simulator.errors import InputError
+from ridelab.simulator.errors import InputError, require
 from ridelab.simulator.jit import Flags, Floats, kernel
 from ridelab.simulator.travel.base import Travel
 from ridelab.simulator.travel.closure import shortest_times
-from ridelab.simulator.travel.places import NODE, XY
-from ridelab.simulator.travel.table import TableTravel, checked_nodes, largest_connected_part
+from ridelab.simulator.travel.metric import LEAST_PACE_FROM, TABLE, Metric
+from ridelab.simulator.travel.places import NODE, UV, XY, X, Y
+from ridelab.simulator.travel.roads.links import largest_connected_part
 
 LARGEST_CHECKED = 2500  # locations; checking the triangle inequality takes cubic time
 ROUNDING = 2.0**-21  # a detour that gains less than this share is put down to single precision
 
 
-class Matrix(TableTravel):
+class Matrix(Travel):
     """Your own times between some locations, as from a routing server. A point uses its nearest location.
 
     Args:
@@ -28,11 +29,21 @@ class Matrix(TableTravel):
     """
 
     def __init__(self, locations: ArrayLike, seconds: ArrayLike, snap: float = 2000.0) -> None:
-        nodes = checked_nodes(locations, "locations of a matrix")
+        from scipy.spatial import KDTree
+
+        nodes = np.array(locations, float, order="C")
+        is_sound = nodes.ndim == 2 and nodes.shape[1] == 2 and np.isfinite(nodes).all()
+        require(is_sound, "locations of a matrix must be rows of finite x, y")
+        limits.check(len(nodes), limits.NODES, "locations of a matrix", "Cut it down to the area of the trips.")
         times, kept = _checked_times(seconds, len(nodes))
         self.cut_off = nodes[~kept]
         nodes = nodes[kept]
-        self._set_table(nodes, snap, times)
+        self.snap = snap
+        self._tree = KDTree(nodes)
+        paces = np.column_stack(_least_paces(times, nodes))
+        columns = np.column_stack([nodes, paces, np.argsort(nodes[:, X], kind="stable")])
+        self.metric = Metric(TABLE, float(np.median(paces)), times=times, nodes=columns)
+        self.symmetric = bool(np.array_equal(times, times.T))
         checked = len(nodes) <= LARGEST_CHECKED
         self._is_own_closure = checked and not _has_shortcut(times, 0.0)
         self.triangle = self._is_own_closure or (checked and not _has_shortcut(times, ROUNDING))
@@ -41,6 +52,15 @@ class Matrix(TableTravel):
             self.summary += f" (cut off and left out: {len(self.cut_off):,} more)"
         if not checked:
             self.summary += ", too many to check the triangle inequality"
+
+    def _annotate(self, places: Floats) -> None:
+        _, node = self._tree.query(places[:, XY])
+        places[:, UV] = self.metric.nodes[node, XY]
+        places[:, NODE] = node
+
+    def top_speeds(self, places: Floats) -> tuple[float, Floats]:
+        pace = self.metric.nodes[places[:, NODE].astype(int), LEAST_PACE_FROM].min() * self.metric.slowness
+        return 1 / pace if pace else np.inf, np.zeros((0, 5))
 
     def covers(self, points: Floats) -> Flags:
         """A point belongs to its nearest location, so one that is nearest to a cut-off location is cut off too."""
@@ -94,3 +114,18 @@ def _has_shortcut(times: np.ndarray, margin: float) -> bool:
         if found:
             return True
     return False
+
+
+@kernel
+def _least_paces(times: np.ndarray, nodes: Floats) -> tuple[Floats, Floats]:
+    """The fewest seconds for a straight-line metre, from each node and to it. The spatial index prunes by these."""
+    from_node = np.full(len(nodes), 1e9)
+    to_node = np.full(len(nodes), 1e9)
+    for i in range(len(nodes)):
+        for j in range(len(nodes)):
+            metres = np.sqrt((nodes[i, X] - nodes[j, X]) ** 2 + (nodes[i, Y] - nodes[j, Y]) ** 2)
+            if metres > 0:
+                pace = times[i, j] / metres * (1 - 1e-6)  # a little less, since the table has single precision
+                from_node[i] = min(from_node[i], pace)
+                to_node[j] = min(to_node[j], pace)
+    return from_node, to_node

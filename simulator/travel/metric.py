@@ -2,7 +2,8 @@
 
     drive_seconds(a, b) = a[ACCESS] + core time from a to b + b[ACCESS]
 
-The core time is a distance between the two places' `U, V` coordinates, or an entry in a table.
+The core time is a distance between the two places' `U, V` coordinates, an entry in a table, or the quickest way
+by road.
 """
 
 import math
@@ -11,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridelab.simulator.jit import Floats, kernel, leaf
-from ridelab.simulator.travel.places import ACCESS, Place, U, V, X, Y, node_of, place_at, same_place
+from ridelab.simulator.jit import Floats, Ints, kernel, leaf
+from ridelab.simulator.travel.labels import END, TICKS_PER_SECOND, quickest, quickest_metres
+from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, X, Y, node_of, place_at, same_place
 
-EUCLIDEAN, RECTILINEAR, TABLE = range(3)  # the kinds of core time
-# The columns of `Metric.nodes` after X and Y: the fewest seconds per straight metre from the node and to it, and a list
+EUCLIDEAN, RECTILINEAR, TABLE, ROADS = range(4)  # the kinds of core time
+# A table's columns of `Metric.nodes` after X and Y: the fewest seconds per straight metre from the node and to it, and a list
 # of all the nodes from west to east.
 LEAST_PACE_FROM, LEAST_PACE_TO, WEST_TO_EAST = 2, 3, 4
 
@@ -28,17 +30,25 @@ class Metric(NamedTuple):
     power: float = 1.0  # a Euclidean distance is raised to this
     slowness: float = 1.0  # multiplies every time
     times: NDArray[np.float32] = np.zeros((0, 0), np.float32)  # seconds from node to node
-    lengths: NDArray[np.float32] = np.zeros((0, 0), np.float32)  # metres from node to node, on roads
-    previous: NDArray[np.int16] = np.zeros((0, 0), np.int16)  # on roads, the node before j on the way from i
-    nodes: Floats = np.zeros((0, 5))
+    nodes: Floats = np.zeros((0, 5))  # a table's locations, or the points that give roads their shapes
+    # On roads: see `labels.py`
+    ends: np.ndarray = np.zeros(0, END)
+    labels: Ints = np.zeros(0, np.int64)
+    lengths: NDArray[np.float32] = np.zeros(0, np.float32)
     precision_m: float = 0.01  # a point this near to a path lies on it
 
 
 @kernel
 def slowed_metric(metric: Metric, factor: float) -> Metric:
     """`metric._replace(slowness=...)`, which Numba lacks."""
-    kind, pace, power, slowness, times, lengths, previous, nodes, precision_m = metric
-    return Metric(kind, pace, power, slowness * factor, times, lengths, previous, nodes, precision_m)
+    kind, pace, power, slowness, times, nodes, ends, labels, lengths, precision_m = metric
+    return Metric(kind, pace, power, slowness * factor, times, nodes, ends, labels, lengths, precision_m)
+
+
+@leaf
+def is_planar(metric: Metric) -> bool:
+    """Whether a time depends on nothing but an offset in `U` and `V`."""
+    return metric.kind <= RECTILINEAR
 
 
 @leaf
@@ -65,6 +75,8 @@ def drive_seconds(metric: Metric, start: Place, end: Place) -> float:
         return 0.0
     if metric.kind == TABLE:
         core = float(metric.times[node_of(start), node_of(end)])
+    elif metric.kind == ROADS:
+        core = quickest(metric.ends, metric.labels, start[NODE], end[NODE], np.inf)[0] / TICKS_PER_SECOND
     else:
         core = planar_seconds(metric, start[U] - end[U], start[V] - end[V])
     return (start[ACCESS] + core + end[ACCESS]) * metric.slowness
@@ -75,10 +87,11 @@ def drive_metres(metric: Metric, start: Place, end: Place) -> float:
     """The length of a drive. A model that knows no streets takes the straight line."""
     if metric.kind == RECTILINEAR:
         return abs(start[U] - end[U]) + abs(start[V] - end[V])
-    if metric.lengths.size and not same_place(start, end):
+    if metric.kind == ROADS and not same_place(start, end):
         to_the_road = math.hypot(start[X] - start[U], start[Y] - start[V])
         from_the_road = math.hypot(end[X] - end[U], end[Y] - end[V])
-        return to_the_road + from_the_road + metric.lengths[node_of(start), node_of(end)]
+        on_the_road = quickest_metres(metric.ends, metric.labels, metric.lengths, start[NODE], end[NODE])
+        return to_the_road + on_the_road + from_the_road
     return math.hypot(start[X] - end[X], start[Y] - end[Y])
 
 

@@ -5,12 +5,15 @@ On roads the path follows the streets. Under every other model it is the straigh
 
 import math
 
-from ridelab.simulator.jit import kernel, leaf
-from ridelab.simulator.travel.metric import TABLE, WEST_TO_EAST, Metric, drive_seconds, planar_seconds
+import numpy as np
+
+from ridelab.simulator.jit import kernel, leaf, lean
+from ridelab.simulator.travel.labels import TICKS_PER_SECOND, quickest
+from ridelab.simulator.travel.metric import ROADS, TABLE, WEST_TO_EAST, Metric, drive_seconds, planar_seconds
 from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, X, Y, node_of
+from ridelab.simulator.travel.walking import point_of, spot_after
 
 NOT_PASSED = -1.0
-BEFORE_THE_FIRST = -1  # in place of a junction: the point at which a drive starts
 
 
 @leaf
@@ -19,32 +22,20 @@ def _between(a: float, b: float, share: float) -> float:
 
 
 @leaf
-def _along_road(metric: Metric, start: Place, end: Place, elapsed_s: float) -> Place:
-    """A vehicle between two junctions belongs to the one ahead, and its access time is the drive to that one."""
-    source = node_of(start)
-    ahead = node_of(end)
-    ahead_s = start[ACCESS] + metric.times[source, ahead]
-    if elapsed_s > ahead_s:  # past the last junction, so any other drive starts by going back to it
-        share = (elapsed_s - ahead_s) / end[ACCESS]
-        x, y = _between(end[U], end[X], share), _between(end[V], end[Y], share)
-        return x, y, end[U], end[V], end[NODE], elapsed_s - ahead_s
-
-    # Walk the path backwards, until the junction behind is one that the vehicle has passed.
-    behind_x, behind_y = start[X], start[Y]
-    behind_s = 0.0
-    while ahead != source:
-        junction = int(metric.previous[source, ahead])
-        junction_s = start[ACCESS] + metric.times[source, junction]
-        if junction_s < elapsed_s:
-            behind_x, behind_y = metric.nodes[junction, X], metric.nodes[junction, Y]
-            behind_s = junction_s
-            break
-        ahead = junction
-        ahead_s = junction_s
-    ahead_x, ahead_y = metric.nodes[ahead, X], metric.nodes[ahead, Y]
-    share = (elapsed_s - behind_s) / (ahead_s - behind_s)
-    x, y = _between(behind_x, ahead_x, share), _between(behind_y, ahead_y, share)
-    return x, y, ahead_x, ahead_y, float(ahead), ahead_s - elapsed_s
+def _along_road(metric: Metric, start: Place, end: Place, elapsed_s: float, total_s: float) -> Place:
+    """A vehicle that is off the road belongs to the spot where it joins or left it, and owes the drive to that."""
+    if elapsed_s < start[ACCESS]:
+        share = elapsed_s / start[ACCESS]
+        x, y = _between(start[X], start[U], share), _between(start[Y], start[V], share)
+        return x, y, start[U], start[V], start[NODE], start[ACCESS] - elapsed_s
+    off_road_s = elapsed_s - (total_s - end[ACCESS])
+    if off_road_s > 0.0 and end[ACCESS] > 0.0:
+        share = off_road_s / end[ACCESS]
+        return _between(end[U], end[X], share), _between(end[V], end[Y], share), end[U], end[V], end[NODE], off_road_s
+    ticks = (elapsed_s - start[ACCESS]) * TICKS_PER_SECOND
+    at = spot_after(metric.ends, metric.labels, start[NODE], end[NODE], ticks)
+    x, y = point_of(metric.ends, metric.nodes, at)
+    return x, y, x, y, at, 0.0
 
 
 @leaf
@@ -90,7 +81,7 @@ def _along_matrix(metric: Metric, start: Place, end: Place, x: float, y: float, 
     return x, y, metric.nodes[best, X], metric.nodes[best, Y], float(best), least_s
 
 
-@leaf
+@lean
 def place_along(metric: Metric, start: Place, end: Place, share: float) -> Place:
     """Where a vehicle is after `share` of the time from `start` to `end`.
 
@@ -99,11 +90,12 @@ def place_along(metric: Metric, start: Place, end: Place, share: float) -> Place
     """
     if share >= 1.0:
         return end
-    elapsed_s = share * drive_seconds(metric, start, end) / metric.slowness
+    total_s = drive_seconds(metric, start, end) / metric.slowness
+    elapsed_s = share * total_s
     if elapsed_s <= 0.0:
         return start
-    if metric.previous.size:
-        return _along_road(metric, start, end, elapsed_s)
+    if metric.kind == ROADS:
+        return _along_road(metric, start, end, elapsed_s, total_s)
     x, y = _between(start[X], end[X], share), _between(start[Y], end[Y], share)
     if metric.kind == TABLE:
         return _along_matrix(metric, start, end, x, y, elapsed_s)
@@ -131,35 +123,24 @@ def _share_of_line(
 
 @leaf
 def _share_of_road(metric: Metric, start: Place, end: Place, from_share: float, point: Place) -> float:
-    """Try each stretch of the path that is still ahead, from the last to the first."""
-    source = node_of(start)
+    """A point could be passed on the way to the road, on the road, or after it. Look where the vehicle is at each time."""
     total_s = drive_seconds(metric, start, end) / metric.slowness
-    from_s = from_share * total_s
-    ahead_xy = (end[X], end[Y])
-    ahead_s = total_s
-    junction = node_of(end)
-    while total_s > 0.0 and ahead_s >= from_s:
-        if junction == BEFORE_THE_FIRST:
-            behind_xy = (start[X], start[Y])
-            behind_s = 0.0
-        else:
-            behind_xy = (metric.nodes[junction, X], metric.nodes[junction, Y])
-            behind_s = start[ACCESS] + metric.times[source, junction]
-        already_driven = (from_s - behind_s) / (ahead_s - behind_s) if from_s > behind_s else 0.0
-        share = _share_of_line(metric, behind_xy, ahead_xy, already_driven, point)
-        if share != NOT_PASSED:
-            return min(max(_between(behind_s, ahead_s, share) / total_s, from_share), 1.0)
-        if junction == BEFORE_THE_FIRST:
-            break
-        ahead_xy = behind_xy
-        ahead_s = behind_s
-        junction = BEFORE_THE_FIRST if junction == source else int(metric.previous[source, junction])
+    if total_s == 0.0:
+        return NOT_PASSED
+    joining = _share_of_line(metric, (start[X], start[Y]), (start[U], start[V]), 0.0, point)
+    leaving = _share_of_line(metric, (end[X], end[Y]), (end[U], end[V]), 0.0, point)
+    on_road_s = quickest(metric.ends, metric.labels, start[NODE], point[NODE], np.inf)[0] / TICKS_PER_SECOND
+    for time_s in total_s - leaving * end[ACCESS], start[ACCESS] + on_road_s, joining * start[ACCESS]:
+        share = min(max(time_s / total_s, from_share), 1.0)
+        there = place_along(metric, start, end, share)
+        if math.hypot(there[X] - point[X], there[Y] - point[Y]) <= metric.precision_m:
+            return share
     return NOT_PASSED
 
 
 @kernel
 def share_at(metric: Metric, start: Place, end: Place, from_share: float, point: Place) -> float:
     """The share of a drive's time at which a vehicle passes a point, from `from_share` on; or NOT_PASSED."""
-    if metric.previous.size:
+    if metric.kind == ROADS:
         return _share_of_road(metric, start, end, from_share, point)
     return _share_of_line(metric, (start[X], start[Y]), (end[X], end[Y]), from_share, point)

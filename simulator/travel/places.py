@@ -3,8 +3,8 @@
 | Column | Meaning |
 |---|---|
 | `X`, `Y` | Where it is, in metres |
-| `U`, `V` | Where the model measures from: the point turned, warped, or moved to its node |
-| `NODE` | Its row in the model's table of times, if there is one |
+| `U`, `V` | Where the model measures from: the point turned, warped, or moved to its location or its road |
+| `NODE` | Its row in the model's table of times, or its spot on the roads |
 | `ACCESS` | The seconds that it takes to enter or leave it |
 
 Arrays hold a place in each row. Kernels pass one around as a tuple, which needs no memory of its own.

@@ -23,8 +23,17 @@ from ridelab.simulator.travel.index import (
     SECOND,
     Index,
 )
-from ridelab.simulator.travel.metric import LEAST_PACE_FROM, LEAST_PACE_TO, TABLE, Metric, drive_seconds, planar_seconds
-from ridelab.simulator.travel.places import ACCESS, Place, U, V, node_of, place_at
+from ridelab.simulator.travel.labels import first_end, least_seconds
+from ridelab.simulator.travel.metric import (
+    LEAST_PACE_FROM,
+    LEAST_PACE_TO,
+    ROADS,
+    TABLE,
+    Metric,
+    drive_seconds,
+    planar_seconds,
+)
+from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, node_of, place_at
 from ridelab.simulator.travel.terms import LATE_COST_S, NEVER, Terms, lateness, set_off_time
 
 ANY_SCORE = 1e300  # worse than any real score, and better than the infinity of an item that is ruled out
@@ -95,6 +104,8 @@ def _least_drive(metric: Metric, bounds: Floats, node: int, place: Place, to_pla
     if metric.kind == TABLE:
         least_pace = metric.nodes[node_of(place), LEAST_PACE_TO if to_place else LEAST_PACE_FROM]
         core = math.sqrt(du * du + dv * dv) * least_pace
+    elif metric.kind == ROADS:
+        core = least_seconds(metric.ends[first_end(place[NODE])], math.sqrt(du * du + dv * dv))
     else:
         core = planar_seconds(metric, du, dv)
     if du + dv > 0.0:

@@ -1,6 +1,1 @@
 """The files of travel models: road networks, and matrices of travel times."""
-
-from ridelab.scenarios.reading.networks.matrices import read_matrix
-from ridelab.scenarios.reading.networks.roads import Graph, read_roads
-
-__all__ = ["Graph", "read_matrix", "read_roads"]
