@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ridelab.analysis.bracket import bracket_lines, bracket_text, reasons
@@ -31,29 +32,34 @@ def how_far(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
 
 
 def how_sure(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
-    """Whether the policy with the shortest wait in one case is clearly ahead of its closest rival.
+    """Whether the winner of one case is clearly ahead of its closest rival: in the wait, or else in the riders served.
 
     The intervals are those of that policy against each other one, so they hold together whichever one came first.
     """
-    waits_s = runs.groupby("policy", sort=False).mean_wait_s.mean().drop(policies_serving_fewer(runs)).dropna()
-    if len(waits_s) < 2:
-        return ""
-    best = str(waits_s.idxmin())
-    rows = compare_for_display(runs, best, manifest.get("swept", []), PRECISION, manifest)
-    rows = rows[(rows.metric == "mean_wait_s") & rows.policy.isin(waits_s.index)]
-    if rows.empty:
+    means = runs.groupby("policy", sort=False)[["mean_wait_s", "share_served"]].mean()
+    contenders = means.drop(policies_serving_fewer(runs)).dropna()
+    if len(contenders) > 1:
+        metric, best, factor, unit, rivals = "mean_wait_s", contenders.mean_wait_s.idxmin(), 1, "s", contenders.index
+    else:
+        metric, best, factor, unit, rivals = "share_served", means.share_served.idxmax(), -100, "points", means.index
+    rows = compare_for_display(runs, str(best), manifest.get("swept", []), PRECISION, manifest)
+    rows = rows[(rows.metric == metric) & rows.policy.isin(rivals)]
+    if rows.empty or not means.share_served.any():
         return ""
     if rows.ci_low.isna().any():
         if runs.replication.nunique() == 1:
             return "There is one replication, and so no interval. Set replications to 5 or more."
         return "Every replication gave the same result, so there is no interval."
-    rival = rows.loc[rows.ci_low.idxmin()]
-    digits = int(rival.ci_high - rival.ci_low < 4) + int(rival.ci_high - rival.ci_low < 0.4)
-    lead, low, high = (f"{round(rival[name], digits) + 0:,.{digits}f}" for name in ("difference", "ci_low", "ci_high"))
+    leads = np.sort(factor * rows[["ci_low", "difference", "ci_high"]].to_numpy(float))
+    closest = leads[:, 0].argmin()
+    rival, width = rows.iloc[closest], np.ptp(leads[closest])
+    digits = int(width < 4) + int(width < 0.4)
+    low, lead, high = (f"{round(value, digits) + 0:,.{digits}f}" for value in leads[closest])
     outcome = "is clearly ahead" if (rows.verdict == "worse").all() else "is not clearly ahead"
-    others = " of all the others" if len(rows) > 1 else ""
-    text = f"{best} {outcome}{others}. It leads {rival.policy} by {lead} s, with a 95% interval from {low} to {high} s"
-    return " ".join([f"{text} over {rival.replications} replications.", *rival.variation[:1]])
+    scope = (" of all the others" if len(rows) > 1 else "") + (" in riders served" if metric == "share_served" else "")
+    interval = f"with a 95% interval from {low} to {high} {unit} over {rival.replications} replications"
+    text = f"{best} {outcome}{scope}. It leads {rival.policy} by {lead} {unit}, {interval}."
+    return " ".join([text, *rival.variation[:1]])
 
 
 def headline(runs: pd.DataFrame, manifest: dict[str, Any], baseline: str | None) -> str:
@@ -96,6 +102,8 @@ def _shortest_wait(runs: pd.DataFrame, contenders: pd.DataFrame, baseline: str |
     rows = compare(runs, reference).set_index("policy")
     rows = rows[(rows.metric == "mean_wait_s") & rows.index.isin(contenders.index)]
     unclear = rows.verdict == "no clear difference"
+    if contenders.mean_wait_s.nunique() == 1 and runs.replication.nunique() == 1:
+        return f"every policy has the mean wait of {reference}."
     if contenders.mean_wait_s.nunique() == 1 or (len(rows) and unclear.all()):
         return f"no policy clearly differs from {reference} in mean wait."
 

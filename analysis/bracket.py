@@ -99,6 +99,8 @@ def bracket_text(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
     price = f"{seconds(wait_s - hindsight_s)} is {meaning}"
     if pd.isna(bound_s):
         return f"{text} The difference of {price}."
+    if hindsight_s == bound_s:
+        return f"{text} So that plan is the best possible, and the difference of {price}."
     return f"{text} The first step of {seconds(hindsight_s - bound_s)} is unproven, and the second of {price}."
 
 

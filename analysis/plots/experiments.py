@@ -20,9 +20,9 @@ from ridelab.analysis.plots.style import (
     policy_style,
     safe_label,
     time_axis,
-    warmup_end_s,
 )
 from ridelab.analysis.results import Results
+from ridelab.analysis.work import warmup_s
 from ridelab.simulator.errors import InputError, require
 
 if TYPE_CHECKING:
@@ -315,6 +315,6 @@ def queue(results: Results, fleet: int | None = None, ax: "Axes | None" = None) 
         [line] = ax.plot(states.time_s / 60, states.waiting, markevery=60, **policy_style(results, policy))
         entries[policy] = line
     ax.set(ylabel="Riders waiting", ylim=(0, None))
-    time_axis(ax, results._zero_of(name), end_s, warmup_end_s(run))
+    time_axis(ax, results._zero_of(name), end_s, warmup_s(run))
     legend(ax, entries)
     return ax

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ridelab.analysis.areas import in_plane_of
 from ridelab.analysis.measures import busy_box, states_over_time, waits_by_area
-from ridelab.analysis.plots.style import ABOVE_THE_PLOT, PALETTE, STATES, axes, legend, time_axis, warmup_end_s
+from ridelab.analysis.plots.style import ABOVE_THE_PLOT, PALETTE, STATES, axes, legend, time_axis
+from ridelab.analysis.work import warmup_s
 from ridelab.simulator import Run
 from ridelab.simulator.jit import Floats
 
@@ -56,7 +57,7 @@ def fleet_states(run: Run, ax: "Axes | None" = None, start: pd.Timestamp | None 
     bottom_up = {"with a rider": states.carrying, "driving empty": states.empty_driving, "idle": states.idle}
     layers = ax.stackplot(states.time_s / 60, *bottom_up.values(), colors=[STATES[state] for state in bottom_up])
     ax.set_ylabel("Vehicles")
-    time_axis(ax, start, states.time_s.max(), warmup_end_s(run))
+    time_axis(ax, start, states.time_s.max(), warmup_s(run))
     layer_of = dict(zip(bottom_up, layers, strict=True))
     legend(ax, {state: layer_of[state] for state in STATES}, **ABOVE_THE_PLOT)
     return ax

@@ -9,7 +9,7 @@ from ridelab.analysis.cases import comparable
 from ridelab.analysis.digest import HOUR_S
 from ridelab.analysis.measures import LATER_METRICS, METRICS
 from ridelab.analysis.results import Results
-from ridelab.simulator import InputError, Run
+from ridelab.simulator import InputError
 from ridelab.simulator.errors import suggest
 
 if TYPE_CHECKING:
@@ -79,11 +79,6 @@ def time_axis(ax: "Axes", zero: pd.Timestamp | None, end_s: float, warmup_s: flo
     pattern = "%H:%M" if end_s <= 24 * HOUR_S else "%d %b\n%H:%M"
     ax.set_xticks(ticks, [(zero + pd.Timedelta(minutes=tick)).round("s").strftime(pattern) for tick in ticks])
     ax.set_xlabel(f"Time, from {zero.day} {zero:%b %Y}")
-
-
-def warmup_end_s(run: Run) -> float:
-    """The last release of the warm-up, or 0."""
-    return float(np.max(run.requests.release_s[run.requests.warmup].to_numpy(), initial=0.0))
 
 
 class MetricAxis(NamedTuple):

@@ -41,6 +41,8 @@ def execute(arguments: Namespace) -> None:
 
     comparison = compare_for_display(results.summary, arguments.baseline, results.swept, precision, results.manifest)
     print(digest.as_text(results.summary, comparison, results.manifest, arguments.metric, precision), flush=True)
+    if results.manifest.get("complete") is False:
+        say("Warning: these results are incomplete. Give the same 'ridelab run' again to finish them.")
     if os.access(results.folder, os.W_OK):
         with locked(results.folder):
             require_may_write(results.folder / "comparison.csv", "comparison.csv")

@@ -42,7 +42,8 @@ def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
 
 
 def fleet_choice(size: int) -> str:
-    return f"Fleet: chose {size:,} vehicles to fit the demand; set fleet.size to change that."
+    noun = "vehicle" if size == 1 else "vehicles"
+    return f"Fleet: chose {size:,} {noun} to fit the demand; set fleet.size to change that."
 
 
 def _odd_limits(variant: Variant) -> Iterator[str]:

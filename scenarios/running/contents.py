@@ -23,6 +23,7 @@ from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.spec.strategies import Strategy, options_of
 from ridelab.scenarios.spec.strategies.names import built_in_name, default_label
 from ridelab.scenarios.spec.user_code import UserCode
+from ridelab.simulator import Straight
 
 # In the manifest: the `command`, its `worlds` by their swept values and its `recipes` by label, both as lists of
 # hashes, its fleet `sizes`, its `replications` unless the precision decides, and its `bounds`: 0, 1 (first) or 2.
@@ -51,6 +52,10 @@ class InputHashes:
 def world_digest(builder: WorldBuilder, hashes: InputHashes) -> str:
     """A hash of all that makes a builder's worlds. Files count by their contents, so a project can be moved."""
     keys = json.loads(json.dumps(builder.scenario.model_dump(include=_WORLD_KEYS, exclude=_SIZE_KEYS), default=_named))
+    # Some keys mean the same whether they are given or not.
+    keys["demand"]["scale"] = keys["demand"]["scale"] or 1.0
+    if type(builder.travel) is Straight:
+        keys["travel"] |= {"model": "straight", "speed": builder.travel.metric.pace}
     files = [hashes.of(file) for file in _input_files(builder)]
     return data_digest([without_folders(keys), files, __version__, source_digest()])
 

@@ -1,15 +1,10 @@
 """The scenario that Ridelab chooses for trips that come without one. Any key that the user has set is left alone."""
 
-import hashlib
-import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
-from ridelab.analysis.files import replace_file
 from ridelab.scenarios.reading.account import Account
 from ridelab.scenarios.reading.flows import read_flows
 from ridelab.scenarios.reading.scan import Scan
@@ -18,12 +13,14 @@ from ridelab.scenarios.reading.times import HOUR, MINUTE, Times
 from ridelab.scenarios.reading.trips import busiest_hour, surveyed
 from ridelab.scenarios.running.briefing import fleet_choice
 from ridelab.scenarios.running.inputs import InputReader
+from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.spec.demand import LATER_KEYS
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.scenarios.spec.sweeps import combinations
+from ridelab.simulator import InputError
 
 DEFAULT_POLICIES = ["nearest", "greedy", "kmlp_fast", {"use": "matching", "rebalance": True}]
-SCENARIO_FILE = "scenario.yaml"
 REPLICATIONS = 5
 SMALL_HOUR = 5000  # requests; up to twice as many days of such an hour are run
 MOST_DAYS = 30  # that are read, so that more replications can be added later
@@ -31,88 +28,139 @@ MOST_REQUESTS = 500_000  # in the hours of those days
 LEAST_SHARE = 0.2  # of the busiest hour's trips; an hour with fewer is a holiday, or a stray row
 WARMUPS_S = (30 * MINUTE, 20 * MINUTE, 10 * MINUTE)  # the longest that the file has is taken
 EDGE_S = 5 * MINUTE  # a file whose first or last trip is this near to a time is taken to reach it
-
-_CHECKSUM = "# Ridelab replaces this file only while it is unedited. Checksum: "
+MOST_DAYS_NAMED = 4
+COLD_START = "The fleet starts empty, which flatters the first waits."
 
 
 def complete_for_trips(raw: RawScenario, reader: InputReader) -> list[str]:
     """Add the window, the warm-up, the replications, the fleet size and the bound. Returns what to tell the user."""
-    scenario = combinations(raw)[0].raw.validate()
-    keys = raw.keys
-    keys.setdefault("bound", "first")
+    keys, scenario = raw.keys, _unswept(raw)
     choices = []
-    has_open_window = scenario.demand.start == "busiest" and not _sweeps(scenario, "demand", "seed")
-    if has_open_window and read_flows(scenario.demand, scenario.seed) is None:
-        choices += _choose_windows(keys, scenario)
-    if "replications" not in keys and not (scenario.precision or scenario.demand.windows or scenario.demand.daily):
-        choices.append(_choose_draws(keys, combinations(raw)[0].raw.validate(), reader))
-    if not _sweeps(scenario, "demand", "seed", "travel", "fleet", "service", "warmup"):
-        builder = reader.world_builder(combinations(raw)[0].raw.validate())
-        if builder.chooses_size:
-            size = builder.fitting_size(from_s=0.0 if scenario.warmup else builder.scenario.warmup)
-            keys["fleet"] = (keys.get("fleet") or {}) | {"size": size}
-            choices.append(fleet_choice(size))
+    if keys["policies"] == DEFAULT_POLICIES:
+        choices.append("Policies: nearest as the baseline, greedy, kmlp_fast, and matching with rebalancing.")
+    why_one_window = _why_one_window(scenario)
+    is_open = scenario.demand.start == "busiest" and not any(map(_changes_trips, scenario.sweep))
+    if is_open and read_flows(scenario.demand, scenario.seed) is None:
+        lines, why_one_window = _choose_windows(keys, scenario, why_one_window)
+        choices += lines
+    elif not scenario.warmup:
+        choices.append(f"Warm-up: none, since {why_one_window or 'the demand is run whole'}. {COLD_START}")
+
+    scenario = _unswept(raw)
+    builder = reader.world_builder(scenario)
+    if not (scenario.demand.windows or scenario.demand.daily):
+        choices.append(_choose_draws(keys, builder, why_one_window))
+    if builder.chooses_size and not {"fleet", "fleet.size", "fleet.trips_per_vehicle"} & set(scenario.sweep):
+        size = builder.fitting_size(for_busiest_hour=True)
+        keys["fleet"] = (keys.get("fleet") or {}) | {"size": size}
+        choices.append(fleet_choice(size))
+    if "bound" not in keys:
+        keys["bound"] = "first"
+        choices.append("Bound: for the first replication, after the verdicts; bound=false leaves it out.")
     return choices
 
 
-def _sweeps(scenario: Scenario, *sections: str) -> bool:
-    return any(key.partition(".")[0] in sections for key in scenario.sweep)
+def _unswept(raw: RawScenario) -> Scenario:
+    """Choices are made without the swept values, so that all share them and a sweep can be added later."""
+    first = combinations(raw)[0].raw.validate()
+    try:
+        return raw.validate()
+    except InputError:  # the sweep gives something that the rest needs
+        return first
 
 
-def _choose_windows(keys: dict[str, Any], scenario: Scenario) -> list[str]:
-    """The busiest hour, with the time before it and the same hour on like days if the file has those."""
+def _changes_trips(swept_key: str) -> bool:
+    section, _, key = swept_key.partition(".")
+    return section == "demand" and key.partition(".")[0] not in LATER_KEYS
+
+
+def _why_one_window(scenario: Scenario) -> str:
+    """Why the user's keys leave no room for other days, or for time before the window. Empty if they do."""
+    demand = scenario.demand
+    if any(map(_changes_trips, scenario.sweep)):
+        return "the sweep changes which trips are read"
+    if demand.sample or "demand.sample" in scenario.sweep:
+        return "the sample is of one window"
+    if isinstance(scenario.fleet.start, Path) or "fleet.start" in scenario.sweep:
+        return "the vehicles are given for one window"
+    has_own_window = demand.start not in (None, "busiest") or demand.end is not None or demand.windows or demand.daily
+    return "you set the window" if has_own_window else ""
+
+
+def _choose_windows(keys: dict[str, Any], scenario: Scenario, why_one: str) -> tuple[list[str], str]:
+    """The busiest hour, with the time before it and the same hour on like days if the file has those.
+
+    Returns:
+        What to tell the user, and why there is only one window if that is so.
+    """
     scan = surveyed(scenario.demand, scenario.seed)
     account, hour = scan.account, busiest_hour(scan)
     del keys["demand"]["start"]
     if hour is None:
-        return ["Warm-up: none, since all of the file is run. The fleet starts empty, which flatters the first waits."]
-    choices = [f"Window: chose the busiest hour, from {account.show(hour * HOUR)}."]
-    # A sample and a roster are meant for that one hour.
-    has_roster = isinstance(scenario.fleet.start, Path) or "fleet.start" in scenario.sweep
-    may_add = not (scenario.demand.sample or has_roster)
-    hours = _like_hours(scan, hour) if may_add and account.dated else [hour]
-    if len(hours) < max(REPLICATIONS, scenario.replications or 0):
-        hours = [hour]
+        lines = [] if scenario.warmup else [f"Warm-up: none, since all of the file is run. {COLD_START}"]
+        return lines, "the file is run whole"
+    lines = [f"Window: chose the busiest hour, from {_shown(account, hour * HOUR)}."]
+    if not _is_whole(account, hour, hour):
+        covered = " to ".join(_shown(account, time) for time in (account.first, account.last))
+        lines.append(f"Notice: the file covers only a part of that hour, since it runs from {covered}.")
 
-    warmup_s = 0.0
-    if may_add and "warmup" not in keys and not _sweeps(scenario, "warmup"):
-        warmup_s = _warmup_s(scan, hours)
-        choices.append(_warmup_choice(warmup_s))
-    if warmup_s:
-        keys["warmup"] = f"{warmup_s / MINUTE:g} min"
+    hours, left_out = _like_hours(scan, hour) if account.dated and not why_one else ([hour], [])
+    if not why_one and len(hours) < max(REPLICATIONS, scenario.replications or 0):
+        days = f"only {len(hours)} comparable days" if len(hours) > 1 else "no comparable day"
+        why_one_day, hours = f"the file has {days}", [hour]
+    else:
+        why_one_day = why_one
+    warmup_s, line = (0.0, "") if "warmup" in scenario.sweep else _choose_warmup(keys, scenario, scan, hours, why_one)
+    lines += filter(None, [line])
     windows = [{"start": account.show(at * HOUR - warmup_s), "end": account.show((at + 1) * HOUR)} for at in hours]
     if len(windows) == 1:
         keys["demand"] |= windows[0]
-        return choices
+        return lines, why_one_day
+
     keys["demand"]["windows"] = windows
     if not scenario.precision:
         usual = 2 * REPLICATIONS if account.hours[hour] <= SMALL_HOUR else REPLICATIONS
         keys["replications"] = scenario.replications or min(usual, len(hours))
-    days = "weekend days" if _is_weekend(hour) else "weekdays"
     count = keys.get("replications") or f"up to {len(hours)}"
-    return [*choices, f"Replications: the same hour on {count} {days}: that day, and the nearest others."]
+    days = "weekend days" if _is_weekend(hour) else "weekdays"
+    others = f"the same hour on {count} {days}: that day, and the nearest others"
+    lines.append(f"Replications: {'only that hour' if count == 1 else others}.")
+    if left_out:
+        named = ", ".join(str(account.show(at * HOUR))[:10] for at in left_out[:MOST_DAYS_NAMED])
+        more = ", among others" if len(left_out) > MOST_DAYS_NAMED else ""
+        lines.append(f"Days: left out {named}{more}, for few trips, a part of the hour or a change of the clocks.")
+    return lines, ""
+
+
+def _shown(account: Account, time: float) -> str:
+    return str(account.show(time)) if account.dated else f"{time:,.0f} s"
 
 
 def _is_weekend(hour: int) -> bool:
     return (hour // 24 + WEEKDAY_OF_1970) % 7 >= 5
 
 
-def _like_hours(scan: Scan, busiest: int) -> list[int]:
-    """The busiest hour, and then the same hour on other days of its kind, the nearest first."""
+def _like_hours(scan: Scan, busiest: int) -> tuple[list[int], list[int]]:
+    """The busiest hour, and then the same hour on other days of its kind, the nearest first. And those left out."""
     account = scan.account
     others = [
         hour
-        for hour, count in account.hours.items()
+        for hour in sorted(account.hours, key=lambda hour: (abs(hour - busiest), hour))
         if hour != busiest and hour % 24 == busiest % 24 and _is_weekend(hour) == _is_weekend(busiest)
-        if count >= LEAST_SHARE * account.hours[busiest] and _is_whole(account, hour) and _clocks_stay(scan, hour)
     ]
-    others.sort(key=lambda hour: (abs(hour - busiest), hour))
-    return [busiest, *others][: int(np.clip(MOST_REQUESTS // account.hours[busiest], REPLICATIONS, MOST_DAYS))]
+    least = LEAST_SHARE * account.hours[busiest]
+    usable = [
+        hour
+        for hour in others
+        if account.hours[hour] >= least and _is_whole(account, hour, busiest) and _clocks_stay(scan, hour)
+    ]
+    most = int(np.clip(MOST_REQUESTS // account.hours[busiest], REPLICATIONS, MOST_DAYS))
+    return [busiest, *usable][:most], [hour for hour in others if hour not in usable]
 
 
-def _is_whole(account: Account, hour: int) -> bool:
+def _is_whole(account: Account, hour: int, busiest: int) -> bool:
     """Whether the file does not start or end in the middle of an hour. With few trips, that is hard to tell."""
-    edge_s = max(EDGE_S, 5 * HOUR / account.hours[hour])
+    edge_s = max(EDGE_S, 5 * HOUR / account.hours[busiest])
     return account.first <= hour * HOUR + edge_s and account.last >= (hour + 1) * HOUR - edge_s
 
 
@@ -124,75 +172,42 @@ def _clocks_stay(scan: Scan, hour: int) -> bool:
     return bool(np.ptp(scan.clock.instants(Times.without_offset(readings)) - readings) < 1)
 
 
-def _warmup_s(scan: Scan, hours: list[int]) -> float:
-    """For how long before each of the hours the file has trips, as far as that is wanted."""
+def _choose_warmup(
+    keys: dict[str, Any], scenario: Scenario, scan: Scan, hours: list[int], why_one: str
+) -> tuple[float, str]:
+    """How long before each of the hours its window starts, and a line for the user."""
+    if "warmup" in keys and not scenario.warmup:
+        return 0.0, ""
     account = scan.account
     before, during = (sum(account.hours[hour + shift] for hour in hours) for shift in (-1, 0))
     available_s = min(hours) * HOUR - account.first + EDGE_S
-    for warmup_s in WARMUPS_S:
-        is_busy = before >= LEAST_SHARE * during * min(available_s, HOUR) / HOUR
-        if warmup_s <= available_s and before and is_busy and _clocks_stay(scan, hours[0]):
-            return warmup_s
-    return 0.0
+    is_busy = before > 0 and before >= LEAST_SHARE * during * min(available_s, HOUR) / HOUR
+    may_add = not why_one and (is_busy or scenario.warmup) and _clocks_stay(scan, hours[0])
+    wanted_s = [scenario.warmup] if scenario.warmup else WARMUPS_S
+    if warmup_s := next((span_s for span_s in wanted_s if may_add and span_s <= available_s), 0.0):
+        keys.setdefault("warmup", f"{warmup_s / MINUTE:g} min")
+        riders = "whose riders are served but not measured"
+        return warmup_s, f"Warm-up: the {warmup_s / MINUTE:g} minutes before the hour, {riders}."
+    why = why_one or "the file has too few trips just before the hour"
+    if scenario.warmup:
+        return 0.0, f"Warm-up: the first {scenario.warmup / MINUTE:g} minutes of the hour itself, since {why}."
+    return 0.0, f"Warm-up: none, since {why}. {COLD_START}"
 
 
-def _warmup_choice(warmup_s: float) -> str:
-    if warmup_s:
-        return f"Warm-up: the {warmup_s / MINUTE:g} minutes before the hour, whose riders are served but not measured."
-    return (
-        "Warm-up: none, for lack of trips just before the hour. The fleet starts empty, which flatters the first waits."
-    )
-
-
-def _choose_draws(keys: dict[str, Any], scenario: Scenario, reader: InputReader) -> str:
+def _choose_draws(keys: dict[str, Any], builder: WorldBuilder, why_one_window: str) -> str:
     """Replications of one window."""
-    trips = reader.world_builder(scenario).trips
-    keys["replications"] = REPLICATIONS
-    if (trips and trips.drawn) or scenario.demand.sample or scenario.demand.scale not in (None, 1):
-        return f"Replications: {REPLICATIONS} draws of the requests."
-    if scenario.fleet.start in ("demand", "random_depot"):
-        return f"Replications: {REPLICATIONS} sets of vehicle starts for the same trips, for lack of 5 comparable days."
-    if scenario.travel.noise or _sweeps(scenario, "travel"):
-        return f"Replications: {REPLICATIONS} of the same trips and starts."
-    keys["replications"] = 1
-    return "Replications: one, since the trips and the vehicles' starts are given."
-
-
-def write_scenario(raw: RawScenario, choices: list[str], folder: Path) -> str:
-    """Write the chosen scenario into the results folder, and return what to tell the user."""
-    path = folder / SCENARIO_FILE
-    order = list(Scenario.model_fields)
-    keys = {key: _portable(raw.keys[key], folder) for key in sorted(raw.keys, key=order.index)}
-    try:
-        text = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True, default_flow_style=None, width=120)
-    except yaml.YAMLError:  # it holds a DataFrame, or a policy as an object
-        return ""
-    text = "".join(f"# {line}\n" for line in ["The scenario that Ridelab chose for these trips.", *choices]) + text
-    if path.exists() and not _is_unedited(path):
-        return f"Notice: {path} has your edits, so the scenario of this run is not written there."
-    replace_file(path, f"{text}{_CHECKSUM}{_checksum(text)}\n".encode())
-    return f"Scenario: written to {path}, to edit and run again."
-
-
-def _checksum(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:12]
-
-
-def _is_unedited(path: Path) -> bool:
-    try:
-        text, _, checksum = path.read_text("utf-8").rpartition(_CHECKSUM)
-    except (OSError, ValueError):
-        return False
-    return checksum.strip() == _checksum(text)
-
-
-def _portable(value: Any, folder: Path) -> Any:
-    """Some keys with their files as seen from a folder, if that is a short way, so that a project can be moved."""
-    if isinstance(value, dict):
-        return {key: _portable(item, folder) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_portable(item, folder) for item in value]
-    if isinstance(value, str | Path) and Path(value).is_absolute():
-        with suppress(ValueError):  # on another drive
-            return min(Path(os.path.relpath(value, folder.resolve())).as_posix(), str(value), key=len)
-    return str(value) if isinstance(value, Path) else value
+    scenario = builder.scenario
+    if (builder.trips and builder.trips.drawn) or scenario.demand.sample or scenario.demand.scale not in (None, 1):
+        what = "draws of the requests"
+    elif scenario.fleet.start in ("demand", "random_depot"):
+        what = "sets of vehicle starts for the same trips"
+    else:
+        what = "of the same trips and starts"
+        if not (scenario.travel.noise or scenario.sweep or scenario.precision):
+            keys.setdefault("replications", 1)
+    if not scenario.precision:
+        keys.setdefault("replications", REPLICATIONS)
+    count = keys.get("replications") or f"up to {scenario.repeats}"
+    if count == 1:
+        return "Replications: one."
+    return f"Replications: {count} {what}{why_one_window and ', since '}{why_one_window}."

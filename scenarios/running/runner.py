@@ -15,7 +15,7 @@ from ridelab.analysis import Results, compare, write_report
 from ridelab.analysis.files import replace_file, write_csv
 from ridelab.scenarios.running.briefing import briefing
 from ridelab.scenarios.running.cluster import Cluster
-from ridelab.scenarios.running.default_run import DEFAULT_POLICIES, complete_for_trips, write_scenario
+from ridelab.scenarios.running.default_run import DEFAULT_POLICIES, complete_for_trips
 from ridelab.scenarios.running.experiment import Experiment, Task
 from ridelab.scenarios.running.folders import default_folder, locked
 from ridelab.scenarios.running.inputs import InputReader
@@ -23,6 +23,7 @@ from ridelab.scenarios.running.manifest import manifest_of
 from ridelab.scenarios.running.precision import FEWEST_REPLICATIONS, widest_interval
 from ridelab.scenarios.running.progress import Progress
 from ridelab.scenarios.running.reuse import Keys
+from ridelab.scenarios.running.scenario_file import write_scenario
 from ridelab.scenarios.running.store import Store, map_layers
 from ridelab.scenarios.running.summary import summary_of
 from ridelab.scenarios.running.work import Outcome

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.scenarios.reading.plane import Plane
-from ridelab.scenarios.reading.times import DAY
+from ridelab.scenarios.reading.times import DAY, HOUR
 from ridelab.scenarios.reading.trips import Trips
 from ridelab.scenarios.reading.vehicles import Vehicles
 from ridelab.scenarios.running.growth import scaled
@@ -164,14 +164,18 @@ class WorldBuilder:
         limits.check(max(sizes), limits.VEHICLES, "vehicles", "Raise fleet.trips_per_vehicle.")
         return list(dict.fromkeys(sizes))  # two ratios may round to one size
 
-    def fitting_size(self, from_s: float = -np.inf) -> int:
-        """Enough vehicles to carry the mean load from some time on and drive to it, with a margin for chance."""
+    def fitting_size(self, for_busiest_hour: bool = False) -> int:
+        """Enough vehicles to carry the mean load and drive to it, with a square-root margin for chance."""
         requests = self.requests(0)
         keys = self.scenario.fleet
         ride_s = self.travel.time(requests.origin, requests.destination) + keys.boarding + keys.alighting
-        counts = requests.release_s >= from_s
-        ride_s = ride_s[counts]
-        span_s = max(np.ptp(requests.release_s[counts]), _LEAST_SPAN_IN_RIDES * ride_s.mean(), 1.0)
+        release_s = requests.release_s
+        if for_busiest_hour:
+            first_s = np.sort(release_s)
+            start_s = first_s[(np.searchsorted(first_s, first_s + HOUR) - np.arange(len(first_s))).argmax()]
+            is_in_hour = (release_s >= start_s) & (release_s < start_s + HOUR)
+            release_s, ride_s = release_s[is_in_hour], ride_s[is_in_hour]
+        span_s = max(np.ptp(release_s), _LEAST_SPAN_IN_RIDES * ride_s.mean(), 1.0)
         load = ride_s.sum() / span_s
         size = math.ceil(_VEHICLES_PER_RIDE * load + _SAFETY_DEVIATIONS * math.sqrt(load))
         return int(np.clip(_to_two_figures(size), 1, min(len(ride_s), limits.VEHICLES)))

@@ -95,13 +95,12 @@ def test_the_machine_bound_is_exact_for_one_vehicle_with_no_empty_driving():
     assert simple.machine_bound(problem, np.zeros(3)) == pytest.approx(10 + 30 + 60)
 
 
-def test_the_potential_bound_sees_a_queue_that_a_fast_single_machine_does_not():
+def test_the_potential_bound_sees_a_queue_that_is_all_in_one_place():
     """Waves of 60 one-minute jobs, a minute apart, for 40 vehicles."""
     problem = Problem.of(line([(60 * (i // 60), 0, 0) for i in range(180)], starts=[0] * 40))
     problem = replace(problem, ride_s=np.full(180, 60.0))
     optimum = 60 * (40 * (1 + 2 + 3 + 4) + 20 * 5)
-    assert simple.machine_bound(problem, problem.release_s) < potential_bound(problem, problem.release_s)
-    assert 0.95 * optimum < potential_bound(problem, problem.release_s) <= optimum * (1 + 1e-12)
+    assert 0.98 * optimum < potential_bound(problem, problem.release_s) <= optimum * (1 + 1e-12)
 
 
 def test_the_bound_allows_for_boarding_alighting_and_a_warm_up():

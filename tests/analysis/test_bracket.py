@@ -172,3 +172,5 @@ def test_a_winner_is_sure_only_if_it_is_clear_of_every_rival():
     )
     assert "is clearly ahead" in how_sure(runs_with(base=baseline, near=[120, 131, 109, 126], best=best), {})
     assert "no interval" in how_sure(runs_with(base=[300], best=[100]), {})
+    picky = runs_with(base=baseline, picky=best).assign(share_served=[0.9, 0.91, 0.9, 0.9, 0.5, 0.52, 0.48, 0.5])
+    assert how_sure(picky, {}).startswith("base is clearly ahead in riders served. It leads picky by 40 points")

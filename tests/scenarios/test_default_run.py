@@ -12,7 +12,7 @@ from ridelab.scenarios.running.default_run import DEFAULT_POLICIES, complete_for
 from ridelab.scenarios.running.experiment import Experiment
 from ridelab.scenarios.running.inputs import InputReader
 from ridelab.scenarios.spec.loading import load
-from tests.support import city_trips, trips_csv
+from tests.support import HEADER, city_trips, trips_csv
 
 
 def save_trips(counts):
@@ -47,10 +47,7 @@ def test_like_days_are_replications_and_the_half_hour_before_warms_the_fleet_up(
     assert [strategy.label for strategy in experiment.variants[0].strategies] == [
         *("nearest", "greedy", "kmlp_fast", "matching")
     ]
-    assert (
-        experiment.variants[0].sizes
-        == chosen(**{"demand.start": busiest, "demand.end": "2024-03-06 09:00"})[0].variants[0].sizes
-    )
+    assert "left out 2024-03-07, 2009-01-01" in said
 
 
 def test_weekends_go_with_weekends_and_a_night_when_the_clocks_change_is_left_out():
@@ -65,6 +62,35 @@ def test_with_four_days_the_starts_vary_and_with_no_earlier_trips_there_is_no_wa
     experiment, said = chosen()
     assert (experiment.scenario.repeats, experiment.scenario.warmup, starts(experiment)) == (5, 0, [])
     assert "5 sets of vehicle starts" in said and "Warm-up: none" in said
+
+
+@pytest.mark.parametrize("swept", ["demand.scale", "travel.speed", "fleet.boarding", "seed"])
+def test_a_sweep_keeps_the_days_the_warm_up_and_one_fleet(swept):
+    save_trips(days("2024-03-04", "2024-03-08") | {pd.Timestamp("2024-03-04 08:00"): 15})
+    plain, sweep = chosen()[0], chosen(sweep={swept: [1, 20]})[0]
+    assert starts(sweep) == starts(plain) and len(starts(plain)) == 5 and sweep.scenario.warmup == 1800
+    assert [variant.sizes for variant in sweep.variants] == [plain.variants[0].sizes] * 2
+
+
+def test_the_fleet_fits_the_busiest_hour_of_a_file_that_is_run_whole():
+    def size(releases):
+        rows = [f"{number},{release},0,0,3000,0" for number, release in enumerate(releases)]
+        Path("t.csv").write_text("\n".join([HEADER, *rows]))
+        return chosen()[0].variants[0].sizes
+
+    rush = list(range(30_000, 33_600, 60))  # 10 rides of 600 s are under way
+    assert size([0, *rush, 80_000]) == size(rush) == [21]
+
+
+def test_each_choice_is_given_with_its_true_reason():
+    save_trips(days("2024-03-04", "2024-03-11"))
+    assert "20 sets of vehicle starts for the same trips, since the file has only 6" in chosen(replications=20)[1]
+    assert "since you set the window" in chosen(**{"demand.start": "2024-03-05 08:00"})[1]
+    save_trips(days("2024-03-04", "2024-03-04", count=30) | {pd.Timestamp("2024-03-04 08:00"): 40})
+    assert chosen(warmup="45 min")[0].scenario.demand.start == "2024-03-04T07:15:00"
+    assert "first 10 minutes of the hour itself" in chosen(warmup="10 min", **{"demand.sample": 9})[1]
+    save_trips({pd.Timestamp("2024-03-04 08:30"): 100})
+    assert "covers only a part of that hour" in chosen()[1]
 
 
 def test_what_the_user_sets_is_left_alone():

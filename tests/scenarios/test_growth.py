@@ -51,7 +51,7 @@ def tables(results):
         ({"fleet.size": [2, 3]}, 4),
         ({"sweep.travel.noise": [0.2, 0]}, 4),
         ({"sweep.policies.matching.period": [60, "10 s", 30]}, 4),
-        ({"name": "another"}, 0),
+        ({"sweep.demand.scale": [1, 1.5], "name": "another"}, 4),
         pytest.param({"bound": "first"}, 2, marks=pytest.mark.slow),
     ],
     ids=str,

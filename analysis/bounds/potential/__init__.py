@@ -18,6 +18,8 @@ from ridelab.analysis.bounds.potential.search import THOROUGH, Potential, search
 from ridelab.policies import Problem
 from ridelab.simulator.jit import Floats
 
+WELL_MENDED = 0.7  # the share of its delay that a potential should keep
+WORTH_PROVING = 0.05  # a delay, as a share of the rides
 SAFETY = 1e-9  # drives count as this much quicker, and the potential falls by this much more, to be safe from rounding
 
 
@@ -26,7 +28,12 @@ def potential_bound(problem: Problem, earliest_s: Floats) -> float:
     anywhere, roads = problem.travel.top_speeds(np.vstack([problem.start, problem.origin, problem.destination]))
     roads = roads * (1, 1, 1, 1, 1 + SAFETY)
     potential = search(jobs_of(problem, earliest_s, anywhere * (1 + SAFETY), roads), THOROUGH)
-    return float((earliest_s + problem.ride_s).sum() + max(proven_delay_s(potential), 0.0))
+    delay_s = proven_delay_s(potential)
+    found_s = potential.layout.bound_s(potential.values)
+    if delay_s < WELL_MENDED * found_s and found_s > WORTH_PROVING * problem.ride_s.sum():
+        # The search does badly if nearly all is in one place. Leaving places out of it then loses little.
+        delay_s = max(delay_s, proven_delay_s(search(jobs_of(problem, earliest_s, np.inf, roads[:0]), THOROUGH)))
+    return float((earliest_s + problem.ride_s).sum() + max(delay_s, 0.0))
 
 
 def proven_delay_s(potential: Potential) -> float:
