@@ -21,10 +21,11 @@ from ridelab.scenarios.reading.names import FLOW_ROLES, ROLES, plain, recognised
 from ridelab.scenarios.reading.numbers import as_keys, as_numbers, as_text
 from ridelab.scenarios.reading.opening import opening_s
 from ridelab.scenarios.reading.plane import POINT_NAMES
-from ridelab.scenarios.reading.projection import DEGREES, local_crs, off_globe, transform
+from ridelab.scenarios.reading.projection import DEGREES, local_crs, transform
 from ridelab.scenarios.reading.scan import clock_reading
 from ridelab.scenarios.reading.selection import Where
 from ridelab.scenarios.reading.sources import open_tables
+from ridelab.scenarios.reading.stops import Stops
 from ridelab.scenarios.reading.tables import SmallTable
 from ridelab.scenarios.reading.time_kinds import any_match, midnights
 from ridelab.scenarios.reading.times import DAY, HOUR, MINUTE
@@ -55,25 +56,11 @@ _UNIT_WORDS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day",
 _TRIPS_TIMES = {*ROLES["release"], *ROLES["pickup"]}
 
 
-class ZonePoints:
-    """Zones that are only points, from a table. It offers what `Zones` does."""
-
-    def __init__(self, table: SmallTable) -> None:
-        self.geographic = table.has("lon", "lat")
-        self.ids = pd.Index(as_keys(table.columns["id"]))
-        self.centres = table.points("lon", "lat") if self.geographic else table.points("x", "y")
-        if not self.ids.is_unique or (self.geographic and off_globe(self.centres).any()):
-            raise InputError(f"{table.name} must have each zone once, with a point that is on the map")
-
-    def draw(self, zones: Ints, rng: np.random.Generator) -> Floats:
-        return self.centres[zones]
-
-
 @dataclass
 class Flows:
     """The rows of such a table, with their times in seconds from time 0."""
 
-    zones: Zones | ZonePoints
+    zones: Zones | Stops
     crs: str | None
     origin: Ints  # positions among the zones
     destination: Ints
@@ -292,7 +279,7 @@ def _rate_unit_s(table: SmallTable, demand: TripsKeys, steps: list[str]) -> floa
     return times.UNITS_S[unit]
 
 
-def _zones(demand: TripsKeys, name: str, ids: np.ndarray, account: Account) -> Zones | ZonePoints:
+def _zones(demand: TripsKeys, name: str, ids: np.ndarray, account: Account) -> Zones | Stops:
     if not demand.zones:
         raise InputError(f"{name} has zone ids and needs their polygons: give --zones FILE (demand.zones)")
     try:
@@ -313,7 +300,7 @@ def _zones(demand: TripsKeys, name: str, ids: np.ndarray, account: Account) -> Z
     return zones
 
 
-def _zone_points(demand: TripsKeys) -> ZonePoints | None:
+def _zone_points(demand: TripsKeys) -> Stops | None:
     own = {"id": demand.zone_id} if demand.zone_id else {}
     try:
         table = SmallTable(
@@ -322,4 +309,4 @@ def _zone_points(demand: TripsKeys) -> ZonePoints | None:
     except InputError:
         return None
     has_points = table.has("id") and (table.has("x", "y") or table.has("lon", "lat"))
-    return ZonePoints(table) if has_points and len(demand.zones) == 1 else None
+    return Stops.of_table(table, None) if has_points and len(demand.zones) == 1 else None

@@ -28,10 +28,13 @@ class Stops:
 
     @classmethod
     def in_table(cls, path: Path, given_crs: str | None) -> "Stops":
-        table = SmallTable(path, POINT_NAMES)
+        return cls.of_table(SmallTable(path, POINT_NAMES), given_crs)
+
+    @classmethod
+    def of_table(cls, table: SmallTable, given_crs: str | None) -> "Stops":
         table.require("id")
         points, crs = points_and_crs(table)
-        return cls(path.name, unique_ids(table), points, crs or given_crs)
+        return cls(table.name, unique_ids(table), points, crs or given_crs)
 
     @classmethod
     def in_network(cls, path: Path, given_crs: str | None) -> "Stops":

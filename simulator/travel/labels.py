@@ -7,7 +7,7 @@ A junction's label lists some other junctions, its *hubs*, with the time to each
 quickest way between two junctions passes a hub that both have, so a drive costs one look through their labels.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -39,6 +39,7 @@ NEAR_M, MIDDLE_M = 400.0, 1600.0
 DEPTH_BITS, HUB_BITS, TICK_BITS = 12, 23, 28
 TICKS_SHIFT = DEPTH_BITS + HUB_BITS
 DEPTHS = 1 << DEPTH_BITS
+DEPTH_MASK = DEPTHS - 1
 MOST_TICKS = (1 << TICK_BITS) - 1
 LAST = MOST_TICKS << TICKS_SHIFT
 NO_HUB = -1
@@ -109,53 +110,74 @@ def _on_the_stack(typing_context: Any, example: Any) -> Any:
     return types.CPointer(kind)(example), generate
 
 
+class Reach(NamedTuple):
+    """The hubs of one spot, laid out by depth. Drives between it and many others can then share the work."""
+
+    at: float
+    outward: bool  # the drives start there; otherwise they end there
+    hubs: Any
+    ticks: Any
+
+
 @leaf
-def _read_on(labels: Ints, row: int, head_start: float, own: Any, other: Any, best: float, hub: int) -> Any:
-    """Note a label's next entry unless it is too far to matter, and see whether the other side has met that hub."""
-    entry = labels[row]
-    ticks = head_start + (entry >> TICKS_SHIFT)
-    if ticks >= best:
-        return row, best, hub
-    depth, number = entry & (DEPTHS - 1), np.int32(hub_of(entry) >> DEPTH_BITS)
-    own_hubs, own_ticks = own
-    other_hubs, other_ticks = other
-    if own_hubs[depth] != number or ticks < own_ticks[depth]:
-        own_hubs[depth], own_ticks[depth] = number, ticks
-        if other_hubs[depth] == number and ticks + other_ticks[depth] < best:
-            return row + 1, ticks + other_ticks[depth], hub_of(entry)
-    return row + 1, best, hub
+def empty_reach(at: float, outward: bool) -> Reach:
+    """It lasts only as long as the kernel that asks for it."""
+    return Reach(at, outward, _on_the_stack(0), _on_the_stack(0.0))
+
+
+@leaf
+def _label_of(ends: np.ndarray, at: float, end: int, outward: bool) -> tuple[int, float]:
+    """Where the label of an end of a spot's link starts, and the ticks between the two."""
+    if outward:
+        return ends[end]["label_out"], ticks_to_end(ends, at, end)
+    return ends[end]["label_in"], ticks_from_end(ends, end, at)
 
 
 @lean
-def quickest(ends: np.ndarray, labels: Ints, start: float, finish: float, limit: float) -> tuple[float, int]:
-    """The ticks of the quickest drive between two spots, or `limit` if that is less; and the hub on the way, if any.
+def fill_reach(ends: np.ndarray, labels: Ints, reach: Reach) -> int:
+    """Returns how many depths are filled. A label's first entry is its own junction, which is its deepest."""
+    first = first_end(reach.at)
+    depths = 1 + max(labels[ends[first]["label_out"]] & DEPTH_MASK, labels[ends[first + 1]["label_out"]] & DEPTH_MASK)
+    for depth in range(depths):
+        reach.hubs[depth], reach.ticks[depth] = NO_HUB, np.inf
+    for end in range(first, first + 2):
+        label, lead = _label_of(ends, reach.at, end, reach.outward)
+        for row in range(label, label + labels[label - 1] if lead < np.inf else label):
+            entry = labels[np.uint64(row)]  # Numba need not allow for a negative index
+            depth = entry & DEPTH_MASK
+            reach.hubs[depth], reach.ticks[depth] = (
+                hub_of(entry),
+                min(reach.ticks[depth], lead + (entry >> TICKS_SHIFT)),
+            )
+    return depths
 
-    It reads the four labels of the two links side by side, nearest hubs first. So a short drive needs few entries.
+
+@lean
+def ticks_with(ends: np.ndarray, labels: Ints, reach: Reach, depths: int, other: float) -> tuple[float, int]:
+    """The quickest drive between a filled reach's spot and another, and the hub on its way if there is one.
+
+    A label has its nearest hubs first, so a short drive needs only a few entries.
     """
-    a, b = first_end(start), first_end(finish)
-    row_0, row_1, row_2, row_3 = (
-        ends[a]["label_out"],
-        ends[a + 1]["label_out"],
-        ends[b]["label_in"],
-        ends[b + 1]["label_in"],
-    )
-    lead_0, lead_1 = ticks_to_end(ends, start, a), ticks_to_end(ends, start, a + 1)
-    lead_2, lead_3 = ticks_from_end(ends, b, finish), ticks_from_end(ends, b + 1, finish)
-    out = _on_the_stack(np.int32(0)), _on_the_stack(0.0)
-    back = _on_the_stack(np.int32(0)), _on_the_stack(0.0)
-    mask = DEPTHS - 1  # a label's first entry is its own junction, which is its deepest
-    for depth in range(1 + max(labels[row_0] & mask, labels[row_1] & mask, labels[row_2] & mask, labels[row_3] & mask)):
-        out[0][depth] = back[0][depth] = NO_HUB
-
-    best, hub = min(ticks_within_link(ends, start, finish), limit, MOST_TICKS), NO_HUB
-    read = -1
-    while read != row_0 + row_1 + row_2 + row_3:
-        read = row_0 + row_1 + row_2 + row_3
-        row_0, best, hub = _read_on(labels, row_0, lead_0, out, back, best, hub)
-        row_1, best, hub = _read_on(labels, row_1, lead_1, out, back, best, hub)
-        row_2, best, hub = _read_on(labels, row_2, lead_2, back, out, best, hub)
-        row_3, best, hub = _read_on(labels, row_3, lead_3, back, out, best, hub)
+    start, finish = (reach.at, other) if reach.outward else (other, reach.at)
+    best, hub = min(ticks_within_link(ends, start, finish), MOST_TICKS), NO_HUB
+    for end in range(first_end(other), first_end(other) + 2):
+        row, lead = _label_of(ends, other, end, not reach.outward)
+        while True:
+            entry = labels[np.uint64(row)]
+            ticks, depth = lead + (entry >> TICKS_SHIFT), min(entry & DEPTH_MASK, depths - 1)
+            if ticks >= best:
+                break
+            if (ticks + reach.ticks[depth] < best) & (reach.hubs[depth] == hub_of(entry)):
+                best, hub = ticks + reach.ticks[depth], hub_of(entry)
+            row += 1
     return best, hub
+
+
+@lean
+def quickest(ends: np.ndarray, labels: Ints, start: float, finish: float) -> tuple[float, int]:
+    """`ticks_with` for a single drive."""
+    reach = empty_reach(start, True)
+    return ticks_with(ends, labels, reach, fill_reach(ends, labels, reach), finish)
 
 
 @lean
@@ -166,8 +188,7 @@ def way_to_hub(ends: np.ndarray, labels: Ints, at: float, hub: int, outward: boo
     """
     least, found = np.inf, (0, 0)
     for end in range(first_end(at), first_end(at) + 2):
-        lead = ticks_to_end(ends, at, end) if outward else ticks_from_end(ends, end, at)
-        row = ends[end]["label_out"] if outward else ends[end]["label_in"]
+        row, lead = _label_of(ends, at, end, outward)
         while labels[row] != LAST and lead + (labels[row] >> TICKS_SHIFT) < least:
             if hub_of(labels[row]) == hub:
                 least, found = lead + (labels[row] >> TICKS_SHIFT), (end, row)
@@ -178,7 +199,7 @@ def way_to_hub(ends: np.ndarray, labels: Ints, at: float, hub: int, outward: boo
 @lean
 def quickest_metres(ends: np.ndarray, labels: Ints, lengths: np.ndarray, start: float, finish: float) -> float:
     """The length of the quickest drive. `lengths` has the metres of each entry of the labels."""
-    _, hub = quickest(ends, labels, start, finish, np.inf)
+    _, hub = quickest(ends, labels, start, finish)
     if hub == NO_HUB:
         return ends[first_end(start) + (finish > start)]["metres"] * abs(share_of(finish) - share_of(start))
     exit_end, out_row = way_to_hub(ends, labels, start, hub, True)

@@ -76,7 +76,7 @@ def drive_seconds(metric: Metric, start: Place, end: Place) -> float:
     if metric.kind == TABLE:
         core = float(metric.times[node_of(start), node_of(end)])
     elif metric.kind == ROADS:
-        core = quickest(metric.ends, metric.labels, start[NODE], end[NODE], np.inf)[0] / TICKS_PER_SECOND
+        core = quickest(metric.ends, metric.labels, start[NODE], end[NODE])[0] / TICKS_PER_SECOND
     else:
         core = planar_seconds(metric, start[U] - end[U], start[V] - end[V])
     return (start[ACCESS] + core + end[ACCESS]) * metric.slowness

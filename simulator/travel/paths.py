@@ -5,8 +5,6 @@ On roads the path follows the streets. Under every other model it is the straigh
 
 import math
 
-import numpy as np
-
 from ridelab.simulator.jit import kernel, leaf, lean
 from ridelab.simulator.travel.labels import TICKS_PER_SECOND, quickest
 from ridelab.simulator.travel.metric import ROADS, TABLE, WEST_TO_EAST, Metric, drive_seconds, planar_seconds
@@ -129,7 +127,7 @@ def _share_of_road(metric: Metric, start: Place, end: Place, from_share: float, 
         return NOT_PASSED
     joining = _share_of_line(metric, (start[X], start[Y]), (start[U], start[V]), 0.0, point)
     leaving = _share_of_line(metric, (end[X], end[Y]), (end[U], end[V]), 0.0, point)
-    on_road_s = quickest(metric.ends, metric.labels, start[NODE], point[NODE], np.inf)[0] / TICKS_PER_SECOND
+    on_road_s = quickest(metric.ends, metric.labels, start[NODE], point[NODE])[0] / TICKS_PER_SECOND
     for time_s in total_s - leaving * end[ACCESS], start[ACCESS] + on_road_s, joining * start[ACCESS]:
         share = min(max(time_s / total_s, from_share), 1.0)
         there = place_along(metric, start, end, share)

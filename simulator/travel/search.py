@@ -23,7 +23,15 @@ from ridelab.simulator.travel.index import (
     SECOND,
     Index,
 )
-from ridelab.simulator.travel.labels import first_end, least_seconds
+from ridelab.simulator.travel.labels import (
+    TICKS_PER_SECOND,
+    Reach,
+    empty_reach,
+    fill_reach,
+    first_end,
+    least_seconds,
+    ticks_with,
+)
 from ridelab.simulator.travel.metric import (
     LEAST_PACE_FROM,
     LEAST_PACE_TO,
@@ -33,7 +41,7 @@ from ridelab.simulator.travel.metric import (
     drive_seconds,
     planar_seconds,
 )
-from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, node_of, place_at
+from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, node_of, place_at, same_place
 from ridelab.simulator.travel.terms import LATE_COST_S, NEVER, Terms, lateness, set_off_time
 
 ANY_SCORE = 1e300  # worse than any real score, and better than the infinity of an item that is ruled out
@@ -78,22 +86,35 @@ def _set_off_time(terms: Terms, query: Query, vehicle: int, request: int, free_s
 
 
 @leaf
-def _item_score(
-    metric: Metric, terms: Terms | None, places: Floats, keys: Floats, item: int, place: Place, query: Query
-) -> float:
+def _item_score(terms: Terms | None, keys: Floats, item: int, drive_s: float, query: Query) -> float:
     """Terms can only raise a score, so the nodes' bounds hold. Without terms, Numba leaves their branches out."""
     ready_s, second_s = keys[item, READY], keys[item, SECOND]
     if query.for_vehicles:
-        drive_s = drive_seconds(metric, place_at(places, item), place)
         if terms is not None:
             ready_s = _set_off_time(terms, query, item, query.asker, max(query.leave_s, ready_s), drive_s)
         return _vehicle_score(query, drive_s, ready_s, second_s)
-    drive_s = drive_seconds(metric, place, place_at(places, item))
     if terms is not None:
         arrival_s = _set_off_time(terms, query, query.asker, item, query.leave_s, drive_s) + drive_s
         late_cost_s = query.late_cost_s if lateness(terms, item, max(arrival_s, ready_s)) else 0.0
         return _request_score(query, arrival_s, ready_s, second_s) + late_cost_s
     return _request_score(query, query.leave_s + drive_s, ready_s, second_s)
+
+
+@leaf
+def _least_drive_by_road(metric: Metric, place: Place, other: Place) -> float:
+    metres = math.sqrt((place[U] - other[U]) ** 2 + (place[V] - other[V]) ** 2)
+    least_s = least_seconds(metric.ends[first_end(place[NODE])], metres) + place[ACCESS] + other[ACCESS]
+    return least_s * metric.slowness * (1 - 1e-9) if metres > 0.0 else 0.0
+
+
+@leaf
+def _drive_by_road(metric: Metric, reach: Reach, depths: int, place: Place, other: Place) -> float:
+    """`drive_seconds` between a place and another, in the direction of the place's reach."""
+    if same_place(place, other):
+        return 0.0
+    core = ticks_with(metric.ends, metric.labels, reach, depths, other[NODE])[0] / TICKS_PER_SECOND
+    start, end = (place, other) if reach.outward else (other, place)
+    return (start[ACCESS] + core + end[ACCESS]) * metric.slowness
 
 
 @leaf
@@ -149,6 +170,8 @@ def search(
     """Fill `items` and `scores` with the best, ties to the lowest item, and return how many there are."""
     places, keys, links, heads, bounds = index.places, index.keys, index.links, index.heads, index.bounds
     stack_nodes, stack_scores, first_leaf = index.stack_nodes, index.stack_scores, index.leaves
+    reach = empty_reach(place[NODE], not query.for_vehicles)
+    depths = fill_reach(metric.ends, metric.labels, reach) if metric.kind == ROADS else 0
     found = 0
     to_beat = ANY_SCORE
     stack_nodes[0], stack_scores[0] = ROOT, -np.inf
@@ -170,7 +193,14 @@ def search(
             continue
         item = heads[node]
         while item != NO_ITEM:
-            score = _item_score(metric, terms, places, keys, item, place, query)
+            other = place_at(places, item)
+            if metric.kind != ROADS:
+                start, end = (other, place) if query.for_vehicles else (place, other)
+                score = _item_score(terms, keys, item, drive_seconds(metric, start, end), query)
+            elif _item_score(None, keys, item, _least_drive_by_road(metric, place, other), query) > to_beat:
+                score = np.inf
+            else:
+                score = _item_score(terms, keys, item, _drive_by_road(metric, reach, depths, place, other), query)
             if _beats(score, item, to_beat, items[-1]):
                 found = _insert_sorted(items, scores, found, item, score)
                 if found == len(items):

@@ -58,7 +58,7 @@ def _toward(at: float, end: int, share_of_way: float) -> float:
 @lean
 def spot_after(ends: np.ndarray, labels: Ints, start: float, finish: float, ticks: float) -> float:
     """Where a vehicle is after some ticks of the quickest drive between two spots."""
-    total, hub = quickest(ends, labels, start, finish, np.inf)
+    total, hub = quickest(ends, labels, start, finish)
     if ticks >= total:
         return finish
     if hub == NO_HUB:
@@ -106,7 +106,7 @@ def pieces_of(ends: np.ndarray, labels: Ints, starts: Floats, finishes: Floats) 
     """
     pieces = [(0.0, 0.0, 0.0, 0.0) for _ in range(0)]
     for drive, (start, finish) in enumerate(zip(starts, finishes)):  # noqa: B905
-        _, hub = quickest(ends, labels, start, finish, np.inf)
+        _, hub = quickest(ends, labels, start, finish)
         if hub == NO_HUB and start == finish:
             continue
         if hub == NO_HUB:

@@ -14,7 +14,15 @@ import numpy as np
 from ridelab.simulator import limits
 from ridelab.simulator.errors import require
 from ridelab.simulator.jit import Floats, Ints, kernel, leaf
-from ridelab.simulator.travel.labels import DEPTH_BITS, DEPTHS, LAST, MOST_TICKS, TICKS_PER_SECOND, TICKS_SHIFT
+from ridelab.simulator.travel.labels import (
+    DEPTH_BITS,
+    DEPTH_MASK,
+    DEPTHS,
+    LAST,
+    MOST_TICKS,
+    TICKS_PER_SECOND,
+    TICKS_SHIFT,
+)
 from ridelab.simulator.travel.roads.dissection import Graph, dissection_order
 
 LENGTH_BITS = 31
@@ -198,7 +206,7 @@ def _write_labels(
                 entries[begin - 1], entries[count] = count - begin, LAST
                 _sort(entries, begin, count)
                 for row in range(begin, count):
-                    units = own_true[entries[row] & (DEPTHS - 1)] & ((1 << LENGTH_BITS) - 1)
+                    units = own_true[entries[row] & DEPTH_MASK] & ((1 << LENGTH_BITS) - 1)
                     metres[row] = units / UNITS_PER_METRE
             count += 1
         for way in range(ways):
