@@ -6,8 +6,8 @@ from ridelab.simulator.jit import Floats, Ints, inlined, kernel
 from ridelab.simulator.state import IDLE_VEHICLES, NONE, OPEN, WAITING_REQUESTS, State, mark_stale
 from ridelab.simulator.stops import pickup_of
 from ridelab.simulator.timing import expected_arrival, position, when_free
-from ridelab.simulator.travel.index import add, discard
-from ridelab.simulator.travel.metric import slowed_metric
+from ridelab.simulator.travel.index import add, discard, mark
+from ridelab.simulator.travel.metric import ROADS, slowed_metric
 from ridelab.simulator.travel.places import Place, place_at, put_place
 from ridelab.simulator.travel.search import Query, search
 from ridelab.simulator.travel.terms import Terms
@@ -15,13 +15,15 @@ from ridelab.simulator.travel.terms import Terms
 
 @kernel
 def _update_request_index(state: State) -> None:
-    index = state.indexes[WAITING_REQUESTS]
+    index, metric = state.indexes[WAITING_REQUESTS], state.metric
     for i in range(state.stale_count[WAITING_REQUESTS]):
         request = state.stale[WAITING_REQUESTS, i]
         state.is_stale[WAITING_REQUESTS, request] = False
         rider = state.requests[request]
         if rider.status == OPEN and rider.vehicle == NONE and rider.postponed_s == 0.0:
             add(index, request, place_at(state.stop_places, pickup_of(request)), rider.release_s, rider.ride_s)
+            if metric.kind == ROADS:
+                mark(index, metric, request, True)
         else:
             discard(index, request)
     state.stale_count[WAITING_REQUESTS] = 0
@@ -41,7 +43,7 @@ def _mark_moving_vehicles(state: State, which: int, now: float) -> None:
 @kernel
 def _update_vehicle_index(state: State, which: int, now: float) -> None:
     _mark_moving_vehicles(state, which, now)
-    index = state.indexes[which]
+    index, metric = state.indexes[which], state.metric
     for i in range(state.stale_count[which]):
         vehicle = state.stale[which, i]
         state.is_stale[which, vehicle] = False
@@ -50,6 +52,8 @@ def _update_vehicle_index(state: State, which: int, now: float) -> None:
         if now < car.shift_end_s and (idle or which != IDLE_VEHICLES):
             place, free_s = when_free(state, vehicle, now)
             add(index, vehicle, place, free_s, car.shift_end_s)
+            if metric.kind == ROADS:
+                mark(index, metric, vehicle, False)
         else:
             discard(index, vehicle)
     state.stale_count[which] = 0

@@ -196,7 +196,7 @@ class StateArrays:
             "leg_limit": min(SPARE_LEGS + 500 * (requests + vehicles), 60_000_000),
             "ended": 0,
             "last_progress_s": 0.0,
-            "indexes": (new_index(vehicles), new_index(vehicles), new_index(requests)),
+            "indexes": tuple(new_index(size, world.travel.metric) for size in (vehicles, vehicles, requests)),
             "stale": stale,
             "stale_count": stale_count,
             "is_stale": is_stale,

@@ -58,7 +58,8 @@ def road_files(path: Path) -> list[Path]:
 def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepared:
     """The model, from the cache if it is there."""
     assert keys.file
-    files, rides, box = road_files(keys.file), _rides(trips, keys), _box(trips)
+    ends = np.vstack([window.table[end].to_numpy() for window in trips.windows for end in (ORIGIN, DESTINATION)])
+    files, rides, box = road_files(keys.file), _rides(trips, keys), _box(ends)
     made_from = [
         [file_digest(file) for file in files],
         vars(plane) | {"_centre": None},
@@ -82,7 +83,7 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
     say(f"Roads: reading {keys.file.name}. The prepared network is kept for next time.")
     with on_first_compile(lambda: say("Roads: compiling inner loops for their first use.")):
         network = read_network(keys.file, _in_degrees(box, plane))
-        roads = _roads(network, keys, plane, box, say)
+        roads = _roads(network, keys, plane, ends, say)
         prepared = Prepared(roads, (), network.facts)
         fitted = _is_to_be_fitted(keys, network.facts, rides)
         if fitted:
@@ -103,8 +104,7 @@ def _rides(trips: Trips, keys: TravelKeys) -> Rides:
     return Rides._make(column[learnable] for column in (origin, destination, duration_s, hour))
 
 
-def _box(trips: Trips) -> Box:
-    points = np.vstack([window.table[end].to_numpy() for window in trips.windows for end in (ORIGIN, DESTINATION)])
+def _box(points: Floats) -> Box:
     margin_m = max(LEAST_MARGIN_M, np.ptp(points, axis=0).max() / 4)
     left, bottom = (np.floor((points.min(axis=0) - margin_m) / BOX_STEP_M) * BOX_STEP_M).tolist()
     right, top = (np.ceil((points.max(axis=0) + margin_m) / BOX_STEP_M) * BOX_STEP_M).tolist()
@@ -119,9 +119,9 @@ def _in_degrees(box: Box, plane: Plane) -> Box | None:
     return lon.min(), lat.min(), lon.max(), lat.max()
 
 
-def _roads(network: Network, keys: TravelKeys, plane: Plane, box: Box, say: Say) -> Roads:
-    """It adds to the network's facts."""
-    graph, facts = network.graph(plane, keys.speed), network.facts
+def _roads(network: Network, keys: TravelKeys, plane: Plane, ends: Floats, say: Say) -> Roads:
+    """`ends` are those of the trips. It adds to the network's facts."""
+    graph, facts, box = network.graph(plane, keys.speed), network.facts, _box(ends)
     if len(graph.nodes) > WHOLE_UP_TO and len((smaller := cut_to(graph, box)).nodes) < len(graph.nodes):
         graph, network.was_cut = smaller, True
         if not len(graph.edges):
@@ -137,7 +137,7 @@ def _roads(network: Network, keys: TravelKeys, plane: Plane, box: Box, say: Say)
 
     say(f"Roads: working out the quickest paths between {len(graph.nodes):,} nodes.")
     try:
-        roads = Roads(*graph[:4], snap=keys.snap or SNAP_M, kinds=graph.kinds)
+        roads = Roads(*graph[:4], snap=keys.snap or SNAP_M, kinds=graph.kinds, busy=ends)
     except InputError as error:
         raise InputError(f"{network.name}: {error}{_one_way_hint(facts)}") from None
     on_roads = np.count_nonzero(np.bincount(graph.edges.ravel()))

@@ -61,7 +61,7 @@ class Travel:
         if not nodes.size:
             return
         lowest, highest = (nodes.min(), nodes.max()) if nodes.ndim else (float(nodes), float(nodes))
-        if lowest < 0 or highest >= max(len(self.metric.times), len(self.metric.ends) // 2, 1):
+        if lowest < 0 or highest >= (len(self.metric.ends) // 2 or max(len(self.metric.times), 1)):
             raise InputError("these places were not made by this travel model")
 
     def _rows(self, points: ArrayLike) -> Floats:

@@ -10,13 +10,16 @@ from typing import Any
 import numpy as np
 from numba.experimental import structref
 
-from ridelab.simulator.jit import Floats, Ints, StructType, kernel, leaf
-from ridelab.simulator.travel.places import PLACE_WIDTH, Place, U, V, place_at, put_place
+from ridelab.simulator.jit import Floats, Ints, StructType, kernel, leaf, lean
+from ridelab.simulator.travel.landmarks import MARKS, write_marks
+from ridelab.simulator.travel.metric import ROADS, Metric
+from ridelab.simulator.travel.places import NODE, PLACE_WIDTH, Place, U, V, place_at, put_place
 
 ROOT = 1
 NO_ITEM = -1
 LEAF_SIZE = 6  # the mean number of items in a leaf, at most, after a rebuild
 MOST_DEPTH = 128
+HIGHEST_MARK = 1 << 30
 
 # An item has two keys. The first is when it is ready: a vehicle's free time, or a request's release.
 # The second is the end of a vehicle's shift, or the length of a request's ride.
@@ -48,6 +51,8 @@ class Index(structref.StructRefProxy):
     leaves: int  # their number, which is also the first leaf's node
     additions_left: int  # until the next rebuild
     key_metres: Floats  # the metres that a second of each key is worth, when choosing a cut
+    item_marks: np.ndarray  # on roads only: see `landmarks.py`
+    node_marks: np.ndarray  # at most those of any item below
     stack_nodes: Ints  # room for a search's stack
     stack_scores: Floats
 
@@ -60,9 +65,10 @@ def _assemble(*fields: Any) -> Index:
     return Index(*fields)
 
 
-def new_index(capacity: int, key_metres: tuple[float, float] = (0.0, 0.0)) -> Index:
+def new_index(capacity: int, metric: Metric, key_metres: tuple[float, float] = (0.0, 0.0)) -> Index:
     """An empty index. `key_metres` changes how quick searches are, and never what they find."""
     nodes = 4 * (capacity // LEAF_SIZE + 1)
+    marks = MARKS if metric.kind == ROADS else 0
     fields = {
         "places": np.zeros((capacity, PLACE_WIDTH)),
         "keys": np.zeros((capacity, 2)),
@@ -74,16 +80,22 @@ def new_index(capacity: int, key_metres: tuple[float, float] = (0.0, 0.0)) -> In
         "leaves": 1,
         "additions_left": 4 * LEAF_SIZE,
         "key_metres": np.array(key_metres, float),
+        "item_marks": np.zeros((capacity, marks), np.int32),
+        "node_marks": np.full((nodes, marks), HIGHEST_MARK, np.int32),
         "stack_nodes": np.zeros(MOST_DEPTH, np.int64),
         "stack_scores": np.zeros(MOST_DEPTH),
     }
     return _assemble(*(fields[name] for name in Index.__annotations__))
 
 
-def index_of(places: Floats, ready_s: Any, second_s: Any, key_metres: tuple[float, float]) -> Index:
+def index_of(
+    metric: Metric, places: Floats, of_requests: bool, ready_s: Any, second_s: Any, key_metres: tuple[float, float]
+) -> Index:
     """An index that holds every row of `places`. Each key is one number, or one for each row."""
-    index = new_index(len(places), key_metres)
-    _fill(index, places, np.full(len(places), ready_s, float), np.full(len(places), second_s, float))
+    index = new_index(len(places), metric, key_metres)
+    _fill(
+        index, metric, places, of_requests, np.full(len(places), ready_s, float), np.full(len(places), second_s, float)
+    )
     return index
 
 
@@ -179,6 +191,24 @@ def _gather_at_root(heads: Ints, links: Ints, leaves: int) -> int:
     return count
 
 
+@lean
+def _lower_marks(marks: np.ndarray, row: int, others: np.ndarray, other_row: int) -> None:
+    for column in range(MARKS):
+        marks[row, column] = min(marks[row, column], others[other_row, column])
+
+
+@lean
+def _mark_nodes(node_marks: np.ndarray, item_marks: np.ndarray, links: Ints, leaves: int) -> None:
+    for node in range(2 * leaves):
+        for column in range(MARKS):
+            node_marks[node, column] = HIGHEST_MARK
+    for item in range(len(links)):
+        if links[item, LEAF] != NO_ITEM:
+            _lower_marks(node_marks, links[item, LEAF], item_marks, item)
+    for node in range(2 * leaves - 1, ROOT, -1):
+        _lower_marks(node_marks, node // 2, node_marks, node)
+
+
 @kernel
 def _rebuild(index: Index) -> None:
     places, keys, links, heads = index.places, index.keys, index.links, index.heads
@@ -201,18 +231,22 @@ def _rebuild(index: Index) -> None:
         _bound_leaf(bounds, heads, links, places, keys, node)
     for node in range(leaves - 1, 0, -1):
         _bound_parent(bounds, node)
+    if index.item_marks.shape[1]:
+        _mark_nodes(index.node_marks, index.item_marks, links, leaves)
     index.leaves = leaves
     index.additions_left = max(count, 4 * LEAF_SIZE)
 
 
 @kernel
-def _fill(index: Index, places: Floats, ready_s: Floats, second_s: Floats) -> None:
+def _fill(index: Index, metric: Metric, places: Floats, of_requests: bool, ready_s: Floats, second_s: Floats) -> None:
     own_places, keys, links, heads = index.places, index.keys, index.links, index.heads
     for item in range(len(places)):
         put_place(own_places, item, place_at(places, item))
         keys[item, READY] = ready_s[item]
         keys[item, SECOND] = second_s[item]
         _link(heads, links, item, ROOT)
+        if metric.kind == ROADS:
+            write_marks(metric.ends, metric.times, places[item, NODE], of_requests, index.item_marks[item])
     _rebuild(index)
 
 
@@ -257,3 +291,14 @@ def add(index: Index, item: int, place: Place, ready_s: float, second_s: float) 
     index.additions_left -= 1
     if index.additions_left <= 0:
         _rebuild(index)
+
+
+@kernel
+def mark(index: Index, metric: Metric, item: int, of_requests: bool) -> None:
+    """On roads, this must follow each `add`. The marks of an item that has gone count until the next rebuild."""
+    item_marks, node_marks = index.item_marks, index.node_marks
+    write_marks(metric.ends, metric.times, index.places[item, NODE], of_requests, item_marks[item])
+    node = index.links[item, LEAF]
+    while node >= ROOT:
+        _lower_marks(node_marks, node, item_marks, item)
+        node //= 2

@@ -24,10 +24,11 @@ END = np.dtype(
         ("label_out", "i8"),  # where the labels of its junction start
         ("label_in", "i8"),
         ("metres", "f8"),
+        ("junction", "i4"),
         ("next_end", "i4"),  # the ends at one junction form a ring
         ("point", "i4"),  # its row among the points that give the links their shapes
         # The fewest seconds per straight metre: within NEAR_M of the link, within MIDDLE_M, and anywhere
-        ("near_pace", "f8"),
+        ("near_pace", "f4"),
         ("middle_pace", "f4"),
         ("far_pace", "f4"),
     ]
@@ -100,8 +101,11 @@ def hub_of(entry: int) -> int:
 
 
 @intrinsic
-def _on_the_stack(typing_context: Any, example: Any) -> Any:
-    """Room for a number like `example` at each depth, which costs nothing to get and is shared with no other thread."""
+def on_the_stack(typing_context: Any, example: Any) -> Any:
+    """Room for a number like `example` at each depth, which costs nothing and is shared with no other thread.
+
+    It lasts until the function that asks for it returns, even if that one is inlined.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return cgutils.alloca_once(builder, context.get_data_type(kind), size=DEPTHS)
@@ -120,13 +124,7 @@ class Reach(NamedTuple):
 
 
 @leaf
-def empty_reach(at: float, outward: bool) -> Reach:
-    """It lasts only as long as the kernel that asks for it."""
-    return Reach(at, outward, _on_the_stack(0), _on_the_stack(0.0))
-
-
-@leaf
-def _label_of(ends: np.ndarray, at: float, end: int, outward: bool) -> tuple[int, float]:
+def label_of(ends: np.ndarray, at: float, end: int, outward: bool) -> tuple[int, float]:
     """Where the label of an end of a spot's link starts, and the ticks between the two."""
     if outward:
         return ends[end]["label_out"], ticks_to_end(ends, at, end)
@@ -141,7 +139,7 @@ def fill_reach(ends: np.ndarray, labels: Ints, reach: Reach) -> int:
     for depth in range(depths):
         reach.hubs[depth], reach.ticks[depth] = NO_HUB, np.inf
     for end in range(first, first + 2):
-        label, lead = _label_of(ends, reach.at, end, reach.outward)
+        label, lead = label_of(ends, reach.at, end, reach.outward)
         for row in range(label, label + labels[label - 1] if lead < np.inf else label):
             entry = labels[np.uint64(row)]  # Numba need not allow for a negative index
             depth = entry & DEPTH_MASK
@@ -153,15 +151,17 @@ def fill_reach(ends: np.ndarray, labels: Ints, reach: Reach) -> int:
 
 
 @lean
-def ticks_with(ends: np.ndarray, labels: Ints, reach: Reach, depths: int, other: float) -> tuple[float, int]:
+def ticks_with(
+    ends: np.ndarray, labels: Ints, reach: Reach, depths: int, other: float, limit: float
+) -> tuple[float, int]:
     """The quickest drive between a filled reach's spot and another, and the hub on its way if there is one.
 
-    A label has its nearest hubs first, so a short drive needs only a few entries.
+    A label has its nearest hubs first, so a short drive needs only a few entries. It gives up at `limit` ticks.
     """
     start, finish = (reach.at, other) if reach.outward else (other, reach.at)
-    best, hub = min(ticks_within_link(ends, start, finish), MOST_TICKS), NO_HUB
+    best, hub = min(ticks_within_link(ends, start, finish), limit, MOST_TICKS), NO_HUB
     for end in range(first_end(other), first_end(other) + 2):
-        row, lead = _label_of(ends, other, end, not reach.outward)
+        row, lead = label_of(ends, other, end, not reach.outward)
         while True:
             entry = labels[np.uint64(row)]
             ticks, depth = lead + (entry >> TICKS_SHIFT), min(entry & DEPTH_MASK, depths - 1)
@@ -176,8 +176,8 @@ def ticks_with(ends: np.ndarray, labels: Ints, reach: Reach, depths: int, other:
 @lean
 def quickest(ends: np.ndarray, labels: Ints, start: float, finish: float) -> tuple[float, int]:
     """`ticks_with` for a single drive."""
-    reach = empty_reach(start, True)
-    return ticks_with(ends, labels, reach, fill_reach(ends, labels, reach), finish)
+    reach = Reach(start, True, on_the_stack(0), on_the_stack(0.0))
+    return ticks_with(ends, labels, reach, fill_reach(ends, labels, reach), finish, np.inf)
 
 
 @lean
@@ -188,7 +188,7 @@ def way_to_hub(ends: np.ndarray, labels: Ints, at: float, hub: int, outward: boo
     """
     least, found = np.inf, (0, 0)
     for end in range(first_end(at), first_end(at) + 2):
-        row, lead = _label_of(ends, at, end, outward)
+        row, lead = label_of(ends, at, end, outward)
         while labels[row] != LAST and lead + (labels[row] >> TICKS_SHIFT) < least:
             if hub_of(labels[row]) == hub:
                 least, found = lead + (labels[row] >> TICKS_SHIFT), (end, row)

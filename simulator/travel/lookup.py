@@ -43,7 +43,7 @@ class _Lookup:
         speed = _typical_speed(travel.metric)
         ready_metres = speed if np.ndim(ready_s) else 0.0
         second_metres = speed if scores_second and np.ndim(second_s) else 0.0
-        self._index = index_of(places, ready_s, second_s, (ready_metres, second_metres))
+        self._index = index_of(travel.metric, places, scores_second, ready_s, second_s, (ready_metres, second_metres))
 
     def remove(self, row: int) -> None:
         """Leave a row out of all later answers.

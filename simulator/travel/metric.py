@@ -29,7 +29,7 @@ class Metric(NamedTuple):
     pace: float  # seconds per metre; for a table, a typical one
     power: float = 1.0  # a Euclidean distance is raised to this
     slowness: float = 1.0  # multiplies every time
-    times: NDArray[np.float32] = np.zeros((0, 0), np.float32)  # seconds from node to node
+    times: NDArray[np.float32] = np.zeros((0, 0), np.float32)  # a table's seconds; on roads, see `landmarks.py`
     nodes: Floats = np.zeros((0, 5))  # a table's locations, or the points that give roads their shapes
     # On roads: see `labels.py`
     ends: np.ndarray = np.zeros(0, END)

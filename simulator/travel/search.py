@@ -4,7 +4,7 @@ It is branch and bound: a node is skipped when nothing in its box could beat the
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,12 +26,13 @@ from ridelab.simulator.travel.index import (
 from ridelab.simulator.travel.labels import (
     TICKS_PER_SECOND,
     Reach,
-    empty_reach,
     fill_reach,
     first_end,
     least_seconds,
+    on_the_stack,
     ticks_with,
 )
+from ridelab.simulator.travel.landmarks import least_ticks, write_marks
 from ridelab.simulator.travel.metric import (
     LEAST_PACE_FROM,
     LEAST_PACE_TO,
@@ -100,21 +101,41 @@ def _item_score(terms: Terms | None, keys: Floats, item: int, drive_s: float, qu
     return _request_score(query, query.leave_s + drive_s, ready_s, second_s)
 
 
-@leaf
-def _least_drive_by_road(metric: Metric, place: Place, other: Place) -> float:
-    metres = math.sqrt((place[U] - other[U]) ** 2 + (place[V] - other[V]) ** 2)
-    least_s = least_seconds(metric.ends[first_end(place[NODE])], metres) + place[ACCESS] + other[ACCESS]
-    return least_s * metric.slowness * (1 - 1e-9) if metres > 0.0 else 0.0
+class _ByRoad(NamedTuple):
+    """What a search on roads works out once about its place."""
+
+    reach: Reach
+    depths: int
+    marks: Any
 
 
 @leaf
-def _drive_by_road(metric: Metric, reach: Reach, depths: int, place: Place, other: Place) -> float:
-    """`drive_seconds` between a place and another, in the direction of the place's reach."""
+def _by_road(metric: Metric, reach: Reach, marks: Any) -> _ByRoad:
+    if metric.kind != ROADS:
+        return _ByRoad(reach, 0, marks)
+    write_marks(metric.ends, metric.times, reach.at, reach.outward, marks)
+    return _ByRoad(reach, fill_reach(metric.ends, metric.labels, reach), marks)
+
+
+@leaf
+def _drive_by_road(metric: Metric, known: _ByRoad, place: Place, other: Place, least: float, longest_s: float) -> float:
+    """`drive_seconds` between the place and another. It may be infinity if it is over `longest_s`. `least` is in ticks."""
     if same_place(place, other):
         return 0.0
-    core = ticks_with(metric.ends, metric.labels, reach, depths, other[NODE])[0] / TICKS_PER_SECOND
-    start, end = (place, other) if reach.outward else (other, place)
-    return (start[ACCESS] + core + end[ACCESS]) * metric.slowness
+    start, end = (place, other) if known.reach.outward else (other, place)
+    limit = (longest_s / metric.slowness - start[ACCESS] - end[ACCESS]) * TICKS_PER_SECOND + 1
+    if least >= limit:
+        return np.inf
+    ticks, _ = ticks_with(metric.ends, metric.labels, known.reach, known.depths, other[NODE], limit)
+    return (start[ACCESS] + ticks / TICKS_PER_SECOND + end[ACCESS]) * metric.slowness if ticks < limit else np.inf
+
+
+@leaf
+def _score_without_drive(keys: Floats, item: int, query: Query) -> float:
+    """An item's score is at least this and its drive."""
+    if query.for_vehicles:
+        return max(query.leave_s, keys[item, READY])
+    return query.leave_s + query.ride_weight * keys[item, SECOND]
 
 
 @leaf
@@ -135,11 +156,15 @@ def _least_drive(metric: Metric, bounds: Floats, node: int, place: Place, to_pla
 
 
 @leaf
-def _least_score(metric: Metric, bounds: Floats, node: int, place: Place, query: Query) -> float:
+def _least_score(
+    metric: Metric, by_road: _ByRoad, bounds: Floats, marks: np.ndarray, node: int, place: Place, query: Query
+) -> float:
     """No item below a node scores better than this."""
     if bounds[node, LOW_U] == np.inf:  # it is empty
         return np.inf
     drive_s = _least_drive(metric, bounds, node, place, query.for_vehicles)
+    if metric.kind == ROADS:
+        drive_s = max(drive_s, least_ticks(by_road.marks, marks, node) / TICKS_PER_SECOND * metric.slowness)
     if query.for_vehicles:
         return _vehicle_score(query, drive_s, bounds[node, LEAST_READY], np.inf)
     return _request_score(query, query.leave_s + drive_s, bounds[node, LEAST_READY], bounds[node, LEAST_SECOND])
@@ -170,8 +195,9 @@ def search(
     """Fill `items` and `scores` with the best, ties to the lowest item, and return how many there are."""
     places, keys, links, heads, bounds = index.places, index.keys, index.links, index.heads, index.bounds
     stack_nodes, stack_scores, first_leaf = index.stack_nodes, index.stack_scores, index.leaves
-    reach = empty_reach(place[NODE], not query.for_vehicles)
-    depths = fill_reach(metric.ends, metric.labels, reach) if metric.kind == ROADS else 0
+    item_marks, node_marks = index.item_marks, index.node_marks
+    reach = Reach(place[NODE], not query.for_vehicles, on_the_stack(0), on_the_stack(0.0))
+    by_road = _by_road(metric, reach, on_the_stack(np.int32(0)))
     found = 0
     to_beat = ANY_SCORE
     stack_nodes[0], stack_scores[0] = ROOT, -np.inf
@@ -183,8 +209,8 @@ def search(
             continue
         if node < first_leaf:
             left, right = 2 * node, 2 * node + 1
-            left_score = _least_score(metric, bounds, left, place, query)
-            right_score = _least_score(metric, bounds, right, place, query)
+            left_score = _least_score(metric, by_road, bounds, node_marks, left, place, query)
+            right_score = _least_score(metric, by_road, bounds, node_marks, right, place, query)
             better, worse = (right, left) if right_score < left_score else (left, right)
             # The better child goes on top, so that it is searched first.
             stack_nodes[depth], stack_scores[depth] = worse, max(left_score, right_score)
@@ -194,13 +220,15 @@ def search(
         item = heads[node]
         while item != NO_ITEM:
             other = place_at(places, item)
-            if metric.kind != ROADS:
-                start, end = (other, place) if query.for_vehicles else (place, other)
-                score = _item_score(terms, keys, item, drive_seconds(metric, start, end), query)
-            elif _item_score(None, keys, item, _least_drive_by_road(metric, place, other), query) > to_beat:
-                score = np.inf
+            if metric.kind == ROADS:
+                longest_s = to_beat - _score_without_drive(keys, item, query)
+                drive_s = _drive_by_road(
+                    metric, by_road, place, other, least_ticks(by_road.marks, item_marks, item), longest_s
+                )
             else:
-                score = _item_score(terms, keys, item, _drive_by_road(metric, reach, depths, place, other), query)
+                start, end = (other, place) if query.for_vehicles else (place, other)
+                drive_s = drive_seconds(metric, start, end)
+            score = _item_score(terms, keys, item, drive_s, query) if drive_s < np.inf else np.inf
             if _beats(score, item, to_beat, items[-1]):
                 found = _insert_sorted(items, scores, found, item, score)
                 if found == len(items):

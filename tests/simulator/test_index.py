@@ -25,7 +25,7 @@ def without_padding(rows, scores):
 def test_the_index_agrees_with_a_scan_while_items_come_and_go(seed):
     rng, size = np.random.default_rng(seed), 400
     travel = Manhattan(3, 29) if seed % 2 else Straight(2)
-    index, held = new_index(size, (seed % 3, seed % 4)), np.zeros(size, bool)
+    index, held = new_index(size, travel.metric, (seed % 3, seed % 4)), np.zeros(size, bool)
     places, ready, second = np.zeros((size, 6)), np.zeros(size), np.zeros(size)
     for step in range(3000):
         item = int(rng.integers(size))

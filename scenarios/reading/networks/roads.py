@@ -5,8 +5,9 @@ from pathlib import Path
 from ridelab.scenarios.reading.files import require_file
 from ridelab.scenarios.reading.networks.folders import read_folder
 from ridelab.scenarios.reading.networks.graphs import read_graph
-from ridelab.scenarios.reading.networks.network import Box, Network
+from ridelab.scenarios.reading.networks.network import Box, Graph, Network
 from ridelab.scenarios.reading.networks.osm import osm_format, read_osm
+from ridelab.scenarios.reading.plane import Plane
 from ridelab.simulator import InputError
 
 
@@ -24,3 +25,8 @@ def read_network(path: Path, degrees: Box | None = None) -> Network:
     if path.name.lower().startswith(("node", "edge")) and {".csv", ".parquet"} & set(path.suffixes):
         raise InputError(f"{path.name} is half of a network. Name the folder that holds the nodes and the edges")
     return read_graph(path)
+
+
+def read_roads(path: Path, plane: Plane, speed: float | None) -> Graph:
+    """A whole network, in a plane. With a `speed` in m/s, every road is driven at it."""
+    return read_network(path).graph(plane, speed)

@@ -15,12 +15,13 @@ from ridelab.simulator.errors import require
 from ridelab.simulator.jit import Flags, Floats, Ints
 from ridelab.simulator.travel.base import Travel
 from ridelab.simulator.travel.labels import END, MIDDLE_M, MOST_TICKS, NEAR_M, TICKS_PER_SECOND
+from ridelab.simulator.travel.landmarks import LANDMARKS, spread_over
+from ridelab.simulator.travel.many import all_ticks
 from ridelab.simulator.travel.metric import ROADS, Metric
 from ridelab.simulator.travel.places import ACCESS, NODE, UV, XY
 from ridelab.simulator.travel.roads.grid import Grid, nearest_spots
 from ridelab.simulator.travel.roads.hierarchy import CUT_IT_DOWN, Hierarchy
 from ridelab.simulator.travel.roads.links import Edges, Links, links_of
-from ridelab.simulator.travel.roads.many import all_ticks
 from ridelab.simulator.travel.walking import SHARE, pieces_of
 
 ACCESS_PACE = 0.2  # seconds per metre between a point and its road
@@ -40,6 +41,7 @@ class Roads(Travel):
         metres: The length of each road. By default, the straight line between its ends.
         snap: The furthest that a point may be from its road, in metres.
         kinds: A whole number for each road's class. When speeds are fitted, each class gets its own.
+        busy: The x, y of some points where drives will start and end. They make searches quicker, and change no time.
 
     Attributes:
         cut_off: The x, y of the nodes that are not used.
@@ -53,6 +55,7 @@ class Roads(Travel):
         metres: ArrayLike | None = None,
         snap: float = 500.0,
         kinds: ArrayLike = 0,
+        busy: ArrayLike | None = None,
     ) -> None:
         points = np.array(nodes, float)
         is_sound = points.ndim == 2 and points.shape[1] == 2 and (np.abs(points) < limits.METRES).all()
@@ -69,11 +72,14 @@ class Roads(Travel):
         self._stretches = np.flatnonzero(self._link_of[:-1] == self._link_of[1:])
         self._grid = Grid.over(links.points, self._stretches)
         self._hierarchy = Hierarchy(links.junctions, links.places)
-        self._stop_s = 0.0
+        landmarks = spread_over(links.places if busy is None else np.asarray(busy, float))
+        self._landmarks = np.floor(self._nearest(landmarks, np.inf)[:, 2])  # as spots at junctions
         self._set_times(links.seconds)
 
-    def _set_times(self, seconds: Floats) -> None:
-        links = self._links
+    def _set_times(self, seconds: Floats, stop_s: float = 0.0, for_searches: bool = True) -> None:
+        """`seconds` is like that of `Links`. `stop_s` is the time to get going from a point, or to stop at one."""
+        links, self._stop_s = self._links, stop_s
+        self.metric = Metric(ROADS, 1.0)  # which frees the memory of any earlier labels
         ticks = np.maximum(np.round(seconds * TICKS_PER_SECOND), 1)
         require(ticks[ticks < np.inf].max() < MOST_TICKS / 4, "a road takes over 18 hours. Are the times in seconds?")
         labels = self._hierarchy.labels(ticks, links.metres)
@@ -81,25 +87,30 @@ class Roads(Travel):
         ends = np.zeros(len(junction), END)
         ends["ticks"], ends["metres"], ends["point"] = ticks.ravel(), links.metres.ravel(), links.point_rows.ravel()
         ends["label_out"], ends["label_in"] = labels.firsts[junction].T
-        ends["next_end"] = _rings(junction)
-        speeds = _top_speeds(links, self._link_of, ticks)
-        with np.errstate(divide="ignore"):
-            for field, radius_m in ("near_pace", NEAR_M), ("middle_pace", MIDDLE_M):
-                nearby = np.maximum.reduceat(self._grid.most_nearby(speeds, radius_m), links.point_rows[:, 0])
-                ends[field] = np.minimum((1 - 1e-6) / nearby, 1e9).repeat(2)
-            ends["far_pace"] = min((1 - 1e-6) / speeds.max(), 1e9)
-        typical_pace = float(np.median(ends["near_pace"]))
-        self.metric = Metric(
-            ROADS, typical_pace, nodes=links.points, ends=ends, labels=labels.entries, lengths=labels.metres
-        )
+        ends["junction"], ends["next_end"] = junction, _rings(junction)
+        self.metric = Metric(ROADS, 1.0, nodes=links.points, ends=ends, labels=labels.entries, lengths=labels.metres)
         self.symmetric = bool(np.array_equal(ticks[:, 0], ticks[:, 1]))
+        if for_searches:
+            self._add_bounds(ticks)
 
-    def _retimed(self, seconds: Floats, stop_s: float) -> Self:
-        """The same roads with other times for the links, and with some seconds to get going from a point or to stop."""
-        other = copy.copy(self)
-        other._stop_s = stop_s
-        other._set_times(seconds)
-        return other
+    def _add_bounds(self, ticks: Floats) -> None:
+        """What the spatial index prunes by: the least paces, and the landmarks."""
+        links, ends = self._links, self.metric.ends
+        speeds = np.maximum(_top_speeds(links, self._link_of, ticks), 1e-9)
+        for field, radius_m in ("near_pace", NEAR_M), ("middle_pace", MIDDLE_M):
+            nearby = np.maximum.reduceat(self._grid.most_nearby(speeds, radius_m), links.point_rows[:, 0])
+            ends[field] = ((1 - 1e-6) / nearby).repeat(2)
+        ends["far_pace"] = (1 - 1e-6) / speeds.max()
+
+        spots = np.empty(links.junctions.max() + 1)
+        spots[ends["junction"]] = np.arange(len(ends)) / 2
+        table = np.empty((len(spots), 2, LANDMARKS), np.float32)
+        table[:] = all_ticks(ends, self.metric.labels, spots, self._landmarks, True)[:, None]
+        if not self.symmetric:
+            table[:, 1] = all_ticks(ends, self.metric.labels, spots, self._landmarks, False)
+        self.metric = self.metric._replace(
+            pace=float(np.median(ends["near_pace"])), times=table.reshape(len(spots), -1)
+        )
 
     @property
     def streets(self) -> Floats:
@@ -123,8 +134,10 @@ class Roads(Travel):
         a, b, metric = self._rows(starts), self._rows(ends), self.metric
         if len(a) * len(b) <= FEW_PAIRS:
             return super().matrix(a, b)
-        junctions = int(self._links.junctions.max()) + 1
-        ticks = all_ticks(metric.ends, metric.labels, junctions, a[:, NODE].copy(), b[:, NODE].copy())
+        if len(a) >= len(b):
+            ticks = all_ticks(metric.ends, metric.labels, a[:, NODE].copy(), b[:, NODE].copy(), True)
+        else:
+            ticks = all_ticks(metric.ends, metric.labels, b[:, NODE].copy(), a[:, NODE].copy(), False).T
         seconds = (a[:, ACCESS, None] + ticks / TICKS_PER_SECOND + b[:, ACCESS]) * metric.slowness
         rows, columns = np.nonzero(ticks == 0)
         seconds[rows, columns] = self.time(a[rows], b[columns])  # no time at all, if it is the very same place

@@ -36,7 +36,10 @@ class Calibrated(NamedTuple):
 
 
 def calibrate(roads: Roads, origin: Floats, destination: Floats, duration_s: Floats, hour: Ints) -> Calibrated:
-    """The roads at the speeds of some trips that are `learnable`. `hour` is each one's hour of the day."""
+    """The roads at the speeds of some trips that are `learnable`. `hour` is each one's hour of the day.
+
+    It uses `roads` up, since a city's labels are too large to keep twice.
+    """
     train, test = training_and_test(np.arange(len(duration_s)))
     if len(train) + len(test) < FEWEST_TRIPS:
         train = test = np.append(train, test)
@@ -55,8 +58,6 @@ class _Fit:
     """The least soft-absolute error in log time, as in `fitted.py`. Each weight is in units of its expected size."""
 
     def __init__(self, roads: Roads, origin: Floats, destination: Floats, duration_s: Floats, hour: Ints) -> None:
-        from scipy.sparse import csr_array, eye_array, hstack
-
         self.roads, self.log_seconds = roads, np.log(duration_s)
         self.starts, self.ends = roads.place(origin), roads.place(destination)
         self.off_road_s = self.starts[:, ACCESS] + self.ends[:, ACCESS]
@@ -66,35 +67,44 @@ class _Fit:
         self.scale = float(np.median(duration_s / np.maximum(roads.time(self.starts, self.ends), 1.0)))
 
         first, last = links.points[links.point_rows.T, XY]
-        area = Grids(np.vstack([origin, destination])).at((first + last) / 2)
-        area = area * np.concatenate([np.full((cells + 1) ** 2, cells**-0.25) for cells in GRIDS])
-        twice_the_bearing = 2 * np.arctan2(*(last - first).T)[:, None]
-        kinds = np.unique(links.kinds, return_inverse=True)[1]
-        self.features = hstack(
-            [
-                np.full((len(kinds), 1), GLOBAL_SIZE),
-                csr_array((np.full(len(kinds), CLASS_SIZE), (np.arange(len(kinds)), kinds))),
-                AREA_SIZE * area,
-                *(BEARING_SIZE * area * wave(twice_the_bearing) for wave in (np.cos, np.sin)),
-                OWN_SIZE * eye_array(len(kinds)),
-            ],
-            format="csr",
-        )
+        self.grids, self.middles = Grids(np.vstack([origin, destination])), (first + last) / 2
+        self.twice_the_bearing = 2 * np.arctan2(*(last - first).T)
+        self.kinds = np.unique(links.kinds, return_inverse=True)[1]
         self.is_busy_hour = np.bincount(hour, minlength=24) >= FEWEST_TRIPS
         self.hour = hour
         self.paths: list[Any] = []  # for each round, the share of each link on each trip's path
 
+    def _features(self, links: Ints) -> Any:
+        """For some links, how much each weight counts in the log of their factor."""
+        from scipy.sparse import csr_array, hstack
+
+        def one_of(numbers: Ints, count: int) -> Any:
+            return csr_array((np.ones(len(links)), (np.arange(len(links)), numbers)), (len(links), count))
+
+        by_grid = np.concatenate([np.full((cells + 1) ** 2, cells**-0.25) for cells in GRIDS])
+        area = self.grids.at(self.middles[links]) * by_grid
+        blocks = [
+            GLOBAL_SIZE * one_of(0 * links, 1),
+            CLASS_SIZE * one_of(self.kinds[links], self.kinds.max() + 1),
+            AREA_SIZE * area,
+            *(BEARING_SIZE * area * wave(self.twice_the_bearing[links, None]) for wave in (np.cos, np.sin)),
+            OWN_SIZE * one_of(links, len(self.kinds)),
+        ]
+        return hstack([block.tocsr() for block in blocks], format="csr")
+
     def solve(self) -> tuple[Roads, Floats]:
         """The roads at their new times, and each hour's factor on those."""
-        weights, others = np.zeros(self.features.shape[1]), np.zeros(2 + 24)
+        weights, others = np.zeros(self._features(np.arange(1)).shape[1]), np.zeros(2 + 24)
         roads = self.roads
-        for _ in range(ROUNDS):
+        for number in range(1, ROUNDS + 1):
             self._add_paths(roads)
             with threadpool_limits(1):
                 self._improve(weights, others)
             delay_s, stop_s, hourly = self._others(others)
-            link_s = (self.free_s + delay_s) * self._factors(self.features @ weights)
-            roads = self.roads._retimed(link_s[:, None] * np.maximum(self.ratio, 1), stop_s)
+            some_at_a_time = np.array_split(np.arange(len(self.kinds)), 1 + len(self.kinds) // 30_000)
+            log_factors = np.concatenate([self._features(links) @ weights for links in some_at_a_time])
+            link_s = (self.free_s + delay_s) * self._factors(log_factors)
+            roads._set_times(link_s[:, None] * np.maximum(self.ratio, 1), stop_s, for_searches=number == ROUNDS)
         busy = hourly[self.is_busy_hour]
         differ = len(busy) >= FEWEST_HOURS and busy.max() > LEAST_HOURLY_RANGE * busy.min()
         return roads, hourly / np.median(hourly[self.hour]) if differ else np.ones(24)
@@ -120,7 +130,7 @@ class _Fit:
 
         paths = vstack(self.paths, format="csr")
         used = np.flatnonzero(paths.sum(axis=0))
-        paths, features, free_s = paths[:, used], self.features[used], self.free_s[used]
+        paths, features, free_s = paths[:, used], self._features(used), self.free_s[used]
         active = np.flatnonzero(abs(features).sum(axis=0))
         features, trips = features[:, active], np.arange(len(self.starts))
         # L-BFGS converges sooner if a weight that many trips depend on takes smaller steps.
