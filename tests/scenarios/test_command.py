@@ -171,6 +171,7 @@ def test_a_larger_fleet_is_a_smaller_one_and_some_more():
 
 def test_python_gives_the_same_from_a_file_and_a_dataframe():
     keys = {"travel": {"speed": 10}, "fleet": {"size": 4}, "policies": ["greedy", Nearest], "quiet": True}
+    keys |= {"replications": 1, "bound": False}
     from_frame, from_file = run(pd.read_csv("trips.csv"), **keys), run("s.yaml", quiet=True)
     pd.testing.assert_frame_equal(from_frame.summary.drop(columns="cpu_s"), from_file.summary.drop(columns="cpu_s"))
 

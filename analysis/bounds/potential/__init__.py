@@ -32,7 +32,17 @@ def potential_bound(problem: Problem, earliest_s: Floats) -> float:
     found_s = potential.layout.bound_s(potential.values)
     if delay_s < WELL_MENDED * found_s and found_s > WORTH_PROVING * problem.ride_s.sum():
         # The search does badly if nearly all is in one place. Leaving places out of it then loses little.
-        delay_s = max(delay_s, proven_delay_s(search(jobs_of(problem, earliest_s, np.inf, roads[:0]), THOROUGH)))
+        return max(_with_delay(problem, earliest_s, delay_s), capacity_bound(problem, earliest_s))
+    return _with_delay(problem, earliest_s, delay_s)
+
+
+def capacity_bound(problem: Problem, earliest_s: Floats) -> float:
+    """The same with places left out, so that only the number of rides under way at once is limited."""
+    potential = search(jobs_of(problem, earliest_s, np.inf, np.zeros((0, 5))), THOROUGH)
+    return _with_delay(problem, earliest_s, proven_delay_s(potential))
+
+
+def _with_delay(problem: Problem, earliest_s: Floats, delay_s: float) -> float:
     return float((earliest_s + problem.ride_s).sum() + max(delay_s, 0.0))
 
 
