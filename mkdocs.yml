@@ -51,6 +51,7 @@ nav:
           - guides/zones.md
           - guides/fetch.md
           - guides/travel-model.md
+          - guides/roads.md
       - Experiments:
           - guides/compare.md
           - guides/sweep.md
@@ -73,6 +74,7 @@ nav:
       - reference/vehicles.md
       - reference/service.md
       - reference/travel.md
+      - reference/roads.md
       - reference/policies.md
       - reference/interface.md
       - reference/results.md

@@ -6,7 +6,19 @@ from importlib import import_module
 from benchmarks.common import Skip
 from benchmarks.page import PAGE, as_markdown, with_table
 
-PARTS = ("engine", "peer", "dispatch", "service", "planners", "ratios", "paper", "reading", "statistics", "running")
+PARTS = (
+    "engine",
+    "peer",
+    "dispatch",
+    "service",
+    "roads",
+    "planners",
+    "ratios",
+    "paper",
+    "reading",
+    "statistics",
+    "running",
+)
 
 
 def main(parts: list[str]) -> None:

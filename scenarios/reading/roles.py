@@ -81,6 +81,7 @@ def find_columns(source: Source, demand: TripsKeys, account: Account) -> Columns
     if stops := _ends_by_id(columns, demand):
         others = {role: number for role, number in own.items() if not role.endswith("_zone")}
         columns = identify(source.name, source.header, stops | others, values.fit)
+        values.misfits.clear()  # those ids are used after all
     _require_complete(source.name, columns, values, has_header)
     if columns.has_only_appointments and (times_unused := [*filter(_MAY_BE_RELEASE.search, columns.unused())]):
         account.doubts.append(

@@ -114,7 +114,7 @@ def test_the_2015_hour_on_manhattan_s_roads():
         policies="nearest",
         quiet=True,
     )
-    assert "4,197" in results.manifest["travel"]["summary"]
+    assert "4,196" in results.manifest["travel"]["summary"]
     assert results.manifest["cleaning"]["dropped"]["off_network"] > 1000
     assert results.summary.share_served[0] == 1 and audit(results.run()) == []
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ridelab.simulator import InputError, Manhattan, RequestIndex, Straight, VehicleIndex
-from ridelab.simulator.travel.index import add, discard, new_index
+from ridelab.simulator.travel.index import add, discard, mark, new_index
 from ridelab.simulator.travel.search import Query, search
 from tests.support import travel_models
 
@@ -24,7 +24,7 @@ def without_padding(rows, scores):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_index_agrees_with_a_scan_while_items_come_and_go(seed):
     rng, size = np.random.default_rng(seed), 400
-    travel = Manhattan(3, 29) if seed % 2 else Straight(2)
+    travel = travel_models()["roads"] if seed > 5 else Manhattan(3, 29) if seed % 2 else Straight(2)
     index, held = new_index(size, travel.metric, (seed % 3, seed % 4)), np.zeros(size, bool)
     places, ready, second = np.zeros((size, 6)), np.zeros(size), np.zeros(size)
     for step in range(3000):
@@ -34,11 +34,14 @@ def test_the_index_agrees_with_a_scan_while_items_come_and_go(seed):
             places[item] = travel.place(rng.integers(0, 12, 2) * 50)
             ready[item], second[item] = rng.integers(0, 9, 2) * 50
             add(index, item, tuple(places[item]), ready[item], second[item])
+            if seed > 5:
+                mark(index, travel.metric, item, seed == 6)
         else:
             discard(index, item)
         if step % 37 == 0:
             place, for_vehicles, count = travel.place(rng.integers(0, 12, 2) * 50), bool(step % 2), 1 + step % 7
-            drive = travel.time(places, place)
+            for_vehicles = for_vehicles if seed <= 5 else seed == 7  # on roads an index is of one kind
+            drive = travel.time(places, place) if for_vehicles else travel.time(place, places)
             if for_vehicles:
                 score = np.maximum(np.maximum(ready, 100) + drive, 150)
                 score[score > second] = np.inf

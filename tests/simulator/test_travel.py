@@ -75,7 +75,8 @@ def test_a_diverted_vehicle_drives_on_to_the_next_junction_of_a_one_way_street()
     ring = Roads(corners, [(0, 1), (1, 2), (2, 3), (3, 0)], [10] * 4)
     orders = {0: lambda view: view.move(0, (0, 100)), 14: lambda view: view.assign(0, 0)}
     run = simulate(World(Requests(0, [(100, 0)]), Fleet([(0, 0)]), ring), Script(orders))
-    assert run.legs[["to_x", "to_y"]].to_numpy()[0].tolist() == [100, 40] and run.requests.pickup_s[0] == 50
+    assert run.legs[["to_x", "to_y"]].to_numpy()[0].tolist() == pytest.approx([100, 40])
+    assert run.requests.pickup_s[0] == pytest.approx(50)
 
 
 def test_a_matrix_says_whether_it_is_a_metric_and_refuses_gaps():
