@@ -248,7 +248,7 @@ class Results:
 
     @cached_property
     def streets(self) -> Floats:
-        """The scenario's roads in the simulation's plane, as a row of x, y, x, y for each straight line. It may be empty."""
+        """The scenario's roads in the simulation's plane, if any: a row of x, y, x, y for each straight line."""
         path = self.folder / "roads.parquet"
         return pd.read_parquet(path).to_numpy() if path.exists() else np.zeros((0, 4))
 

@@ -121,6 +121,7 @@ def outputs(text, ridelab):
             continue
         assert not printed, f"the page does not show this output:\n{printed}"
         if block["file"]:
+            Path(block["file"]).parent.mkdir(exist_ok=True)
             Path(block["file"]).write_text(block["body"], "utf-8")
         elif block["language"] == "console":
             yield block, output_of_command(block, ridelab)

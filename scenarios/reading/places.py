@@ -131,8 +131,8 @@ class Places:
         if self.demand.network:
             return Stops.in_network(self.demand.network, self._given_crs)
         raise InputError(
-            f"{name} names its ends by id. Give a table of those points as demand.stops, or their network as travel.file "
-            "with travel.model: roads"
+            f"{name} names its ends by id. Give a table of those points as demand.stops, or their network as "
+            "travel.file with travel.model: roads"
         )
 
     def _is_geographic(self, name: str, columns: Columns) -> bool:

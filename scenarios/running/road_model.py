@@ -185,7 +185,7 @@ def _fitted(prepared: Prepared, rides: Rides, keys: TravelKeys, say: Say) -> Pre
         f", at speeds fitted to {found.fitted_to:,} trips, with a median error of {found.error:.1%} on {tested} "
         f"(the model 'fitted' has {plain.error:.1%})"
     )
-    facts = prepared.facts | {"median_error": found.error, "median_error_of_fitted": plain.error}
+    facts: dict[str, Any] = prepared.facts | {"median_error": found.error, "median_error_of_fitted": plain.error}
     if found.hourly_speed:
         facts["hourly_speed"] = list(found.hourly_speed)
         low, high = min(found.hourly_speed), max(found.hourly_speed)

@@ -121,7 +121,7 @@ class Demand(Section):
     zone_id: Text | None = None
     """The zone file's id column, if it is not found by itself."""
     stops: Path | None = None
-    """A table of points with ids, for trips that name their ends by those. With roads, the ids may be those of nodes."""
+    """A table of points with ids, for trips that name their ends by those. With roads, they may name nodes."""
     sheet: Annotated[list[Text], BeforeValidator(listed), accepts("string", "integer", "array")] = []
     """The sheets of a workbook to read, by name or by number from 1. By default, all that have the trips' layout."""
     columns: TripsColumns = {}

@@ -100,8 +100,7 @@ def hub_of(entry: int) -> int:
     return entry & ((1 << TICKS_SHIFT) - 1)
 
 
-@intrinsic
-def on_the_stack(typing_context: Any, example: Any) -> Any:
+def _on_the_stack(typing_context: Any, example: Any) -> Any:
     """Room for a number like `example` at each depth, which costs nothing and is shared with no other thread.
 
     It lasts until the function that asks for it returns, even if that one is inlined.
@@ -112,6 +111,9 @@ def on_the_stack(typing_context: Any, example: Any) -> Any:
 
     kind = types.unliteral(example)
     return types.CPointer(kind)(example), generate
+
+
+on_the_stack: Any = intrinsic(_on_the_stack)
 
 
 class Reach(NamedTuple):

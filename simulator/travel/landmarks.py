@@ -1,8 +1,8 @@
 """A quick lower bound on a drive by road, from its two ends' times to and from a few *landmarks*.
 
 No drive from a to b is shorter than what it gains toward a landmark, or away from one (Goldberg and Harrelson, 2005).
-Unlike a straight line, that knows of rivers and of slow districts. The table has a row for each junction, with its ticks
-to each landmark, and then those from each.
+Unlike a straight line, that knows of rivers and of slow districts. The table has a row for each junction, with its
+ticks to each landmark, and then those from each.
 """
 
 from typing import Any
@@ -44,7 +44,7 @@ def write_marks(ends: np.ndarray, table: np.ndarray, at: float, outward: bool, m
 @leaf
 def least_ticks(own: Any, marks: np.ndarray, row: int) -> float:
     """The bound between a spot with its `own` marks, and any whose marks are at least those in a row."""
-    most = np.int32(0)
+    most: Any = np.int32(0)
     for column in range(MARKS):
         most = max(most, np.int32(marks[row, column] - own[column]))
     return max(most - ROUNDING, 0)

@@ -17,8 +17,8 @@ from ridelab.simulator.travel.labels import END, TICKS_PER_SECOND, quickest, qui
 from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, X, Y, node_of, place_at, same_place
 
 EUCLIDEAN, RECTILINEAR, TABLE, ROADS = range(4)  # the kinds of core time
-# A table's columns of `Metric.nodes` after X and Y: the fewest seconds per straight metre from the node and to it, and a list
-# of all the nodes from west to east.
+# A table's columns of `Metric.nodes` after X and Y: the fewest seconds per straight metre from the node and to it, and
+# a list of all the nodes from west to east.
 LEAST_PACE_FROM, LEAST_PACE_TO, WEST_TO_EAST = 2, 3, 4
 
 

@@ -121,7 +121,7 @@ def _share_of_line(
 
 @leaf
 def _share_of_road(metric: Metric, start: Place, end: Place, from_share: float, point: Place) -> float:
-    """A point could be passed on the way to the road, on the road, or after it. Look where the vehicle is at each time."""
+    """A point may be passed before the road, on it, or after it. Look where the vehicle is at each of those times."""
     total_s = drive_seconds(metric, start, end) / metric.slowness
     if total_s == 0.0:
         return NOT_PASSED

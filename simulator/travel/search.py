@@ -119,7 +119,7 @@ def _by_road(metric: Metric, reach: Reach, marks: Any) -> _ByRoad:
 
 @leaf
 def _drive_by_road(metric: Metric, known: _ByRoad, place: Place, other: Place, least: float, longest_s: float) -> float:
-    """`drive_seconds` between the place and another. It may be infinity if it is over `longest_s`. `least` is in ticks."""
+    """`drive_seconds` between the place and another, or infinity if that is over `longest_s`. `least` is in ticks."""
     if same_place(place, other):
         return 0.0
     start, end = (place, other) if known.reach.outward else (other, place)

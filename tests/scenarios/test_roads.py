@@ -183,7 +183,8 @@ def test_a_folder_of_tables_in_any_form():
         on("net")
     Path("net/nodes.csv").unlink()
     Path("net/edges.csv").unlink()
-    edges = 'u;v;highway;maxspeed;geometry;oneway\na;b;primary;36;;False\na;c;steps;;;False\nc;b;;72;"LINESTRING (1000 1000, 2000 1000, 2000 0, 1000 0)";False'
+    shape = "LINESTRING (1000 1000, 2000 1000, 2000 0, 1000 0)"
+    edges = f"u;v;highway;maxspeed;geometry;oneway\na;b;primary;36;;False\na;c;steps;;;False\nc;b;;72;{shape};False"
     Path("net/edges.csv.gz").write_bytes(gzip.compress(edges.encode()))
     assert on("net").run().requests.direct_s[0] == pytest.approx(100 + 150)
 
@@ -247,7 +248,7 @@ def test_a_graph_keeps_its_shapes_and_loses_its_steps():
 
 
 def slow_in_the_west(count=1500, hours=1):
-    """Trips on a grid whose west is three times as slow as its limits say, and twice as slow again in the first hour."""
+    """Trips on a grid whose west is three times as slow as its limits say. A first hour is twice as slow."""
     nodes, edges, _ = street_grid(side=10)
     true_s = np.where(nodes[edges].mean(axis=1)[:, 0] < 1900, 129.0, 43.0)
     rng = np.random.default_rng(0)

@@ -17,7 +17,7 @@ def town(seed, size=150):
     nodes = rng.uniform(0, 3000, (size, 2)).tolist()
     nearest = np.linalg.norm(np.array(nodes)[:, None] - nodes, axis=2).argsort()[:, 1:4]
     edges, seconds = [], []
-    for a, b in sorted({(min(a, b), max(a, b)) for a in range(size) for b in nearest[a].tolist()}):
+    for a, b in sorted({(min(i, j), max(i, j)) for i in range(size) for j in nearest[i].tolist()}):
         bends = [np.add(nodes[a], nodes[b]) / 2 + rng.normal(0, 30, 2) for _ in range(rng.integers(3))]
         chain = [a, *range(len(nodes), len(nodes) + len(bends)), b][:: rng.choice([1, -1])]
         nodes += [bend.tolist() for bend in bends]

@@ -47,8 +47,8 @@ def network_files(folder: Path) -> list[Path]:
         folder = folder / "base"
     files = []
     for what, stems in _STEMS.items():
-        names = [(path, *path.name.lower().split(".")) for path in sorted(folder.iterdir())]
-        found = [path for path, stem, *suffixes in names if stem in stems and suffixes and set(suffixes) <= _SUFFIXES]
+        names = {path: path.name.lower().split(".") for path in sorted(folder.iterdir())}
+        found = [path for path, (stem, *ends) in names.items() if stem in stems and ends and set(ends) <= _SUFFIXES]
         if len(found) != 1:
             has = f"has {' and '.join(path.name for path in found)}" if found else "has none"
             raise InputError(f"the folder {folder.name} needs one table of {what}, such as {what}.csv, and {has}")

@@ -59,7 +59,8 @@ class Network:
     def add_shapes(self, shapes: dict[int, Floats]) -> None:
         """Replace some edges by a line of edges through these coordinates. A road and its reverse share their nodes."""
         first_node: dict[tuple[int, int, bytes], int] = {}
-        bends, edges, road_of, count = [], [], [], len(self.coordinates)
+        edges: list[tuple[int, int]] = []
+        bends, road_of, count = [], [], len(self.coordinates)
         bent = [edge for edge, shape in shapes.items() if len(shape) > 2]
         for edge in bent:
             (tail, head), shape = self.edges[edge].tolist(), shapes[edge]
@@ -92,13 +93,11 @@ class Network:
         else:
             points = plane.from_xy(self.coordinates)
         if not np.isfinite(points).all():
-            raise InputError(
-                f"{self.name} lies far from the trips, or not in its coordinate system. Is it of that place?"
-            )
+            raise InputError(f"{self.name} lies far from the trips, or not in its own system. Is it of that place?")
         return points
 
     def graph(self, plane: Plane, speed: float | None) -> Graph:
-        """With a `speed`, every road is driven at it. Otherwise a road has its time, its speed, or that of its class."""
+        """With a `speed`, every road is driven at it. Otherwise a road has its time or speed, or its class's."""
         nodes = self.in_plane(plane)
         line_m = np.hypot(*(nodes[self.edges[:, 0]] - nodes[self.edges[:, 1]]).T)
         drawn_m = np.bincount(self.road_of, line_m, len(self.metres))
@@ -120,7 +119,7 @@ class Network:
 
 def cut_to(graph: Graph, box: Box) -> Graph:
     """Only the edges with an end in a box, and their nodes."""
-    is_inside = ((graph.nodes >= box[:2]) & (graph.nodes <= box[2:])).all(axis=1)
+    is_inside = np.asarray(((graph.nodes >= box[:2]) & (graph.nodes <= box[2:])).all(axis=1))
     kept = is_inside[graph.edges].any(axis=1)
     used, edges = np.unique(graph.edges[kept], return_inverse=True)
     return Graph(graph.nodes[used], edges.reshape(-1, 2), graph.seconds[kept], graph.metres[kept], graph.kinds[kept])

@@ -1,11 +1,9 @@
 """Quickest paths on a road network of any city's size.
 
 `links.py` merges the nodes that only shape a road. `dissection.py` and `hierarchy.py` then work out labels, from which
-`../labels.py` reads a drive's time and `../walking.py` its streets. `grid.py` finds the road that is nearest to a point.
+`../labels.py` reads a drive's time and `../walking.py` its streets. `grid.py` finds the road nearest to a point.
+`calibration.py` fits the speeds to real trips.
 """
-
-import copy
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -155,8 +153,8 @@ class Roads(Travel):
             ends: Where each ends.
 
         Returns:
-            For each point on the way, drive after drive: the drive's row; and the point's x and y, with the share of the
-                drive's time after which it is passed.
+            For each point on the way, drive after drive: the drive's row; and the point's x and y, with the share of
+                the drive's time after which it is passed.
         """
         a, b = self._rows(starts), self._rows(ends)
         drive, toward, begin, stop = self._pieces(a, b)
@@ -220,7 +218,7 @@ def _rings(junction: Ints) -> Ints:
 
 
 def _top_speeds(links: Links, link_of: Ints, ticks: Floats) -> Floats:
-    """For each point, the speed on the stretch that starts there, in its quicker direction. 0 for a link's last point."""
+    """For each point, the speed on the stretch that starts there, in its quicker direction. 0 for a link's last."""
     steps = np.diff(links.points, axis=0, append=0)
     seconds = steps[:, SHARE] * ticks.min(axis=1)[link_of] / TICKS_PER_SECOND
     speeds = np.hypot(*steps[:, XY].T) / np.maximum(seconds, 1e-12)

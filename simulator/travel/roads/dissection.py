@@ -1,7 +1,7 @@
 """Which junctions matter most for routing? Those that cut the network in two, then those that cut each half, and so on.
 
-This is nested dissection, with the cuts of Inertial Flow (Schild and Sommer, 2015): a least cut between the first and the
-last quarter of the junctions, along one of a few compass directions. The order changes the size of the labels, and
+This is nested dissection, with the cuts of Inertial Flow (Schild and Sommer, 2015): a least cut between the first and
+the last quarter of the junctions, along one of a few compass directions. The order changes the size of the labels, and
 never the times that they give.
 """
 
@@ -38,7 +38,7 @@ class _Search(NamedTuple):
     seen: Ints  # the number of that search
     queue: Ints
     flow: np.ndarray  # by arc: -1, 0 or 1
-    count: Ints  # of the searches so far, as an array so that it can change
+    searches: Ints  # how many so far, as an array so that it can change
 
 
 def dissection_order(graph: Graph, places: Floats) -> Ints:
@@ -124,7 +124,7 @@ def _label_sides(graph: Graph, rows: Ints, begin: int, end: int, search: _Search
         if cut < least:
             least, near_side = cut, reached
             for junction in members:
-                group[junction] = search.seen[junction] != search.count[0]
+                group[junction] = search.seen[junction] != search.searches[0]
     larger_side = int(2 * near_side < end - begin)
     for junction in members:
         if group[junction] == larger_side:
@@ -137,7 +137,7 @@ def _label_sides(graph: Graph, rows: Ints, begin: int, end: int, search: _Search
 
 @kernel
 def _least_cut(graph: Graph, members: Ints, search: _Search, enough: int) -> tuple[int, int]:
-    """The greatest flow from the first quarter to the last, or `enough`; and how many junctions it then leaves in reach."""
+    """The greatest flow from the first quarter to the last, or `enough`; and how many junctions stay in reach."""
     role, via, seen, queue, flow, count = search
     quarter = max(len(members) // 4, 1)
     for position, junction in enumerate(members):

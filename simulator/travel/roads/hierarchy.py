@@ -1,10 +1,11 @@
 """Hub labels for a road network, by way of a customisable contraction hierarchy (Dibbelt, Strasser and Wagner, 2016).
 
 Junctions are ranked by `dissection.py`, and taken out from the lowest up. The neighbours of each are joined by
-*shortcuts*, so that it is not missed. A junction's *parent* is its lowest neighbour then, and all its others are above it
-in that tree. Its hubs are those ancestors that it reaches quickest without passing a higher junction.
+*shortcuts*, so that it is not missed. A junction's *parent* is its lowest neighbour then, and all its others are above
+it in that tree. Its hubs are those ancestors that it reaches quickest without passing a higher junction.
 
-Only the last steps look at times, so new speeds are cheap. A *cost* has ticks in its high bits and a length in its low ones.
+Only the last steps look at times, so new speeds are cheap. A *cost* has ticks in its high bits and a length in its
+low ones.
 """
 
 from typing import NamedTuple
