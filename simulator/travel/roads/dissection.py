@@ -44,8 +44,9 @@ class _Search(NamedTuple):
 def dissection_order(graph: Graph, places: Floats) -> Ints:
     """The junctions, from the least important to the most."""
     size = len(places)
-    numbers = [np.zeros(size, np.int64) for _ in range(3)]
-    search = _Search(np.zeros(size, np.int8), *numbers, np.zeros(len(graph.head), np.int8), np.zeros(1, np.int64))
+    via, seen, queue = np.zeros((3, size), np.int64)
+    flow = np.zeros(len(graph.head), np.int8)
+    search = _Search(np.zeros(size, np.int8), via, seen, queue, flow, np.zeros(1, np.int64))
     order = np.arange(size)
     along = np.ascontiguousarray((places @ DIRECTIONS.T).T)
     # A part is the same stretch of each row, which is sorted along one direction.
@@ -138,7 +139,7 @@ def _label_sides(graph: Graph, rows: Ints, begin: int, end: int, search: _Search
 @kernel
 def _least_cut(graph: Graph, members: Ints, search: _Search, enough: int) -> tuple[int, int]:
     """The greatest flow from the first quarter to the last, or `enough`; and how many junctions stay in reach."""
-    role, via, seen, queue, flow, count = search
+    role, via, seen, queue, flow, searches = search
     quarter = max(len(members) // 4, 1)
     for position, junction in enumerate(members):
         role[junction] = SOURCE if position < quarter else SINK if position >= len(members) - quarter else MIDDLE
@@ -146,22 +147,22 @@ def _least_cut(graph: Graph, members: Ints, search: _Search, enough: int) -> tup
             flow[arc] = 0
     total = 0
     while True:
-        count[0] += 1
+        searches[0] += 1
         before, read, reached = total, 0, quarter
         for position in range(quarter):
-            queue[position], seen[members[position]] = members[position], count[0]
+            queue[position], seen[members[position]] = members[position], searches[0]
         while read < reached:
             junction = queue[read]
             read += 1
             for arc in range(graph.first[junction], graph.first[junction + 1]):
                 other = graph.head[arc]
-                if role[other] == OUTSIDE or flow[arc] == 1 or seen[other] == count[0]:
+                if role[other] == OUTSIDE or flow[arc] == 1 or seen[other] == searches[0]:
                     continue
                 via[other] = arc
                 if role[other] == SINK:
                     total += _push(graph, search, other)
                 else:
-                    seen[other], queue[reached] = count[0], other
+                    seen[other], queue[reached] = searches[0], other
                     reached += 1
         if total == before or total >= enough:
             return total, reached
