@@ -37,11 +37,11 @@ def cost_in_cpu() -> Rows:
         "`kmlp_fast`": lambda: Periodic(KmlpFast()),
         "`matching`, rebalanced": lambda: Rebalance(Matching()),
     }
-    hour, day = nyc("nyc_hour", 6000), nyc("nyc_hour", 9000, hours=24)
+    hour, day = nyc("nyc_hour", 6000), nyc("nyc_hour", 12_000, hours=24)
     in_turns = [{name: simulate(hour, make()).cpu_s for name, make in policies.items()} for _ in range(3)]
     cpu_s = pd.DataFrame(in_turns).median()
     for name, make in policies.items():
-        one_of_the_day = simulate(nyc("nyc_hour", 9000), make())
+        one_of_the_day = simulate(nyc("nyc_hour", 12_000), make())
         yield {
             "Policy": name,
             "Mean wait (s)": f"{metrics(simulate(hour, make()))['mean_wait_s']:.0f}",
