@@ -86,8 +86,7 @@ def _against_dijkstra(name: str, crs: str, copies: int) -> dict[str, str]:
     quickest = pd.Series(graph.seconds).groupby(list(graph.edges.T.astype(np.int32))).min()
     ends = tuple(quickest.index.get_level_values(level) for level in range(2))
     matrix = csr_array((quickest.to_numpy(), ends), (len(graph.nodes),) * 2)
-    # Where two nodes are in one place, a point may join either.
-    is_usable = ~pd.DataFrame(graph.nodes).duplicated(keep=False) & ~np.isin(graph.nodes[:, 0], roads.cut_off[:, 0])
+    is_usable = ~np.isin(graph.nodes[:, 0], roads.cut_off[:, 0])
     starts, finishes = np.random.default_rng(0).choice(np.flatnonzero(is_usable), (2, 100))
     plain = np.array([dijkstra(matrix, indices=start)[finishes] for start in starts]).ravel()
     a, b = roads.place(graph.nodes[starts]).repeat(100, axis=0), np.tile(roads.place(graph.nodes[finishes]), (100, 1))
@@ -122,25 +121,13 @@ def osmnx() -> Rows:
     path = data("roads/monaco.osm.gz")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "monaco.osm").write_bytes(gzip.decompress(path.read_bytes()))
-        osmnx.settings.useful_tags_way += ["motor_vehicle", "motorcar"]
         whole = osmnx.graph_from_xml(os.fspath(Path(folder, "monaco.osm")), simplify=False, retain_all=True)
     graph = read_roads(path, Plane(MONACO, None), None)
     roads = Roads(*graph[:4], kinds=graph.kinds)
 
-    def is_for_cars(edge: dict[str, Any]) -> bool:
-        return edge.get("highway") in tags.CLASS_KMH
-
-    def is_open(edge: dict[str, Any]) -> bool:
-        is_closed = {edge.get(key) for key in ("access", "motor_vehicle", "motorcar")} & {"no", "private"}
-        return is_for_cars(edge) and not is_closed and edge.get("service") not in ("parking_aisle", "driveway")
-
-    cases = {
-        "Its own speeds": (is_for_cars, None),
-        "Ridelab's speeds for each class": (is_for_cars, tags.CLASS_KMH),
-        "Those, and no closed roads or driveways": (is_open, tags.CLASS_KMH),
-    }
-    for title, (wanted, speeds) in cases.items():
-        theirs = whole.edge_subgraph([key for key, edge in whole.edges.items() if wanted(edge)]).copy()
+    for_cars = [key for key, edge in whole.edges.items() if edge.get("highway") in tags.CLASS_KMH]
+    for title, speeds in ("Its own speeds", None), ("Ridelab's speeds for each class", tags.CLASS_KMH):
+        theirs = whole.edge_subgraph(for_cars).copy()
         theirs = osmnx.truncate.largest_component(theirs, strongly=True)
         theirs = osmnx.add_edge_travel_times(osmnx.add_edge_speeds(theirs, hwy_speeds=speeds))
         ids = np.array(theirs.nodes)

@@ -21,6 +21,7 @@ from ridelab.scenarios.reading.projection import (
     ground_distance,
     is_swapped,
     local_crs,
+    look_like_degrees,
     off_globe,
     transform,
 )
@@ -109,7 +110,12 @@ class Places:
             self.zone_paths = cached_zones(city.zones)
             self.layers = [read_layer(path) for path in self.zone_paths]
         if STOP in columns.zone_kinds(ENDS[0]) + columns.zone_kinds(ENDS[1]) and STOP not in self.zones:
-            self.zones[STOP] = self._stops(name)
+            stops = self.zones[STOP] = self._stops(name)
+            if not (stops.geographic or self.demand.crs) and look_like_degrees(stops.centres):
+                raise InputError(
+                    f"x and y in {stops.source} look like degrees. If they are, set demand.crs: EPSG:4326, or call the "
+                    "columns lon and lat. If not, set demand.crs: metres"
+                )
         for kind in ZONE_KINDS:
             roles = [role for role in first if role.endswith(f"_{kind}")]
             if roles and kind not in self.zones and self.layers:

@@ -64,6 +64,11 @@ def could_be_degrees(coordinates: Floats) -> bool:
     return bool(np.abs(coordinates).max() <= MAX_LON)
 
 
+def look_like_degrees(points: Floats) -> bool:
+    """Whether some points could be degrees, and as metres would all lie within a house's length of each other."""
+    return could_be_degrees(points) and bool(0 < np.ptp(points, axis=0).max() < 20 and (points % 1).any())
+
+
 def off_globe(points: Floats) -> Flags:
     """Which points cannot be a longitude and a latitude."""
     lon, lat = points.T

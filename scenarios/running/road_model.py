@@ -159,9 +159,7 @@ def _odd_speeds(graph: Graph, name: str) -> list[str]:
     kmh = 3.6 * np.median(graph.metres[moves] / graph.seconds[moves]) if moves.any() else LIKELY_KMH[0]
     if LIKELY_KMH[0] <= kmh <= LIKELY_KMH[1]:
         return []
-    return [
-        f"the median road of {name} is driven at {kmh:,.1f} km/h. Are its times in seconds, and its lengths in metres?"
-    ]
+    return [f"the median road of {name} is driven at {kmh:,.1f} km/h. Times must be in seconds, and lengths in metres"]
 
 
 def _is_to_be_fitted(keys: TravelKeys, facts: dict[str, Any], rides: Rides) -> bool:

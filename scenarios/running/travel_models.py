@@ -22,6 +22,7 @@ from ridelab.simulator import Cells, Fitted, InputError, Manhattan, Matrix, Road
 
 DEFAULT_SPEED_M_S = 5.0
 DEFAULT_CELL_M = 1000.0
+AT_A_NODE_M = 0.001
 
 
 class Built(NamedTuple):
@@ -106,21 +107,33 @@ def _reachable_trips(trips: Trips, network: Matrix | Roads, file_name: str) -> T
     cut_off_nodes = KDTree(network.cut_off)
     windows = []
     reason_by_id: dict[object, str] = {}  # by id, so that a trip in two windows counts once
+    moved: set[object] = set()
     for window in trips.windows:
         ends = window.table[POINTS].to_numpy().reshape(-1, 2)  # each trip's origin, and then its destination
         uncovered = ~network.covers(ends)
         to_cut_off_m, _ = cut_off_nodes.query(ends)
         dropped = _at_either_end(uncovered)
         off_network = _at_either_end(uncovered & (to_cut_off_m > network.snap))
+        if dropped.all() and not off_network.all():
+            raise InputError(
+                f"the trips lie on a part of {file_name} that is cut off from its largest part, and only that is used. "
+                "Join the two, or remove the other"
+            )
         if dropped.all():
             raise InputError(
                 f"no trip has both ends within {network.snap:g} m of {file_name}. "
                 "Is it of the same place? If so, raise travel.snap"
             )
+        moved.update(window.table["id"][_at_either_end(to_cut_off_m < AT_A_NODE_M) & ~dropped])
         reasons = np.where(off_network, "off_network", "unreachable")
         reason_by_id.update(zip(window.table["id"][dropped], reasons[dropped].tolist(), strict=True))
         windows.append(window._replace(table=window.table[~dropped]))
     account = copy.deepcopy(trips.account)
+    if moved and isinstance(network, Roads):
+        account.doubts.append(
+            f"{len(moved):,} of the trips start or end at a node of {file_name} that is cut off from the rest. "
+            "They join the nearest road in a straight line; to drop them, lower travel.snap"
+        )
     if trips.drawn:
         share = len(reason_by_id) / max(len(trips.windows[0].table), 1)
         if share:

@@ -89,6 +89,7 @@ def there_and_back(file):
         ({"access": "no", "psv": "yes"}, [50, 50]),
         ({"access": "yes", "motor_vehicle": "no"}, [300, 300]),
         ({"access": "destination"}, [50, 50]),
+        ({"motor_vehicle:backward": "no"}, [50, 300]),
         ({"maxspeed:backward": "36"}, [50, 100]),
         ({"maxspeed": "signals", "maxspeed:type": "RU:urban"}, [60, 60]),
         ({"maxspeed": "", "highway": "tertiary"}, [90, 90]),
@@ -109,6 +110,8 @@ def test_the_tags_of_a_way(given, expected):
         ("25 mph", 40.2),
         ("['30', '50']", 40),
         ("30;50", 40),
+        ("30,50", 40),
+        ("7,5", 7.5),
         ("DE:zone30", 30),
         ("DE:rural", 100),
         ("GB:zone20", 32.2),
@@ -123,8 +126,8 @@ def test_a_bollard_parts_a_road_and_a_gate_does_not():
         ([2, 3, 4, 1], {"highway": "residential", "maxspeed": "36"}),
         ([1, 5, 2], {"highway": "primary", "maxspeed": "72"}),
     ]
-    for barrier, expected in ("bollard", 300), ("gate", 50):
-        Path("a.osm").write_text(osm(ways, CORNERS | {5: (500, 0)}, {5: {"barrier": barrier}}))
+    for barrier, locked, expected in ("bollard", "no", 300), ("gate", "no", 50), ("gate", "yes", 300):
+        Path("a.osm").write_text(osm(ways, CORNERS | {5: (500, 0)}, {5: {"barrier": barrier, "locked": locked}}))
         assert there_and_back("a.osm") == pytest.approx([expected] * 2, abs=0.1)
 
 
@@ -152,13 +155,14 @@ def test_far_roads_are_cut_away_and_a_wrong_file_is_named():
     Path("a.osm").write_text(osm([([1, 2], street), ([5, 6], street)], CORNERS | far))
     there_and_back("a.osm")
     steps = " ".join(on("a.osm").manifest["travel"]["steps"])
-    assert "kept 1 ways" in steps and "cut the network down" in steps and "2 of the 2 roads" in steps
+    assert "ways kept: 1;" in steps and "cut the network down" in steps and "2 of the 2 roads" in steps
     assert "turn restrictions are not modelled" in steps
     faults = {
         osm([([5, 6], street)], far): "of the same place",
         osm([]): "has no roads",
         osm([([7, 8], street)]): "not their nodes",
         square()[:-40]: "damaged or incomplete",
+        square().replace("</osm>", "<remark> runtime error: Query timed out</remark></osm>"): "is incomplete",
         "": "is empty",
         "<html>Not found</html>": "not a road network",
     }
@@ -197,6 +201,16 @@ def test_a_folder_of_tables_in_any_form():
         ({"edges": "from,to,oneway\na,b,FT"}, "cannot read 'FT'"),
         ({"edges": "from,to,length\n" + "a,b,1\nb,a,1\n" * 10}, "not in metres"),
         ({"nodes": "id,x,y\na,0,0\na,1,1"}, "the id 'a' twice"),
+        ({"nodes": "no,x,y\n1,0,0\n2,1000,0\n3,1000,1000", "edges": "from,to,oneway\n1,2,0"}, "'no' or another"),
+        ({"edges": "from,to,seconds\na,b,5\nb,a,-5"}, "row 2: 'seconds' is below 0"),
+        ({"edges": 'from,to,wkt\nb,c,"LINESTRING (7.1 43.1, 7.2 43.1)"'}, "not in the nodes' coordinates"),
+        (
+            {
+                "nodes": "id,x,y\na,0,0\nb,1000,0\nc,1000,1000\nd,9000,0\ne,9900,0\nf,9900,900\ng,9000,900",
+                "edges": "from,to,oneway\na,b,0\nb,c,0\nd,e,0\ne,f,0\nf,g,0",
+            },
+            "cut off from its largest part",
+        ),
         ({"nodes": "id,name\na,b"}, "x and y, or lon and lat"),
     ],
 )
@@ -219,6 +233,50 @@ def test_trips_name_their_ends_by_node_or_by_stop():
     assert straight.direct_s.tolist() == [np.hypot(500, 1000)]
     with pytest.raises(InputError, match=r"demand\.stops"):
         run("ids.csv", **ONE)
+
+
+def between(pairs, file="net", **keys):
+    pd.DataFrame(pairs, columns=["start", "end"]).assign(rq_time=0).to_csv("ids.csv", index=False)
+    return on(file, "ids.csv", **keys)
+
+
+@pytest.mark.parametrize("in_degrees", [False, True])
+def test_an_id_leads_to_its_own_node_wherever_the_others_lie(in_degrees):
+    """On a small lattice, many nodes share a place or lie on another's road."""
+    rng, size = np.random.default_rng(3), 30
+    points = 400.0 * rng.integers(0, 3, (size, 2))
+    pairs = np.unique(np.vstack([np.c_[:size, np.roll(range(size), 1)], rng.integers(0, size, (25, 2))]), axis=0)
+    seconds = rng.integers(20, 200, len(pairs))
+    nodes = (
+        pd.DataFrame(degrees(*points), columns=["lon", "lat"]) if in_degrees else pd.DataFrame(points, columns=[*"xy"])
+    )
+    edges = pd.DataFrame(pairs, columns=["from", "to"]).assign(seconds=seconds)
+    save_tables(nodes.to_csv(index_label="id"), edges.to_csv(index=False))
+    trips = [(a, b) for a, b in rng.integers(0, size, (100, 2)) if a != b]
+    plain = dijkstra(csr_array((seconds, tuple(pairs.T.astype(np.int32)))))
+    assert between(trips).run().requests.direct_s.tolist() == pytest.approx([plain[trip] for trip in trips], abs=0.01)
+
+
+def test_nodes_in_degrees_are_not_taken_for_metres():
+    ends = degrees((0, 0), (1000, 0))
+    save_tables(pd.DataFrame(ends, [*"ab"], [*"xy"]).to_csv(index_label="id"), "from,to,speed_kph,oneway\na,b,36,0")
+    with pytest.raises(InputError, match="look like degrees"):
+        between([("a", "b")])
+    assert between([("a", "b")], demand={"crs": "EPSG:4326"}).run().requests.direct_s[0] == pytest.approx(100, abs=0.1)
+
+
+def test_what_is_odd_in_a_small_network_gets_a_warning():
+    save_tables("id,x,y\na,0,0\nb,1000,0\nisle,1000,300", "from,to,length,speed_kph,oneway\na,b,1,0,0")
+    manifest = between([("a", "b"), ("a", "isle")]).manifest
+    warnings = " ".join(manifest["travel"]["warnings"] + manifest["cleaning"]["warnings"])
+    assert "0.001 times the straight line" in warnings and "a speed of 0 in 1 of" in warnings
+    assert "1 of the trips start or end at a node of net that is cut off" in warnings
+
+
+@pytest.mark.parametrize("mark", ["action='delete'", 'visible="false"'])
+def test_a_deleted_way_is_not_driven(mark):
+    Path("a.osm").write_text(square().replace('<way id="2"', f'<way id="2" {mark}'))
+    assert there_and_back("a.osm") == pytest.approx([300, 300], abs=0.1)
 
 
 def test_a_matsim_network_has_only_its_links_for_cars():

@@ -9,7 +9,7 @@ from ridelab.scenarios.reading.networks import tags
 from ridelab.scenarios.reading.networks.graphs import shape_of
 from ridelab.scenarios.reading.networks.network import Network
 from ridelab.scenarios.reading.numbers import as_keys
-from ridelab.scenarios.reading.projection import DEGREES, could_be_degrees, ground_distance
+from ridelab.scenarios.reading.projection import DEGREES, ground_distance, look_like_degrees
 from ridelab.scenarios.reading.tables import SmallTable
 from ridelab.scenarios.reading.text import decode
 from ridelab.simulator import InputError, limits
@@ -37,7 +37,7 @@ _EDGE_NAMES = {
     **{role: role for role in _TAG_ROLES},
 }
 _ONE_WAY_WORDS = {"", "0", "0.0", "no", "false", "1", "1.0", "yes", "true", "-1"}
-FEW_ROADS = 20  # too few to judge a unit by
+FEW_ROADS = 20  # too few to be sure of a unit
 LIKELY_DETOUR = (0.7, 2.5)  # the median road's length over its straight line
 
 
@@ -68,7 +68,8 @@ def unique_ids(table: SmallTable) -> pd.Index:
     """Without a column of ids, the rows count from 0."""
     ids = pd.Index(as_keys(table.columns["id"]) if table.has("id") else np.arange(table.rows).astype(str), object)
     if ids.has_duplicates:
-        raise InputError(f"{table.name} has the id '{ids[ids.duplicated()][0]}' twice")
+        twice = ids[ids.duplicated()][0]
+        raise InputError(f"{table.name} has the id '{twice}' twice. Capitals and leading zeros make no difference")
     return ids
 
 
@@ -83,14 +84,24 @@ def read_folder(folder: Path) -> Network:
     table.require("from", "to")
     ends = np.column_stack([_rows_of(table, role, ids, nodes.name) for role in ("from", "to")])
 
+    if not nodes.has("id") and nodes.unused and ends.min() > 0:
+        raise InputError(
+            f"{nodes.name} has no column 'id', and no edge names its first row as 0. "
+            f"If '{nodes.unused[0]}' or another column holds the ids, call it id"
+        )
+
     is_open, forward, backward, kinds, speeds = _by_tags(table)
     if table.has("km/h"):
-        speeds = np.fmax(table.numbers("km/h", np.nan), 0) / tags.KMH_PER_M_S
+        speeds = table.numbers("km/h", np.nan) / tags.KMH_PER_M_S
     metres, seconds = (
         table.numbers(role, np.nan) if table.has(role) else np.full(table.rows, np.nan)
         for role in ("metres", "seconds")
     )
-    _check_lengths(table, metres, coordinates[ends], crs == DEGREES or (not crs and could_be_degrees(coordinates)))
+    for role, values in ("metres", metres), ("seconds", seconds):
+        if (values < 0).any():
+            raise InputError(f"{table.name}, row {(values < 0).argmax() + 1}: '{table.titles[role]}' is below 0")
+    in_degrees = crs == DEGREES or (not crs and look_like_degrees(coordinates))
+    warnings = _odd_lengths(table, metres, coordinates[ends], in_degrees)
     rows = np.concatenate([np.flatnonzero(is_open & forward), np.flatnonzero(is_open & backward)])
     if not len(rows):
         raise InputError(f"{table.name} has no road that a taxi may drive")
@@ -108,7 +119,15 @@ def read_folder(folder: Path) -> Network:
         kinds[rows],
     )
     if table.has("geometry"):
-        network.add_shapes(_shapes(table, rows))
+        network.add_shapes(_shapes(table, rows, coordinates[ends]))
+    if stopped := ((speeds <= 0) & np.isnan(seconds)).sum():
+        warnings.append(
+            f"{table.name} has a speed of 0 in {stopped:,} of its rows, which is taken as unknown. "
+            "To close a road, remove its row"
+        )
+    network.facts["warnings"] += warnings
+    if not nodes.has("id"):
+        network.facts["steps"].append(f"the rows of {nodes.name} count from 0, since it has no column 'id'")
     network.facts |= {"format": "tables", "columns": table.titles, "unused_columns": nodes.unused + table.unused}
     if not is_open.all():
         network.facts["steps"].append(f"left out {(~is_open).sum():,} of the edges, which a taxi may not drive")
@@ -145,23 +164,30 @@ def _by_tags(table: SmallTable) -> tuple[Flags, Flags, Flags, Ints, Floats]:
     return meanings[:, 0] > 0, meanings[:, 1] > 0, meanings[:, 2] > 0, meanings[:, 3].astype(np.int64), meanings[:, 4]
 
 
-def _check_lengths(table: SmallTable, metres: Floats, ends: Floats, in_degrees: bool) -> None:
+def _odd_lengths(table: SmallTable, metres: Floats, ends: Floats, in_degrees: bool) -> list[str]:
+    """A warning if the lengths are not in metres; or an error, if there are enough roads to be sure."""
     line_m = ground_distance(ends[:, 0], ends[:, 1]) if in_degrees else np.hypot(*(ends[:, 0] - ends[:, 1]).T)
     known = (line_m > 0) & (metres > 0)
-    detour = np.median(metres[known] / line_m[known]) if known.sum() >= FEW_ROADS else 1.0
-    if not LIKELY_DETOUR[0] < detour < LIKELY_DETOUR[1]:
-        raise InputError(
-            f"{table.name}: the column '{table.titles['metres']}' is {detour:.2g} times the straight line between the "
-            "nodes, so it or the coordinates are not in metres. Convert them, or remove the column"
-        )
+    detour = np.median(metres[known] / line_m[known]) if known.any() else 1.0
+    if LIKELY_DETOUR[0] < detour < LIKELY_DETOUR[1]:
+        return []
+    fault = f"{table.name}: '{table.titles['metres']}' is {detour:.2g} times the straight line between the nodes"
+    if known.sum() < FEW_ROADS:
+        return [f"{fault}. It and the coordinates are taken to be in metres"]
+    raise InputError(f"{fault}, so it or the coordinates are not in metres. Convert them, or remove the column")
 
 
-def _shapes(table: SmallTable, rows: Ints) -> dict[int, Floats]:
+def _shapes(table: SmallTable, rows: Ints, ends: Floats) -> dict[int, Floats]:
+    """`ends` has the coordinates of the two nodes of each of the table's rows."""
     import shapely
 
     written = table.columns["geometry"].to_pylist()
     try:
         texts = [shapely.from_wkb(each).wkt if isinstance(each, bytes) else each for each in written]
-        return {road: shape_of(texts[row]) for road, row in enumerate(rows.tolist()) if texts[row]}
+        shapes = {road: shape_of(texts[row]) for road, row in enumerate(rows.tolist()) if texts[row]}
     except (ValueError, TypeError, IndexError, shapely.errors.ShapelyError):
         raise InputError(f"{table.name}: the column '{table.titles['geometry']}' does not hold lines") from None
+    gaps = [np.abs(ends[rows[road]] - shape[0]).max(axis=1).min() for road, shape in shapes.items() if len(shape)]
+    if gaps and np.median(gaps) > np.ptp(ends, (0, 1)).max() / 4:
+        raise InputError(f"{table.name}: the lines in '{table.titles['geometry']}' are not in the nodes' coordinates")
+    return shapes

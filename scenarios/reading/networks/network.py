@@ -4,14 +4,16 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ridelab.scenarios.reading.networks.tags import CLASS_KMH, KMH_PER_M_S
 from ridelab.scenarios.reading.plane import Plane
-from ridelab.scenarios.reading.projection import DEGREES, could_be_degrees, transform
+from ridelab.scenarios.reading.projection import DEGREES, could_be_degrees, look_like_degrees, transform
 from ridelab.simulator import InputError
 from ridelab.simulator.jit import Floats, Ints
 
 Box = tuple[float, float, float, float]  # left, bottom, right, top
+APART_M, APART_DEGREES = 0.01, 1e-7
 
 
 class Graph(NamedTuple):
@@ -79,6 +81,18 @@ class Network:
             self.coordinates = np.vstack([self.coordinates, *bends])
             self.edges = np.vstack([np.delete(self.edges, bent, axis=0), edges])
             self.road_of = np.append(np.delete(self.road_of, bent), road_of)
+
+    def part_nodes(self) -> None:
+        """Set nodes that share a place a centimetre apart, since a trip that names one is known only by its point."""
+        places = pd.Series(self.coordinates @ (1, 1j))
+        repeats = places[places.duplicated()]
+        nth = pd.Series(pd.factorize(repeats)[0]).to_frame("place").groupby("place").cumcount().to_numpy() + 1
+        side = int(np.sqrt(nth.max(initial=0))) + 1
+        step = APART_DEGREES if self.crs == DEGREES or look_like_degrees(self.coordinates) else APART_M
+        self.coordinates = self.coordinates.astype(float)
+        self.coordinates[repeats.index] += step * np.column_stack(np.divmod(nth, side))
+        if own := (repeats.index < len(self.ids)).sum():
+            self.facts["steps"].append(f"nodes in the same place as another, which only an id tells apart: {own:,}")
 
     def in_plane(self, plane: Plane) -> Floats:
         """The nodes' points."""

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import mmap
 import re
 import tempfile
 import zlib
@@ -47,10 +48,15 @@ def osm_format(path: Path) -> str | None:
 def read_osm(path: Path, box: Box | None) -> Network:
     """The roads that a taxi may drive. With a `box` of degrees, only those that reach into it."""
     limits.check(path.stat().st_size, LARGEST_BYTES, f"bytes in {path.name}", "Download a smaller region.")
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _HEAD_BYTES, 0))
+        if re.search(rb"<remark>\s*runtime error", file.read()):
+            raise InputError(f"{path.name} is incomplete: the server ended it with an error. Download it again")
     with _Extract(path).opened() as extract:
-        ways = _Ways()
+        ways, deleted = _Ways(), extract.deleted_ways()
         for way in extract.ways():
-            ways.add(way, box)
+            if way.visible and way.id not in deleted:
+                ways.add(way, box)
         if not ways.listed:
             raise InputError(f"{path.name} has no roads. Is it a whole extract, with its ways?")
         return ways.network(path.name, extract)
@@ -92,6 +98,13 @@ class _Extract:
 
         classes = [("highway", name) for name in (*tags.CLASS_KMH, *tags.OPEN_IF_SIGNED) if name]
         return self._pass(osmium.osm.WAY, osmium.filter.TagFilter(*classes), self._locations)
+
+    def deleted_ways(self) -> set[int]:
+        """The ids of those that an editor has marked as deleted, which osmium does not show."""
+        if osm_format(self._path) != "osm":
+            return set()
+        with self._path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
+            return set(map(int, re.findall(rb"""<way(?=[^>]*action=["']delete)[^>]*\sid=["'](-?\d+)""", text)))
 
     def drafted_nodes(self) -> dict[int, tuple[int, int]]:
         """The nodes with negative ids, as an editor gives to new ones. osmium's index does not hold those."""
@@ -167,9 +180,9 @@ class _Ways:
         )
         network.facts["format"] = "OpenStreetMap"
         steps = network.facts["steps"]
-        steps.append(f"kept {len(ways):,} ways; {self.closed:,} more are closed to taxis, and paths are not counted")
+        steps.append(f"ways kept: {len(ways):,}; closed to taxis, apart from footpaths: {self.closed:,}")
         if is_missing.any():
-            steps.append(f"{len(np.unique(way_of[is_missing])):,} ways run off the edge of the extract, and end there")
+            steps.append(f"ways that end at the edge of the extract: {len(np.unique(way_of[is_missing])):,}")
         return network
 
 

@@ -13,6 +13,12 @@ from ridelab.simulator import InputError
 
 def read_network(path: Path, degrees: Box | None = None) -> Network:
     """Of an OpenStreetMap extract, only the roads that reach into a box of `degrees` are read, if one is given."""
+    network = _as_written(path, degrees)
+    network.part_nodes()
+    return network
+
+
+def _as_written(path: Path, degrees: Box | None) -> Network:
     if path.is_dir():
         return read_folder(path)
     require_file(path)

@@ -37,6 +37,7 @@ _NEVER = {
 }
 
 _WHO = ("taxi", "psv", "motorcar", "motor_vehicle", "vehicle", "access")  # the first that a road has decides
+_WHO_FORWARD, _WHO_BACKWARD = (tuple(f"{who}:{way}" for who in _WHO) for way in ("forward", "backward"))
 _CLOSED = {"no", "private", "agricultural", "forestry", "delivery", "emergency", "military", "permit", "bus"}
 _NO_THROUGH_WAY = {"parking_aisle", "driveway", "drive-through", "emergency_access"}  # kinds of service road
 _BLOCKS = {"bollard", "block", "jersey_barrier", "cycle_barrier", "stile", "turnstile", "wall", "fence", "bus_trap"}
@@ -89,11 +90,17 @@ def may_drive(tags: Tags) -> bool:
 def blocks(tags: Tags) -> bool:
     """Whether a node is a barrier that a taxi cannot pass."""
     allowed = _access(tags, _WHO)
-    return allowed is False or (allowed is None and bool(_BLOCKS.intersection(values(tags, "barrier"))))
+    is_shut = _BLOCKS.intersection(values(tags, "barrier")) or _YES.intersection(values(tags, "locked"))
+    return allowed is False or (allowed is None and bool(is_shut))
 
 
 def directions(tags: Tags) -> tuple[bool, bool]:
     """Whether a taxi may drive a way in the order of its nodes, and against it."""
+    forward, backward = _by_oneway(tags)
+    return forward and _access(tags, _WHO_FORWARD) is not False, backward and _access(tags, _WHO_BACKWARD) is not False
+
+
+def _by_oneway(tags: Tags) -> tuple[bool, bool]:
     keys = (*(f"oneway:{who}" for who in _WHO[:4]), "oneway")
     oneway = next((found[0] for key in keys if (found := values(tags, key))), "")
     if not oneway:
@@ -121,7 +128,8 @@ def limit(tags: Tags, direction: str = "") -> float:
 @lru_cache(10_000)
 def speed_of(text: str) -> float:
     """In m/s, or NaN: from "30", "25 mph", "DE:zone30", "RU:urban", or a list of such, whose mean is taken."""
-    speeds_kmh = [kmh for word in _words(text) if (kmh := _kmh(word)) > 0]
+    with_points = re.sub(r"(?<=\d),(?=\d\b)", ".", text)  # as in "7,5"
+    speeds_kmh = [kmh for word in _words(with_points) if (kmh := _kmh(word)) > 0]
     return sum(speeds_kmh) / len(speeds_kmh) / KMH_PER_M_S if speeds_kmh else np.nan
 
 

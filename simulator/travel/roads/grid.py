@@ -17,6 +17,7 @@ CELL_M = 150.0
 MOST_CELLS = 2000  # on a side
 CELLS_PER_STRETCH = 16  # at most, so that a small network has a small grid
 AT_A_POINT_M = 0.25  # a spot this near to one of a link's points is that point, so that rounding passes no junction
+NODE_LEAD_M = 0.001  # a point that is a node joins that node, and not a road that passes over it
 
 
 class Grid(NamedTuple):
@@ -69,7 +70,7 @@ def nearest_spots(grid: Grid, points: Floats, link_of: Ints, wanted: Floats, fur
         x, y = wanted[row, X], wanted[row, Y]
         home_column = int(min(max((x - left) / cell_m, 0.0), columns - 1.0))
         home_row = int(min(max((y - bottom) / cell_m, 0.0), rows - 1.0))
-        least_m, best, best_along = np.inf, 0, 0.0
+        least_m, to_beat_m, best, best_along = np.inf, np.inf, 0, 0.0
         for ring in range(max(columns, rows)):
             if (ring - 1.25) * cell_m > min(least_m, furthest_m):
                 break
@@ -81,8 +82,9 @@ def nearest_spots(grid: Grid, points: Floats, link_of: Ints, wanted: Floats, fur
                     for listed in range(grid.firsts[column, cell_row], grid.firsts[column, cell_row + 1]):
                         stretch = grid.stretches[listed]
                         metres, along = _to_stretch(points, stretch, x, y)
-                        if metres < least_m:
-                            least_m, best, best_along = metres, stretch, along
+                        score_m = metres if 0.0 < along < 1.0 else metres - NODE_LEAD_M
+                        if score_m < to_beat_m:
+                            least_m, to_beat_m, best, best_along = metres, score_m, stretch, along
         for column in X, Y, SHARE:
             found[row, column] = points[best, column] * (1 - best_along) + points[best + 1, column] * best_along
         found[row, 2], found[row, 3] = spot(link_of[best], found[row, SHARE]), least_m
