@@ -5,7 +5,7 @@ from ridelab.policies.exact import Exact
 from ridelab.policies.kmlp import KmlpFast
 from ridelab.policies.matching import Matching
 from ridelab.policies.periodic import Periodic
-from ridelab.policies.pooling import Insertion
+from ridelab.policies.pooling import Bundling, Insertion, Pooling
 from ridelab.policies.problem import Plan, Planner, Problem
 from ridelab.policies.provable.arborescence import Arborescence
 from ridelab.policies.provable.rounding import LpRounding
@@ -15,6 +15,7 @@ from ridelab.policies.search import LocalSearch
 
 __all__ = [
     "Arborescence",
+    "Bundling",
     "Earliest",
     "Exact",
     "Greedy",
@@ -27,6 +28,7 @@ __all__ = [
     "Periodic",
     "Plan",
     "Planner",
+    "Pooling",
     "Problem",
     "Rebalance",
 ]

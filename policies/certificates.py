@@ -18,7 +18,7 @@ ROUNDING = 1e-12  # a bound is lowered by this share, since the same times summe
 TOLERANCE = 1e-4  # bounds are lowered a little against rounding, so a ratio may pass its guarantee by this share
 NEGLIGIBLE_S = 1e-6  # a total this small is what rounding leaves of 0
 PLANNED_IN_BATCHES = "it planned in batches, and one holds only for a single plan of everything"
-IGNORES_TERMS = "it plans without parties, needs, deadlines, breaks and returns"
+IGNORES_TERMS = "it plans without parties, needs, deadlines, breaks, returns and time before a pickup"
 
 
 def within_terms(problem: Problem, plan_freely: Callable[[Problem], Plan]) -> Plan:
@@ -98,7 +98,8 @@ def without_shortcuts(problem: Problem) -> Problem:
     Raises:
         InputError: With the reason, if the closure cannot be had.
     """
-    travel, places = problem.travel.closure(np.vstack([problem.start, problem.origin, problem.destination]))
+    exact = problem.travel.rounded_up(0)  # a vehicle that is diverted can dodge some of the rounding
+    travel, places = exact.closure(np.vstack([problem.start, problem.origin, problem.destination]))
     if travel is problem.travel:
         return problem
     start, origin, destination = np.split(places, [problem.vehicles, problem.vehicles + problem.requests])

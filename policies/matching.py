@@ -125,7 +125,7 @@ class Matching(Policy):
         # An order that can wait for the next period does, since a better one may turn up.
         drive_s = view.travel.time(batch.place[v], batch.origin[r])
         ready_s = batch.release_s[r] if batch.terms is None else batch.terms.pickup_s(v, r, batch.free_s[v], drive_s)
-        leave_s = np.maximum(batch.free_s[v], ready_s - drive_s - self.period)
+        leave_s = np.maximum(batch.free_s[v], ready_s - view.before_pickup_s - drive_s - self.period)
         due = leave_s < view.now + self.period
         for vehicle, request in zip(batch.vehicles[v[due]].tolist(), batch.requests[r[due]].tolist(), strict=True):
             view.assign(vehicle, request)

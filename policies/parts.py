@@ -51,5 +51,5 @@ def _parts(problem: Problem, dealt: Routes, limit: int) -> Iterator[tuple[Ints, 
 def _can_wait(part: Problem) -> bool:
     """Whether no vehicle need set off for its own request before the next batch, which will plan it again."""
     drive_s = part.travel.time(part.start, part.origin)
-    set_off_s = np.maximum(part.ready_s, part.release_s - drive_s)
+    set_off_s = np.maximum(part.ready_s, part.release_s - drive_s - (part.terms.before_pickup_s if part.terms else 0))
     return bool(set_off_s.min() >= part.horizon_s)

@@ -104,7 +104,7 @@ class Periodic(Policy):
             origin=view.requests.origin[requests],
             destination=view.requests.destination[requests],
             release_s=view.requests.release_s[requests],
-            ride_s=view.requests.ride_s[requests] * view.slowness + boarding_s + alighting_s,
+            ride_s=view.requests.ride_s[requests] * view.slowness + boarding_s + alighting_s + view.before_dropoff_s,
             rng=view.rng,
             horizon_s=horizon_s,
             previous=self._rest_of_last_plan(vehicles, requests) if horizon_s < math.inf else None,
@@ -136,7 +136,7 @@ class Periodic(Policy):
         lengths, in_order = as_arrays(routes)
         used = np.flatnonzero(lengths)
         pickup_s = problem.completion_s(routes)[in_order] - problem.ride_s[in_order]
-        can_wait = pickup_s - _drives_to_pickups(problem, lengths, in_order) >= problem.horizon_s
+        can_wait = pickup_s - view.before_pickup_s - _drives_to_pickups(problem, lengths, in_order) >= problem.horizon_s
         is_after_shift = pickup_s > np.repeat(view.vehicles.shift_end_s[vehicles], lengths)
         stops = list(zip(requests[in_order].tolist(), can_wait.tolist(), is_after_shift.tolist(), strict=True))
         overrunning = []

@@ -67,6 +67,7 @@ class Problem:
     def of(cls, world: World) -> Self:
         """The whole of a world as one problem, with every request known and every vehicle at its start."""
         terms = terms_of(world)
+        riders = terms.requests
         return cls(
             world.travel,
             start=world.travel.place(world.fleet.start),
@@ -74,7 +75,7 @@ class Problem:
             origin=world.travel.place(world.requests.origin),
             destination=terms.destination.copy(),
             release_s=world.requests.release_s,
-            ride_s=terms.requests["ride_s"] + terms.requests["boarding_s"] + terms.requests["alighting_s"],
+            ride_s=riders["ride_s"] + riders["boarding_s"] + riders["alighting_s"] + world.before_dropoff_s,
             rng=stream(world.seed, world.replication, "policy"),
             terms=terms if has_terms(world) else None,
         )

@@ -13,7 +13,7 @@ def postpone_if_early(view: View, request: int) -> bool:
 
     Otherwise it would hold a vehicle until its release. With `foresight: all`, the paper's setting, nothing is.
     """
-    spare_s = view.requests.release_s.item(request) - view.now
+    spare_s = view.requests.release_s.item(request) - view.before_pickup_s - view.now
     if spare_s <= NEARLY_DUE_S or view.foresight == math.inf:
         return False
     vehicle = view.nearest_idle(request)

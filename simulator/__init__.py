@@ -2,7 +2,7 @@
 
 from ridelab import old_names
 from ridelab.simulator.checks import audit
-from ridelab.simulator.engine import simulate
+from ridelab.simulator.engine import Simulation, simulate
 from ridelab.simulator.errors import InputError, PolicyError
 from ridelab.simulator.policy import Policy, Seconds
 from ridelab.simulator.stops import Stop
@@ -36,6 +36,7 @@ __all__ = [
     "Roads",
     "Run",
     "Seconds",
+    "Simulation",
     "Stop",
     "Straight",
     "Terms",

@@ -1,5 +1,6 @@
 """Checking the columns that `Requests` and `Fleet` are given."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -54,3 +55,14 @@ def texts(name: str, values: Any, count: int) -> np.ndarray:
     if not hasattr(values, "__len__") or len(values) != count:
         raise InputError(f"{name} must be one text, or a list with an entry for each of the {count} rows")
     return np.fromiter(values, object, count)
+
+
+def extra_columns(columns: Mapping[str, Any] | None, count: int) -> dict[str, np.ndarray]:
+    """Columns of the user's own, by name. Numbers and flags stay as they are, and all else becomes text."""
+    checked = {}
+    for name, values in dict({} if columns is None else columns).items():
+        column = np.array(values)
+        if not isinstance(name, str) or column.shape not in ((), (count,)):
+            raise InputError(f"extra must map each name to one value or to {count} of them, and {name!r} does not")
+        checked[name] = np.full(count, column if column.dtype.kind in "biuf" else column.astype(str).astype(object))
+    return checked

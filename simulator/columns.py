@@ -1,11 +1,13 @@
 """The read-only columns that a policy sees: `view.requests` and `view.vehicles`."""
 
 import operator
+from collections.abc import Iterator, Mapping, Sized
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ridelab.simulator.errors import PolicyError
+from ridelab.simulator.errors import PolicyError, suggest
 from ridelab.simulator.fleet import Fleet
 from ridelab.simulator.jit import Floats, Ints, read_only
 from ridelab.simulator.state import StateArrays
@@ -22,6 +24,33 @@ def _checked_number(kind: str, value: Any, count: int, otherwise: str) -> int:
     return number
 
 
+class MissingColumn(PolicyError, KeyError):
+    """It is a `KeyError` too, so that `in` and `get` work."""
+
+    __str__ = PolicyError.__str__
+
+
+class Extra(Mapping[str, np.ndarray]):
+    """The user's own columns by name, with as many rows as their owner has now."""
+
+    def __init__(self, columns: dict[str, np.ndarray], owner: Sized, key: str) -> None:
+        self._columns = {name: read_only(column) for name, column in columns.items()}
+        self._owner = owner
+        self._key = key
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._columns:
+            choices = f" {suggest(name, self._columns)}" if self._columns else ""
+            raise MissingColumn(f"there is no extra column {name!r}; list it under {self._key}.{choices}")
+        return self._columns[name][: len(self._owner)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
 class KnownRequests:
     """The requests that are known now, as read-only NumPy arrays with a row for each. `len` gives their number.
 
@@ -32,13 +61,14 @@ class KnownRequests:
         self._count = 0  # the engine raises it
         self._columns = {
             name: read_only(state.requests[name])
-            for name in ("release_s", "ride_s", "vehicle", "pickup_s", "dropoff_s")
+            for name in ("release_s", "ride_s", "vehicle", "pickup_s", "dropoff_s", "left_s")
         }
         for name in "party", "boarding_s", "alighting_s", "latest_pickup_s", "arrive_by_s":
             self._columns[name] = state.terms.requests[name]
         self._columns["needs"] = read_only(state.needs)
         self._origin = read_only(state.stop_places[pickup_of(0) : state.first_move : 2])
         self._destination = state.terms.destination
+        self._extra = state.extra
 
     def __len__(self) -> int:
         return self._count
@@ -82,6 +112,21 @@ class KnownRequests:
         return self._columns["dropoff_s"][: self._count]
 
     @property
+    def left_s(self) -> Floats:
+        """When each rider gave up or was turned away, in seconds. NaN for all others."""
+        return self._columns["left_s"][: self._count]
+
+    @property
+    def id(self) -> np.ndarray:
+        """Each request's id in the trips file and in the results. Orders go by its number, which is its row here."""
+        return self.extra["id"]
+
+    @cached_property
+    def extra(self) -> Mapping[str, np.ndarray]:
+        """The columns of `demand.keep`, and `id`, by name: as in `view.requests.extra["fare"][request]`."""
+        return Extra(self._extra, self, "demand.keep")
+
+    @property
     def party(self) -> Ints:
         """How many seats each request takes."""
         return self._columns["party"][: self._count]
@@ -120,6 +165,7 @@ class Vehicles:
         self._columns = {name: read_only(state.vehicles[name]) for name in ("onboard", "shift_start_s", "shift_end_s")}
         for name in "seats", "type", "offers", "break_start_s", "break_end_s":
             self._columns[name] = read_only(getattr(fleet, name).copy())
+        self._extra = {name: column.copy() for name, column in fleet.extra.items()}
 
     def __len__(self) -> int:
         return self._count
@@ -166,3 +212,8 @@ class Vehicles:
     def break_end_s(self) -> Floats:
         """When each break ends, in seconds. NaN if there is none."""
         return self._columns["break_end_s"]
+
+    @cached_property
+    def extra(self) -> Mapping[str, np.ndarray]:
+        """The columns of `fleet.keep`, by name."""
+        return Extra(self._extra, self, "fleet.keep")

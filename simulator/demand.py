@@ -1,5 +1,6 @@
 """The requests of a simulation."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ class Requests:
         arrive_by_s: When its drop-off is due, as for an appointment.
         boarding_s: How long its vehicle stands after the pickup. NaN keeps the world's.
         alighting_s: The same after the drop-off.
+        extra: Further columns by name, such as a fare. The policy sees them, and the results keep them.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class Requests:
         arrive_by_s: ArrayLike = np.inf,
         boarding_s: ArrayLike = np.nan,
         alighting_s: ArrayLike = np.nan,
+        extra: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.origin = arguments.points("origin", origin)
         self.destination = self.origin if destination is None else arguments.points("destination", destination)
@@ -68,6 +71,12 @@ class Requests:
         self.arrive_by_s = arguments.deadlines("arrive_by_s", arrive_by_s, count)
         self.boarding_s = arguments.optional_numbers("boarding_s", boarding_s, count)
         self.alighting_s = arguments.optional_numbers("alighting_s", alighting_s, count)
+        self.extra = arguments.extra_columns(extra, count)
 
     def __len__(self) -> int:
         return len(self.origin)
+
+
+def own_columns(requests: Requests) -> dict[str, np.ndarray]:
+    """What a policy finds in `view.requests.extra`."""
+    return requests.extra | {"id": requests.ids}

@@ -1,5 +1,6 @@
 """The vehicles of a simulation."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class Fleet:
         return_to_start: Whether it must be back at its start by the end of its shift.
         cost_per_hour: What an hour on duty costs, in any currency. NaN if that is not known.
         cost_per_km: What a kilometre costs.
+        extra: Further columns by name, such as a driver's rating. The policy sees them, and the results keep them.
     """
 
     def __init__(
@@ -43,6 +45,7 @@ class Fleet:
         return_to_start: ArrayLike = False,
         cost_per_hour: ArrayLike = np.nan,
         cost_per_km: ArrayLike = np.nan,
+        extra: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.start = arguments.points("start", start)
         count = len(self.start)
@@ -58,6 +61,7 @@ class Fleet:
         self.return_to_start = arguments.numbers("return_to_start", return_to_start, count) > 0
         self.cost_per_hour = arguments.optional_numbers("cost_per_hour", cost_per_hour, count)
         self.cost_per_km = arguments.optional_numbers("cost_per_km", cost_per_km, count)
+        self.extra = arguments.extra_columns(extra, count)
 
         limits.check(len(needs.all_names(self.offers)), limits.OFFERS, "different offers", "Use fewer.")
         is_off_duty = (self.shift_start_s == 0) & (self.shift_end_s == 0)

@@ -7,6 +7,8 @@ for every start and stop, and a matrix knows no places between its locations. So
 1. A vehicle remembers the drive that it last broke off. It goes on with that drive if that is the quickest way to its
    next stop, as it always is when that is where the drive was going.
 2. A move to a point that lies on the way to a later stop is only passed. It is a part of the drive to that stop.
+
+In a world without diversion there is just one rule: every drive is finished.
 """
 
 from typing import NamedTuple
@@ -77,7 +79,7 @@ def _leg_toward(metric: Metric, here: Place, unfinished: Drive, target: Place) -
         going_on_s = rest_s + drive_seconds(metric, unfinished.end, target)
         same_target = same_place(unfinished.end, target)
         # A table or a network may know other ways that are just as quick. The vehicle keeps to its own.
-        keeps_to_it = same_target and not is_planar(metric)
+        keeps_to_it = same_target and (metric.round_s > 0.0 or not is_planar(metric))
         if keeps_to_it or going_on_s < drive_seconds(metric, here, target) * (1 - ROUNDING):
             return Leg(unfinished, 1.0, True, same_target)
     return Leg(Drive(here, target, 0.0), 1.0, False, True)
@@ -113,8 +115,13 @@ def next_leg(state: State, here: Place, unfinished: Drive, stop: int) -> Leg:
     """The leg with which a vehicle sets off for a stop of its route."""
     metric = state.metric
     point = place_at(state.stop_places, stop)
+    if not state.diversion:
+        if unfinished.share < 1.0:
+            return Leg(unfinished, 1.0, True, same_place(unfinished.end, point))
+        return Leg(Drive(here, point, 0.0), 1.0, False, True)
     # On plain straight lines or a grid the parts of a drive add up by themselves, so rule 2 would change nothing.
-    parts_add_up = is_planar(metric) and metric.power == 1.0 and metric.precision_m < 1.0 and point[ACCESS] == 0.0
+    is_plain = is_planar(metric) and metric.power == 1.0 and metric.precision_m < 1.0 and metric.round_s == 0.0
+    parts_add_up = is_plain and point[ACCESS] == 0.0
     furthest = stop if parts_add_up else _furthest_in_line(state, here, unfinished, stop)
     leg = _leg_toward(metric, here, unfinished, place_at(state.stop_places, furthest))
     if furthest == stop:

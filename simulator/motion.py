@@ -22,7 +22,15 @@ from ridelab.simulator.state import (
     mark_stale,
 )
 from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of
-from ridelab.simulator.timing import expected_end, next_rider_stop, share_driven, work_of
+from ridelab.simulator.timing import (
+    are_pickups_at_one_place,
+    expected_end,
+    next_rider_stop,
+    share_driven,
+    shares_service,
+    time_served,
+    work_of,
+)
 from ridelab.simulator.travel.hours import end_of_drive
 from ridelab.simulator.travel.metric import drive_metres
 from ridelab.simulator.travel.places import Place, X, Y, place_at, put_place, same_place
@@ -142,6 +150,15 @@ def _noise_toward(state: State, vehicle: int) -> float:
     return car.move_noise
 
 
+@inlined
+def _next_event(state: State, vehicle: int) -> float:
+    """When the leg under way ends, or the stop at its end is served."""
+    car = state.vehicles[vehicle]
+    if car.reaches_stop and not is_move(state, car.first_stop):
+        return time_served(state, car.first_stop, car.arrive_s)
+    return car.arrive_s
+
+
 @kernel
 def set_off(state: State, vehicle: int, now: float) -> float:
     """Start the leg to the first stop."""
@@ -165,9 +182,7 @@ def set_off(state: State, vehicle: int, now: float) -> float:
             car.noise = _noise_toward(state, vehicle)
         car.work_s = work_of(state, leg, stop, car.last_served, car.depart_s, car.noise, True)
     car.arrive_s = end_of_drive(state.speeds, state.clock_s, car.depart_s, car.work_s)
-    if leg.reaches_stop and not is_move(state, stop):
-        return max(car.arrive_s, state.requests[request_of(stop)].release_s)
-    return car.arrive_s
+    return _next_event(state, vehicle)
 
 
 @kernel
@@ -202,7 +217,8 @@ def _serve(state: State, vehicle: int, stop: int, now: float) -> None:
         rider.status = ON_BOARD
         rider.pickup_s = now
         car.onboard += terms.party
-        car.ready_s = rider.boarded_s = now + terms.boarding_s
+        rider.boarded_s = now + terms.boarding_s
+        car.ready_s = max(car.ready_s, rider.boarded_s)  # the slowest of those who board together
     car.rider_stops -= 1
     car.last_served = stop
     car.noise_is_fixed = False
@@ -218,6 +234,9 @@ def arrive(state: State, vehicle: int, now: float) -> float:
     if stop != NONE:
         _end_leg(state, vehicle, car.arrive_s, 1.0)
     if stop != NONE and car.reaches_stop:
+        while shares_service(state, stop):
+            _serve(state, vehicle, stop, now)
+            stop = state.next_stop[stop]
         car.first_stop = state.next_stop[stop]
         if is_move(state, stop):
             _recycle_move(state, stop)
@@ -322,7 +341,8 @@ def _keeps_first_stop(state: State, vehicle: int, stops: Ints, moves: Floats) ->
         return False
     if stops[0] == NEW_MOVE:
         return is_move(state, first) and same_place(place_at(moves, 0), place_at(state.stop_places, first))
-    return stops[0] == first
+    # It need not park again to pick up somebody else at the same place.
+    return stops[0] == first or (state.before_pickup_s > 0.0 and are_pickups_at_one_place(state, first, stops[0]))
 
 
 @kernel
@@ -345,7 +365,14 @@ def reroute(state: State, vehicle: int, stops: Ints, moves: Floats, moves_toward
         standing = car.first_stop == NONE and not drives_on
         if not (standing and same_place(place, place_at(state.vehicle_places, vehicle))):
             _append_move(state, vehicle, place)
-    due_s = UNCHANGED if drives_on else set_off(state, vehicle, now)
+    if not state.diversion and car.first_stop == NONE and car.unfinished_share < 1.0:
+        _append_move(state, vehicle, place_at(state.unfinished_ends, vehicle))
+    if not drives_on:
+        due_s = set_off(state, vehicle, now)
+    elif state.shared_pickup or state.before_pickup_s > 0.0:  # it may now have other releases to wait for
+        due_s = max(now, _next_event(state, vehicle))
+    else:
+        due_s = UNCHANGED
     _note_change(state, vehicle)
     _update_free_time(state, vehicle)
     return due_s

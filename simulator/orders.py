@@ -41,6 +41,9 @@ class Orders:
         self.timers: list[tuple[int, int, float]] = []  # likewise: what for, for which request or vehicle, and when
         self.wanted_s: dict[tuple[int, int], float] = {}  # the time of each vehicle's timer that still stands
         self.reasons: dict[int, str] = {}  # why each request was turned down
+        # When each request was given to a vehicle, or taken off it: three numbers at a time, as in `Run.assignments`.
+        self.log: list[float] = []
+        self._one_origin = world.one_origin
         self._has_duties = has_duties(world.fleet)
         self._has_misfits = has_misfits(world)
         self._returns = world.fleet.return_to_start
@@ -87,6 +90,7 @@ class Orders:
         if due_s == REFUSED:
             self._check_pickup(self.vehicles._checked(vehicle), self.requests._checked(request), now)
             raise PolicyError(f"request {request} is already on the route of vehicle {vehicle}")
+        self.log += (now, request, vehicle)
         if self._has_duties:
             due_s = self.keep_duties(vehicle, due_s, now, by_order=True)
         if due_s != UNCHANGED:
@@ -196,6 +200,7 @@ class Orders:
         self._replace_route(vehicle, [NEW_MOVE if self._is_move(stop) else stop for stop in stops], moves, now)
 
     def _replace_route(self, vehicle: int, stops: list[int], moves: Floats, now: float) -> None:
+        self._log_changes(vehicle, stops, now)
         moves_toward = self._request_at(moves[-1]) if self._noisy and len(moves) else NONE
         if self._has_duties and self._returns[vehicle] and now >= self.vehicles.shift_end_s.item(vehicle):
             stops, moves = [*stops, NEW_MOVE], self._state.terms.home[[vehicle]]  # it has no other moves by now
@@ -204,6 +209,12 @@ class Orders:
             due_s = self.keep_duties(vehicle, due_s, now, by_order=True)
         if due_s != UNCHANGED:
             self.changed.append((vehicle, due_s))
+
+    def _log_changes(self, vehicle: int, stops: list[int], now: float) -> None:
+        old, new = set(self._rider_stops(vehicle)), set(stops) - {NEW_MOVE}
+        for stop in sorted(old ^ new):
+            if is_pickup(stop):
+                self.log += (now, request_of(stop), vehicle if stop in new else NONE)
 
     def _request_at(self, place: Floats) -> int:
         """The first pending request with this origin, or NONE. A move to it meets the same noise as its pickup."""
@@ -237,6 +248,16 @@ class Orders:
 
     def _is_break_time(self, vehicle: int, now: float) -> bool:
         return bool(self.vehicles.break_start_s[vehicle] <= now < self.vehicles.break_end_s[vehicle])
+
+    def _follows_pickup_at_its_origin(self, vehicle: int, request: int, stops_before: list[int]) -> bool:
+        if stops_before:
+            before = stops_before[-1]
+        elif self._state.terms.shared_pickup:  # that service is over
+            return False
+        else:
+            before = self._state.vehicles["last_served"].item(vehicle)
+        places = self._state.stop_places
+        return before >= 0 and is_pickup(before) and bool((places[before] == places[pickup_of(request)]).all())
 
     def _checked_places(self, vehicles: list[int], points: Any) -> Floats:
         """A row for each of the vehicles."""
@@ -272,6 +293,11 @@ class Orders:
                     raise PolicyError(f"vehicle {vehicle} has no seat left for request {request}")
                 if is_late_for_break and self._holder.item(request) != vehicle:
                     raise PolicyError(f"vehicle {vehicle} must drop its riders off and take its break before a pickup")
+                if self._one_origin and on_board and not self._follows_pickup_at_its_origin(vehicle, request, numbers):
+                    raise PolicyError(
+                        f"vehicle {vehicle} must deliver what it has loaded before it picks up request {request}, "
+                        "since the service has one_origin"
+                    )
                 picked_up.add(request)
                 on_board.add(request)
                 numbers.append(pickup_of(request))

@@ -21,7 +21,8 @@ def _update_request_index(state: State) -> None:
         state.is_stale[WAITING_REQUESTS, request] = False
         rider = state.requests[request]
         if rider.status == OPEN and rider.vehicle == NONE and rider.postponed_s == 0.0:
-            add(index, request, place_at(state.stop_places, pickup_of(request)), rider.release_s, rider.ride_s)
+            wanted_s = rider.release_s - state.before_pickup_s
+            add(index, request, place_at(state.stop_places, pickup_of(request)), wanted_s, rider.ride_s)
             if metric.kind == ROADS:
                 mark(index, metric, request, True)
         else:
@@ -59,24 +60,39 @@ def _update_vehicle_index(state: State, which: int, now: float) -> None:
     state.stale_count[which] = 0
 
 
-@kernel
-def _best(state: State, terms: Terms | None, which: int, place: Place, query: Query, slowness: float) -> int:
-    metric = state.metric if slowness == 1.0 else slowed_metric(state.metric, slowness)
-    if search(state.indexes[which], metric, place, query, state.found, state.found_score, terms):
-        return state.found[0]
-    return NONE
-
-
-@kernel
-def best_vehicle(
-    state: State, terms: Terms | None, which: int, request: int, by_pickup: bool, now: float, slowness: float
+@inlined
+def _search(
+    state: State,
+    terms: Terms | None,
+    which: int,
+    place: Place,
+    query: Query,
+    slowness: float,
+    items: Ints,
+    scores: Floats,
 ) -> int:
-    """The vehicle of an index that reaches a request first, or with `by_pickup`, picks it up first. Or NONE."""
+    metric = state.metric if slowness == 1.0 else slowed_metric(state.metric, slowness)
+    return search(state.indexes[which], metric, place, query, items, scores, terms)
+
+
+@kernel
+def best_vehicles(
+    state: State,
+    terms: Terms | None,
+    which: int,
+    request: int,
+    by_pickup: bool,
+    now: float,
+    slowness: float,
+    vehicles: Ints,
+    times: Floats,
+) -> int:
+    """Fill in the vehicles of an index that reach a request first, or pick it up first. Returns how many there are."""
     _update_vehicle_index(state, which, now)
     query = Query(
         for_vehicles=True,
         leave_s=now,
-        release_s=state.requests[request].release_s,
+        release_s=state.requests[request].release_s - state.before_pickup_s,
         latest_s=np.inf,
         by_pickup=by_pickup,
         ride_weight=0.0,
@@ -84,7 +100,18 @@ def best_vehicle(
         at_once=which == IDLE_VEHICLES,
         late_cost_s=0.0,
     )
-    return _best(state, terms, which, place_at(state.stop_places, pickup_of(request)), query, slowness)
+    origin = place_at(state.stop_places, pickup_of(request))
+    return _search(state, terms, which, origin, query, slowness, vehicles, times)
+
+
+@kernel
+def best_vehicle(
+    state: State, terms: Terms | None, which: int, request: int, by_pickup: bool, now: float, slowness: float
+) -> int:
+    """The first of `best_vehicles`, or NONE."""
+    if best_vehicles(state, terms, which, request, by_pickup, now, slowness, state.found, state.found_score):
+        return state.found[0]
+    return NONE
 
 
 @kernel
@@ -105,15 +132,17 @@ def best_request(
         at_once=True,  # it is offered to the policy again after its break
         late_cost_s=0.0,
     )
-    return _best(state, terms, WAITING_REQUESTS, place, query, slowness)
+    if _search(state, terms, WAITING_REQUESTS, place, query, slowness, state.found, state.found_score):
+        return state.found[0]
+    return NONE
 
 
 @kernel
 def positions(state: State, vehicles: Ints, now: float, places: Floats, times: Floats) -> None:
     """Where vehicles are, and when they can next turn."""
     for row, vehicle in enumerate(vehicles):
-        put_place(places, row, position(state, vehicle, now))
-        times[row] = max(now, state.vehicles[vehicle].ready_s)
+        place, times[row] = position(state, vehicle, now)
+        put_place(places, row, place)
 
 
 @kernel

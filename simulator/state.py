@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numba.experimental import structref
 
+from ridelab.simulator.demand import own_columns
 from ridelab.simulator.jit import Flags, Floats, Ints, StructType, inlined, kernel, read_only
 from ridelab.simulator.stops import dropoff_of
 from ridelab.simulator.travel.index import Index, new_index
@@ -101,6 +102,10 @@ class State(structref.StructRefProxy):
     clock_s: float
     noisy: bool
     any_recorded: bool  # whether some ride has a recorded time
+    before_pickup_s: float
+    before_dropoff_s: float
+    shared_pickup: bool
+    diversion: bool
     # Requests, vehicles and routes
     requests: Any  # REQUEST records
     vehicles: Any  # VEHICLE records
@@ -156,6 +161,7 @@ class StateArrays:
         self.next_stop[-1] = NONE
 
         self.needs = np.full(requests, "", object)
+        self.extra = {name: _blank_like(column) for name, column in own_columns(world.requests).items()}
         self.request_terms = np.zeros(requests, REQUEST_TERMS)
         self.vehicle_terms = terms.vehicles.copy()
         self.terms = terms._replace(
@@ -178,6 +184,10 @@ class StateArrays:
             "clock_s": float(world.clock_s),
             "noisy": bool(world.noise),
             "any_recorded": not np.isnan(world.requests.ride_s).all(),
+            "before_pickup_s": terms.before_pickup_s,
+            "before_dropoff_s": terms.before_dropoff_s,
+            "shared_pickup": terms.shared_pickup,
+            "diversion": bool(world.diversion),
             "requests": self.requests,
             "vehicles": self.vehicles,
             "request_terms": self.request_terms,
@@ -205,6 +215,10 @@ class StateArrays:
             "found_score": np.zeros(1),
         }
         self.compiled = _assemble(*(fields[name] for name in State.__annotations__))
+
+
+def _blank_like(column: np.ndarray) -> np.ndarray:
+    return np.zeros(len(column), column.dtype)
 
 
 def _vehicles_at_start(world: World) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The record of a run: three tables, from which every figure is derived."""
+"""The record of a run: a few tables, from which every figure is derived."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.simulator.state import CANCELLED, NONE, ON_BOARD, REJECTED, SERVED, UNSERVABLE
+from ridelab.simulator.travel.metric import paired_metres
 from ridelab.simulator.travel.places import X, Y
 from ridelab.simulator.travel.terms import Terms
 from ridelab.simulator.world import World
@@ -20,6 +21,8 @@ LATER_REQUEST_COLUMNS = {
     "arrive_by_s": np.nan,
     "wait_target_s": np.nan,
     "reason": "",
+    "direct_m": np.nan,
+    "delivery_target_s": np.nan,
 }
 LATER_VEHICLE_COLUMNS = {
     "type": "",
@@ -31,7 +34,11 @@ LATER_VEHICLE_COLUMNS = {
     "cost_per_km": np.nan,
     "service_end_s": np.nan,
     "clock_s": 0.0,
+    "pay_per_order": np.nan,
+    "guaranteed_pay_per_hour": np.nan,
 }
+ASSIGNMENTS = "assignments"  # a fourth table, which release 1.0 did not store
+_DERIVED_COLUMNS = ("wait_s", "latency_s", "geometry")  # which the analysis adds to the requests
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +52,9 @@ class Run:
         cpu_s: The CPU seconds that the simulation and its policy took, without compiling.
         facts: What the policy's own `facts` method returned.
         crs: The coordinate system of its plane, such as "EPSG:32618", if it is a stored run of trips on the globe.
+        assignments: A row for each time that a request was given to a vehicle or taken off one, in order: the
+            `time_s`, the request's `id`, and the `vehicle`, which is missing where it was taken off. None for a run
+            that release 1.0 stored.
     """
 
     requests: pd.DataFrame
@@ -53,6 +63,7 @@ class Run:
     cpu_s: float = np.nan
     facts: dict[str, float | str] = field(default_factory=dict)
     crs: str | None = None
+    assignments: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         served = (self.requests.status == "served").sum()
@@ -79,13 +90,30 @@ def tabulate(
     records: np.ndarray,
     reasons: dict[int, str],
     legs: np.ndarray,
+    log: np.ndarray,
     cpu_s: float,
     facts: dict[str, float | str],
 ) -> Run:
-    """The tables, from the engine's records. `terms`, `records` and `reasons` have the world's rows."""
+    """The tables, from the engine's records. `terms`, `records`, `reasons` and `log` go by the world's rows."""
     legs_by_vehicle = pd.DataFrame(legs.take(np.argsort(legs["vehicle"], kind="stable")))
-    requests = _requests_table(world, terms, records, reasons)
-    return Run(requests, legs_by_vehicle, _vehicles_table(world, terms), cpu_s, dict(facts))
+    requests = _with_extra(_requests_table(world, terms, records, reasons), world.requests.extra)
+    vehicles = _with_extra(_vehicles_table(world, terms), world.fleet.extra)
+    return Run(requests, legs_by_vehicle, vehicles, cpu_s, dict(facts), assignments=_assignments_table(world, log))
+
+
+def _with_extra(table: pd.DataFrame, extra: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The user's own columns come last. One whose name is taken gets `extra_` before it."""
+    for name, column in extra.items():
+        while name in table or name in _DERIVED_COLUMNS:
+            name = f"extra_{name}"
+        table[name] = column
+    return table
+
+
+def _assignments_table(world: World, log: np.ndarray) -> pd.DataFrame:
+    time_s, row, vehicle = log.T
+    vehicles = pd.arrays.IntegerArray(vehicle.astype(np.int64), mask=vehicle == NONE)
+    return pd.DataFrame({"time_s": time_s, "id": world.requests.ids[row.astype(np.int64)], "vehicle": vehicles})
 
 
 def _status_names(records: np.ndarray, terms: Terms) -> np.ndarray:
@@ -108,6 +136,8 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
     reason = np.full(len(records), "", object)
     reason[list(reasons)] = list(reasons.values())
     never_picked_up = np.isnan(records["pickup_s"])
+    direct_m = np.empty(len(records))
+    paired_metres(world.travel.metric, origin, destination, direct_m)
     return pd.DataFrame(
         {
             "id": given.ids,
@@ -122,7 +152,7 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
             "dropoff_s": records["dropoff_s"],
             "left_s": records["left_s"],
             "booked_s": given.booked_s,
-            "direct_s": records["ride_s"] + terms.requests["boarding_s"],
+            "direct_s": records["ride_s"] + terms.requests["boarding_s"] + terms.before_dropoff_s,
             "warmup": given.release_s < world.warmup_s,
             "party": given.party,
             "needs": given.needs,
@@ -130,6 +160,8 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
             "arrive_by_s": np.where(given.arrive_by_s == np.inf, np.nan, given.arrive_by_s),
             "wait_target_s": _or_nan(world.wait_target_s),
             "reason": reason,
+            "direct_m": direct_m,
+            "delivery_target_s": _or_nan(world.delivery_target_s),
         }
     )
 
@@ -155,6 +187,8 @@ def _vehicles_table(world: World, terms: Terms) -> pd.DataFrame:
             "cost_per_km": fleet.cost_per_km,
             "service_end_s": _or_nan(world.service_end_s),
             "clock_s": float(world.clock_s),
+            "pay_per_order": _or_nan(world.pay_per_order),
+            "guaranteed_pay_per_hour": _or_nan(world.guaranteed_pay_per_hour),
         }
     )
 

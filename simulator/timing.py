@@ -3,7 +3,7 @@
 from ridelab.simulator.jit import inlined, kernel
 from ridelab.simulator.legs import Leg, drive_after, leg_under_way, next_leg, place_on
 from ridelab.simulator.state import NONE, State, is_move
-from ridelab.simulator.stops import dropoff_of, is_dropoff, pickup_of, request_of
+from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of
 from ridelab.simulator.travel.hours import end_of_drive, work_between
 from ridelab.simulator.travel.metric import drive_seconds
 from ridelab.simulator.travel.places import Place, place_at, same_place
@@ -17,6 +17,31 @@ def next_rider_stop(state: State, stop: int) -> int:
     while stop != NONE and is_move(state, stop):
         stop = state.next_stop[stop]
     return stop
+
+
+@inlined
+def are_pickups_at_one_place(state: State, stop: int, other: int) -> bool:
+    if other == NONE or is_move(state, stop) or is_move(state, other) or not (is_pickup(stop) and is_pickup(other)):
+        return False
+    return same_place(place_at(state.stop_places, stop), place_at(state.stop_places, other))
+
+
+@inlined
+def shares_service(state: State, stop: int) -> bool:
+    """Whether the stop after this one is served together with it."""
+    return state.shared_pickup and are_pickups_at_one_place(state, stop, state.next_stop[stop])
+
+
+@kernel
+def time_served(state: State, stop: int, arrival_s: float) -> float:
+    """When a vehicle that arrives at a pickup or a drop-off serves it."""
+    if is_dropoff(stop):
+        return arrival_s + state.before_dropoff_s
+    pickup_s = max(arrival_s + state.before_pickup_s, state.requests[request_of(stop)].release_s)
+    while shares_service(state, stop):
+        stop = state.next_stop[stop]
+        pickup_s = max(pickup_s, state.requests[request_of(stop)].release_s)
+    return pickup_s
 
 
 @kernel
@@ -74,6 +99,21 @@ def work_of(
     return least_s if least_s > work_s + ROUNDING_S else work_s
 
 
+@inlined
+def _expected_service(state: State, stop: int, served_s: float) -> tuple[int, float]:
+    """The last of the stops that are served together with one, and when the vehicle can leave them."""
+    if is_dropoff(stop):
+        return stop, served_s + state.request_terms[request_of(stop)].alighting_s
+    leave_s = served_s
+    while True:
+        rider = state.requests[request_of(stop)]
+        rider.boarded_s = served_s + state.request_terms[request_of(stop)].boarding_s
+        leave_s = max(leave_s, rider.boarded_s)
+        if not shares_service(state, stop):
+            return stop, leave_s
+        stop = state.next_stop[stop]
+
+
 @kernel
 def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int, depart_s: float) -> float:
     """When a vehicle is expected to be done with the stop `last`, if it departs on this leg toward `stop`.
@@ -86,13 +126,8 @@ def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int,
         time_s = end_of_drive(state.speeds, state.clock_s, time_s, work_s)
         if leg.reaches_stop:
             if not is_move(state, stop):
+                stop, time_s = _expected_service(state, stop, time_served(state, stop, time_s))
                 last_served = stop
-                rider = state.requests[request_of(stop)]
-                terms = state.request_terms[request_of(stop)]
-                if is_dropoff(stop):
-                    time_s += terms.alighting_s
-                else:
-                    time_s = rider.boarded_s = max(time_s, rider.release_s) + terms.boarding_s
             if stop == last:
                 return time_s
             stop = state.next_stop[stop]
@@ -112,19 +147,30 @@ def share_driven(state: State, vehicle: int, now: float) -> float:
 
 
 @kernel
-def position(state: State, vehicle: int, now: float) -> Place:
+def position(state: State, vehicle: int, now: float) -> tuple[Place, float]:
+    """Where and when a vehicle can next turn. Without diversion, that is at the end of the drive that it is on."""
+    car = state.vehicles[vehicle]
     share = share_driven(state, vehicle, now)
+    if not state.diversion and car.first_stop != NONE and (share > 0.0 or car.resumes):
+        left_s = (1 - share) * car.expected_work_s
+        end_s = end_of_drive(state.speeds, state.clock_s, max(now, car.depart_s), left_s)
+        return place_at(state.headings, vehicle), end_s
     if share == 0.0:
-        return place_at(state.vehicle_places, vehicle)
-    return place_on(state.metric, drive_after(leg_under_way(state, vehicle), share))
+        return place_at(state.vehicle_places, vehicle), max(now, car.ready_s)
+    return place_on(state.metric, drive_after(leg_under_way(state, vehicle), share)), max(now, car.ready_s)
 
 
 @kernel
 def expected_arrival(state: State, vehicle: int, now: float) -> float:
-    """When a vehicle is expected at its first stop, judged by how far it has come."""
+    """When a vehicle is expected at its first stop, judged by how far it has come.
+
+    If it stands there already, the time may be past: by as much as it has done of the service before that stop.
+    """
     car = state.vehicles[vehicle]
     if car.first_stop == NONE:
         return max(now, car.ready_s)
+    if now > car.arrive_s and car.reaches_stop:
+        return max(car.arrive_s, now - (state.before_pickup_s if is_pickup(car.first_stop) else state.before_dropoff_s))
     left_s = (1 - share_driven(state, vehicle, now)) * car.expected_work_s
     if not car.reaches_stop:
         heading = place_at(state.headings, vehicle)
@@ -138,4 +184,4 @@ def when_free(state: State, vehicle: int, now: float) -> tuple[Place, float]:
     car = state.vehicles[vehicle]
     if car.rider_stops > 0:
         return place_at(state.stop_places, car.last_stop), max(now, car.free_s)
-    return position(state, vehicle, now), max(now, car.ready_s)
+    return position(state, vehicle, now)

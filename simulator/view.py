@@ -37,11 +37,14 @@ class View:
         vehicles: The fleet's columns: see `Vehicles`.
         foresight: How many seconds before its release a request becomes known. Infinity for `foresight: all`.
         has_bookings: Whether any request so far has become known before its release.
-        has_terms: Whether the world has any parties or needs that some vehicle may not fit, deadlines, breaks or
-            returns to the start. If not, any vehicle may serve any request that it reaches within its shift.
+        has_terms: Whether the world has any parties or needs that some vehicle may not fit, deadlines, breaks,
+            returns to the start, or time before a pickup. If not, any vehicle may serve any request that it reaches
+            within its shift.
         has_deadlines: Whether the world has any request with a `latest_pickup_s` or an `arrive_by_s`.
         boarding_s: How long a vehicle usually stands after a pickup. `requests.boarding_s` has each request's own.
         alighting_s: How long it stands after a drop-off.
+        before_pickup_s: How long it stands before a pickup.
+        before_dropoff_s: How long it stands before a drop-off.
         predictable: Whether a plan will be driven as planned and measured whole. That takes a world with no noise,
             no hourly speeds, no riders who give up, and no warm-up.
         rng: The policy's own NumPy generator. It is seeded, so a run that uses it can be repeated.
@@ -57,6 +60,8 @@ class View:
         self.has_deadlines = has_deadlines(world)
         self.boarding_s = world.boarding_s
         self.alighting_s = world.alighting_s
+        self.before_pickup_s = world.before_pickup_s
+        self.before_dropoff_s = world.before_dropoff_s
         everyone_waits = np.isinf(world.requests.patience_s).all()
         self.predictable = bool(everyone_waits and not (world.noise or world.warmup_s or world.speeds_vary))
         self.rng = stream(world.seed, world.replication, "policy")
@@ -72,6 +77,7 @@ class View:
         # Each kernel is compiled or loaded only if the policy asks its question.
         self._best_vehicle: Callable[..., int] | None = None
         self._best_request: Callable[..., int] | None = None
+        self._best_vehicles = Shortcut(queries.best_vehicles)
         self._positions = Shortcut(queries.positions)
         self._route_ends = Shortcut(queries.route_ends)
         self._arrivals = Shortcut(queries.arrivals)
@@ -94,11 +100,10 @@ class View:
     @property
     def terms(self) -> Terms:
         """The terms of all the vehicles and the known requests, at this hour's speed. The indexes take them."""
-        _, _, speeds, clock_s, vehicles, home, requests, destination = self._state.terms
+        _, _, speeds, clock_s, vehicles, home, requests, destination, *at_stops = self._state.terms
         known = self.requests._count
-        return Terms(
-            self.travel.metric, self.slowness, speeds, clock_s, vehicles, home, requests[:known], destination[:known]
-        )
+        by_row = vehicles, home, requests[:known], destination[:known]
+        return Terms._make((self.travel.metric, self.slowness, speeds, clock_s, *by_row, *at_stops))
 
     def pending(self) -> Ints:
         """The numbers of the known requests that are still to be picked up, whether or not they have a vehicle."""
@@ -125,7 +130,8 @@ class View:
             vehicles: One vehicle's number, or an array of them.
 
         Returns:
-            Each one's place, and the earliest time at which it can drive on from there.
+            Each one's place, and the earliest time at which it can drive on from there. In a world without diversion,
+                that is the end of the drive that it is on.
         """
         return self._places_and_times(self._positions, vehicles)
 
@@ -207,6 +213,24 @@ class View:
             The vehicle's number, or None if no idle vehicle may serve the request.
         """
         return self._vehicle_for(request, IDLE_VEHICLES, by_pickup=False)
+
+    def idle_near(self, request: int, count: int) -> tuple[Ints, Floats]:
+        """Like `nearest_idle`, for several vehicles.
+
+        Args:
+            request: The request's number.
+            count: The most vehicles to find.
+
+        Returns:
+            The numbers of the idle vehicles that may serve the request, nearest first, and when each would arrive.
+        """
+        if not (isinstance(count, int | np.integer) and count >= 1):
+            raise PolicyError(f"asked for {count!r} vehicles; the count must be a whole number from 1")
+        room = min(count, self.vehicles._count)
+        vehicles, arrival_s = np.empty(room, np.int64), np.empty(room)
+        question = IDLE_VEHICLES, self.requests._checked(request), False, self.now, self.slowness
+        found = self._best_vehicles(self._compiled, self._terms, *question, vehicles, arrival_s)
+        return vehicles[:found], arrival_s[:found]
 
     def earliest_vehicle(self, request: int, idle: bool = False) -> int | None:
         """The vehicle that could pick a request up first, after the stops that it already has.

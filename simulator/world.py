@@ -26,6 +26,12 @@ class World:
         travel: The travel model.
         boarding_s: How many seconds a vehicle stands after a pickup.
         alighting_s: How many seconds it stands after a drop-off.
+        before_pickup_s: How long it stands before a pickup, as to park. That may overlap with a wait for the release.
+        before_dropoff_s: How long it stands before a drop-off.
+        shared_pickup: Whether pickups that follow each other at one place share one service. They then happen
+            together, once the last is released, and the vehicle stands only once before them and once after.
+        one_origin: Whether a vehicle must deliver all that it has loaded at one place before it picks up again.
+        diversion: Whether a new order turns a vehicle at once. If not, it first finishes the drive that it is on.
         hourly_speed: A factor on all speeds for each of the day's 24 hours. Empty for constant speeds.
         clock_s: The time of day at time 0, in seconds after midnight. It matters only for `hourly_speed`.
         noise: How much a drive's true time varies around the expected one, as its standard deviation over its mean.
@@ -33,6 +39,9 @@ class World:
         service_end_s: When the service closes, if that is known. Vehicles' hours are counted until then, and no further
             unless they are still at work.
         wait_target_s: A rider who is picked up within this many seconds is on time. It changes only the figures.
+        delivery_target_s: The wanted time from placing a request to its drop-off. It too changes only the figures.
+        pay_per_order: What a driver earns for each request served, for the figure `courier_pay`.
+        guaranteed_pay_per_hour: What a driver earns for each hour of the shift, if that comes to more.
         seed: With `replication`, it fixes the noise and the policy's random choices.
         replication: Which of the repeats of an experiment this is, from 0.
     """
@@ -42,19 +51,27 @@ class World:
     travel: Travel
     boarding_s: float = field(default=0.0, kw_only=True)
     alighting_s: float = field(default=0.0, kw_only=True)
+    before_pickup_s: float = field(default=0.0, kw_only=True)
+    before_dropoff_s: float = field(default=0.0, kw_only=True)
+    shared_pickup: bool = field(default=False, kw_only=True)
+    one_origin: bool = field(default=False, kw_only=True)
+    diversion: bool = field(default=True, kw_only=True)
     hourly_speed: tuple[float, ...] = field(default=(), kw_only=True)
     clock_s: float = field(default=0.0, kw_only=True)
     noise: float = field(default=0.0, kw_only=True)
     warmup_s: float = field(default=0.0, kw_only=True)
     service_end_s: float | None = field(default=None, kw_only=True)
     wait_target_s: float | None = field(default=None, kw_only=True)
+    delivery_target_s: float | None = field(default=None, kw_only=True)
+    pay_per_order: float | None = field(default=None, kw_only=True)
+    guaranteed_pay_per_hour: float | None = field(default=None, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     replication: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
-        for name in "boarding_s", "alighting_s", "clock_s", "noise", "warmup_s":
+        for name in "boarding_s", "alighting_s", "before_pickup_s", "before_dropoff_s", "clock_s", "noise", "warmup_s":
             arguments.numbers(name, getattr(self, name), 1)
-        for name in "service_end_s", "wait_target_s":
+        for name in "service_end_s", "wait_target_s", "delivery_target_s", "pay_per_order", "guaranteed_pay_per_hour":
             arguments.numbers(name, getattr(self, name) or 0.0, 1)
         if len(self.hourly_speed):
             arguments.numbers("hourly_speed", self.hourly_speed, 24, least=0.01)
@@ -93,7 +110,7 @@ def has_misfits(world: World) -> bool:
 
 def has_terms(world: World) -> bool:
     """Whether there is more to serving a request than reaching it within a shift."""
-    return has_misfits(world) or has_deadlines(world) or has_duties(world.fleet)
+    return has_misfits(world) or has_deadlines(world) or has_duties(world.fleet) or world.before_pickup_s > 0
 
 
 def terms_of(world: World) -> Terms:
@@ -119,5 +136,17 @@ def terms_of(world: World) -> Terms:
     riders["boarding_s"] = np.where(np.isnan(requests.boarding_s), world.boarding_s, requests.boarding_s)
     riders["alighting_s"] = np.where(np.isnan(requests.alighting_s), world.alighting_s, requests.alighting_s)
 
-    arrays = map(read_only, (cars, world.travel.place(fleet.start), riders, destination))
-    return Terms(world.travel.metric, 1.0, np.array(world.hourly_speed, float), float(world.clock_s), *arrays)
+    return Terms(
+        metric=world.travel.metric,
+        slowness=1.0,
+        speeds=np.array(world.hourly_speed, float),
+        clock_s=float(world.clock_s),
+        vehicles=read_only(cars),
+        home=read_only(world.travel.place(fleet.start)),
+        requests=read_only(riders),
+        destination=read_only(destination),
+        before_pickup_s=float(world.before_pickup_s),
+        before_dropoff_s=float(world.before_dropoff_s),
+        shared_pickup=bool(world.shared_pickup),
+        one_origin=bool(world.one_origin),
+    )

@@ -22,7 +22,7 @@ from ridelab.scenarios.spec.strategies import Strategy, labels
 from ridelab.scenarios.spec.sweeps import Combination, combinations
 from ridelab.scenarios.spec.user_code import UserCode
 from ridelab.simulator import World, limits
-from ridelab.simulator.engine import check_period
+from ridelab.simulator.processes import check_period
 
 _LONGEST_SLUG = 40  # characters of a label in a folder's name
 

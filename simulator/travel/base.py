@@ -170,6 +170,16 @@ class Travel:
         other.metric = self.metric._replace(slowness=self.metric.slowness * float(factor))
         return other
 
+    def rounded_up(self, step_s: float) -> Self:
+        """The same model with every drive rounded up to a multiple of `step_s` seconds. With 0, none is rounded."""
+        if not 0 <= step_s < np.inf:
+            raise InputError(f"drives can be rounded up only to a step of 0 s or more, not {step_s}")
+        if step_s == self.metric.round_s:
+            return self
+        other = copy.copy(self)
+        other.metric = self.metric._replace(round_s=float(step_s))
+        return other
+
     def describe(self) -> dict[str, object]:
         """Facts about the model, as they are stored in the manifest."""
         return {"summary": self.summary, "triangle_inequality": self.triangle}

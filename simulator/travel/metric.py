@@ -3,7 +3,7 @@
     drive_seconds(a, b) = a[ACCESS] + core time from a to b + b[ACCESS]
 
 The core time is a distance between the two places' `U, V` coordinates, an entry in a table, or the quickest way
-by road.
+by road. The sum may be rounded up, and is then multiplied by the slowness.
 """
 
 import math
@@ -20,6 +20,7 @@ EUCLIDEAN, RECTILINEAR, TABLE, ROADS = range(4)  # the kinds of core time
 # A table's columns of `Metric.nodes` after X and Y: the fewest seconds per straight metre from the node and to it, and
 # a list of all the nodes from west to east.
 LEAST_PACE_FROM, LEAST_PACE_TO, WEST_TO_EAST = 2, 3, 4
+NEARLY_WHOLE = 1e-9  # a time that passes a step by this share of one is not rounded up to the next
 
 
 class Metric(NamedTuple):
@@ -36,13 +37,14 @@ class Metric(NamedTuple):
     labels: Ints = np.zeros(0, np.int64)
     lengths: NDArray[np.float32] = np.zeros(0, np.float32)
     precision_m: float = 0.01  # a point this near to a path lies on it
+    round_s: float = 0.0  # every drive is rounded up to a multiple of this, unless it is 0
 
 
 @kernel
 def slowed_metric(metric: Metric, factor: float) -> Metric:
     """`metric._replace(slowness=...)`, which Numba lacks."""
-    kind, pace, power, slowness, times, nodes, ends, labels, lengths, precision_m = metric
-    return Metric(kind, pace, power, slowness * factor, times, nodes, ends, labels, lengths, precision_m)
+    kind, pace, power, slowness, times, nodes, ends, labels, lengths, precision_m, round_s = metric
+    return Metric(kind, pace, power, slowness * factor, times, nodes, ends, labels, lengths, precision_m, round_s)
 
 
 @leaf
@@ -63,14 +65,8 @@ def planar_seconds(metric: Metric, du: float, dv: float) -> float:
 
 
 @leaf
-def drive_seconds(metric: Metric, start: Place, end: Place) -> float:
-    """The seconds that a drive takes: `travel.time` for compiled code.
-
-    Args:
-        metric: The travel model, as `travel.metric`.
-        start: Where the drive starts, from `place_at`.
-        end: Where it ends, from `place_at`.
-    """
+def exact_seconds(metric: Metric, start: Place, end: Place) -> float:
+    """A drive's time before it is rounded or slowed."""
     if same_place(start, end):
         return 0.0
     if metric.kind == TABLE:
@@ -79,7 +75,26 @@ def drive_seconds(metric: Metric, start: Place, end: Place) -> float:
         core = quickest(metric.ends, metric.labels, start[NODE], end[NODE])[0] / TICKS_PER_SECOND
     else:
         core = planar_seconds(metric, start[U] - end[U], start[V] - end[V])
-    return (start[ACCESS] + core + end[ACCESS]) * metric.slowness
+    return start[ACCESS] + core + end[ACCESS]
+
+
+@leaf
+def rounded_and_slowed(metric: Metric, exact_s: float) -> float:
+    if metric.round_s > 0.0:
+        exact_s = math.ceil(exact_s / metric.round_s - NEARLY_WHOLE) * metric.round_s
+    return exact_s * metric.slowness
+
+
+@leaf
+def drive_seconds(metric: Metric, start: Place, end: Place) -> float:
+    """The seconds that a drive takes: `travel.time` for compiled code.
+
+    Args:
+        metric: The travel model, as `travel.metric`.
+        start: Where the drive starts, from `place_at`.
+        end: Where it ends, from `place_at`.
+    """
+    return rounded_and_slowed(metric, exact_seconds(metric, start, end))
 
 
 @leaf
@@ -102,6 +117,12 @@ def paired_seconds(metric: Metric, starts: Floats, ends: Floats, out: Floats) ->
         start = place_at(starts, min(i, len(starts) - 1))
         end = place_at(ends, min(i, len(ends) - 1))
         out[i] = drive_seconds(metric, start, end)
+
+
+@kernel
+def paired_metres(metric: Metric, starts: Floats, ends: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = drive_metres(metric, place_at(starts, i), place_at(ends, i))
 
 
 @kernel

@@ -7,7 +7,7 @@ import math
 
 from ridelab.simulator.jit import kernel, leaf, lean
 from ridelab.simulator.travel.labels import TICKS_PER_SECOND, quickest
-from ridelab.simulator.travel.metric import ROADS, TABLE, WEST_TO_EAST, Metric, drive_seconds, planar_seconds
+from ridelab.simulator.travel.metric import ROADS, TABLE, WEST_TO_EAST, Metric, exact_seconds, planar_seconds
 from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, X, Y, node_of
 from ridelab.simulator.travel.walking import point_of, spot_after
 
@@ -88,7 +88,7 @@ def place_along(metric: Metric, start: Place, end: Place, share: float) -> Place
     """
     if share >= 1.0:
         return end
-    total_s = drive_seconds(metric, start, end) / metric.slowness
+    total_s = exact_seconds(metric, start, end)
     elapsed_s = share * total_s
     if elapsed_s <= 0.0:
         return start
@@ -122,7 +122,7 @@ def _share_of_line(
 @leaf
 def _share_of_road(metric: Metric, start: Place, end: Place, from_share: float, point: Place) -> float:
     """A point may be passed before the road, on it, or after it. Look where the vehicle is at each of those times."""
-    total_s = drive_seconds(metric, start, end) / metric.slowness
+    total_s = exact_seconds(metric, start, end)
     if total_s == 0.0:
         return NOT_PASSED
     joining = _share_of_line(metric, (start[X], start[Y]), (start[U], start[V]), 0.0, point)

@@ -41,6 +41,7 @@ from ridelab.simulator.travel.metric import (
     Metric,
     drive_seconds,
     planar_seconds,
+    rounded_and_slowed,
 )
 from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, node_of, place_at, same_place
 from ridelab.simulator.travel.terms import LATE_COST_S, NEVER, Terms, lateness, set_off_time
@@ -96,7 +97,8 @@ def _item_score(terms: Terms | None, keys: Floats, item: int, drive_s: float, qu
         return _vehicle_score(query, drive_s, ready_s, second_s)
     if terms is not None:
         arrival_s = _set_off_time(terms, query, query.asker, item, query.leave_s, drive_s) + drive_s
-        late_cost_s = query.late_cost_s if lateness(terms, item, max(arrival_s, ready_s)) else 0.0
+        pickup_s = max(arrival_s + terms.before_pickup_s, ready_s)
+        late_cost_s = query.late_cost_s if lateness(terms, item, pickup_s) else 0.0
         return _request_score(query, arrival_s, ready_s, second_s) + late_cost_s
     return _request_score(query, query.leave_s + drive_s, ready_s, second_s)
 
@@ -127,7 +129,9 @@ def _drive_by_road(metric: Metric, known: _ByRoad, place: Place, other: Place, l
     if least >= limit:
         return np.inf
     ticks, _ = ticks_with(metric.ends, metric.labels, known.reach, known.depths, other[NODE], limit)
-    return (start[ACCESS] + ticks / TICKS_PER_SECOND + end[ACCESS]) * metric.slowness if ticks < limit else np.inf
+    if ticks >= limit:
+        return np.inf
+    return rounded_and_slowed(metric, start[ACCESS] + ticks / TICKS_PER_SECOND + end[ACCESS])
 
 
 @leaf

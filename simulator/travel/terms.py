@@ -62,6 +62,11 @@ class Terms(NamedTuple):
     home: Floats  # each vehicle's start
     requests: np.ndarray  # of REQUEST_TERMS
     destination: Floats
+    # What happens at a stop: see `World`
+    before_pickup_s: float = 0.0
+    before_dropoff_s: float = 0.0
+    shared_pickup: bool = False
+    one_origin: bool = False
 
     def part(self, vehicles: ArrayLike | None = None, requests: ArrayLike | None = None) -> "Terms":
         """The terms of only some rows, numbered from 0 in the order given. None keeps all the rows of that side."""
@@ -109,7 +114,7 @@ class Terms(NamedTuple):
     def due_s(self) -> Floats:
         """For each request, the last pickup that meets its deadlines by a direct ride. Infinity if it has none."""
         riders = self.requests
-        on_board_s = riders["boarding_s"] + riders["ride_s"] * self.slowness
+        on_board_s = riders["boarding_s"] + riders["ride_s"] * self.slowness + self.before_dropoff_s
         return np.minimum(riders["latest_pickup_s"], riders["arrive_by_s"] - on_board_s)
 
     def late_cost_s(self, requests: ArrayLike, pickup_s: ArrayLike) -> Floats:
@@ -175,9 +180,9 @@ def gets_home_in_time(terms: Terms, vehicle: int, place: Place, free_s: float) -
 @leaf
 def _direct_job(terms: Terms, rider: np.void, set_off_s: float, drive_s: float) -> tuple[float, float]:
     """When a rider who rides alone is picked up, and when the vehicle is free again."""
-    pickup_s = max(after_drive(terms, set_off_s, drive_s), rider["release_s"])
+    pickup_s = max(after_drive(terms, set_off_s, drive_s) + terms.before_pickup_s, rider["release_s"])
     dropoff_s = after_drive(terms, pickup_s + rider["boarding_s"], rider["ride_s"] * terms.slowness)
-    return pickup_s, dropoff_s + rider["alighting_s"]
+    return pickup_s, dropoff_s + terms.before_dropoff_s + rider["alighting_s"]
 
 
 @leaf
@@ -199,14 +204,15 @@ def set_off_time(terms: Terms, vehicle: int, request: int, free_s: float, drive_
 @leaf
 def pickup_time(terms: Terms, vehicle: int, request: int, free_s: float, drive_s: float) -> float:
     """`Terms.pickup_s` for compiled code, and for one pair."""
-    return max(set_off_time(terms, vehicle, request, free_s, drive_s) + drive_s, terms.requests[request]["release_s"])
+    arrival_s = set_off_time(terms, vehicle, request, free_s, drive_s) + drive_s
+    return max(arrival_s + terms.before_pickup_s, terms.requests[request]["release_s"])
 
 
 @leaf
 def lateness(terms: Terms, request: int, pickup_s: float) -> float:
     """By how many seconds a request that rides alone misses its deadlines. 0 if it meets them."""
     rider = terms.requests[request]
-    dropoff_s = pickup_s + rider["boarding_s"] + rider["ride_s"] * terms.slowness
+    dropoff_s = pickup_s + rider["boarding_s"] + rider["ride_s"] * terms.slowness + terms.before_dropoff_s
     late_s = max(pickup_s - rider["latest_pickup_s"], dropoff_s - rider["arrive_by_s"])
     return late_s if late_s > ROUNDING_S else 0.0
 

@@ -14,6 +14,8 @@ BUILT_IN: dict[str, Any] = {
     "greedy": policies.Greedy,
     "matching": policies.Matching,
     "insertion": policies.Insertion,
+    "pooling": policies.Pooling,
+    "bundling": policies.Bundling,
     "kmlp_fast": policies.KmlpFast,
     "local_search": policies.LocalSearch,
     "lp_rounding": policies.LpRounding,

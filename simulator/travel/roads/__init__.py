@@ -130,7 +130,7 @@ class Roads(Travel):
 
     def matrix(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
         a, b, metric = self._rows(starts), self._rows(ends), self.metric
-        if len(a) * len(b) <= FEW_PAIRS:
+        if len(a) * len(b) <= FEW_PAIRS or metric.round_s:
             return super().matrix(a, b)
         if len(a) >= len(b):
             ticks = all_ticks(metric.ends, metric.labels, a[:, NODE].copy(), b[:, NODE].copy(), True)

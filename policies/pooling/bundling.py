@@ -1,0 +1,87 @@
+"""Deliveries: orders from one place travel together when that pays, after Reyes et al. (2018).
+
+It keeps a plan of all the open orders for all the couriers, each from where and when it will be free. Every period the
+search of `search.py` improves that plan. Only a bundle whose courier is due to leave is ordered, and that is final.
+"""
+
+import math
+
+import numpy as np
+
+from ridelab.policies.pooling.planning import Batch, RouteBook, routes_from
+from ridelab.policies.pooling.routes import END, NO_VEHICLE, Limits
+from ridelab.policies.pooling.search import Plans
+from ridelab.simulator import Policy, Seconds, View
+from ridelab.simulator.compiled import request_of, stop_numbered
+from ridelab.simulator.errors import require
+from ridelab.simulator.jit import read_only
+
+ROUNDING_S = 1e-6
+
+
+class Bundling(Policy):
+    """Deliveries. Orders from one place travel together when that pays, and a courier is sent only when due to leave.
+
+    It minimises the sum of the drop-off times, plus `courier_weight` times the couriers' time. It rejects nothing.
+
+    Args:
+        courier_weight: What a second of a courier's time costs, against a second of an order's. More makes more bundles.
+        candidates: How many of the soonest points on couriers' plans are tried for each order.
+        period: Seconds between plans.
+        steps: The search's budget: how many steps it takes in each period, for each order that has no courier yet.
+    """
+
+    def __init__(
+        self, courier_weight: float = 0.15, candidates: int = 30, period: Seconds = 60.0, steps: int = 4
+    ) -> None:
+        require(0.001 <= courier_weight <= 1000, f"courier_weight must be from 0.001 to 1,000, not {courier_weight}")
+        require(1 <= candidates <= 100_000, f"candidates must be from 1 to 100,000, not {candidates}")
+        require(0 < period < math.inf, f"period must be above 0 s, not {period}")
+        require(1 <= steps <= 10_000, f"steps must be from 1 to 10,000, not {steps}")
+        self.courier_weight = courier_weight
+        self.candidates = candidates
+        self.period: float = period
+        self.steps = steps
+        self.rounds, self.left = 1, 10
+
+    def on_start(self, view: View) -> None:
+        """Start an empty plan."""
+        self._book = RouteBook(view, Limits(math.inf, math.inf, 0.0, 1 / self.courier_weight, one_origin=True))
+
+    def on_period(self, view: View) -> None:
+        """Improve the plan, and send the couriers who must leave before the next period."""
+        orders, couriers = view.waiting(), view.working()
+        if not len(orders) or not len(couriers):
+            return
+        routes = routes_from(couriers, *view.free(couriers))
+        situation = self._book.situation(view)._replace(vehicle=self._planned_couriers(view))
+        batch = Batch(
+            orders, np.zeros(len(orders), bool), np.inf, self.candidates, self.rounds, self.steps - 1, self.left
+        )
+        _, plans = self._book.search(view, situation, routes, batch)
+        self._send_those_due(view, plans)
+
+    def _planned_couriers(self, view: View) -> np.ndarray:
+        """For each known request, the courier in whose plan it is, if both are still there."""
+        couriers = view.working()
+        stops = self._book.stops[couriers]
+        rows, positions = np.nonzero(np.logical_and.accumulate(stops != END, axis=1))
+        in_plan = np.full(len(view.requests), NO_VEHICLE)
+        in_plan[request_of(stops[rows, positions])] = couriers[rows]
+        planned = np.full(len(view.requests), NO_VEHICLE)
+        planned[view.waiting()] = in_plan[view.waiting()]
+        return read_only(planned)
+
+    def _send_those_due(self, view: View, plans: Plans) -> None:
+        for row in np.flatnonzero(plans.routes["length"]).tolist():
+            route = plans.routes[row]
+            courier, timetable = int(route["vehicle"]), plans.timetables[row, : route["length"]]
+            leave_s = timetable["served_s"] - timetable["before_s"] - timetable["drive_s"]
+            starts_job = timetable["riders_before"] == 0
+            can_wait = np.flatnonzero(starts_job & (leave_s > view.now + self.period - ROUNDING_S))
+            due = int(can_wait[0]) if len(can_wait) else len(timetable)
+            if route["overrun_s"] > ROUNDING_S:  # it has been delayed, so its orders are planned anew
+                self._book.write(courier, [])
+            elif due:
+                ordered = [stop for stop in view.route(courier) if stop.kind != "move"]
+                view.set_route(courier, [*ordered, *map(stop_numbered, timetable["stop"][:due].tolist())])

@@ -1,0 +1,84 @@
+"""The limits on a shared ride that `insertion` and `pooling` both take, and when they turn to a request."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from ridelab.policies.pooling.planning import RouteBook
+from ridelab.policies.pooling.routes import Limits
+from ridelab.simulator import InputError, Policy, View
+from ridelab.simulator.errors import require
+from ridelab.simulator.jit import Flags, Floats, Ints
+
+BOOKINGS_AHEAD_S = 900.0  # a request is left waiting until it is about this near its release
+
+Detour = Annotated[float | str, "detour"]  # a scenario turns the units in such an option into seconds
+
+
+def seconds_and_share(detour: float | str) -> tuple[float, float]:
+    """300 is (300, 0), "50%" is (0, 0.5), and "300 + 50%" is (300, 0.5)."""
+    seconds = share = 0.0
+    for term in detour.split("+") if isinstance(detour, str) else [detour]:
+        text = str(term).strip()
+        try:
+            number = float(text.removesuffix("%"))
+        except ValueError:
+            raise InputError(f"max_detour must be like 300, '50%' or '300 + 50%', not {detour!r}") from None
+        if not number >= 0 or (text.endswith("%") and number == math.inf):
+            raise InputError(f"max_detour must be at least 0, not {detour}")
+        if text.endswith("%"):
+            share += number / 100
+        else:
+            seconds += number
+    return seconds, share
+
+
+class WithinLimits(Policy):
+    """A policy that shares rides within limits on the wait and the detour. `Insertion` explains the arguments."""
+
+    def __init__(
+        self, max_wait: float | None, max_detour: float | str, rider_weight: float, candidates: int, period: float
+    ) -> None:
+        self.max_wait = math.inf if max_wait is None else max_wait
+        for name, value in {"max_wait": self.max_wait, "rider_weight": rider_weight}.items():
+            require(value >= 0, f"{name} must be at least 0, not {value}")
+        require(1 <= candidates <= 100_000, f"candidates must be from 1 to 100,000, not {candidates}")
+        require(0 < period < math.inf, f"period must be above 0 s, not {period}")
+        self.max_detour = max_detour
+        seconds_and_share(max_detour)  # to refuse a wrong one now
+        self.rider_weight = rider_weight
+        self.candidates = candidates
+        self.period: float = period
+
+    def on_start(self, view: View) -> None:
+        """Start the policy's own copy of the routes, which compiled code can read."""
+        detour_s, detour_share = seconds_and_share(self.max_detour)
+        limits = Limits(float(self.max_wait), detour_s, detour_share, float(self.rider_weight), one_origin=False)
+        self._book = RouteBook(view, limits)
+
+    def _last_chance_s(self, view: View, requests: Ints | int) -> Floats:
+        """When requests are given up."""
+        latest_s = view.requests.release_s[requests] + self.max_wait
+        if view.has_deadlines:
+            latest_s = np.maximum(latest_s, np.nan_to_num(view.requests.latest_pickup_s[requests], posinf=0.0))
+        return latest_s
+
+    def _still_waiting(self, view: View) -> Ints:
+        """Reject the requests that have waited too long, and return the others."""
+        waiting = view.waiting()
+        too_late = self._last_chance_s(view, waiting) < view.now
+        for request in waiting[too_late].tolist():
+            view.reject(request, "no vehicle had room in time")
+        return waiting[~too_late]
+
+
+def are_due(view: View, requests: Ints, period_s: float) -> Flags:
+    """Which requests are near their release, or so far away that a vehicle must set off before the next period."""
+    ahead_s = view.requests.release_s[requests] - view.now - period_s
+    is_due = ahead_s <= BOOKINGS_AHEAD_S
+    working = view.working()
+    if not is_due.all() and len(working):
+        _, drive_s = view.travel.nearest(view.free(working)[0], view.requests.origin[requests[~is_due]], 1)
+        is_due[~is_due] = drive_s.ravel() + view.before_pickup_s >= ahead_s[~is_due]
+    return is_due

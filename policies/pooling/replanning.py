@@ -1,0 +1,64 @@
+"""Shared rides that are planned anew in every period, after Alonso-Mora et al. (2017) and Simonetto et al. (2019).
+
+Those papers choose among trips by an integer program or by an assignment. Here a local search does: see `search.py`.
+"""
+
+import numpy as np
+
+from ridelab.policies.pooling.limits import Detour, WithinLimits, are_due
+from ridelab.policies.pooling.planning import Batch, under_way
+from ridelab.policies.pooling.routes import NO_VEHICLE
+from ridelab.simulator import Seconds, View
+from ridelab.simulator.compiled import stop_numbered
+from ridelab.simulator.errors import require
+
+
+class Pooling(WithinLimits):
+    """Pooling that re-plans. Every period it assigns the waiting requests together, and moves riders not yet on board.
+
+    It serves as many as it can, at the least cost as `Insertion` counts it. A rider who has a vehicle may get another,
+    but is never dropped or made late for somebody else.
+
+    Args:
+        max_wait: As for `Insertion`.
+        max_detour: As for `Insertion`.
+        rider_weight: What a second of a rider's time costs, against a second of a vehicle's.
+        candidates: How many of the soonest points on vehicles' routes are tried for each request.
+        period: Seconds between plans.
+        steps: The search's budget: how many steps it takes in each period, for each rider who is not yet on board.
+    """
+
+    def __init__(
+        self,
+        max_wait: Seconds | None = 600.0,
+        max_detour: Detour = 300.0,
+        rider_weight: float = 0.2,
+        candidates: int = 60,
+        period: Seconds = 30.0,
+        steps: int = 4,
+    ) -> None:
+        super().__init__(max_wait, max_detour, rider_weight, candidates, period)
+        require(1 <= steps <= 10_000, f"steps must be from 1 to 10,000, not {steps}")
+        self.steps = steps
+        self.rounds, self.left = 1, 10
+
+    def on_period(self, view: View) -> None:
+        """Reject the requests that have waited too long, and plan all the others."""
+        waiting = self._still_waiting(view)
+        pending, working = view.pending(), view.working()
+        promised = pending[view.requests.vehicle[pending] != NO_VEHICLE]
+        requests = np.union1d(promised, waiting[are_due(view, waiting, self.period)])
+        if not len(requests) or not len(working):
+            return
+        old_vehicle = view.requests.vehicle[requests]
+        latest_s = self._last_chance_s(view, requests)
+        batch = Batch(
+            requests, old_vehicle != NO_VEHICLE, latest_s, self.candidates, self.rounds, self.steps - 1, self.left
+        )
+        changed, plans = self._book.search(view, self._book.situation(view), under_way(view, working), batch)
+
+        has_moved = batch.is_promised & (working[plans.pool["route"]] != old_vehicle)
+        for request in requests[has_moved].tolist():
+            view.unassign(request)
+        for vehicle in working[changed].tolist():
+            view.set_route(vehicle, map(stop_numbered, self._book.route(vehicle)))

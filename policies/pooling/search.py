@@ -1,0 +1,204 @@
+"""Improving many routes together, by ruin and recreate.
+
+A *step* takes one request off its route. It may take a few others off one of that request's candidate routes, and put
+it there in their place. Whatever is off then goes where it costs least. The step is undone unless the total is lower.
+
+The *pool* is the requests that may be moved. They go by their rows in it, and routes by their rows in `Plans`.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ridelab.policies.pooling.positions import Choice, cheapest_positions
+from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, Situation, insert, remove, time_route
+from ridelab.policies.search.splitmix import RandomState, below, small_below
+from ridelab.simulator.compiled import is_pickup, request_of
+from ridelab.simulator.jit import Ints, kernel, leaf, lean
+
+NOWHERE = -1  # in place of a route
+MOST_OTHERS = 3  # that a step takes off
+MOST_TOUCHED = 2 + MOST_OTHERS  # routes that a step changes
+LEFT_OUT_COST_S = 1e6
+LEAST_GAIN_S = 1e-3
+OVERRUN_MARGIN_S = 1e-6
+
+POOL = np.dtype(
+    [
+        ("request", "i8"),  # they are in order
+        ("route", "i8"),  # or NOWHERE
+        ("is_promised", "?"),  # such a request stays on some route, and is not made late
+        ("may_be_late", "?"),  # during a step
+        ("route_before", "i8"),  # before the step
+    ],
+    align=True,
+)
+
+
+class Plans(NamedTuple):
+    routes: Any  # ROUTE records
+    timetables: Any  # a row of TIMETABLE records for each
+    pool: Any  # POOL records
+    candidates: Ints  # for each row of the pool, the routes that it tries; padded with NOWHERE
+
+
+class _Step(NamedTuple):
+    """Room for what is needed to undo a step."""
+
+    off: Ints  # the rows of the pool that it has taken off
+    touched: Ints  # the routes that it has changed, padded with NOWHERE
+    routes: Any  # as they were
+    stops: Ints
+
+
+@kernel
+def improve(situation: Situation, plans: Plans, alone: Ints, with_others: Ints, state: RandomState) -> None:
+    """Take a step for each of some rows of the pool: first those that move alone, and then those that displace others."""
+    step = _Step(
+        off=np.zeros(1 + MOST_OTHERS, np.int64),
+        touched=np.full(MOST_TOUCHED, NOWHERE),
+        routes=np.zeros(MOST_TOUCHED, plans.routes.dtype),
+        stops=np.zeros((MOST_TOUCHED, LONGEST_ROUTE), np.int64),
+    )
+    for number in range(len(alone) + len(with_others)):
+        target = NOWHERE
+        count = 1
+        step.off[0] = alone[number] if number < len(alone) else with_others[number - len(alone)]
+        if number >= len(alone):
+            target, count = _choose_others(plans, step.off, state)
+            if target == NOWHERE:
+                continue
+        _take_step(situation, plans, step, count, target, state)
+
+
+@leaf
+def _choose_others(plans: Plans, off: Ints, state: RandomState) -> tuple[int, int]:
+    """Draw a route for the first of `off`, and add some of its requests. Returns it, and how many are in `off`."""
+    candidates = plans.candidates[off[0]]
+    usable = 0
+    while usable < len(candidates) and candidates[usable] != NOWHERE:
+        usable += 1
+    if not usable:
+        return NOWHERE, 1
+    target = candidates[small_below(state, usable)]
+    timetable = plans.timetables[target]
+    wanted = 1 + small_below(state, MOST_OTHERS)
+    seen = 0
+    for position in range(plans.routes[target].length):  # reservoir sampling
+        stop = timetable[position].stop
+        if is_pickup(stop) and request_of(stop) != plans.pool[off[0]].request:
+            slot = seen if seen < wanted else below(state, seen + 1)
+            if slot < wanted:
+                off[1 + slot] = _row_of(plans.pool, request_of(stop))
+            seen += 1
+    return target, 1 + min(seen, wanted)
+
+
+@leaf
+def _row_of(pool: Any, request: int) -> int:
+    low, high = 0, len(pool) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if pool[middle].request < request:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@lean
+def _take_step(situation: Situation, plans: Plans, step: _Step, count: int, target: int, state: RandomState) -> None:
+    saved_s = 0.0
+    for i in range(count):
+        saved_s += _take_off(situation, plans, step, step.off[i])
+    for i in range(1, count - 1):  # the others go back in a random order
+        other = i + below(state, count - i)
+        step.off[i], step.off[other] = step.off[other], step.off[i]
+    for i in range(count):
+        if saved_s > LEAST_GAIN_S:
+            saved_s -= _put_back(situation, plans, step, step.off[i], target if i == 0 else NOWHERE, saved_s)
+    if not (saved_s > LEAST_GAIN_S and _keeps_limits(plans, step)):
+        _undo(situation, plans, step, count)
+    for slot in range(MOST_TOUCHED):
+        step.touched[slot] = NOWHERE
+
+
+@leaf
+def _take_off(situation: Situation, plans: Plans, step: _Step, row: int) -> float:
+    """Returns what that saves."""
+    member = plans.pool[row]
+    member.route_before = member.route
+    member.may_be_late = True
+    if member.route == NOWHERE:
+        return LEFT_OUT_COST_S
+    route, timetable = plans.routes[member.route], plans.timetables[member.route]
+    _remember(plans, step, member.route)
+    cost_s, late_riders = route.cost_s, route.late_riders
+    remove(route, timetable, member.request)
+    time_route(situation, route, timetable)
+    member.may_be_late = route.late_riders < late_riders or not member.is_promised
+    member.route = NOWHERE
+    return cost_s - route.cost_s
+
+
+@leaf
+def _put_back(situation: Situation, plans: Plans, step: _Step, row: int, target: int, most_s: float) -> float:
+    """Put a request where it costs least, on the `target` route if there is one. Returns what that costs."""
+    member = plans.pool[row]
+    best, chosen = Choice(most_s - LEAST_GAIN_S, END, END), NOWHERE
+    tried = plans.candidates.shape[1] + MOST_TOUCHED if target == NOWHERE else 1
+    for i in range(tried):
+        if target != NOWHERE:
+            candidate = target
+        else:  # the routes that have just lost a request come first, since they are likely to be good
+            candidate = step.touched[i] if i < MOST_TOUCHED else plans.candidates[row, i - MOST_TOUCHED]
+        if candidate != NOWHERE:
+            route, timetable = plans.routes[candidate], plans.timetables[candidate]
+            choice = cheapest_positions(situation, route, timetable, member.request, best.cost_s, member.may_be_late)
+            if choice.pickup_at != END:
+                best, chosen = choice, candidate
+    if chosen == NOWHERE:
+        return np.inf if member.is_promised or target != NOWHERE else LEFT_OUT_COST_S
+    route, timetable = plans.routes[chosen], plans.timetables[chosen]
+    _remember(plans, step, chosen)
+    cost_s = route.cost_s
+    insert(route, timetable, member.request, best.pickup_at, best.dropoff_at)
+    time_route(situation, route, timetable)
+    member.route = chosen
+    return route.cost_s - cost_s
+
+
+@leaf
+def _remember(plans: Plans, step: _Step, route: int) -> None:
+    slot = 0
+    while step.touched[slot] != NOWHERE and step.touched[slot] != route:
+        slot += 1
+    if step.touched[slot] == NOWHERE:
+        step.touched[slot] = route
+        step.routes[slot] = plans.routes[route]
+        for position in range(plans.routes[route].length):
+            step.stops[slot, position] = plans.timetables[route, position].stop
+
+
+@leaf
+def _keeps_limits(plans: Plans, step: _Step) -> bool:
+    """Taking a request off can break a limit too, where a detour is quicker than the direct drive."""
+    for slot in range(MOST_TOUCHED):
+        route = step.touched[slot]
+        if route != NOWHERE and plans.routes[route].overrun_s > step.routes[slot].overrun_s + OVERRUN_MARGIN_S:
+            return False
+    return True
+
+
+@leaf
+def _undo(situation: Situation, plans: Plans, step: _Step, count: int) -> None:
+    for i in range(count):
+        member = plans.pool[step.off[i]]
+        member.route = member.route_before
+    for slot in range(MOST_TOUCHED):
+        if step.touched[slot] != NOWHERE:
+            route, timetable = plans.routes[step.touched[slot]], plans.timetables[step.touched[slot]]
+            route.length = step.routes[slot].length
+            for position in range(route.length):
+                timetable[position].stop = step.stops[slot, position]
+            time_route(situation, route, timetable)
