@@ -10,6 +10,7 @@ from ridelab.analysis.hindsight import hindsight_run
 from ridelab.analysis.measures import metrics, waits_by_area
 from ridelab.analysis.page import write_report
 from ridelab.analysis.results import Results
+from ridelab.analysis.story import trace
 
 __all__ = [
     "Bound",
@@ -21,6 +22,7 @@ __all__ = [
     "lower_bound",
     "metrics",
     "plots",
+    "trace",
     "waits_by_area",
     "write_report",
 ]

@@ -8,10 +8,22 @@ import pandas as pd
 from ridelab.analysis.bracket import bracket_lines, bracket_text, reasons
 from ridelab.analysis.cases import case_name, comparable
 from ridelab.analysis.comparison import PRECISION, compare, compare_for_display
-from ridelab.analysis.service import NEARLY_ALL, RIDERS, given_metrics, wait_target
+from ridelab.analysis.measures import METRICS
+from ridelab.analysis.service import NEARLY_ALL, RIDERS, are_deliveries, given_metrics, wait_target
 from ridelab.analysis.shortfall import policies_serving_fewer
 
 WINS, SURE, FAR = "Which policy wins", "How sure that is", "How far from the best possible"
+
+
+def aim_of(runs: pd.DataFrame) -> str:
+    """The metric by which a policy wins."""
+    return "mean_click_to_door_s" if are_deliveries(runs) else "mean_wait_s"
+
+
+def _means(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each policy's `aim_s` and `share_served`."""
+    means = runs.groupby("policy", sort=False)[[aim_of(runs), "share_served"]].mean()
+    return means.set_axis(["aim_s", "share_served"], axis=1)
 
 
 def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
@@ -36,10 +48,10 @@ def how_sure(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
 
     The intervals are those of that policy against each other one, so they hold together whichever one came first.
     """
-    means = runs.groupby("policy", sort=False)[["mean_wait_s", "share_served"]].mean()
+    means = _means(runs)
     contenders = means.drop(policies_serving_fewer(runs)).dropna()
     if len(contenders) > 1:
-        metric, best, factor, unit, rivals = "mean_wait_s", contenders.mean_wait_s.idxmin(), 1, "s", contenders.index
+        metric, best, factor, unit, rivals = aim_of(runs), contenders.aim_s.idxmin(), 1, "s", contenders.index
     else:
         metric, best, factor, unit, rivals = "share_served", means.share_served.idxmax(), -100, "points", means.index
     rows = compare_for_display(runs, str(best), manifest.get("swept", []), PRECISION, manifest)
@@ -63,12 +75,12 @@ def how_sure(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
 
 
 def headline(runs: pd.DataFrame, manifest: dict[str, Any], baseline: str | None) -> str:
-    """Which policy has the shortest mean wait in one case, and whether its lead is clear.
+    """Which policy has the shortest mean wait in one case, or for deliveries click-to-door time. Is its lead clear?
 
     A policy that serves clearly fewer riders than another cannot win. The shares served then come first.
     """
-    means = runs.groupby("policy", sort=False)[["mean_wait_s", "share_served"]].mean()
-    if means.mean_wait_s.isna().all():
+    means, title = _means(runs), METRICS[aim_of(runs)].title
+    if means.aim_s.isna().all():
         return "No rider was served."
     opening = f"With {case_name(runs.iloc[0], manifest.get('swept', []))},"
     if len(means) == 1 and "share_on_time" in given_metrics(runs):
@@ -80,14 +92,15 @@ def headline(runs: pd.DataFrame, manifest: dict[str, Any], baseline: str | None)
         if len(contenders) > 1:
             return f"{opening} {_shortest_wait(runs, contenders, baseline)}"
         only = contenders.iloc[0]
-        return f"{opening} {only.name} keeps riders waiting {only.mean_wait_s:,.0f} s on average{_served_clause(only)}."
+        verb = "delivers an order in" if are_deliveries(runs) else "keeps riders waiting"
+        return f"{opening} {only.name} {verb} {only.aim_s:,.0f} s on average{_served_clause(only)}."
 
     most = means.loc[means.share_served.idxmax()]
-    most_tempting = means[serving_fewer].sort_values("mean_wait_s").iloc[0]
+    most_tempting = means[serving_fewer].sort_values("aim_s").iloc[0]
     shares = f"{most.name} serves {_share(most)} of the riders, and {most_tempting.name} only {_share(most_tempting)}."
     if len(contenders) > 1:
         return f"{opening} {shares} Among those that serve the most, {_shortest_wait(runs, contenders, baseline)}"
-    return f"{opening} {shares} The mean wait under {most.name} is {most.mean_wait_s:,.0f} s."
+    return f"{opening} {shares} The {title} under {most.name} is {most.aim_s:,.0f} s."
 
 
 def _service_level(runs: pd.DataFrame, target: str) -> str:
@@ -98,23 +111,24 @@ def _service_level(runs: pd.DataFrame, target: str) -> str:
 
 def _shortest_wait(runs: pd.DataFrame, contenders: pd.DataFrame, baseline: str | None) -> str:
     """The best of several policies. The first of them stands in for a baseline that is not among them."""
+    title = METRICS[aim_of(runs)].title
     reference = baseline if baseline in contenders.index else contenders.index[0]
     rows = compare(runs, reference).set_index("policy")
-    rows = rows[(rows.metric == "mean_wait_s") & rows.index.isin(contenders.index)]
+    rows = rows[(rows.metric == aim_of(runs)) & rows.index.isin(contenders.index)]
     unclear = rows.verdict == "no clear difference"
-    if contenders.mean_wait_s.nunique() == 1 and runs.replication.nunique() == 1:
-        return f"every policy has the mean wait of {reference}."
-    if contenders.mean_wait_s.nunique() == 1 or (len(rows) and unclear.all()):
-        return f"no policy clearly differs from {reference} in mean wait."
+    if contenders.aim_s.nunique() == 1 and runs.replication.nunique() == 1:
+        return f"every policy has the {title} of {reference}."
+    if contenders.aim_s.nunique() == 1 or (len(rows) and unclear.all()):
+        return f"no policy clearly differs from {reference} in {title}."
 
-    best = contenders.loc[contenders.mean_wait_s.idxmin()]
+    best = contenders.loc[contenders.aim_s.idxmin()]
     gain = ""
     in_doubt = unclear.any()
     if best.name in rows.index:  # it is not the reference
         in_doubt = unclear[best.name]
         if rows.relative[best.name] < 0:
             gain = f", {-rows.relative[best.name]:.0%} less than {reference}"
-    text = f"{best.name} has the shortest mean wait: {best.mean_wait_s:,.0f} s{gain}{_served_clause(best)}."
+    text = f"{best.name} has the shortest {title}: {best.aim_s:,.0f} s{gain}{_served_clause(best)}."
     return f"{text} That lead is not clear of chance." if in_doubt else text
 
 

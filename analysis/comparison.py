@@ -9,7 +9,8 @@ import pandas as pd
 
 from ridelab.analysis import wording
 from ridelab.analysis.intervals import CONFIDENCE, ROUNDING, half_width, replications_needed, rows_are_alike
-from ridelab.analysis.measures import METRICS
+from ridelab.analysis.measures import EITHER, METRICS, Metric
+from ridelab.analysis.own_metrics import all_metrics
 from ridelab.analysis.shortfall import serves_clearly_fewer
 from ridelab.analysis.variation import NOTHING_DIFFERS, Case, Variation, what_varied
 from ridelab.simulator import InputError
@@ -50,12 +51,14 @@ def compare(
     | `replications` | How many replications were paired |
     | `confidence` | The level of this one interval |
     | `verdict` | `better`, `worse` or `no clear difference`; `untested` where none of these can be said |
+    | | For a figure of your own that does not say which way is better, `higher` or `lower` |
     | `replications_needed` | How many would give the wanted `precision`, if the spread stays as it is |
     | `share_served`, `baseline_share_served` | The share of the riders that each served |
     | `sentence` | The verdict in words |
 
     Args:
         summary: A row for each run, such as `Results.summary`, with its `policy`, `fleet`, `replication` and metrics.
+            Any further column of numbers, such as a policy's fact, is compared too.
         baseline: The label of the policy to compare with. By default, the first.
         swept: The summary's other columns that set one case apart from another. By default, the manifest's.
         precision: The wanted half-width of an interval, as a share of the baseline's mean.
@@ -81,20 +84,22 @@ def compare_for_display(
     if baseline is not None and baseline not in labels:
         raise InputError(f"there is no policy '{baseline}' in these results. {suggest(baseline, labels)}")
     case_keys = ["fleet", *swept]
+    metrics = {name: metric for name, metric in all_metrics(summary, manifest, swept).items() if name in summary}
     rows = []
     for case_values, runs in summary.groupby(case_keys, sort=False, dropna=False):
         case = dict(zip(case_keys, case_values, strict=True))
         scenario = Case(manifest, case) if manifest else None
-        for row in _compare_case(runs, labels[0] if baseline is None else baseline, precision, scenario):
+        for row in _compare_case(runs, labels[0] if baseline is None else baseline, metrics, precision, scenario):
             rows.append(case | row)
     return pd.DataFrame(rows, columns=[*COLUMNS, *swept, *LAYOUT_COLUMNS]).astype({"replications_needed": "Int64"})
 
 
 def _compare_case(
-    runs: pd.DataFrame, baseline: str, precision: float, scenario: Case | None
+    runs: pd.DataFrame, baseline: str, metrics: dict[str, Metric], precision: float, scenario: Case | None
 ) -> Iterator[dict[str, Any]]:
-    metrics = [metric for metric in METRICS if metric in runs]
-    tables = {policy: rows.set_index("replication")[metrics] for policy, rows in runs.groupby("policy", sort=False)}
+    tables = {
+        policy: rows.set_index("replication")[list(metrics)] for policy, rows in runs.groupby("policy", sort=False)
+    }
     if baseline not in tables:
         return
     baseline_table = tables.pop(baseline)
@@ -102,7 +107,7 @@ def _compare_case(
     for policy, table in tables.items():
         in_both = table.index.intersection(baseline_table.index)
         ours, theirs = table.loc[in_both], baseline_table.loc[in_both]
-        yield from _compare_policy(policy, baseline, ours, theirs, confidence, precision, scenario)
+        yield from _compare_policy(policy, baseline, ours, theirs, metrics, confidence, precision, scenario)
 
 
 def _compare_policy(
@@ -110,6 +115,7 @@ def _compare_policy(
     baseline: str,
     table: pd.DataFrame,
     baseline_table: pd.DataFrame,
+    metrics: dict[str, Metric],
     confidence: float,
     precision: float,
     scenario: Case | None,
@@ -117,7 +123,8 @@ def _compare_policy(
     """A row for each metric. The two tables have a column for each metric, and the same replications."""
     values = table.to_numpy(float)
     baseline_values = baseline_table.to_numpy(float)
-    runs_differ = not (rows_are_alike(values) and rows_are_alike(baseline_values))
+    is_built_in = table.columns.isin(METRICS)
+    runs_differ = not (rows_are_alike(values[:, is_built_in]) and rows_are_alike(baseline_values[:, is_built_in]))
     shares = {"share_served": _share_served(table), "baseline_share_served": _share_served(baseline_table)}
     serving_fewer = _serving_fewer(policy, baseline, table, baseline_table)
     variations: dict[tuple[int, ...], Variation | None] = {}  # by the replications in which both have a metric
@@ -129,12 +136,13 @@ def _compare_policy(
         if paired not in variations:
             variations[paired] = what_varied(scenario, paired, runs_differ) if scenario else None
         variation = variations[paired]
-        why_no_interval = _why_no_interval(len(paired), runs_differ, variation)
+        varies_alone = metric not in METRICS and not rows_are_alike(np.column_stack([ours, theirs])[known])
+        why_no_interval = _why_no_interval(len(paired), runs_differ or varies_alone, variation)
         figures = _paired_test(
-            ours[known], theirs[known], METRICS[metric].better, confidence, precision, tested=not why_no_interval
+            ours[known], theirs[known], metrics[metric].better, confidence, precision, tested=not why_no_interval
         )
         row = {"policy": policy, "metric": metric, "baseline": baseline} | figures | shares
-        yield _judged(row, serving_fewer, why_no_interval, variation.lines() if variation else [])
+        yield _judged(row, metrics[metric], serving_fewer, why_no_interval, variation.lines() if variation else [])
 
 
 def _why_no_interval(replications: int, runs_differ: bool, variation: Variation | None) -> str:
@@ -148,17 +156,17 @@ def _why_no_interval(replications: int, runs_differ: bool, variation: Variation 
 
 
 def _judged(
-    row: dict[str, Any], serving_fewer: str | None, why_no_interval: str, variation: list[str]
+    row: dict[str, Any], metric: Metric, serving_fewer: str | None, why_no_interval: str, variation: list[str]
 ) -> dict[str, Any]:
     """A row with its final verdict and its words. No policy wins by leaving riders out."""
-    metric = METRICS[row["metric"]]
     ahead = row["policy"] if row["difference"] * metric.better > 0 else row["baseline"]
-    withheld = ahead == serving_fewer and not metric.counts_unserved and row["verdict"] != "no clear difference"
+    can_flatter = not (metric.counts_unserved or metric.is_own)
+    withheld = ahead == serving_fewer and can_flatter and row["verdict"] != "no clear difference"
     if withheld:
         row = row | {"verdict": "untested"}
-    claim = wording.claim(row, withheld)
-    details = [wording.difference(row, why_no_interval)]
-    if caution := wording.riders_served(row, ahead if withheld else None):
+    claim = wording.claim(row, metric, withheld)
+    details = [wording.difference(row, metric.unit, why_no_interval)]
+    if caution := wording.riders_served(row, metric, ahead if withheld else None):
         details.append(caution)
     layout = {"claim": claim, "details": details, "variation": variation, "serving_fewer": serving_fewer}
     return row | layout | {"sentence": " ".join([claim, *details, *variation])}
@@ -193,10 +201,12 @@ def _paired_test(
         if baseline_mean:  # the delta method, since the baseline's mean is uncertain too
             relative_margin = half_width(differences - relative * theirs, confidence) / abs(baseline_mean)
         needed = replications_needed(differences.std(ddof=1), precision * abs(baseline_mean), confidence)
-        if abs(difference) > margin + ROUNDING * abs(baseline_mean):
-            verdict = "better" if difference * better > 0 else "worse"
-        else:
+        if not abs(difference) > margin + ROUNDING * abs(baseline_mean):
             verdict = "no clear difference"
+        elif better == EITHER:
+            verdict = "higher" if difference > 0 else "lower"
+        else:
+            verdict = "better" if difference * better > 0 else "worse"
     return {
         "difference": difference,
         "ci_low": difference - margin,

@@ -3,19 +3,21 @@
 Policies are compared within a case: see `cases.py`. A `comparison` here is the table of `compare_for_display`.
 """
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from ridelab.analysis import service
-from ridelab.analysis.answers import answer_lines
+from ridelab.analysis.answers import aim_of, answer_lines
 from ridelab.analysis.cases import case_name as case_name
 from ridelab.analysis.cases import settings
 from ridelab.analysis.comparison import PRECISION
 from ridelab.analysis.intervals import CONFIDENCE, rows_are_alike
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.options import option_lines
+from ridelab.analysis.own_metrics import own_metrics
 from ridelab.analysis.service import NEARLY_ALL as NEARLY_ALL
 from ridelab.analysis.service import wait_target
 from ridelab.analysis.variation import Case, what_varied
@@ -93,7 +95,7 @@ def as_text(
     if summary.empty:
         return "No run has finished."
     swept = manifest.get("swept", [])
-    tables = [table(tabled(summary, manifest), swept), *service.tables(summary, swept)]
+    tables = [table(tabled(summary, manifest), swept), *service.tables(summary, manifest)]
     paragraphs = [*map(_aligned_lines, tables), service_notes(summary, manifest), options(summary, manifest)]
     verdict_count = 0
     for case in verdicts(summary, comparison, swept, metrics):
@@ -140,7 +142,7 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str,
     lines += sentences[:MOST_SENTENCES] + notes(summary, comparison) + precision_notes(manifest)
     lines += answer_lines(summary, comparison, manifest)
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
-    tables = [table(tabled(summary, manifest), swept), *service.tables(summary, swept)]
+    tables = [table(tabled(summary, manifest), swept), *service.tables(summary, manifest)]
     return f"{''.join(cells.to_html(index=False, border=0) for cells in tables)}<ul>{items}</ul>"
 
 
@@ -150,7 +152,11 @@ def service_notes(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
     lines = wait_target_lines(summary, manifest)
     if {"share_late", "share_late_pickup"} & set(given):
         lines.append("Late is after the rider's own deadline or never, of those who have one.")
-    if given and summary.replication.max() > 0:
+    if service.are_deliveries(summary):
+        lines.append(
+            "Click-to-door is from placing an order to its drop-off. One that never arrives is over the target."
+        )
+    if service.column_sets(summary, manifest) and summary.replication.max() > 0:
         lines.append(f"± gives the 95% interval of the mean over {summary.replication.nunique()} replications.")
         if summary.policy.nunique() == 1:  # or else each verdict says it
             lines += variation_lines(summary, manifest)
@@ -204,14 +210,16 @@ def pooled(summary: pd.DataFrame) -> bool:
     return bool((summary.occupancy > 1).any())
 
 
-def headline_metrics(summary: pd.DataFrame) -> list[str]:
+def headline_metrics(summary: pd.DataFrame, swept: Sequence[str] = ()) -> list[str]:
     """The metrics whose verdicts are shown unless others are asked for."""
-    metrics = ["mean_wait_s"]
+    are_deliveries = service.are_deliveries(summary)
+    metrics = ["mean_click_to_door_s" if are_deliveries else "mean_wait_s"]
     if summary.share_served.nunique() > 1:
         metrics.insert(0, "share_served")
-    if pooled(summary):  # a short wait may then be paid for with a long detour
+    if pooled(summary) and not are_deliveries:  # a short wait may then be paid for with a long detour
         metrics.append("mean_latency_s")
-    return metrics + service.given_metrics(summary)
+    own = list(own_metrics(summary, None, swept))[: service.MOST_OWN_COLUMNS]
+    return metrics + service.given_metrics(summary) + own
 
 
 def verdicts(
@@ -221,7 +229,7 @@ def verdicts(
 
     Where a policy serves clearly fewer riders, the share served comes first, whether it was asked for or not.
     """
-    asked = metrics or headline_metrics(summary)
+    asked = metrics or headline_metrics(summary, swept)
     cases = []
     for _, rows in comparison.groupby(["fleet", *swept], sort=False, dropna=False):
         wanted = ["share_served", *asked] if rows.serving_fewer.notna().any() else asked
@@ -261,7 +269,7 @@ def notes(
         *_guarantee_notes(summary)[:MOST_SENTENCES],
         *_remark_notes(summary),
         *_stranded_notes(summary),
-        *_replication_notes(summary, comparison, precision, metrics or ["mean_wait_s"]),
+        *_replication_notes(summary, comparison, precision, metrics or [aim_of(summary)]),
     ]
 
 
@@ -329,6 +337,7 @@ def _replication_notes(
             f"The intervals are widened so that those of {compared_policies} policies hold together (Bonferroni)."
         )
     for metric, needed in rows.groupby("metric", sort=False).replications_needed.max().dropna().items():
-        aim = f"Knowing each difference in {METRICS[metric].title} to ±{100 * precision:g}% of the baseline"
+        title = METRICS[metric].title if metric in METRICS else metric
+        aim = f"Knowing each difference in {title} to ±{100 * precision:g}% of the baseline"
         lines.append(f"{aim} takes about {needed:,.0f} replications.")
     return lines

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.areas import in_plane_of
+from ridelab.analysis.sharing import delivery_metrics, sharing_metrics
 from ridelab.analysis.work import HOUR_S, Work, warmup_s
 from ridelab.simulator import Run
 from ridelab.simulator.jit import Floats, Ints
@@ -18,6 +19,7 @@ TIME_SAMPLES = 300  # the moments at which states are counted, unless others are
 
 LESS = -1
 MORE = 1
+EITHER = 0  # for a user's own figure, of which it is not known
 
 
 class Metric(NamedTuple):
@@ -28,6 +30,7 @@ class Metric(NamedTuple):
     better: int = LESS
     counts_unserved: bool = False  # if not, a policy can look good on it by serving fewer riders
     may_not_apply: bool = False  # a run may have no rider whom it is about
+    is_own: bool = False  # the user's, which gets its verdict whoever is served
 
 
 METRICS = {
@@ -60,6 +63,15 @@ LATER_METRICS = {  # which the summaries of release 1.0 lack
     "utilisation": Metric("utilisation", "%", better=MORE),
     "cost": Metric("cost", ""),
     "cost_per_trip": Metric("cost per trip", ""),
+    "total_wait_s": Metric("total wait", "s"),
+    "share_shared": Metric("share of rides shared", "%", better=MORE),
+    "saved_km": Metric("distance saved by sharing", "km", better=MORE),
+    "orders_per_bundle": Metric("orders per bundle", "", better=MORE),
+    "mean_click_to_door_s": Metric("mean click-to-door time", "s"),
+    "p90_click_to_door_s": Metric("p90 click-to-door time", "s"),
+    "mean_ready_to_pickup_s": Metric("mean ready-to-pickup time", "s"),
+    "share_over_target": Metric("share over the delivery target", "%", counts_unserved=True, may_not_apply=True),
+    "courier_pay": Metric("courier pay", ""),
 }
 METRICS |= LATER_METRICS
 
@@ -105,6 +117,14 @@ def metrics(run: Run) -> dict[str, float]:
     | `utilisation` | The share of those hours with any rider on board |
     | `cost` | Each vehicle's hours and distance, at its rates |
     | `cost_per_trip` | `cost` over `served` |
+    | `total_wait_s` | The time that all riders waited: until their pickup, until they left, or to the last event |
+    | `share_shared` | The share of the rides during which another request was on board |
+    | `saved_km` | The length of the direct rides, less the distance driven with any rider on board |
+    | `orders_per_bundle` | The mean number of requests that a vehicle serves from empty until it is empty again |
+    | `mean_click_to_door_s`, `p90_click_to_door_s` | The time from placing a request to its drop-off |
+    | `mean_ready_to_pickup_s` | `mean_wait_s`, by the name that deliveries have for it |
+    | `share_over_target` | The share of all requests that were delivered after the delivery target, or never |
+    | `courier_pay` | The sum of each vehicle's pay: for its orders, or for its shift's hours if that is more |
 
     Args:
         run: What `simulate` or `Results.run` returned.
@@ -145,7 +165,18 @@ def metrics(run: Run) -> dict[str, float]:
         "utilisation": _ratio(work.load_s().sum() / HOUR_S, hours),
         "cost": cost,
         "cost_per_trip": _ratio(cost, len(served)),
+        "total_wait_s": total_wait_s(run),
+        **sharing_metrics(run),
+        **delivery_metrics(run, requests, work),
     }
+
+
+def total_wait_s(run: Run) -> float:
+    """A rider who was neither picked up nor gone waits until the last release, pickup, drop-off or leaving of any."""
+    times_s = run.requests[["release_s", "pickup_s", "left_s", "dropoff_s"]].to_numpy()
+    release_s, pickup_s, left_s, _ = times_s[~run.requests.warmup.to_numpy()].T
+    end_s = np.nan_to_num(np.fmin(pickup_s, left_s), nan=np.nanmax(times_s, initial=0))
+    return float(np.maximum(end_s - release_s, 0).sum())
 
 
 def punctuality(requests: pd.DataFrame) -> pd.DataFrame:

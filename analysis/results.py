@@ -17,7 +17,7 @@ from ridelab.analysis.measures import measured
 from ridelab.analysis.variation import Case
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.jit import Floats
-from ridelab.simulator.tables import TABLES
+from ridelab.simulator.tables import ASSIGNMENTS, TABLES
 
 FORMAT_VERSION = 1  # of the results folder
 KEYS = ["run", "policy", "fleet", "replication"]  # the summary's columns that say which run a row is
@@ -38,6 +38,18 @@ def read_manifest(folder: Path) -> dict[str, Any]:
             f"{folder} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade Ridelab"
         )
     return dict(manifest)
+
+
+def read_run(folder: Path, cpu_s: float, crs: str | None) -> Run:
+    """The tables in one run's folder."""
+    log = folder / f"{ASSIGNMENTS}.parquet"
+    try:
+        requests, legs, vehicles = (pd.read_parquet(folder / f"{table}.parquet") for table in TABLES)
+        facts = json.loads((folder / "run.json").read_text("utf-8"))["facts"]
+        assignments = pd.read_parquet(log) if log.exists() else None
+    except (OSError, ValueError, KeyError):
+        raise InputError(f"{folder} is missing or damaged. Remove it, and run the same 'ridelab run' again") from None
+    return Run(requests, legs, vehicles, float(cpu_s), facts, crs, assignments)
 
 
 class Results:
@@ -71,7 +83,7 @@ class Results:
         """A row for each run.
 
         It has the run's name in `run`, its `policy`, `fleet`, `replication` and swept values, the figures that
-        `metrics` explains, its `cpu_s`, and the facts that its policy gave. Where a lower bound was asked for and
+        `metrics` explains, its `cpu_s`, its policy's facts and the scenario's own `metrics`. Where a lower bound
         applies, `latency_bound_s` is that bound, and `gap` is the share by which `mean_latency_s` exceeds it.
         `wait_bound_s` is the same bound on `mean_wait_s`, and `hindsight_wait_s` is the mean wait of the best plan
         that was found with every request known from the start.
@@ -149,15 +161,7 @@ class Results:
             row = self._rows(run=name).iloc[0]
         else:
             row = self._rows(policy=policy, fleet=fleet, replication=replication).iloc[0]
-        folder = self.folder / "runs" / row.run
-        try:
-            requests, legs, vehicles = (pd.read_parquet(folder / f"{table}.parquet") for table in TABLES)
-            facts = json.loads((folder / "run.json").read_text("utf-8"))["facts"]
-        except (OSError, ValueError, KeyError):
-            raise InputError(
-                f"{folder} is missing or damaged. Remove it, and run the same 'ridelab run' again"
-            ) from None
-        return Run(requests, legs, vehicles, float(row.cpu_s), facts, self.manifest.get("crs"))
+        return read_run(self.folder / "runs" / row.run, row.cpu_s, self.manifest.get("crs"))
 
     def _rows(self, **wanted: object) -> pd.DataFrame:
         """The summary's rows with these values. None matches anything."""

@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.intervals import half_width
+from ridelab.analysis.own_metrics import own_metrics
 
 # A scenario that has any of these describes a service, and is shown the operator's figures.
 SERVICE_METRICS = ("share_on_time", "share_late", "share_late_pickup", "cost_per_trip")
+MOST_OWN_COLUMNS = 6
 NEARLY_ALL = 0.999  # a share below 1 is shown as at most this, so that no rider is rounded away
 
 
@@ -43,6 +45,15 @@ FLEET = {
     "cost": Shown("cost", 1, 0),
     "cost_per_trip": Shown("cost/trip", 1, 2),
 }
+DELIVERIES = {
+    "mean_click_to_door_s": Shown("click-to-door min", 1 / 60, 2),
+    "p90_click_to_door_s": Shown("p90 min", 1 / 60, 1),
+    "mean_ready_to_pickup_s": Shown("ready-to-pickup min", 1 / 60, 2),
+    "share_over_target": Shown("over target %", 100, 1),
+    "orders_per_bundle": Shown("orders/bundle", 1, 2),
+    "courier_pay": Shown("courier pay", 1, 0),
+}
+SHARING = {"share_shared": Shown("rides shared %", 100, 1), "saved_km": Shown("km saved by sharing", 1, 0)}
 _IN_BREAKDOWNS = {"requests": Shown("requests", 1, 1), "share_served": Shown("served %", 100, 1)} | RIDERS | FLEET
 
 
@@ -51,11 +62,32 @@ def given_metrics(summary: pd.DataFrame) -> list[str]:
     return [name for name in SERVICE_METRICS if name in summary and summary[name].notna().any()]
 
 
-def tables(summary: pd.DataFrame, swept: list[str]) -> list[pd.DataFrame]:
-    """The riders' figures and the fleet's, with a row for each case and policy. None unless it is a service."""
-    if not given_metrics(summary):
-        return []
-    groups = summary.groupby([*swept, "fleet", "policy"], sort=False, dropna=False)
+def are_deliveries(summary: pd.DataFrame) -> bool:
+    """Whether the scenario has a delivery target, or pay for couriers."""
+    return any(name in summary and summary[name].notna().any() for name in ("share_over_target", "courier_pay"))
+
+
+def _own_columns(summary: pd.DataFrame, manifest: dict[str, Any]) -> dict[str, Shown]:
+    columns = {}
+    for name, metric in list(own_metrics(summary, manifest).items())[:MOST_OWN_COLUMNS]:
+        factor = 100 if metric.unit == "%" else 1
+        digits = int(np.log10(max(factor * summary[name].abs().max(), 1e-4)) // 1) + 1
+        columns[name] = Shown(f"{name[:40]} {metric.unit}".strip(), factor, max(4 - digits, 0))
+    return columns
+
+
+def column_sets(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[dict[str, Shown]]:
+    sets = [RIDERS, FLEET] if given_metrics(summary) else []
+    if are_deliveries(summary):
+        sets.append(DELIVERIES)
+    elif "share_shared" in summary and (summary.share_shared > 0).any():
+        sets.append(SHARING)
+    return [*sets, *filter(None, [_own_columns(summary, manifest)])]
+
+
+def tables(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[pd.DataFrame]:
+    """The tables that apply, with a row for each case and policy: of a service, of sharing, and of the user's own."""
+    groups = summary.groupby([*manifest.get("swept", []), "fleet", "policy"], sort=False, dropna=False)
     cases = groups.size().index.to_frame(index=False).astype(object).fillna("none").astype(str)
     return [
         cases.assign(
@@ -65,7 +97,7 @@ def tables(summary: pd.DataFrame, swept: list[str]) -> list[pd.DataFrame]:
                 if summary[name].notna().any()
             }
         )
-        for columns in (RIDERS, FLEET)
+        for columns in column_sets(summary, manifest)
     ]
 
 

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from typing import Any
 
 from ridelab.analysis.intervals import ROUNDING
-from ridelab.analysis.measures import METRICS
+from ridelab.analysis.measures import Metric
 
 HIGHEST_PARTIAL_SHARE = 0.9999  # a share below 1 is shown as at most this, so that it never reads as everyone
 
 
-def claim(row: dict[str, Any], withheld: bool) -> str:
+def claim(row: dict[str, Any], metric: Metric, withheld: bool) -> str:
     """The verdict with the two means. It is `withheld` if the one that looks better serves clearly fewer riders."""
-    metric = METRICS[row["metric"]]
     policy, baseline = row["policy"], row["baseline"]
     openings = {
         "better": f"{policy} is better than {baseline}",
         "worse": f"{policy} is worse than {baseline}",
+        "higher": f"{policy} is higher than {baseline}",
+        "lower": f"{policy} is lower than {baseline}",
         "no clear difference": f"There is no clear difference between {policy} and {baseline}",
         "untested": f"{policy} against {baseline}",
     }
@@ -28,19 +29,18 @@ def claim(row: dict[str, Any], withheld: bool) -> str:
     return f"{opening} on {metric.title}: {means}."
 
 
-def difference(row: dict[str, Any], why_no_interval: str) -> str:
+def difference(row: dict[str, Any], unit: str, why_no_interval: str) -> str:
     """The difference between the two means, with its interval or the reason that it has none."""
-    unit = METRICS[row["metric"]].unit
     text = f"The difference is {_change(row['difference'], unit)}"
     if why_no_interval:
         return f"{text}. No interval: {why_no_interval}."
     return f"{text} (95% interval: {_change(row['ci_low'], unit)} to {_change(row['ci_high'], unit)})."
 
 
-def riders_served(row: dict[str, Any], flattered: str | None) -> str:
+def riders_served(row: dict[str, Any], metric: Metric, flattered: str | None) -> str:
     """A caution if the two serve different shares. `flattered` is the one whose lead does not count, if either."""
     shares = [row["share_served"], row["baseline_share_served"]]
-    if METRICS[row["metric"]].counts_unserved or not abs(shares[0] - shares[1]) > ROUNDING:
+    if metric.counts_unserved or not abs(shares[0] - shares[1]) > ROUNDING:
         return ""
     text = f"They serve different riders: {_share(shares[0])} against {_share(shares[1])}"
     return f"{text}, which flatters {flattered}." if flattered else f"{text}."

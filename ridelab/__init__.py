@@ -10,17 +10,31 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ridelab.analysis import Results
-    from ridelab.scenarios import run, size_fleet
-    from ridelab.simulator import Policy, Stop, simulate
+    from ridelab.scenarios import add_metrics, run, size_fleet, world
+    from ridelab.simulator import Policy, Simulation, Stop, simulate
 
 __version__ = "1.1.0"
-__all__ = ["Policy", "Results", "Stop", "__version__", "run", "simulate", "size_fleet"]
+__all__ = [
+    "Policy",
+    "Results",
+    "Simulation",
+    "Stop",
+    "__version__",
+    "add_metrics",
+    "run",
+    "simulate",
+    "size_fleet",
+    "world",
+]
 
 _PACKAGES = ("simulator", "policies", "analysis", "scenarios")
 
 # Each name is imported on first use, so that `ridelab --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Policy": "simulator",
+    "Simulation": "simulator",
+    "add_metrics": "scenarios",
+    "world": "scenarios",
     "Stop": "simulator",
     "simulate": "simulator",
     "Results": "analysis",

@@ -6,13 +6,21 @@ from typing import TYPE_CHECKING, Any
 from ridelab import old_names
 
 if TYPE_CHECKING:
+    from ridelab.scenarios.running.one_world import world
+    from ridelab.scenarios.running.own_metrics import add_metrics
     from ridelab.scenarios.running.runner import RunsFailed, run
     from ridelab.scenarios.running.sizing import size_fleet
 
-__all__ = ["RunsFailed", "run", "size_fleet"]
+__all__ = ["RunsFailed", "add_metrics", "run", "size_fleet", "world"]
 
 # Imported on first use, so that `ridelab --help` does not wait for NumPy and Numba.
-_HOMES = {"RunsFailed": "running.runner", "run": "running.runner", "size_fleet": "running.sizing"}
+_HOMES = {
+    "RunsFailed": "running.runner",
+    "run": "running.runner",
+    "size_fleet": "running.sizing",
+    "add_metrics": "running.own_metrics",
+    "world": "running.one_world",
+}
 
 
 def __getattr__(name: str) -> Any:

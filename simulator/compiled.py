@@ -5,7 +5,7 @@ These functions can be called from any function that is compiled with `numba.nji
 
 from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of, stop_numbered
 from ridelab.simulator.travel.metric import Metric, drive_seconds
-from ridelab.simulator.travel.places import Place, place_at
+from ridelab.simulator.travel.places import PLACE_WIDTH, Place, place_at, put_place, same_place
 from ridelab.simulator.travel.terms import (
     LATE_COST_S,
     after_drive,
@@ -18,6 +18,7 @@ from ridelab.simulator.travel.terms import (
 
 __all__ = [
     "LATE_COST_S",
+    "PLACE_WIDTH",
     "Metric",
     "Place",
     "after_drive",
@@ -32,6 +33,8 @@ __all__ = [
     "pickup_of",
     "pickup_time",
     "place_at",
+    "put_place",
     "request_of",
+    "same_place",
     "stop_numbered",
 ]

@@ -21,7 +21,7 @@ _CLOSE = 0.8  # how alike two names must be, from 0 to 1
 
 
 def check_hooks(policy: object) -> None:
-    """Refuse a policy with a method like `on_new_request`, unless it has `on_request` too or calls that method itself."""
+    """Refuse a policy with a method like `on_new_request`, unless it has `on_request` too, or calls it itself."""
     classes = [kind for kind in type(policy).__mro__ if kind not in (Policy, object)]
     users_classes = [kind for kind in classes if not kind.__module__.startswith("ridelab.")]
     methods = [(name, value) for kind in users_classes for name, value in vars(kind).items()]

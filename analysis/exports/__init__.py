@@ -1,10 +1,13 @@
-"""Results in a file to hand over: a workbook, or layers for a map."""
+"""Results in a file to hand over: a workbook, layers for a map, or a solution in Grubhub's format."""
 
+from collections.abc import Callable
 from pathlib import Path
 
-from ridelab.analysis.exports import layers, workbook
+import pandas as pd
+
+from ridelab.analysis.exports import grubhub, layers, workbook
 from ridelab.analysis.files import replace_file
-from ridelab.analysis.results import Results
+from ridelab.analysis.results import MOST_CHOICES, Results
 from ridelab.simulator import InputError
 from ridelab.simulator.errors import require
 
@@ -24,6 +27,7 @@ def export(
     fleet: int | None = None,
     replication: int | None = None,
     overwrite: bool = False,
+    format: str | None = None,
 ) -> Path:
     """Write results to a file for people who do not use Ridelab. This is `ridelab export` for Python.
 
@@ -35,6 +39,7 @@ def export(
         fleet: Only those with this many vehicles.
         replication: Only those of this replication, counted from 0.
         overwrite: Whether to replace a file that is not an export, or that another program has saved since.
+        format: With `"grubhub"`, `path` is a folder, which gets the three solution files of one run.
 
     Returns:
         The path of the file.
@@ -43,15 +48,38 @@ def export(
         InputError: The file is of no such kind or may not be replaced, or no run matches.
     """
     path = Path(path)
+    require(len(results.summary), f"{results.folder} has no finished run")
+    runs = results._rows(policy=policy, fleet=fleet, replication=replication)
+    if format is not None:
+        require(format == "grubhub", f"there is no format '{format}'; there is only grubhub")
+        _write_solution(results, runs, path, overwrite)
+        return path
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"cannot export to {path.name}; its name must end in one of {', '.join(_FORMATS)}")
     contents, is_export = _FORMATS[path.suffix.lower()]
     require(not path.is_dir(), f"{path} is a folder; name a file")
     require(path.parent.is_dir(), f"the folder {path.parent} does not exist")
+    _require_replaceable(path, is_export, overwrite)
+    replace_file(path, contents(results, runs))
+    return path
+
+
+def _require_replaceable(path: Path, is_export: Callable[[Path], bool], overwrite: bool) -> None:
     if path.exists() and not overwrite and not is_export(path):
         raise InputError(
             f"{path} is not as Ridelab wrote it, so it will not be replaced. Rename it, or add --overwrite"
         )
-    require(len(results.summary), f"{results.folder} has no finished run")
-    replace_file(path, contents(results, results._rows(policy=policy, fleet=fleet, replication=replication)))
-    return path
+
+
+def _write_solution(results: Results, runs: pd.DataFrame, folder: Path, overwrite: bool) -> None:
+    for key in "policy", "fleet", "replication":
+        choices = ", ".join(map(str, runs[key].unique()[:MOST_CHOICES]))
+        require(runs[key].nunique() == 1, f"a solution is one run. Choose with --{key}: {choices}")
+    require(not results.swept, "a solution is one run, and this experiment has a sweep. Run the one case by itself")
+    require(folder.is_dir() or not folder.exists(), f"{folder} is a file; name a folder")
+    files = grubhub.contents(results, runs.to_dict("records")[0])
+    for name in files:
+        _require_replaceable(folder / name, grubhub.is_export, overwrite)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, data in files.items():
+        replace_file(folder / name, data)

@@ -14,6 +14,7 @@ from ridelab.analysis.breakdowns import GROUPINGS
 from ridelab.analysis.files import read_csv
 from ridelab.analysis.intervals import half_width
 from ridelab.analysis.measures import METRICS
+from ridelab.analysis.own_metrics import NOT_COMPARED, all_metrics
 from ridelab.analysis.plots.style import SHOWN_IN_HOURS
 from ridelab.analysis.results import Results
 from ridelab.simulator import limits
@@ -49,8 +50,8 @@ class Figure(NamedTuple):
 
     @classmethod
     def of(cls, name: str) -> "Figure":
-        if name not in METRICS:  # a count
-            return cls(name.capitalize(), 1, "#,##0.0")
+        if name not in METRICS:  # a count, or a figure of the user's own
+            return cls(name.capitalize(), 1, "#,##0.0") if name in NOT_COMPARED else cls(name, 1, "General")
         metric = METRICS[name]
         title = metric.title[0].upper() + metric.title[1:]
         if name in SHOWN_IN_HOURS:
@@ -69,7 +70,8 @@ def contents(results: Results, runs: pd.DataFrame) -> bytes:
     """The workbook for some rows of the summary."""
     import openpyxl
 
-    figures = [name for name in dict.fromkeys([*_FIRST, *METRICS]) if name in runs and runs[name].notna().any()]
+    names = dict.fromkeys([*_FIRST, *all_metrics(results.summary, results.manifest)])
+    figures = [name for name in names if name in runs and runs[name].notna().any()]
     sheets = {
         "Summary": _summary(results, runs, figures),
         "Fleet size": _sizes(results),

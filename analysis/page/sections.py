@@ -9,7 +9,8 @@ import pandas as pd
 
 from ridelab.analysis import digest, plots, service
 from ridelab.analysis.bracket import bracket_of
-from ridelab.analysis.measures import METRICS, measured, waits_by_area
+from ridelab.analysis.measures import measured, waits_by_area
+from ridelab.analysis.own_metrics import metric_named
 from ridelab.analysis.plots.style import comparable_runs, first_runs
 from ridelab.analysis.results import Results
 from ridelab.simulator import Run
@@ -119,8 +120,11 @@ def _differences(results: Results) -> Section:
     counts = rows[rows.difference != 0].metric.value_counts()
     compared = {*has_bars, *counts.index[counts >= FEWEST_POINTS]}  # the verdicts already give a few bare figures
     figures = [
-        (METRICS[metric].title.capitalize(), partial(plots.differences, results, metric))
-        for metric in [*digest.headline_metrics(results.summary), "p95_wait_s"]
+        (
+            metric_named(metric, results.summary, results.manifest).title.capitalize(),
+            partial(plots.differences, results, metric),
+        )
+        for metric in [*digest.headline_metrics(results.summary, results.swept), "p95_wait_s"]
         if metric in compared
     ]
     return Section("Differences from the baseline", text, figures)

@@ -49,7 +49,7 @@ def differences(results: Results, metric: str = "mean_wait_s", ax: "Axes | None"
         InputError: There is no such metric.
     """
     ax = axes(ax)
-    factor, label = metric_axis(metric)
+    factor, label = metric_axis(results, metric)
     rows = results.comparison[results.comparison.metric == metric][:MOST_DIFFERENCES]
     entries = {}
     case_labels = []
@@ -136,7 +136,7 @@ def sweep(results: Results, metric: str = "mean_wait_s", key: str = "fleet", ax:
         InputError: There is no such metric.
     """
     ax = axes(ax)
-    factor, label = metric_axis(metric)
+    factor, label = metric_axis(results, metric)
     rows = comparable_runs(results, varying=key)
     numeric = bool(pd.api.types.is_numeric_dtype(rows[key]) and rows[key].notna().all())
     x = rows[key] if numeric else rows[key].astype(object).fillna("none").map(safe_label)
@@ -180,7 +180,7 @@ def trade_off(results: Results, x: str = "empty_km", y: str = "mean_wait_s", ax:
         InputError: There is no such metric.
     """
     ax = axes(ax)
-    x_axis, y_axis = metric_axis(x), metric_axis(y)
+    x_axis, y_axis = metric_axis(results, x), metric_axis(results, y)
     entries = {}
     for policy, runs in comparable_runs(results, varying="fleet").groupby("policy", sort=False):
         means = runs.groupby("fleet")[[x, y]].mean() * np.array([x_axis.factor, y_axis.factor])
@@ -224,7 +224,7 @@ def cost_and_service(
     """
     summary = results.summary
     service = service or service_metric(summary)
-    x_axis, y_axis = metric_axis(cost), metric_axis(service)
+    x_axis, y_axis = metric_axis(results, cost), metric_axis(results, service)
     for metric in cost, service:
         require(metric in summary and summary[metric].notna().any(), f"no run in these results has a {metric}")
     ax = axes(ax)

@@ -8,9 +8,8 @@ import pandas as pd
 from ridelab.analysis.cases import comparable
 from ridelab.analysis.digest import HOUR_S
 from ridelab.analysis.measures import LATER_METRICS, METRICS
+from ridelab.analysis.own_metrics import metric_named
 from ridelab.analysis.results import Results
-from ridelab.simulator import InputError
-from ridelab.simulator.errors import suggest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
 PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000", "#999999")
 MARKERS = "osD^vP*Xh"  # Matplotlib's codes, a letter for each policy
 STATES = {"idle": "#BBBBBB", "driving empty": "#EE7733", "with a rider": "#332288"}  # a vehicle's, and their colours
-SHOWN_IN_HOURS = ("total_completion_s", "tour_length_s", "idle_s")
+SHOWN_IN_HOURS = ("total_completion_s", "tour_length_s", "idle_s", "total_wait_s")
 LONGEST_LABEL = 36  # letters
 MOST_LEGEND_ENTRIES = 12
 ABOVE_THE_PLOT = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 3}  # a legend's options
@@ -88,18 +87,18 @@ class MetricAxis(NamedTuple):
     label: str
 
 
-def metric_axis(metric: str) -> MetricAxis:
+def metric_axis(results: Results, metric: str) -> MetricAxis:
     if metric == "gap":
         return MetricAxis(100.0, "Gap to the lower bound (%)")
+    title, unit, *_ = metric_named(metric, results.summary, results.manifest)
     if metric not in METRICS:
-        raise InputError(f"there is no metric '{metric}'. {suggest(metric, METRICS)}")
-    title, unit = METRICS[metric].title, METRICS[metric].unit
+        title, unit = safe_label(title), safe_label(unit)
     title = title[0].upper() + title[1:]  # `capitalize` would lower the other letters
     if metric in SHOWN_IN_HOURS:
         return MetricAxis(1 / HOUR_S, f"{title} (h)")
     if unit == "%":
         return MetricAxis(100.0, f"{title} (%)")
-    if metric in LATER_METRICS and not unit:
+    if (metric in LATER_METRICS or metric not in METRICS) and not unit:
         return MetricAxis(1.0, title)
     return MetricAxis(1.0, f"{title} ({unit or 'ratio'})")
 

@@ -25,7 +25,7 @@ class Bundling(Policy):
     It minimises the sum of the drop-off times, plus `courier_weight` times the couriers' time. It rejects nothing.
 
     Args:
-        courier_weight: What a second of a courier's time costs, against a second of an order's. More makes more bundles.
+        courier_weight: What a second of a courier's time costs, against a second of an order's.
         candidates: How many of the soonest points on couriers' plans are tried for each order.
         period: Seconds between plans.
         steps: The search's budget: how many steps it takes in each period, for each order that has no courier yet.
@@ -42,7 +42,6 @@ class Bundling(Policy):
         self.candidates = candidates
         self.period: float = period
         self.steps = steps
-        self.rounds, self.left = 1, 10
 
     def on_start(self, view: View) -> None:
         """Start an empty plan."""
@@ -55,9 +54,7 @@ class Bundling(Policy):
             return
         routes = routes_from(couriers, *view.free(couriers))
         situation = self._book.situation(view)._replace(vehicle=self._planned_couriers(view))
-        batch = Batch(
-            orders, np.zeros(len(orders), bool), np.inf, self.candidates, self.rounds, self.steps - 1, self.left
-        )
+        batch = Batch(orders, np.zeros(len(orders), bool), np.inf, self.candidates, self.steps)
         _, plans = self._book.search(view, situation, routes, batch)
         self._send_those_due(view, plans)
 

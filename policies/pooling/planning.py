@@ -22,9 +22,12 @@ from ridelab.policies.pooling.routes import (
 from ridelab.policies.pooling.search import NOWHERE, POOL, Plans
 from ridelab.policies.search.splitmix import seeded_state
 from ridelab.simulator import VehicleIndex, View
-from ridelab.simulator.compiled import dropoff_of, pickup_of
+from ridelab.simulator.compiled import PLACE_WIDTH, dropoff_of, pickup_of, put_place
 from ridelab.simulator.jit import Flags, Floats, Ints, Shortcut, kernel
-from ridelab.simulator.travel.places import PLACE_WIDTH, put_place
+
+LEFT_OUT_FACTOR = 2  # a request without a route gets this many times the steps
+FEWEST_STEPS = 200  # a small pool is gone through again until it has had so many
+MOST_ROUNDS = 4
 
 
 class Points(NamedTuple):
@@ -94,10 +97,10 @@ class RouteBook:
         plans = Plans(routes, self._timetables, pool, _candidates(view, routes, points, batch))
 
         state = seeded_state(view.rng)
-        for _ in range(batch.rounds):
+        for _ in range(np.clip(FEWEST_STEPS // (len(pool) * batch.steps), 1, MOST_ROUNDS)):
             is_left_out = pool["route"] == NOWHERE
             alone = np.append(np.flatnonzero(is_left_out), view.rng.permutation(np.flatnonzero(~is_left_out)))
-            with_others = np.repeat(np.arange(len(pool)), np.where(is_left_out, batch.tries_if_left_out, batch.tries))
+            with_others = np.repeat(np.arange(len(pool)), np.where(is_left_out, LEFT_OUT_FACTOR, 1) * (batch.steps - 1))
             _improve(situation, plans, alone, view.rng.permutation(with_others), state)
         return np.flatnonzero(_write_back(routes, self._timetables, self.stops)), plans
 
@@ -107,11 +110,9 @@ class Batch(NamedTuple):
 
     requests: Ints  # in order; with every one whose pickup is on a route
     is_promised: Flags
-    latest_s: Floats  # no later pickup is of use
+    latest_s: Floats | float  # no later pickup is of use
     candidates: int
-    rounds: int
-    tries: int
-    tries_if_left_out: int
+    steps: int  # for each request
 
 
 def routes_from(vehicles: Ints, places: Floats, ready_s: Floats) -> np.ndarray:

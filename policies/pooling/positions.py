@@ -142,7 +142,7 @@ def _splits_load(route: Route, timetable: Timetable, position: int) -> bool:
 
 @leaf
 def _is_too_early_to_share(situation: Situation, request: int) -> bool:
-    """No rider with a limit sits in a vehicle that may have to wait for a booking: a cancellation could lengthen that."""
+    """No rider with a limit sits in a vehicle that may have to wait for a booking: that wait could grow."""
     return rider_of(situation, request)["release_s"] > situation.now and situation.limits.max_detour_s < np.inf
 
 

@@ -33,14 +33,13 @@ class Pooling(WithinLimits):
         max_wait: Seconds | None = 600.0,
         max_detour: Detour = 300.0,
         rider_weight: float = 0.2,
-        candidates: int = 60,
+        candidates: int = 100,
         period: Seconds = 30.0,
-        steps: int = 4,
+        steps: int = 8,
     ) -> None:
         super().__init__(max_wait, max_detour, rider_weight, candidates, period)
         require(1 <= steps <= 10_000, f"steps must be from 1 to 10,000, not {steps}")
         self.steps = steps
-        self.rounds, self.left = 1, 10
 
     def on_period(self, view: View) -> None:
         """Reject the requests that have waited too long, and plan all the others."""
@@ -52,9 +51,7 @@ class Pooling(WithinLimits):
             return
         old_vehicle = view.requests.vehicle[requests]
         latest_s = self._last_chance_s(view, requests)
-        batch = Batch(
-            requests, old_vehicle != NO_VEHICLE, latest_s, self.candidates, self.rounds, self.steps - 1, self.left
-        )
+        batch = Batch(requests, old_vehicle != NO_VEHICLE, latest_s, self.candidates, self.steps)
         changed, plans = self._book.search(view, self._book.situation(view), under_way(view, working), batch)
 
         has_moved = batch.is_promised & (working[plans.pool["route"]] != old_vehicle)

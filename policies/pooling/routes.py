@@ -13,6 +13,7 @@ import numpy as np
 from ridelab.simulator import Terms
 from ridelab.simulator.compiled import (
     LATE_COST_S,
+    PLACE_WIDTH,
     Place,
     after_drive,
     drive_seconds,
@@ -24,9 +25,9 @@ from ridelab.simulator.compiled import (
     pickup_of,
     place_at,
     request_of,
+    same_place,
 )
 from ridelab.simulator.jit import Floats, Ints, leaf, lean
-from ridelab.simulator.travel.places import PLACE_WIDTH, same_place
 
 LONGEST_ROUTE = 40  # stops, with the END
 END = -1  # follows the last stop of a route
@@ -324,7 +325,7 @@ def _time_job(
 
 @leaf
 def _note_limits(situation: Situation, route: Route, timetable: Timetable) -> None:
-    """Work out the limits and the cost. A limit that is missed becomes the present figure, so as not to miss it more."""
+    """Work out the limits and the cost. A limit that is missed becomes the present figure, which must not grow."""
     lost_s = late_cost_s = 0.0
     route.late_riders = 0
     for position in range(route.length):

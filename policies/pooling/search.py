@@ -19,7 +19,7 @@ from ridelab.simulator.jit import Ints, kernel, leaf, lean
 NOWHERE = -1  # in place of a route
 MOST_OTHERS = 3  # that a step takes off
 MOST_TOUCHED = 2 + MOST_OTHERS  # routes that a step changes
-LEFT_OUT_COST_S = 1e6
+LEFT_OUT_COST_S = 1e9
 LEAST_GAIN_S = 1e-3
 OVERRUN_MARGIN_S = 1e-6
 
@@ -53,7 +53,7 @@ class _Step(NamedTuple):
 
 @kernel
 def improve(situation: Situation, plans: Plans, alone: Ints, with_others: Ints, state: RandomState) -> None:
-    """Take a step for each of some rows of the pool: first those that move alone, and then those that displace others."""
+    """Take a step for some rows of the pool: first those that move alone, then those that displace others."""
     step = _Step(
         off=np.zeros(1 + MOST_OTHERS, np.int64),
         touched=np.full(MOST_TOUCHED, NOWHERE),

@@ -4,6 +4,8 @@
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from ridelab.policies.rebalancing.demand import HORIZON_S, Areas, recent_request
 from ridelab.policies.rebalancing.flow import STAY, choose_areas
 from ridelab.simulator import Policy, Seconds, View
 from ridelab.simulator.errors import require
+from ridelab.simulator.hooks import check_hooks
+from ridelab.simulator.jit import Floats, Ints
 
 
 class Rebalance(Policy):
@@ -29,6 +33,7 @@ class Rebalance(Policy):
     def __init__(self, policy: Policy, every: Seconds = 90.0, window: Seconds = 600.0, reach: Seconds = 3600.0) -> None:
         for name, value in {"every": every, "window": window, "reach": reach}.items():
             require(0 < value < math.inf, f"rebalance: {name} must be above 0 s, not {value}")
+        check_hooks(policy)
         self.policy = policy
         self.every = every
         self.window = window
@@ -74,11 +79,17 @@ class Rebalance(Policy):
 
     def _rebalance(self, view: View) -> None:
         recent, span_s = recent_requests(view, self.window)
+        vehicles = self._movable(view)
+        if len(vehicles) and len(recent):
+            areas = Areas.by_demand(view.travel, view.requests.origin[recent])
+            self._send(view, vehicles, areas, partial(vehicles_wanted, view, areas, span_s))
+
+    def _movable(self, view: View) -> Ints:
         idle = view.idle()
-        vehicles = idle[view.vehicles.shift_end_s[idle] > view.now + HORIZON_S]
-        if not len(vehicles) or not len(recent):
-            return
-        areas = Areas(view.travel, view.requests.origin[recent])
+        return idle[view.vehicles.shift_end_s[idle] > view.now + HORIZON_S]
+
+    def _send(self, view: View, vehicles: Ints, areas: Areas, wanted: Callable[[Floats], Floats]) -> None:
+        """Move idle vehicles so that each area has as many as are `wanted`, given their drives to the areas."""
         places, _ = view.position(vehicles)
         drive_s = view.travel.matrix(places, areas.centres)
         present_area = areas.of(places)
@@ -86,8 +97,7 @@ class Rebalance(Policy):
         was_sent = self._was_sent[vehicles]
         heading_for[was_sent] = areas.of(self._sent_to[vehicles[was_sent]])
 
-        wanted = vehicles_wanted(view, areas, span_s, drive_s)
-        chosen = choose_areas(drive_s, present_area, heading_for, wanted, self.reach)
+        chosen = choose_areas(drive_s, present_area, heading_for, wanted(drive_s), self.reach)
 
         nearly_there = (chosen == STAY) & (heading_for == present_area)  # such a vehicle may finish its drive
         needs_order = (chosen != heading_for) & ~nearly_there

@@ -31,15 +31,19 @@ def recent_requests(view: View, window_s: float) -> tuple[Ints, float]:
 
 
 class Areas:
-    """Areas that each hold about equally many recent pickups, and so are small where demand is dense."""
+    """Parts of the city, each around some pickups. `members` has each area's rows in `pickups`."""
 
-    def __init__(self, travel: Travel, pickups: Floats) -> None:
+    def __init__(self, pickups: Floats, members: list[Ints]) -> None:
         self.pickups = pickups
-        members = travel.clusters(pickups, largest=max(2 * FEWEST_PER_AREA - 1, len(pickups) / MOST_AREAS))
         self._by_area = pickups[np.concatenate(members)]
         self._sizes = np.array([len(rows) for rows in members])
         self._firsts = self._sizes.cumsum() - self._sizes
         self.centres = self._most_central()
+
+    @classmethod
+    def by_demand(cls, travel: Travel, pickups: Floats) -> "Areas":
+        """Areas that each hold about equally many pickups, and so are small where demand is dense."""
+        return cls(pickups, travel.clusters(pickups, largest=max(2 * FEWEST_PER_AREA - 1, len(pickups) / MOST_AREAS)))
 
     def _most_central(self) -> Floats:
         """The pickup of each area that is nearest to their mean."""
@@ -80,21 +84,21 @@ def _nearest_centres(points: Floats, centre_x: Floats, centre_y: Floats) -> Ints
 def vehicles_wanted(view: View, areas: Areas, span_s: float, drive_s: Floats) -> Floats:
     """How many idle vehicles each area should have. `drive_s` is from each idle vehicle to each area."""
     requests_per_s = areas.count(areas.pickups) / span_s
-    arriving = _vehicles_arriving(view, areas)
-    shortfall = _riders_waiting(view, areas) - arriving
+    arriving = vehicles_arriving(view, areas)
+    shortfall = riders_waiting(view, areas) - arriving
     reserve = _reserve(requests_per_s - arriving / HORIZON_S, drive_s)
     wanted = _share_out(len(drive_s), shortfall, requests_per_s, reserve)
-    return _whole_numbers(wanted)
+    return whole_numbers(wanted)
 
 
-def _vehicles_arriving(view: View, areas: Areas) -> Ints:
+def vehicles_arriving(view: View, areas: Areas) -> Ints:
     """The busy vehicles that will be free in each area within the horizon."""
     soon = view.free_by(view.now + HORIZON_S)
     place, _ = view.free(soon[~np.isin(soon, view.idle(), kind="table")])
     return areas.count(place)
 
 
-def _riders_waiting(view: View, areas: Areas) -> Ints:
+def riders_waiting(view: View, areas: Areas) -> Ints:
     waiting = view.waiting()
     released = waiting[view.requests.release_s[waiting] <= view.now]
     return areas.count(view.requests.origin[released])
@@ -116,6 +120,6 @@ def _share_out(idle_vehicles: int, shortfall: Ints, requests_per_s: Floats, rese
     return wanted_at_cover[min(first_to_use_all, len(COVERS) - 1)]
 
 
-def _whole_numbers(values: Floats) -> Floats:
+def whole_numbers(values: Floats) -> Floats:
     """Round so that the total is kept: by rounding the running sum."""
     return np.diff(np.round(values.cumsum()), prepend=0)

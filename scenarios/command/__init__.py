@@ -29,12 +29,14 @@ COMMANDS = (
     "compare",
     "report",
     "export",
+    "trace",
     "init",
     "inspect",
     "fetch",
     "solve",
     "policies",
     "examples",
+    "lessons",
     "schema",
 )
 

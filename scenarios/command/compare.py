@@ -13,7 +13,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("--baseline", metavar="NAME", help="default: the first policy")
     parser.add_argument(
-        "--metric", action="append", metavar="NAME", help="the verdicts to print (default: mean_wait_s)"
+        "--metric",
+        action="append",
+        metavar="NAME",
+        help="the verdicts to print (default: mean_wait_s); with FILE.py:FUNCTION, add that metric of your own",
     )
     parser.add_argument(
         "--precision", default="1%", help="the wanted half-width, as a share of the baseline (default: 1%%)"
@@ -25,22 +28,25 @@ def execute(arguments: Namespace) -> None:
     from ridelab.analysis.authorship import require_may_write
     from ridelab.analysis.comparison import LAYOUT_COLUMNS, compare_for_display
     from ridelab.analysis.files import write_csv
-    from ridelab.analysis.measures import METRICS
+    from ridelab.analysis.own_metrics import metric_named
     from ridelab.scenarios.running.folders import locked
+    from ridelab.scenarios.running.own_metrics import add_metrics
     from ridelab.scenarios.spec import units
-    from ridelab.simulator.errors import InputError, suggest
+    from ridelab.simulator.errors import InputError
 
     results = Results(arguments.folder)
-    for metric in arguments.metric or ():
-        if metric not in METRICS:
-            raise InputError(f"there is no metric '{metric}'. {suggest(metric, METRICS)}")
+    if functions := [name for name in arguments.metric or () if ":" in name]:
+        results = add_metrics(results, *functions)
+    metrics = [name.rpartition(":")[-1] for name in arguments.metric or ()]
+    for name in metrics:
+        metric_named(name, results.summary, results.manifest)
     try:
         precision = units.share(arguments.precision)
     except ValueError as error:
         raise InputError(f"--precision: {error}") from None
 
     comparison = compare_for_display(results.summary, arguments.baseline, results.swept, precision, results.manifest)
-    print(digest.as_text(results.summary, comparison, results.manifest, arguments.metric, precision), flush=True)
+    print(digest.as_text(results.summary, comparison, results.manifest, metrics, precision), flush=True)
     if results.manifest.get("complete") is False:
         say("Warning: these results are incomplete. Give the same 'ridelab run' again to finish them.")
     if os.access(results.folder, os.W_OK):

@@ -17,6 +17,13 @@ def add_zones(parser: ArgumentParser) -> None:
     )
 
 
+def add_choice_of_runs(parser: ArgumentParser) -> None:
+    """The arguments that pick some of a results folder's runs."""
+    parser.add_argument("--policy", metavar="LABEL", help="only this policy's runs")
+    parser.add_argument("--fleet", type=int, metavar="K", help="only the runs with this many vehicles")
+    parser.add_argument("--replication", type=int, metavar="N", help="only this replication, counted from 0")
+
+
 def add_running_options(parser: ArgumentParser) -> None:
     """The arguments of the commands that run a scenario."""
     parser.add_argument(

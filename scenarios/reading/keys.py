@@ -42,6 +42,7 @@ class TripsKeys(Protocol):
     radius: float | None
     rate_unit: str | None
     where: dict[str, list[Any]]
+    keep: list[str]
     area: Path | None
     windows: Any
     daily: Any  # DailyKeys or None

@@ -16,7 +16,15 @@ PARAMETERS = "instance_parameters.txt"
 
 _PLACE_NAMES = {"order": "order", "x": "x", "y": "y", "restaurant": "restaurant"}
 _ORDER_NAMES = _PLACE_NAMES | {"placement_time": "placementtime", "ready_time": "readytime"}
-_PARAMETER_NAMES = {"speed": "metersperminute", "pickup": "pickupserviceminutes", "dropoff": "dropoffserviceminutes"}
+_PARAMETER_NAMES = {
+    "speed": "metersperminute",
+    "pickup": "pickupserviceminutes",
+    "dropoff": "dropoffserviceminutes",
+    "target": "targetclicktodoor",
+    "per_order": "payperorder",
+    "per_hour": "guaranteedpayperhour",
+}
+ORDERS_CARRIED = 15  # the rules set no limit, and no good bundle comes near this
 
 
 def find(path: Path) -> Path | None:
@@ -56,20 +64,52 @@ def orders(path: Path) -> pd.DataFrame:
             "origin_y": origin_y,
             "destination_x": table.numbers("x"),
             "destination_y": table.numbers("y"),
+            "restaurant": table.text("restaurant"),
         }
     )
 
 
 def defaults(path: Path) -> dict[str, Any]:
-    """The scenario keys that an instance brings with it. `path` is its orders file."""
-    travel: dict[str, Any] = {}
-    fleet: dict[str, Any] = {}
+    """The scenario keys that an instance brings with it: its files, its figures and Grubhub's rules.
+
+    `path` is its orders file.
+    """
+    travel: dict[str, Any] = {"round_up": MINUTE}
+    fleet: dict[str, Any] = {"seats": ORDERS_CARRIED}
+    service: dict[str, Any] = {"shared_pickup": True, "one_origin": True, "diversion": False}
     if path.with_name(COURIERS).is_file():
         fleet["start"] = str(path.with_name(COURIERS))
     if path.with_name(PARAMETERS).is_file():
         table = SmallTable(path.with_name(PARAMETERS), _PARAMETER_NAMES)
-        first_row = {role: float(table.numbers(role)[0]) for role in _PARAMETER_NAMES}
-        travel["speed"] = first_row["speed"] / MINUTE
-        fleet["boarding"] = MINUTE * first_row["pickup"]
-        fleet["alighting"] = MINUTE * first_row["dropoff"]
-    return {"travel": travel, "fleet": fleet}
+        table.require("speed", "pickup", "dropoff")
+        given = {role: float(table.numbers(role)[0]) for role in _PARAMETER_NAMES if table.has(role)}
+        travel["speed"] = given["speed"] / MINUTE
+        fleet["before_pickup"] = fleet["boarding"] = MINUTE * given["pickup"] / 2
+        fleet["before_dropoff"] = fleet["alighting"] = MINUTE * given["dropoff"] / 2
+        fleet |= {"pay_per_order": given.get("per_order"), "guaranteed_pay_per_hour": given.get("per_hour")}
+        service["delivery_target"] = MINUTE * given["target"] if "target" in given else None
+    return {"travel": travel, "fleet": fleet, "service": service}
+
+
+def with_names_kept(keys: dict[str, Any], path: Path) -> dict[str, Any]:
+    """An instance's keys, which keep the names of its restaurants and couriers, as its solution files need them."""
+    names = {"demand": "restaurant"}
+    couriers = path.with_name(COURIERS)
+    has_own_couriers = isinstance(keys["fleet"], dict) and keys["fleet"].get("start") == str(couriers)
+    if has_own_couriers and SmallTable(couriers, {"courier": "courier"}).has("courier"):
+        names["fleet"] = "courier"
+    kept = dict(keys)
+    for section, name in names.items():
+        own = keys[section].get("keep") or []
+        kept[section] = keys[section] | {"keep": [name, *(own if isinstance(own, list) else [own])]}
+    return kept
+
+
+def lacking(path: Path) -> list[str]:
+    """A warning for each of an instance's files that is not there."""
+    effects = {COURIERS: "the fleet is the scenario's", PARAMETERS: "the speed and service times are the scenario's"}
+    return [
+        f"there is no {name} beside {path.name}, so {effects[name]}"
+        for name in effects
+        if not path.with_name(name).is_file()
+    ]

@@ -1,6 +1,7 @@
 """One pass over the rows of a demand's files, a batch at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,9 +16,11 @@ from ridelab.scenarios.reading.cleaning import POINTS, Faults, Reading, parse_tr
 from ridelab.scenarios.reading.clock import Clock
 from ridelab.scenarios.reading.duplicates import Duplicates
 from ridelab.scenarios.reading.formats.base import Batch, Source
+from ridelab.scenarios.reading.kept import KEEP, kept_roles
 from ridelab.scenarios.reading.keys import WEEK, Moment, TripsKeys
-from ridelab.scenarios.reading.layouts import ByRole, Columns
+from ridelab.scenarios.reading.layouts import ByRole, Columns, named_columns
 from ridelab.scenarios.reading.names import KNOWN_NAMES, recognised
+from ridelab.scenarios.reading.numbers import as_text
 from ridelab.scenarios.reading.places import Places
 from ridelab.scenarios.reading.riders import RIDER_DEFAULTS, Riders, releases
 from ridelab.scenarios.reading.roles import find_columns, unused_notices
@@ -93,6 +96,7 @@ class Scan:
                 self.account.layout = "Grubhub meal deliveries"
                 self.account.has_stations = True
                 self.account.steps.append("an order is released when its meal is ready, and known when it is placed")
+                self.account.doubts += meals.lacking(orders)
                 file = meals.orders(orders)
             sources = open_tables(file, recognise, self.demand.sheet)
             has_workbook |= any(source.sheet for source in sources)
@@ -104,6 +108,8 @@ class Scan:
     def _read_table(self, source: Source) -> Iterator[pd.DataFrame]:
         account = self.account
         columns = self._where.with_roles(source.name, find_columns(source, self.demand, account))
+        kept = named_columns(source.name, columns.header, {name: name for name in self.demand.keep}, "demand.keep")
+        columns = replace(columns, roles=columns.roles | {KEEP + name: number for name, number in kept.items()})
         first, _ = next(_batches(source, columns), (None, None))
         if first is not None:
             if self.demand.where and (wanted := self._where.keeps(first)).any():  # the others may be half empty
@@ -163,6 +169,8 @@ class Scan:
         batch = {role: column.take(rows) for role, column in batch.items()}
         trips, faults = parse_trips(reading, batch, Times(release.clock[rows], release.offset[rows]))
         trips["row"] = first_row + rows
+        for role in kept_roles(self.demand.keep):
+            trips[role] = as_text(batch[role]).to_numpy(zero_copy_only=False)
         if "arrive_by" in batch:
             trips["by_appointment"] = by_appointment[rows]
         if self.area:

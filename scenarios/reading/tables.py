@@ -1,6 +1,6 @@
 """Small tables that are read whole: vehicles, matrices, a delivery instance. A bad row is an error, not a drop."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ridelab.scenarios.reading.formats.base import Source
+from ridelab.scenarios.reading.kept import KEEP
 from ridelab.scenarios.reading.layouts import ByRole, Numbers, listing, named_columns, numbers_by_name, unused_columns
 from ridelab.scenarios.reading.names import TOTALS, recognised
 from ridelab.scenarios.reading.numbers import as_numbers, as_text, decimal_mark
@@ -27,6 +28,7 @@ class SmallTable:
         key: The scenario's key for those, if it has one.
         mark: The decimal mark, if the user gave it.
         selecting: The columns of `demand.where`, by role. They may have another role too.
+        kept: The names of the columns of `fleet.keep`. Each gets a role as in `kept.py`, and may have another too.
 
     Attributes:
         titles: What the table calls the column of each role.
@@ -44,6 +46,7 @@ class SmallTable:
         key: str = "",
         mark: str | None = None,
         selecting: Mapping[str, str] | None = None,
+        kept: Sequence[str] = (),
     ) -> None:
         own = own or {}
         known = {name for names in wanted.values() for name in names.split()}
@@ -51,6 +54,8 @@ class SmallTable:
         roles = _find_roles(source, wanted, named_columns(source.name, source.header, own, key))
         for role, column in (selecting or {}).items():
             roles[role] = named_columns(source.name, source.header, {column: column}, "demand.where")[column]
+        for column in kept:
+            roles[KEEP + column] = named_columns(source.name, source.header, {column: column}, "fleet.keep")[column]
         self.name = source.name
         self.header = source.header
         self.columns = _read_columns(source, roles | {"label": 0}, most_rows) if roles else {}

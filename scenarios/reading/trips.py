@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ridelab.analysis.areas import named_areas
 from ridelab.scenarios.reading.account import CLOCK_CHANGE, CUT_OFF, NOT_SELECTED, OUTSIDE, OUTSIDE_AREA, Account
@@ -12,6 +13,7 @@ from ridelab.scenarios.reading.cleaning import POINTS
 from ridelab.scenarios.reading.demand import Trips as Trips
 from ridelab.scenarios.reading.demand import Window as Window
 from ridelab.scenarios.reading.flows import read_flows
+from ridelab.scenarios.reading.kept import kept_roles, typed
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.places import Places
 from ridelab.scenarios.reading.riders import DEADLINES, RIDER_DEFAULTS
@@ -51,6 +53,8 @@ def read_trips(demand: TripsKeys, seed: int = 0) -> Trips:
     trips["id"] = _ids(trips, scan.account.steps)
     trips[POINTS] = _planar_points(trips, scan.places, seed)
     trips = trips.fillna({name: value for name, value in RIDER_DEFAULTS.items() if name not in DEADLINES})
+    for role, name in kept_roles(demand.keep).items():
+        trips[role] = typed(pa.array(trips[role], pa.string()), name, demand.decimal, scan.account.steps)
     spans = _days(trips, scan) if demand.daily else scan.windows
     windows = [_window(trips, start, end, scan) for start, end in spans]
     places = scan.places
@@ -207,7 +211,9 @@ def _window(trips: pd.DataFrame, start: float, end: float, scan: Scan) -> Window
     if scan.clock.dated:  # seconds since 1970 are so large that a float has only noise below a microsecond
         release_s = release_s.round(6).clip(lower=0)
     booked_s = np.fmin(rows.booked - zero_instant, release_s)
-    table = rows[["id", *POINTS, "duration_s"]].assign(release_s=release_s, booked_s=booked_s)
+    table = rows[["id", *POINTS, "duration_s", *kept_roles(scan.demand.keep)]].assign(
+        release_s=release_s, booked_s=booked_s
+    )
     for name in RIDER_DEFAULTS:
         if name in rows and name in DEADLINES:
             table[f"{name}_s"] = (rows[name] - zero_instant).round(6)

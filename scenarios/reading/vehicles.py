@@ -1,5 +1,6 @@
 """A vehicles file: where each starts, and perhaps its type, seats, offers, costs, shift and break."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from ridelab.scenarios.reading.kept import kept_roles, typed
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.names import about
 from ridelab.scenarios.reading.numbers import as_text
@@ -66,6 +68,7 @@ class Vehicles:
     shifts: Shifts
     breaks: Breaks | None
     facts: dict[str, Any]  # how the file was read, for the manifest
+    extra: dict[str, np.ndarray]  # the columns of `fleet.keep`
 
     def __len__(self) -> int:
         return len(self.points)
@@ -79,11 +82,11 @@ def read_vehicles(
     trips: Trips | None,
     plane: Plane,
     has_types: bool = False,
+    keep: Sequence[str] = (),
 ) -> Vehicles:
     """Read a vehicles file. `own` is `fleet.columns`, and `time_unit` is `fleet.time_unit`."""
-    table = SmallTable(
-        path, _NAMES | _TYPE_NAMES if has_types else _NAMES, limits.VEHICLES, own, "fleet.columns", demand.decimal
-    )
+    names = _NAMES | _TYPE_NAMES if has_types else _NAMES
+    table = SmallTable(path, names, limits.VEHICLES, own, "fleet.columns", demand.decimal, kept=keep)
     steps = [f"read {table.name} but not '{other}'" for other in table.other_tables]
     if table.has_totals:
         steps.append("left out the last row, which holds totals")
@@ -100,6 +103,7 @@ def read_vehicles(
         )
     shifts = read_shifts(table, time_unit, trips, demand.date_order, steps)
     breaks = read_breaks(table, shifts.unit, trips, demand.date_order, steps)
+    extra = {name: typed(table.columns[role], name, table.mark, steps) for role, name in kept_roles(keep).items()}
 
     ignored = {"x", "y"} if plane.takes_degrees(table) else {"lon", "lat"}
     unused = table.unused + [title for role, title in table.titles.items() if role in ignored]
@@ -111,7 +115,7 @@ def read_vehicles(
         "steps": steps,
         "notices": list(about(table.unused, _ADVICE)),
     }
-    return Vehicles(points, _own_values(table).assign(seats=seats), shifts, breaks, facts)
+    return Vehicles(points, _own_values(table).assign(seats=seats), shifts, breaks, facts, extra)
 
 
 def _own_values(table: SmallTable) -> pd.DataFrame:

@@ -37,6 +37,7 @@ def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
         yield fleet_choice(first.sizes[0])
     yield from (f"Fleet: {mix}." for mix in manifest["service"]["mix"])
     yield from _details(manifest["service"])
+    yield from _rules(first)
     yield from _of_other_variants(manifest)
     yield from dict.fromkeys(line for variant in experiment.variants for line in _odd_limits(variant))
 
@@ -46,12 +47,27 @@ def fleet_choice(size: int) -> str:
     return f"Fleet: chose {size:,} {noun} to fit the demand; set fleet.size to change that."
 
 
+def _rules(variant: Variant) -> Iterator[str]:
+    """The settings that a Grubhub folder turns on unasked, if they are on."""
+    fleet, service, round_s = variant.scenario.fleet, variant.scenario.service, variant.scenario.travel.round_up
+    rules = {
+        f"{fleet.before_pickup:g} s before a pickup and {fleet.boarding:g} s after": fleet.before_pickup,
+        f"{fleet.before_dropoff:g} s before a drop-off and {fleet.alighting:g} s after": fleet.before_dropoff,
+        "pickups at one place share a service": service.shared_pickup,
+        "a load comes from one place": service.one_origin,
+        f"drives are rounded up to {round_s:g} s": round_s,
+        "no vehicle is diverted": not service.diversion,
+    }
+    if in_force := [rule for rule, is_on in rules.items() if is_on]:
+        yield f"Rules: {'; '.join(in_force)}."
+
+
 def _odd_limits(variant: Variant) -> Iterator[str]:
     target_s = variant.scenario.service.wait_target
     if target_s and target_s <= MAY_BE_MINUTES:
         yield f"Notice: service.wait_target is {target_s:g} seconds. For minutes, write '{target_s:g} min'."
     for strategy, entry in zip(variant.strategies, variant.scenario.policies, strict=True):
-        if entry.use != "insertion":
+        if entry.use not in ("insertion", "pooling"):
             continue
         policy: Any = strategy.build()
         policy = policy.policy if isinstance(policy, Rebalance) else policy

@@ -38,6 +38,9 @@ def complete_for_trips(raw: RawScenario, reader: InputReader) -> list[str]:
     choices = []
     if keys["policies"] == DEFAULT_POLICIES:
         choices.append("Policies: nearest as the baseline, greedy, kmlp_fast, and matching with rebalancing.")
+        if scenario.service.one_origin:
+            keys["policies"] = [*keys["policies"], "bundling"]
+            choices[-1] += " And bundling, since these are deliveries."
     why_one_window = _why_one_window(scenario)
     is_open = scenario.demand.start == "busiest" and not any(map(_changes_trips, scenario.sweep))
     if is_open and read_flows(scenario.demand, scenario.seed) is None:

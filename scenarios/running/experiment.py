@@ -15,6 +15,7 @@ from ridelab.policies import Problem
 from ridelab.scenarios.running.contents import Contents, InputHashes, recipe_digest, world_digest
 from ridelab.scenarios.running.hashes import source_digest as source_digest  # release 1.0 had it here
 from ridelab.scenarios.running.inputs import InputReader
+from ridelab.scenarios.running.own_metrics import metrics_from
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.scenarios.spec.schema import Scenario
@@ -22,6 +23,7 @@ from ridelab.scenarios.spec.strategies import Strategy, labels
 from ridelab.scenarios.spec.sweeps import Combination, combinations
 from ridelab.scenarios.spec.user_code import UserCode
 from ridelab.simulator import World, limits
+from ridelab.simulator.errors import require
 from ridelab.simulator.processes import check_period
 
 _LONGEST_SLUG = 40  # characters of a label in a folder's name
@@ -78,6 +80,9 @@ class Experiment:
         swept = _shown_values(sweep)
 
         self.scenario = scenarios[0]
+        with raw.errors_at("metrics"):
+            require(not any(key.startswith("metrics") for key in self.scenario.sweep), "they cannot be swept")
+            self.own_metrics = metrics_from(self.scenario.metrics)
         self.variants: list[Variant] = []
         self.input_hashes = InputHashes()
         reader = reader or InputReader()
@@ -98,10 +103,10 @@ class Experiment:
         return list(self.variants[0].swept)
 
     @property
-    def loads_user_code(self) -> bool:
-        """Whether any policy is named as 'file.py:Class' or 'module:Class'."""
+    def user_code(self) -> list[UserCode]:
+        """The code of the policies that are named as 'file.py:Class' or 'module:Class'."""
         strategies = [strategy for variant in self.variants for strategy in variant.strategies]
-        return any(isinstance(source, UserCode) for strategy in strategies for source in strategy.users_code())
+        return [source for each in strategies for source in each.users_code() if isinstance(source, UserCode)]
 
     def runs(self) -> list[Task]:
         """Every run, in the order of the summary's rows."""

@@ -21,7 +21,7 @@ T = TypeVar("T")
 
 # These keys are applied to each replication, and so change neither what is read nor the travel model.
 _LATER_DEMAND_KEYS = set(LATER_KEYS)
-_LATER_TRAVEL_KEYS = {"noise", "hourly_speed"}
+_LATER_TRAVEL_KEYS = {"noise", "hourly_speed", "round_up"}
 
 
 class InputReader:
@@ -57,9 +57,9 @@ class InputReader:
         vehicles = None
         if isinstance(path := fleet.start, Path):
             vehicles = self._once(
-                [trips_keys, path, fleet.columns, fleet.time_unit, bool(fleet.types)],
+                [trips_keys, path, fleet.columns, fleet.time_unit, bool(fleet.types), fleet.keep],
                 lambda: read_vehicles(
-                    path, fleet.columns, fleet.time_unit, scenario.demand, trips, plane, bool(fleet.types)
+                    path, fleet.columns, fleet.time_unit, scenario.demand, trips, plane, bool(fleet.types), fleet.keep
                 ),
             )
         return WorldBuilder(scenario, usable, built.travel, built.facts, vehicles)

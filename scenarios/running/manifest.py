@@ -11,6 +11,7 @@ from ridelab.scenarios.reading.times import iso
 from ridelab.scenarios.reading.trips import Trips
 from ridelab.scenarios.running.experiment import Experiment, Variant
 from ridelab.scenarios.running.hashes import data_digest
+from ridelab.scenarios.running.own_metrics import described
 from ridelab.scenarios.running.policy_options import options_by_label
 from ridelab.scenarios.running.service import has_parties_or_needs, service_facts
 from ridelab.scenarios.spec.schema import Scenario
@@ -35,6 +36,7 @@ def manifest_of(experiment: Experiment, command: str = "run") -> dict[str, Any]:
         "scenario": _resolved_keys(first),
         "policies": options_by_label(variants),
         "swept": experiment.swept,
+        "metrics": described(experiment.own_metrics),
         "seeds": {"seed": first.scenario.seed, "replications": list(range(first.scenario.repeats))},
         "inputs": experiment.input_hashes.entries() + _policy_hashes(variants),
         "versions": {"ridelab": __version__} | {name: _version(name) for name in _LIBRARIES},

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ridelab.scenarios.reading.kept import kept_of
 from ridelab.scenarios.spec.demand import Demand
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import InputError, Requests, needs
@@ -31,6 +32,7 @@ def requests_of(table: pd.DataFrame, scenario: Scenario, streams: Streams) -> Re
         ride_s=table.duration_s.to_numpy() if scenario.travel.ride_time == "recorded" else np.nan,
         boarding_s=standing_s(table, scenario.service.boarding),
         alighting_s=standing_s(table, scenario.service.alighting),
+        extra=kept_of(table),
         **{name: table[name] for name in ("party", "needs", "latest_pickup_s", "arrive_by_s") if name in table},
     )
 

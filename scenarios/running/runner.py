@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -20,6 +21,7 @@ from ridelab.scenarios.running.experiment import Experiment, Task
 from ridelab.scenarios.running.folders import default_folder, locked
 from ridelab.scenarios.running.inputs import InputReader
 from ridelab.scenarios.running.manifest import manifest_of
+from ridelab.scenarios.running.own_metrics import with_own_metrics
 from ridelab.scenarios.running.precision import FEWEST_REPLICATIONS, widest_interval
 from ridelab.scenarios.running.progress import Progress
 from ridelab.scenarios.running.reuse import Keys
@@ -189,6 +191,7 @@ class Runner:
         self.workers = workers
         self.progress = Progress(quiet)
         self.failures: dict[str, str] = {}  # the cause, by the task's name
+        self._metric_fault = ""  # why the user's own metrics are missing from the tables
         self._refusals = 0  # how many of the failures were the input's fault
         self._asked: dict[Task, bool] = {}  # every task so far, and whether an earlier command had done it
         self._missing: dict[str, list[Task]] = {}  # by key: those that are still to be done
@@ -211,13 +214,13 @@ class Runner:
         alike = {first: others for first, *others in map(self._missing.pop, keys)}
         bounds = sum(task.policy is None for task in alike)
         self.progress.expect(len(alike) - bounds, bounds)
-        with on_first_compile(self.progress.say_compiling):
-            for finished in self.workers.outcomes(alike):
+        with on_first_compile(self.progress.say_compiling), self.progress.ticking():
+            for finished in self.workers.outcomes(map(self._start, alike)):
                 if finished is None:
                     self._keep_waiting()
                 else:
                     task, outcome = finished
-                    self.progress.advance()
+                    self.progress.advance(task.name)
                     for each in task, *alike[task]:
                         self._receive(each, outcome)
 
@@ -238,8 +241,12 @@ class Runner:
     def _reused_runs(self) -> int:
         return sum(self._asked[run] for run in self._runs())
 
+    def _start(self, task: Task) -> Task:
+        """Workers take a task only when they can start it."""
+        self.progress.start(task.name)
+        return task
+
     def _keep_waiting(self) -> None:
-        self.progress.tick()
         if getattr(self.workers, "compiling", False):
             self.progress.say_compiling()
 
@@ -255,6 +262,10 @@ class Runner:
         """Write the tables that cover all finished runs."""
         self.progress.close()
         summary = summary_of(self.experiment, self.store, self._runs())
+        try:
+            summary = with_own_metrics(summary, self.experiment.own_metrics, self.store.folder, self.store.manifest)
+        except InputError as error:
+            self._metric_fault = f"{error}. The runs are kept: mend it, and run again with the same results folder"
         write_csv(summary, self.store.folder / "summary.csv")
         comparison = compare(summary, swept=self.experiment.swept, manifest=self.store.manifest)
         write_csv(comparison, self.store.folder / "comparison.csv")
@@ -268,6 +279,7 @@ class Runner:
     def raise_failures(self) -> None:
         """Raise `RunsFailed` if any run failed, or just an `InputError` if the input was at fault in them all."""
         if not self.failures:
+            require(not self._metric_fault, self._metric_fault)
             return
         if self._refusals == len(self.failures):
             first_cause = next(iter(self.failures.values()))
@@ -332,6 +344,8 @@ def _is_job_count(jobs: object) -> bool:
 def _start_workers(experiment: Experiment, jobs: int, scheduler: str | None) -> Workers:
     if scheduler:
         return Cluster(experiment.variants, scheduler)
-    if jobs == 1 and not experiment.loads_user_code:  # a user's file gets a process that it can crash
+    # A user's file gets a process that it can crash, unless it is being debugged: only this one has the keyboard.
+    code = experiment.user_code
+    if jobs == 1 and (not code or any(source.has_breakpoint for source in code) or sys.gettrace()):
         return InProcess(experiment.variants)
     return Processes(experiment.variants, jobs)

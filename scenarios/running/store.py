@@ -23,9 +23,10 @@ from ridelab.scenarios.running.folders import MAP_LAYERS, RESULT_FILES, TABLES_A
 from ridelab.scenarios.running.reuse import Keys
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.simulator import InputError, Roads
-from ridelab.simulator.tables import TABLES
+from ridelab.simulator.tables import ASSIGNMENTS, TABLES
 
-_TASK_FILES = (*(f"{table}.parquet" for table in TABLES), traces.FILE, "run.json")  # the last says the rest are whole
+# The last says that the rest are whole.
+_TASK_FILES = (*(f"{table}.parquet" for table in (*TABLES, ASSIGNMENTS)), traces.FILE, "run.json")
 _TASK_NAME = re.compile(r"([a-z0-9_-]+_)?k\d+(_s\d+)?_r\d+")
 _KEY = re.compile(r"[0-9a-f]{64}")
 _SIZE_ANSWER = re.compile(r"size_.+\.csv")

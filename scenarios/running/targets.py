@@ -18,6 +18,7 @@ RISES, FALLS = 1, -1
 TARGETS = {
     **dict.fromkeys("mean_wait_s p50_wait_s p90_wait_s p95_wait_s max_wait_s worst_area_wait_s".split(), FALLS),
     **dict.fromkeys("mean_latency_s share_late share_late_pickup mean_lateness_s".split(), FALLS),
+    **dict.fromkeys("mean_click_to_door_s p90_click_to_door_s mean_ready_to_pickup_s share_over_target".split(), FALLS),
     **dict.fromkeys("share_served share_on_time".split(), RISES),
     **dict.fromkeys("vehicle_hours cost cost_per_trip".split(), RISES),
     **dict.fromkeys("trips_per_vehicle_hour utilisation".split(), FALLS),

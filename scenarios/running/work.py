@@ -2,13 +2,19 @@
 
 import json
 import traceback
+from bdb import BdbQuit
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ridelab.analysis import hindsight_run, lower_bound, metrics, traces
 from ridelab.scenarios.running.experiment import Task, Variant
 from ridelab.simulator import InputError, Roads, simulate
-from ridelab.simulator.tables import TABLES
+from ridelab.simulator.tables import ASSIGNMENTS, TABLES
+
+NO_KEYBOARD = (
+    "a policy stopped at a breakpoint in a worker, which has no keyboard. "
+    "Use --jobs 1, and have the breakpoint() in the policy's own file"
+)
 
 
 @dataclass
@@ -20,12 +26,16 @@ class Outcome:
     refused: bool = False  # the failure is the user's input, not a crash
 
 
-def perform(variants: list[Variant], task: Task) -> Outcome:
+def perform(variants: list[Variant], task: Task, has_keyboard: bool = False) -> Outcome:
     """Do a task. Whatever goes wrong in it is returned and not raised, so that it costs no other task."""
     try:
         return Outcome(_files(variants[task.variant], task))
     except InputError as error:
         return Outcome(failure=str(error), refused=True)
+    except BdbQuit:
+        if has_keyboard:
+            raise KeyboardInterrupt from None  # the user has quit the debugger
+        return Outcome(failure=NO_KEYBOARD, refused=True)
     except (Exception, SystemExit):
         return Outcome(failure=traceback.format_exc())
 
@@ -41,7 +51,7 @@ def _files(variant: Variant, task: Task) -> dict[str, bytes]:
         strategy = variant.strategies[task.policy]
         run = simulate(world, strategy.build(), strategy.foresight)
     files = {"run.json": _as_json({"metrics": metrics(run) | {"cpu_s": run.cpu_s}, "facts": run.facts})}
-    for name in TABLES:
+    for name in *TABLES, ASSIGNMENTS:
         files[f"{name}.parquet"] = getattr(run, name).to_parquet(index=False)
     if isinstance(world.travel, Roads) and task.replication == 0 and not task.is_hindsight:
         files[traces.FILE] = traces.traces_of(run, world.travel).to_parquet(index=False)

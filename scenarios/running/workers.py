@@ -47,7 +47,7 @@ class InProcess:
 
     def outcomes(self, tasks: Iterable[Task]) -> Outcomes:
         for task in tasks:
-            yield task, perform(self.variants, task)
+            yield task, perform(self.variants, task, has_keyboard=True)
 
     def close(self) -> None:
         pass

@@ -55,15 +55,23 @@ class WorldBuilder:
         return World(
             requests,
             self.fleet(requests, size, replication),
-            self.travel,
+            self.travel.rounded_up(scenario.travel.round_up),
             boarding_s=scenario.fleet.boarding,
             alighting_s=scenario.fleet.alighting,
+            before_pickup_s=scenario.fleet.before_pickup,
+            before_dropoff_s=scenario.fleet.before_dropoff,
+            shared_pickup=scenario.service.shared_pickup,
+            one_origin=scenario.service.one_origin,
+            diversion=scenario.service.diversion,
             hourly_speed=tuple(scenario.travel.hourly_speed),
             clock_s=self._time_of_day_at_zero_s(replication),
             noise=scenario.travel.noise,
             warmup_s=scenario.warmup,
             service_end_s=self._end_s(replication),
             wait_target_s=scenario.service.wait_target,
+            delivery_target_s=scenario.service.delivery_target,
+            pay_per_order=scenario.fleet.pay_per_order,
+            guaranteed_pay_per_hour=scenario.fleet.guaranteed_pay_per_hour,
             seed=scenario.seed,
             replication=replication,
         )
@@ -168,7 +176,8 @@ class WorldBuilder:
         """Enough vehicles to carry the mean load and drive to it, with a square-root margin for chance."""
         requests = self.requests(0)
         keys = self.scenario.fleet
-        ride_s = self.travel.time(requests.origin, requests.destination) + keys.boarding + keys.alighting
+        standing_s = keys.before_pickup + keys.boarding + keys.before_dropoff + keys.alighting
+        ride_s = self.travel.time(requests.origin, requests.destination) + standing_s
         release_s = requests.release_s
         if for_busiest_hour:
             first_s = np.sort(release_s)
@@ -192,6 +201,7 @@ class WorldBuilder:
             rows = rows_for(self.vehicles, size)
             working_times = self._working_times(replication)
             columns |= {column: times_s[rows] for column, times_s in working_times.items()}
+            columns["extra"] = {name: column[rows] for name, column in self.vehicles.extra.items()}
             if not working_times["shift_end_s"].any():
                 raise InputError(
                     f"{name}: the shifts of all {len(self.vehicles):,} vehicles end before the window begins. "

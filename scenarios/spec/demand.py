@@ -14,6 +14,7 @@ from ridelab.scenarios.spec.fields import (
     Days,
     File,
     HourlyWeights,
+    KeptColumns,
     Length,
     NeedName,
     Scale,
@@ -126,6 +127,8 @@ class Demand(Section):
     """The sheets of a workbook to read, by name or by number from 1. By default, all that have the trips' layout."""
     columns: TripsColumns = {}
     """The file's column for each role that is not recognised, by name or by number from 1, as in {release: my_time}."""
+    keep: KeptColumns = []
+    """Further columns of the file, such as [fare, tier]. Policies see them, and the results keep them."""
     crs: Text | None = None
     """The coordinate system of the file's x and y, such as EPSG:2263."""
     timezone: TimeZone | None = None

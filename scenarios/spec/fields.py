@@ -29,6 +29,7 @@ from ridelab.simulator import limits, needs
 from ridelab.simulator.errors import suggest
 
 LONGEST_TEXT = 200  # characters in a name or a label
+MOST_KEPT = 100  # columns
 HOURS_IN_A_DAY = 24
 SHARES_ROUNDING = 0.0101  # three times 33% may stand for the whole
 DAYS = {"all": WEEK, "weekdays": WEEK[:5], "weekends": WEEK[5:]}
@@ -289,6 +290,13 @@ Text = Annotated[str, BeforeValidator(_text), Field(min_length=1, max_length=LON
 File = Annotated[Any, PlainValidator(_file), PlainSerializer(_file_as_text)]
 PolicyName = Annotated[Any, PlainSerializer(_use_as_text), accepts("string")]
 Names = Annotated[list[str], BeforeValidator(_names), accepts("string", "array")]
+KeptColumns = Annotated[
+    list[Text],
+    BeforeValidator(listed),
+    Field(max_length=MOST_KEPT),
+    AfterValidator(lambda names: list(dict.fromkeys(names))),
+    accepts("string", "array"),
+]
 NeedName = Annotated[str, BeforeValidator(_need_name)]
 WantedValues = Annotated[dict[str, list[Any]], BeforeValidator(_wanted_values), accepts("object")]
 TripsColumns = Annotated[

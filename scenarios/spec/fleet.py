@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ridelab.scenarios.spec.fields import (
     Cost,
     FleetStart,
+    KeptColumns,
     Names,
     NeedName,
     Ratios,
@@ -48,6 +49,8 @@ class FleetKeys(Section):
     """demand, random_depot, a depot, a list of depots, or a vehicles file."""
     columns: VehiclesColumns = {}
     """The vehicles file's column for each role that is not recognised, as in {shift_start: Sign on}."""
+    keep: KeptColumns = []
+    """Further columns of the vehicles file. Policies see them, and the results keep them."""
     time_unit: ShiftUnit | None = None
     """How the vehicles file's shifts are read if they are plain numbers: s, min, h or hhmm."""
     types: Annotated[list[VehicleType], Field(max_length=100)] = []
@@ -61,15 +64,24 @@ class FleetKeys(Section):
     cost_per_km: Cost | None = None
     return_to_start: bool = False
     """Each vehicle is back where it started by the end of its shift, or once the work is done."""
+    before_pickup: Span = 0.0
+    """How long a vehicle stands before a pickup, as to park. It may overlap with a wait for the release."""
     boarding: Span = 0.0
+    """How long it stands after a pickup."""
+    before_dropoff: Span = 0.0
     alighting: Span = 0.0
+    """How long it stands after a drop-off."""
+    pay_per_order: Cost | None = None
+    """What a courier earns for each order delivered, for the figure courier_pay."""
+    guaranteed_pay_per_hour: Cost | None = None
+    """What a courier earns for each hour of the shift, if that comes to more."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.size and self.trips_per_vehicle:
             raise ValueError("give either size or trips_per_vehicle")
-        if (self.columns or self.time_unit) and not isinstance(self.start, Path):
-            raise ValueError("columns and time_unit apply to a vehicles file; name one as start, or remove them")
+        if (self.columns or self.time_unit or self.keep) and not isinstance(self.start, Path):
+            raise ValueError("columns, keep and time_unit apply to a vehicles file; name one as start, or remove them")
         if self.types:
             self._check_types()
         return self
@@ -113,3 +125,11 @@ class Service(Section):
     """Likewise, in place of fleet.alighting."""
     appointment_slack: Span = 900.0
     """A trip with only an appointment is released this long before the last pickup that would meet it."""
+    shared_pickup: bool = False
+    """Pickups that follow each other at one place happen together, in one service, once the last is released."""
+    one_origin: bool = False
+    """A vehicle delivers all that it has loaded at one place before it picks up again."""
+    diversion: bool = True
+    """If false, a vehicle finishes the drive that it is on before it follows a new order."""
+    delivery_target: Span | None = None
+    """The wanted time from placing an order to its drop-off."""

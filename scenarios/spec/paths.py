@@ -16,7 +16,7 @@ _FILE_KEYS = (
     "travel.locations",
     "fleet.start",
 )
-_POLICY_KEY = re.compile(r"policies(\.\d+)?(\.start)?(\.use)?")  # the keys that can hold 'file.py:Class'
+_POLICY_KEY = re.compile(r"(policies|metrics)(\.\d+)?(\.start)?(\.use)?")  # the keys that can hold 'file.py:Class'
 
 
 def locate(name: str | Path, folders: list[Path]) -> str:

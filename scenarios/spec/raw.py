@@ -141,8 +141,8 @@ def _with_meal_defaults(keys: dict[str, Any]) -> dict[str, Any]:
     defaults = meals.defaults(orders)
     travel = keys.get("travel")
     if isinstance(travel, dict) and travel.get("model") in ("matrix", "fitted"):
-        del defaults["travel"]  # these models refuse a speed
-    return merge(defaults, keys)
+        defaults["travel"].pop("speed", None)  # these models refuse a speed
+    return meals.with_names_kept(merge(defaults, keys), orders)
 
 
 def _path_of(error: Any) -> KeyPath:

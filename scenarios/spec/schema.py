@@ -65,6 +65,8 @@ class TravelKeys(Section):
     calibrate: bool | None = None
     """For roads: whether to fit their speeds to the trips' durations. By default yes, but not for GraphML or JSON."""
     ride_time: Literal["model", "recorded"] = "model"
+    round_up: Span = 0.0
+    """Every drive is rounded up to a multiple of this, such as 1 min."""
     hourly_speed: HourlyFactors = []
     """A factor on all speeds for each hour of the day."""
     noise: Annotated[float, BeforeValidator(within(units.share, 0, 2)), NUMBER_OR_TEXT] = 0.0
@@ -114,6 +116,17 @@ def _bound(value: Any) -> bool | str:
         raise ValueError(f"write true, false or first, not {units.excerpt(value)!r}") from None
 
 
+class MetricKeys(Section):
+    use: PolicyName
+    """'file.py:function' or 'module:function', from a run to a number. Or the name of a policy's fact."""
+    name: Text | None = None
+    """The name of its column. By default, the function's."""
+    better: Literal["more", "less"] | None = None
+    """By default the function's attribute of this name. Without either, a verdict says only higher or lower."""
+    unit: Text | None = None
+    """For the verdicts. With %, the number is a share from 0 to 1."""
+
+
 class Scenario(Section):
     """A Ridelab scenario."""
 
@@ -135,6 +148,12 @@ class Scenario(Section):
         Field(min_length=1, max_length=1000, validate_default=True),
     ] = ["greedy", "kmlp_fast"]  # type: ignore[list-item]
     """The first is the baseline."""
+    metrics: Annotated[
+        list[Annotated[MetricKeys, BeforeValidator(named_policy), also("string")]],
+        BeforeValidator(listed),
+        Field(max_length=100),
+    ] = []
+    """Figures of your own, as in ["mine.py:revenue"]. Each is worked out from every stored run, and compared."""
     foresight: Foresight = 0.0
     """How long before its release a policy learns of a request, or 'all'."""
     warmup: Span = 0.0

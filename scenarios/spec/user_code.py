@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import inspect
+import re
 import sys
 import tempfile
 import traceback
@@ -20,14 +21,17 @@ from ridelab.scenarios.spec.user_imports import Imports, find_imports
 from ridelab.simulator import InputError
 from ridelab.simulator.errors import suggest
 
+_BREAKPOINT = re.compile(rb"^[^#\n]*\b(breakpoint|set_trace|post_mortem)\s*\(", re.MULTILINE)
 
-def describe_failure(error: BaseException) -> str:
-    """An exception in one line, with the place in the code that raised it."""
+
+def describe_failure(error: BaseException, inside: str | None = None) -> str:
+    """An exception in one line, with the place in the code that raised it: the last one `inside` a file, if any."""
     text = f"{type(error).__name__}: {error}"
     frames = traceback.extract_tb(error.__traceback__)
     if not frames or isinstance(error, SyntaxError):  # a SyntaxError names its own place
         return text
-    return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+    frame = next((frame for frame in reversed(frames) if frame.filename == inside), frames[-1])
+    return f"{text} ({Path(frame.filename).name}, line {frame.lineno})"
 
 
 @cache
@@ -44,7 +48,7 @@ class UserCode:
     imports: Imports
 
     @classmethod
-    def find(cls, use: str) -> "UserCode":
+    def find(cls, use: str, kind: str = "class") -> "UserCode":
         """The code that `file.py:Class` or `module:Class` names. It is run once, to check it."""
         where, _, name = use.rpartition(":")
         is_file = where.endswith(".py")
@@ -56,14 +60,19 @@ class UserCode:
         except (Exception, SystemExit) as error:
             raise InputError(f"{Path(where).name} cannot be loaded: {describe_failure(error)}") from None
         if not hasattr(module, name):
-            classes = inspect.getmembers(module, inspect.isclass)
+            classes = inspect.getmembers(module, inspect.isclass if kind == "class" else inspect.isfunction)
             own = [key for key, value in classes if value.__module__ == module.__name__]
-            raise InputError(f"{Path(where).name} has no class '{name}'. {suggest(name, own)}")
+            raise InputError(f"{Path(where).name} has no {kind} '{name}'. {suggest(name, own)}")
         return code
 
     @property
     def digest(self) -> str:
         return hashlib.sha256(repr(sorted(self.imports.files.items())).encode()).hexdigest()
+
+    @property
+    def has_breakpoint(self) -> bool:
+        """Whether any of its files has a line of code that starts a debugger."""
+        return any(_BREAKPOINT.search(source) for source in self.imports.files.values())
 
     def load(self) -> Any:
         return getattr(self._module(), self.name)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin, get_type_hints
 from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
 from ridelab import policies
-from ridelab.policies.pooling.detours import Detour
+from ridelab.policies.pooling.limits import Detour
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.simulator import InputError, Seconds

@@ -16,6 +16,7 @@ from ridelab.scenarios.spec.units import excerpt
 from ridelab.scenarios.spec.user_code import UserCode, describe_failure
 from ridelab.simulator import InputError, Policy
 from ridelab.simulator.errors import suggest
+from ridelab.simulator.hooks import check_hooks
 from ridelab.simulator.policy import is_policy
 
 _KEYS_OF_EVERY_POLICY = ("label", "foresight", "rebalance")
@@ -59,13 +60,13 @@ class Strategy:
         return strategy
 
     @classmethod
-    def named(cls, entry: Any) -> "Strategy":
-        """An offline strategy from a name, or from keys like those of a policy in a scenario."""
+    def named(cls, entry: Any, foresight: float | str = "all") -> "Strategy":
+        """A strategy from a name, or from keys like those of a policy in a scenario. By default it is offline."""
         try:
             keys = PolicyKeys.model_validate(named_policy(entry))
         except ValidationError:
             raise InputError(f"{entry} does not name a planner; write it like {{use: kmlp_fast}}") from None
-        return cls.of(keys, default_label(keys.use), "all")
+        return cls.of(keys, default_label(keys.use), foresight)
 
     def users_code(self) -> list[Any]:
         """The sources, here and in a starting planner, that are not Ridelab's."""
@@ -144,6 +145,7 @@ def _rebalance_options(entry: PolicyKeys, foresight: float | str) -> dict[str, A
 
 def _as_policy(made: Any, period: float | None) -> Policy:
     """A policy as it is, or a planner inside the periodic adapter. Either gets the period, if one was given."""
+    check_hooks(made)
     if is_policy(made):
         if period is not None and getattr(made, "period", None) != period:
             made.period = period
