@@ -8,7 +8,7 @@ from ridelab.analysis.comparison import compare
 from ridelab.analysis.exports import export
 from ridelab.analysis.hindsight import hindsight_run
 from ridelab.analysis.measures import metrics, waits_by_area
-from ridelab.analysis.page import write_report
+from ridelab.analysis.page import replay, write_report
 from ridelab.analysis.results import Results
 from ridelab.analysis.story import trace
 
@@ -22,6 +22,7 @@ __all__ = [
     "lower_bound",
     "metrics",
     "plots",
+    "replay",
     "trace",
     "waits_by_area",
     "write_report",

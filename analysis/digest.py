@@ -141,6 +141,7 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str,
     lines = service_notes(summary, manifest) + options(summary, manifest)
     lines += sentences[:MOST_SENTENCES] + notes(summary, comparison) + precision_notes(manifest)
     lines += answer_lines(summary, comparison, manifest)
+    lines.append("To watch the runs here, call ridelab.analysis.replay with these results.")
     items = "".join(f"<li>{escape(line)}</li>" for line in lines)
     tables = [table(tabled(summary, manifest), swept), *service.tables(summary, manifest)]
     return f"{''.join(cells.to_html(index=False, border=0) for cells in tables)}<ul>{items}</ul>"

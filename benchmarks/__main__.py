@@ -10,6 +10,8 @@ PARTS = (
     "engine",
     "peer",
     "dispatch",
+    "sharing",
+    "learning",
     "service",
     "roads",
     "planners",

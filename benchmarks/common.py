@@ -32,6 +32,12 @@ def chicago_zones() -> list[Path]:
     return sorted(data("zones").glob("chicago_*"))
 
 
+def chicago_afternoon() -> dict[str, Any]:
+    """The keys under `demand` for four hours of Chicago's taxis."""
+    file = data("chicago/taxi_2022-05_two_days.csv")
+    return {"file": file, "zones": chicago_zones(), "start": "2022-05-17 15:00", "end": "2022-05-17 19:00"}
+
+
 def nyc(
     workload: str, vehicles: int, depot: bool = False, hours: int = 1, seats: int = 1, patience: float = np.inf
 ) -> World:

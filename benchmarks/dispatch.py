@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks.common import Rows, chicago_zones, data, nyc
+from benchmarks.common import Rows, chicago_afternoon, nyc
 from benchmarks.page import Row
 from ridelab import run, simulate
 from ridelab.analysis import metrics
-from ridelab.policies import Insertion, KmlpFast, Matching, Nearest, Periodic, Rebalance
+from ridelab.policies import KmlpFast, Matching, Nearest, Periodic, Rebalance
 from ridelab.simulator import Policy
 
 
@@ -52,27 +52,16 @@ def cost_in_cpu() -> Rows:
 
 
 def chicago() -> Rows:
-    demand = {
-        "file": data("chicago/taxi_2022-05_two_days.csv"),
-        "zones": chicago_zones(),
-        "start": "2022-05-17 15:00",
-        "end": "2022-05-17 19:00",
-    }
     policies = [
         {"use": "nearest", "label": "`nearest`"},
         {"use": "matching", "label": "`matching`"},
         {"use": "matching", "rebalance": True, "label": "`matching`, rebalanced"},
     ]
-    summary = run({"demand": demand, "fleet": {"size": [500, 800]}, "policies": policies}, quiet=True).summary
+    summary = run(
+        {"demand": chicago_afternoon(), "fleet": {"size": [500, 800]}, "policies": policies}, quiet=True
+    ).summary
     for row in summary.to_dict("records"):
         yield {"Vehicles": str(row["fleet"]), "Policy": row["policy"]} | _figures(row, row["cpu_s"])
 
 
-def pooling() -> Rows:
-    for seats in 1, 3:
-        result = simulate(nyc("nyc_hour", 3000, seats=seats, patience=600), Insertion())
-        rate = {"Requests per second": f"{len(result.requests) / result.cpu_s:,.0f}"}
-        yield {"Seats": str(seats)} | _figures(metrics(result), result.cpu_s) | rate
-
-
-TABLES = [new_york, cost_in_cpu, chicago, pooling]
+TABLES = [new_york, cost_in_cpu, chicago]

@@ -1,4 +1,4 @@
-"""report.html: one page that works offline. This module fills in the template of that name, which lies beside it."""
+"""report.html: one page that works offline. This module fills in the templates that lie beside it."""
 
 import base64
 import html
@@ -14,12 +14,15 @@ from typing import Any
 from ridelab.analysis import answers, digest, provenance, service
 from ridelab.analysis.authorship import require_may_write
 from ridelab.analysis.files import replace_file, without_folders
-from ridelab.analysis.page.replay import replay_data
+from ridelab.analysis.page.scene import replay_data
 from ridelab.analysis.page.sections import Section, plot_sections
 from ridelab.analysis.plots.style import STATES, comparable_runs, first_runs
 from ridelab.analysis.results import Results
+from ridelab.simulator import Run
+from ridelab.simulator.errors import require
 
 HERE = Path(__file__).parent
+FRAME_HEIGHT = 760  # pixels, of the replay in a notebook
 MOST_RUNS = 8  # whose tables are read, one for each policy
 MOST_CASES = 8  # whose verdicts are shown
 MOST_TABLE_ROWS = 300
@@ -45,12 +48,8 @@ def write_report(results: Results, path: str | Path | None = None) -> Path:
     Raises:
         InputError: A file of the results is missing or damaged, or another kind of file is at `path`.
     """
-    import jinja2
-
     values = {
-        "manifest": results.manifest,
         "scenario": _scenario_yaml(results.manifest["scenario"]),
-        "states": STATES,
         "details": provenance.details,
         "warnings": provenance.warnings(results.manifest),
     }
@@ -58,13 +57,64 @@ def write_report(results: Results, path: str | Path | None = None) -> Path:
         values |= _findings(results)
     else:
         values["headline"] = "No run has finished."
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(HERE), autoescape=True, trim_blocks=True)
-    environment.filters["keep_units"] = _keep_units
-    page = environment.get_template("report.html").render(values)
+    page = _render("report.html", results, values)
     path = results.folder / "report.html" if path is None else Path(path)
     require_may_write(path, "report.html")
     replace_file(path, page.encode(errors="replace"))
     return path
+
+
+class Replay:
+    """What `replay` returns. A notebook shows it as a frame of its own."""
+
+    def __init__(self, page: str) -> None:
+        self._page = page
+
+    def __repr__(self) -> str:
+        return "<Replay: it plays in a notebook, and in report.html>"
+
+    def _repr_html_(self) -> str:
+        frame = f'title="Replay" sandbox="allow-scripts" style="width: 100%; height: {FRAME_HEIGHT}px; border: 0"'
+        return f'<iframe {frame} srcdoc="{html.escape(self._page)}"></iframe>'
+
+
+def replay(results: Results) -> Replay:
+    """The report's replay, for a notebook. Make it the last line of a cell, and press Play.
+
+    Args:
+        results: What `ridelab.run` returned, or a folder opened with `Results`.
+
+    Returns:
+        An object that a notebook shows as the replay.
+
+    Raises:
+        InputError: No run has finished, or a file of the results is missing or damaged.
+    """
+    require(isinstance(results, Results), "replay takes what ridelab.run returned, not a single run")
+    require(len(results.summary), f"{results.folder} has no finished run")
+    return Replay(_render("replay_alone.html", results, _replay_values(results, _shown_runs(results))))
+
+
+def _render(template: str, results: Results, values: dict[str, Any]) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(HERE), autoescape=True, trim_blocks=True)
+    environment.filters["keep_units"] = _keep_units
+    return environment.get_template(template).render(values, manifest=results.manifest, states=STATES)
+
+
+def _shown_runs(results: Results) -> dict[str, Run]:
+    """Plots of single runs, and the replay, show the first replication of one case."""
+    return {policy: results.run(name=name) for policy, name in islice(first_runs(results).items(), MOST_RUNS)}
+
+
+def _replay_values(results: Results, runs: dict[str, Run]) -> dict[str, str]:
+    case = digest.case_name(comparable_runs(results).iloc[0], results.swept)
+    if results.summary.replication.max() > 0:
+        case += ", first replication"
+    data, sample_note = replay_data(results, runs)
+    as_json = json.dumps(data).replace("<", "\\u003c")  # so that no label can close the <script>
+    return {"case": case, "sample_note": sample_note, "replay": as_json}
 
 
 def _keep_units(text: str) -> str:
@@ -75,14 +125,10 @@ def _keep_units(text: str) -> str:
 def _findings(results: Results) -> dict[str, Any]:
     """The template's values that come from the runs."""
     summary, comparison = results.summary, results._shown_comparison
-    # Plots of single runs, and the replay, show the first replication of one case.
-    runs = {policy: results.run(name=name) for policy, name in islice(first_runs(results).items(), MOST_RUNS)}
-    one_case, manifest = comparable_runs(results), results.manifest
-    case = digest.case_name(one_case.iloc[0], results.swept)
-    if summary.replication.max() > 0:
-        case += ", first replication"
-    replay, sample_note = replay_data(results, runs)
+    runs, one_case, manifest = _shown_runs(results), comparable_runs(results), results.manifest
+    shown = _replay_values(results, runs)
     return {
+        **shown,
         "headline": answers.headline(one_case, manifest, baseline=next(iter(comparison.baseline), None)),
         "answers": {
             answers.SURE: answers.how_sure(one_case, manifest),
@@ -96,10 +142,7 @@ def _findings(results: Results) -> dict[str, Any]:
         "service_notes": digest.service_notes(summary, results.manifest),
         "column_meanings": digest.column_meanings(digest.tabled(summary, manifest)),
         "notes": digest.notes(summary, comparison) + digest.precision_notes(manifest),
-        "sections": [_with_pictures(section) for section in plot_sections(results, runs, case)],
-        "case": case,
-        "sample_note": sample_note,
-        "replay": json.dumps(replay).replace("<", "\\u003c"),  # so that no label can close the <script>
+        "sections": [_with_pictures(section) for section in plot_sections(results, runs, shown["case"])],
     }
 
 

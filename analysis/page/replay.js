@@ -1,4 +1,4 @@
-// The report's replay: a map for each of two policies, with one clock. replay.py makes the data.
+// The report's replay: a map for each of two policies, with one clock. scene.py makes the data.
 // Times are in seconds. A point's x and y run from 0 to 1 across the map, eastwards and northwards.
 "use strict";
 

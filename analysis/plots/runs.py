@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 FAR_M = 100_000
 ROUND_M = 10_000
 
+MOST_NUMBERED_STOPS = 60  # on a route map
+MOST_NUMBERS_AT_A_PLACE = 4
+
 # The squares of a wait map
 REQUESTS_PER_SQUARE = 8
 FEWEST_SQUARES_ACROSS = 4
@@ -174,7 +177,10 @@ def _area_outlines(areas: Any, zones: Any, square_m: float) -> tuple[list[Floats
 
 
 def route_map(run: Run, ax: "Axes | None" = None) -> "Axes":
-    """Each vehicle's route in its own colour, solid with a rider and dotted without. It suits small runs.
+    """Each vehicle's route in its own colour, solid with a rider and dashed without. It suits small runs.
+
+    Arrows bend to their right, so that a way there and the way back are both seen. Up to 60 stops are numbered in the
+    order in which their vehicle made them.
 
     Args:
         run: What `simulate` or `Results.run` returned.
@@ -184,23 +190,51 @@ def route_map(run: Run, ax: "Axes | None" = None) -> "Axes":
         The axes.
     """
     ax = _map_axes(ax, run)
+    stops = _stops_in_order(run)
+    is_numbered = len(stops) <= MOST_NUMBERED_STOPS
     for leg in run.legs.itertuples():
-        arrow = {
-            "arrowstyle": "->",
-            "shrinkA": 0,
-            "shrinkB": 1,
-            "color": PALETTE[leg.vehicle % len(PALETTE)],
-            "linestyle": "-" if leg.onboard else ":",
-            "linewidth": 1.8 if leg.onboard else 1.5,
-        }
-        ax.annotate("", xy=(leg.to_x, leg.to_y), xytext=(leg.from_x, leg.from_y), arrowprops=arrow)
+        shape = {"color": PALETTE[leg.vehicle % len(PALETTE)], "shrinkA": 0, "shrinkB": 7 if is_numbered else 2}
+        line = {"arrowstyle": "-", "linestyle": "-" if leg.onboard else "--", "linewidth": 1.8 if leg.onboard else 1.2}
+        head = {"arrowstyle": "-|>", "linewidth": 0, "mutation_scale": 15}
+        for part in line, head:
+            arrow = shape | part | {"connectionstyle": "arc3,rad=0.15"}
+            ax.annotate("", xy=(leg.to_x, leg.to_y), xytext=(leg.from_x, leg.from_y), arrowprops=arrow)
     ax.update_datalim(run.legs[["to_x", "to_y"]].to_numpy())  # arrows alone do not widen the axes
-    starts = ax.scatter(run.vehicles.start_x, run.vehicles.start_y, s=45, c="black", marker="s", zorder=4)
-    pickups = ax.scatter(run.requests.origin_x, run.requests.origin_y, s=18, c="white", edgecolors="black", zorder=4)
-    ax.margins(0.08)
+
+    marks = {"start": ax.scatter(run.vehicles.start_x, run.vehicles.start_y, s=45, c="black", marker="s", zorder=4)}
+    for (kind, marker), rows in stops.groupby(["kind", "marker"], sort=False):
+        size = 170 if is_numbered else 18
+        marks[kind] = ax.scatter(rows.x, rows.y, s=size, c="white", edgecolors="black", marker=marker, zorder=5)
+    for (x, y), numbers in stops.groupby(["x", "y"]).number if is_numbered else ():
+        text = ",".join(map(str, numbers[:MOST_NUMBERS_AT_A_PLACE])) + (
+            "…" if len(numbers) > MOST_NUMBERS_AT_A_PLACE else ""
+        )
+        backing = {"facecolor": "white", "edgecolor": "black", "boxstyle": "round"} if len(numbers) > 1 else None
+        ax.text(x, y, text, ha="center", va="center_baseline", fontsize=8, zorder=6, bbox=backing)
+    if len(missed := run.requests[run.requests.pickup_s.isna()]):
+        marks["not served"] = ax.scatter(missed.origin_x, missed.origin_y, s=30, c="black", marker="x", zorder=4)
+    ax.margins(0.12)
     ax.set_adjustable("datalim")
-    legend(ax, {"start": starts, "pickup": pickups})
+    legend(ax, marks, markerscale=0.7)
     return ax
+
+
+def _stops_in_order(run: Run) -> pd.DataFrame:
+    """The pickups and drop-offs, each with its `number` on its vehicle's route. A mere visit has only a pickup."""
+    riders = run.requests
+    travels = (riders.origin_x != riders.destination_x) | (riders.origin_y != riders.destination_y)
+    kinds = (
+        (riders[travels], "drop-off", "D", "dropoff_s", "destination"),
+        (riders, "pickup", "o", "pickup_s", "origin"),
+    )
+    stops = pd.concat(
+        rows[["vehicle", time, f"{end}_x", f"{end}_y"]]
+        .set_axis(["vehicle", "time_s", "x", "y"], axis=1)
+        .assign(kind=kind, marker=marker)
+        for rows, kind, marker, time, end in kinds
+    )
+    stops = stops.dropna().sort_values("time_s", kind="stable")
+    return stops.assign(number=stops.groupby("vehicle").cumcount() + 1)
 
 
 def gantt(run: Run, ax: "Axes | None" = None) -> "Axes":

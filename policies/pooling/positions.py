@@ -174,6 +174,8 @@ def _cheapest_dropoff(
             continue
         lost_s, late_s, end_s = _try(situation, route, timetable, request, pickup, dropoff_at)
         cost_s = end_s - route.end_s + situation.limits.rider_weight * lost_s
+        if route.length == 0:
+            cost_s += route.idle_worth_s
         if late_s > ROUNDING_S:
             cost_s += LATE_COST_S + late_s if may_be_late else np.inf
         if lost_s < np.inf and cost_s < best.cost_s:

@@ -42,6 +42,7 @@ ROUTE = np.dtype(
         ("ready_s", "f8"),  # when it can leave that place
         ("first_stop", "i8"),  # to which it is driving, or END
         ("first_arrival_s", "f8"),  # there, in which the engine has allowed for the break
+        ("idle_worth_s", "f8"),  # what it costs to give the vehicle any stop at all
         # The route as it stands
         ("length", "i8"),
         ("riders", "i8"),  # on board now, counting every member of a party
@@ -353,3 +354,5 @@ def _note_limits(situation: Situation, route: Route, timetable: Timetable) -> No
     if route.length and not gets_home(situation, route, timetable[route.length - 1].stop, route.end_s):
         route.overrun_s += route.end_s - situation.now
     route.cost_s = route.end_s + situation.limits.rider_weight * lost_s + late_cost_s
+    if route.length:
+        route.cost_s += route.idle_worth_s

@@ -18,6 +18,10 @@ RESERVE_FROM_COVER = 0.85  # with less cover than this, no vehicle is spared for
 NEAR_SHARE = 0.1  # an area is refilled in the time that this share of the idle vehicles needs to get there
 SAMPLED_VEHICLES = 400  # that time is estimated from about this many
 
+# For fleets that share rides
+TURNED_AWAY_WEIGHT = 0.25  # such riders are part of the demand already, and count this much again
+MOST_ROOM = 3  # requests; a large vehicle's limits on detours keep it from filling all its seats
+
 
 def recent_requests(view: View, window_s: float) -> tuple[Ints, float]:
     """The requests that stand for the demand, and the seconds over which they were released."""
@@ -85,10 +89,36 @@ def vehicles_wanted(view: View, areas: Areas, span_s: float, drive_s: Floats) ->
     """How many idle vehicles each area should have. `drive_s` is from each idle vehicle to each area."""
     requests_per_s = areas.count(areas.pickups) / span_s
     arriving = vehicles_arriving(view, areas)
-    shortfall = riders_waiting(view, areas) - arriving
-    reserve = _reserve(requests_per_s - arriving / HORIZON_S, drive_s)
-    wanted = _share_out(len(drive_s), shortfall, requests_per_s, reserve)
-    return whole_numbers(wanted)
+    waiting = riders_waiting(view, areas)
+    if (sharing := _requests_per_loaded_vehicle(view)) > 1:
+        # A vehicle serves several requests. A reserve would cost much empty driving, and serve no more of them.
+        unmet = waiting + TURNED_AWAY_WEIGHT * _turned_away(view, areas, span_s) - _room_on_board(view, areas)
+        shortfall, requests_per_s, reserve = unmet / sharing - arriving, requests_per_s / sharing, np.zeros(len(unmet))
+    else:
+        shortfall, reserve = waiting - arriving, _reserve(requests_per_s - arriving / HORIZON_S, drive_s)
+    return whole_numbers(_share_out(len(drive_s), shortfall, requests_per_s, reserve))
+
+
+def _requests_per_loaded_vehicle(view: View) -> float:
+    """It is above 1 only while rides are shared, and a vehicle with riders can take more."""
+    if view.vehicles.onboard.max() <= 1 or view.terms.one_origin:
+        return 1.0
+    on_board = np.isnan(view.requests.dropoff_s) & ~np.isnan(view.requests.pickup_s)
+    return float(on_board.sum() / np.count_nonzero(view.vehicles.onboard))
+
+
+def _turned_away(view: View, areas: Areas, span_s: float) -> Floats:
+    """The riders who would be rejected or give up in each area within the horizon, at the recent rate."""
+    return areas.count(view.requests.origin[view.requests.left_s > view.now - span_s]) * HORIZON_S / span_s
+
+
+def _room_on_board(view: View, areas: Areas) -> Floats:
+    """For how many more requests the vehicles that carry riders through each area have seats."""
+    loaded = np.flatnonzero(view.vehicles.onboard)
+    room = (view.vehicles.seats - view.vehicles.onboard)[loaded] / view.requests.party.mean()
+    return np.bincount(areas.of(view.position(loaded)[0]), np.minimum(room, MOST_ROOM), len(areas.centres)).astype(
+        float
+    )
 
 
 def vehicles_arriving(view: View, areas: Areas) -> Ints:
@@ -111,7 +141,7 @@ def _reserve(outflow_per_s: Floats, drive_s: Floats) -> Floats:
     return np.maximum(outflow_per_s, 0) * refill_s
 
 
-def _share_out(idle_vehicles: int, shortfall: Ints, requests_per_s: Floats, reserve: Floats) -> Floats:
+def _share_out(idle_vehicles: int, shortfall: Floats | Ints, requests_per_s: Floats, reserve: Floats) -> Floats:
     """Raise the cover of all areas together, until the idle vehicles are used up. The reserves are filled last."""
     cover = COVERS[:, None]
     reserve_filled = np.clip((cover - RESERVE_FROM_COVER) / (MOST_COVER - RESERVE_FROM_COVER), 0, 1)
