@@ -18,6 +18,7 @@ from ridelab import _PACKAGES as PACKAGES
 # The modules of release 1.0 that are now somewhere else.
 MOVED = {
     "analysis.bounds.capacity": "analysis.bounds.potential",
+    "analysis.page.replay": "analysis.page.scene",
     "scenarios.cli": "scenarios.command",
     "scenarios.commands": "scenarios.command",
     "scenarios.downloads": "scenarios.reading.downloads",

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from ridelab.analysis import lower_bound, metrics
-from ridelab.policies import Insertion, LocalSearch, Periodic, Rebalance
+from ridelab.analysis.sharing import rides_by_job
+from ridelab.policies import LocalSearch, Periodic, Rebalance
 from ridelab.scenarios.spec.strategies import BUILT_IN
 from ridelab.simulator import Fleet, Requests, World, audit, simulate
 from ridelab.simulator.world import trips_of
@@ -15,10 +16,11 @@ from tests.support import travel_models
 
 MODELS = travel_models()
 COUNT, SPAN = 45, 2400
+WITH_LIMITS, MAX_WAIT = ("insertion", "pooling"), 600
 
 
 class Mix:
-    def __init__(self, name, seed, terms=False):
+    def __init__(self, name, seed, terms=False, rules=False):
         rng = np.random.default_rng([seed, len(name), ord(name[0])])
 
         def sometimes(value, otherwise, chance=0.4):
@@ -39,7 +41,7 @@ class Mix:
         start = sometimes(rng.integers(0, 40, k) * 20.0, np.zeros(k))
         shifts = {"shift_start_s": start, "shift_end_s": start + sometimes(rng.integers(5, 150, k) * 20.0, np.inf)}
         starts = rng.uniform(0, 3000, (k, 2))
-        seats = sometimes(rng.integers(1, 4, k), 1, 0.9 if name == "insertion" else 0.2)
+        seats = sometimes(rng.integers(1, 4, k), 1, 0.9 if name in (*WITH_LIMITS, "bundling") else 0.2)
         self.detour = (300, 0)
         if terms:
             never = np.full(COUNT, np.inf)
@@ -73,11 +75,23 @@ class Mix:
             noise=sometimes(0.3, 0, 0.25),
             seed=seed,
         )
+        if rules:
+            self.columns["origin"] = origin[rng.integers(0, 5, COUNT)]
+            self.world = replace(
+                self.world,
+                requests=Requests(**self.columns),
+                travel=self.world.travel.rounded_up(sometimes(60, 0, 0.5)),
+                before_pickup_s=sometimes(40, 0, 0.6),
+                before_dropoff_s=sometimes(20, 0, 0.6),
+                shared_pickup=sometimes(True, False, 0.6),
+                one_origin=sometimes(True, False, 0.5),
+                diversion=sometimes(False, True, 0.5),
+            )
 
     def run(self, known_by=np.inf, foresight=None):
         policy = LocalSearch(2000) if self.name == "local_search" else BUILT_IN[self.name]()
-        if self.name == "insertion":
-            policy = Insertion(max_detour=f"{self.detour[0]} + {self.detour[1]:%}")
+        if self.name in WITH_LIMITS:
+            policy = BUILT_IN[self.name](MAX_WAIT, max_detour=f"{self.detour[0]} + {self.detour[1]:%}")
         policy = Periodic(policy, 60) if hasattr(policy, "plan") else policy
         rows = np.minimum(self.columns["booked_s"], self.columns["release_s"] - self.foresight) <= known_by
         # Noise is drawn by row, so the unknown requests are changed rather than removed where there is noise.
@@ -93,14 +107,18 @@ def check(mix, run):
     plain = not (world.noise or world.hourly_speed or world.travel not in (MODELS["straight"], MODELS["manhattan"]))
     assert audit(run, 10 if plain and np.isnan(world.requests.ride_s).all() else np.inf) == []
     assert not (requests.pickup_s > requests.release_s + world.requests.patience_s).any()
-    endings = {"served", "cancelled", "unservable"} | ({"rejected"} if mix.name == "insertion" else set())
+    endings = {"served", "cancelled", "unservable"} | ({"rejected"} if mix.name in WITH_LIMITS else set())
     assert set(requests.status) <= endings | ({"shifts_ended"} if np.isfinite(world.fleet.shift_end_s).all() else set())
     assert ((requests.reason != "") == requests.status.isin(["rejected", "unservable"])).all()
-    if mix.name == "insertion" and not (world.noise or world.hourly_speed) and np.isnan(world.requests.ride_s).all():
-        last_chance_s = np.fmax(requests.release_s + Insertion().max_wait, requests.latest_pickup_s)
+    if mix.name in WITH_LIMITS and not (world.noise or world.hourly_speed) and np.isnan(world.requests.ride_s).all():
+        last_chance_s = np.fmax(requests.release_s + MAX_WAIT, requests.latest_pickup_s)
         assert not (requests.pickup_s > last_chance_s + 1e-6).any()
         longest_s = requests.direct_s + mix.detour[0] + mix.detour[1] * trips_of(world)[2]
         assert not (requests.dropoff_s - requests.pickup_s > longest_s + 1e-6).any()
+    if mix.name == "pooling" and not (world.noise or world.hourly_speed) and np.isnan(world.requests.ride_s).all():
+        assert not requests.id[requests.status == "rejected"].isin(run.assignments.id).any()
+    if world.one_origin or mix.name == "bundling":
+        assert (rides_by_job(run).groupby("job")[["origin_x", "origin_y"]].nunique() == 1).all(axis=None)
     if not world.noise:
         rides = requests.dropna(subset="vehicle").merge(run.vehicles, on="vehicle")
         assert not ((rides.dropoff_s > rides.break_start_s + 1e-3) & (rides.pickup_s < rides.break_end_s)).any()
@@ -109,10 +127,10 @@ def check(mix, run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(22))
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_request_ends_once_nothing_is_exceeded_and_nobody_peeks(name, seed):
-    mix, cut = Mix(name, seed, terms=seed >= 12), 1000
+    mix, cut = Mix(name, seed, terms=12 <= seed < 19, rules=seed >= 16), 1000
     whole, partial = mix.run(), mix.run(known_by=cut)
     check(mix, whole)
     # The shorter run may end before the cut, and then stops its drifting vehicles.
@@ -126,12 +144,13 @@ def test_every_request_ends_once_nothing_is_exceeded_and_nobody_peeks(name, seed
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100, 118))
+@pytest.mark.parametrize("seed", range(100, 122))
 @pytest.mark.parametrize(
-    "name", ["greedy", "earliest", "matching", "insertion", "kmlp_fast", "local_search", "arborescence"]
+    "name",
+    ["greedy", "earliest", "matching", "insertion", "pooling", "bundling", "kmlp_fast", "local_search", "arborescence"],
 )
 def test_the_same_with_everything_known_and_no_run_beats_the_bound(name, seed):
-    mix = Mix(name, seed, terms=seed >= 106)
+    mix = Mix(name, seed, terms=106 <= seed < 120, rules=seed >= 116)
     run = mix.run(foresight="all")
     check(mix, run)
     if (run.requests.status == "served").all() and (bound := lower_bound(mix.world).latency_s):

@@ -4,6 +4,7 @@ import inspect
 import re
 import shutil
 from importlib import import_module
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -21,6 +22,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
 # Members that the packages share among themselves, and that are not promised.
 INTERNAL = re.compile(
     r"Problem\.(columns|has_quick_rides|soonest)|World\.(speeds_vary|noise_factors)|Metric\..*|Terms\.(metric|slowness|speeds|clock_s|vehicles|home|requests|destination)|"
+    r"Terms\.(before_pickup_s|before_dropoff_s|shared_pickup|one_origin)|"
     r".*\.(learnable|describe|slowed|covers|top_speeds)"
 )
 
@@ -49,7 +51,7 @@ def members(name, cls):
 
 def python_names():
     yield from (f"ridelab.{name}" for name in ridelab.__all__)
-    for package_name in "simulator", "simulator.compiled", "policies", "analysis", "analysis.plots", "scenarios":
+    for package_name in "simulator", "simulator.compiled", "policies", "analysis", "analysis.plots", "scenarios", "gym":
         package = import_module(f"ridelab.{package_name}")
         for name in package.__all__:
             thing = getattr(package, name)
@@ -108,6 +110,9 @@ def test_a_folder_of_format_1_opens_whole(ridelab):
     pd.testing.assert_frame_equal(results.compare()[figures], results.comparison[figures])
     assert len(results.trips()) == 12 and ridelab("report", "old").status == ridelab("compare", "old").status == 0
     assert [ridelab("export", "old", "--to", f"old.{kind}").status for kind in ("xlsx", "gpkg")] == [0, 0]
+    assert "is picked up by vehicle" in ridelab("trace", "old", "--request", results.run().requests.id[0]).out
+    Path("mine.py").write_text("def rides(run):\n    return len(run.legs)\n")
+    assert ridelab("compare", "old", "--metric", "mine.py:rides").status == 0 and Results("old").summary.rides.all()
     assert results.breakdown("hour").groupby("policy").requests.sum().tolist() == [12, 12]
 
 

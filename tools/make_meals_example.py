@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 FOLDER = Path(__file__).parents[1] / "scenarios" / "examples"
-ORDERS, RESTAURANTS, COURIERS = 260, 9, 30
+ORDERS, RESTAURANTS, COURIERS = 260, 9, 36
 EVENING_MIN = 240
 
 rng = np.random.default_rng(7)

@@ -178,7 +178,8 @@ def _cheapest_dropoff(
             cost_s += route.idle_worth_s
         if late_s > ROUNDING_S:
             cost_s += LATE_COST_S + late_s if may_be_late else np.inf
-        if lost_s < np.inf and cost_s < best.cost_s:
+        wins_tie = loads_stay_whole and best.pickup_at == pickup.at  # the older order is then delivered first
+        if lost_s < np.inf and (cost_s < best.cost_s or (wins_tie and cost_s == best.cost_s)):
             best = Choice(cost_s, pickup.at, dropoff_at)
     return best
 

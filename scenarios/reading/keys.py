@@ -56,6 +56,10 @@ class TripsKeys(Protocol):
         """The scenario's roads, whose nodes the trips may name."""
 
     @property
+    def has_stations(self) -> bool:
+        """Whether the service loads at a few real places, such as restaurants."""
+
+    @property
     def spans(self) -> list[tuple[Moment | None, Moment | None]]:
         """The start and end of each window."""
 

@@ -46,7 +46,7 @@ class Scan:
 
     def __init__(self, demand: TripsKeys, seed: int) -> None:
         self.demand = demand
-        self.account = Account()
+        self.account = Account(has_stations=demand.has_stations)
         self.places = Places(demand, self.account.steps)
         self.clock = Clock("seconds")
         self.windows: list[tuple[float, float]] = []

@@ -57,7 +57,7 @@ def complete_for_trips(raw: RawScenario, reader: InputReader) -> list[str]:
         size = builder.fitting_size(for_busiest_hour=True)
         keys["fleet"] = (keys.get("fleet") or {}) | {"size": size}
         choices.append(fleet_choice(size))
-    if "bound" not in keys:
+    if "bound" not in keys and not scenario.service.one_origin:  # neither end of the bracket knows of bundles
         keys["bound"] = "first"
         choices.append("Bound: for the first replication, after the verdicts; bound=false leaves it out.")
     return choices

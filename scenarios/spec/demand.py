@@ -161,6 +161,12 @@ class Demand(Section):
     """For those: the median ride as the crow flies. By default a destination has nothing to do with its origin."""
 
     _network: Path | None = None
+    _has_stations: bool = False
+
+    @property
+    def has_stations(self) -> bool:
+        """Whether the service loads at a few real places, such as restaurants."""
+        return self._has_stations
 
     @property
     def network(self) -> Path | None:

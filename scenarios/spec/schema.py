@@ -169,6 +169,7 @@ class Scenario(Section):
         if 0 < windows < (self.replications or 0):
             raise ValueError(f"each of the {windows} windows is one replication; remove replications")
         self.demand._network = self.travel.file if self.travel.model == "roads" else None
+        self.demand._has_stations = self.service.shared_pickup or self.service.one_origin
         return self
 
     @property

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ridelab.analysis import Results, plots
 from ridelab.analysis.measures import states_over_time
-from ridelab.analysis.page import replay
+from ridelab.analysis.page import scene
 from ridelab.analysis.plots.style import STATES
 from ridelab.policies import Nearest
 from ridelab.scenarios import run
@@ -146,7 +146,7 @@ def test_sections_that_do_not_apply_are_left_out_and_a_sample_is_owned_up_to(res
         "Distance from the best possible",
     ):
         assert (f"<h2>{title}" in whole) != (f"<h2>{title}" in bare)
-    monkeypatch.setattr(replay, "MOST_VEHICLES", 4)
+    monkeypatch.setattr(scene, "MOST_VEHICLES", 4)
     assert ridelab("report", "out").status == 0
     assert "a sample" not in bare and "4 of the 9 vehicles" in report("out")
     assert Results("out").trips().to_crs(4326).total_bounds == pytest.approx([-74, 40.72, -73.96, 40.76], abs=0.003)

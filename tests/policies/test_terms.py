@@ -12,11 +12,21 @@ from ridelab.scenarios.spec.strategies import BUILT_IN
 from ridelab.simulator import Fleet, InputError, Requests, Straight, World, audit, simulate
 from tests.support import line
 
-ON_TERMS = ["nearest", "earliest", "greedy", "matching", "insertion", "kmlp_fast", "local_search"]
+ON_TERMS = [
+    "nearest",
+    "earliest",
+    "greedy",
+    "matching",
+    "insertion",
+    "pooling",
+    "bundling",
+    "kmlp_fast",
+    "local_search",
+]
 
 
 def run(world, name, foresight=0):
-    policy = Insertion(max_wait=None) if name == "insertion" else BUILT_IN[name]()
+    policy = BUILT_IN[name](max_wait=None) if name in ("insertion", "pooling") else BUILT_IN[name]()
     done = simulate(world, Periodic(policy) if hasattr(policy, "plan") else policy, foresight)
     assert audit(done) == []
     return done

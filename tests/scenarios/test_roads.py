@@ -15,7 +15,7 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ridelab.analysis.page.replay import replay_data
+from ridelab.analysis.page.scene import replay_data
 from ridelab.policies import Nearest
 from ridelab.scenarios import run
 from ridelab.scenarios.reading.networks import read_network, read_roads, tags
