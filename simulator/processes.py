@@ -130,7 +130,8 @@ class Engine:
         try:
             self.env.run(until=self.env.event())  # an event that never happens: the run ends by StopSimulation
         except _Pause:
-            return
+            if not self.failure:
+                return
         finally:
             self.view.now = float(self.env.now)
         self.has_ended = True

@@ -46,7 +46,8 @@ def contents(results: Results, row: dict[str, Any]) -> dict[str, bytes]:
             )
     zeros = results.manifest["time_zero"]
     zero = zeros[row["replication"] if len(zeros) > 1 else 0]
-    solution = _Solution(results.run(name=row["run"]), 0.0 if isinstance(zero, str) else zero)
+    fleet = results.manifest["scenario"]["fleet"]
+    solution = _Solution(results.run(name=row["run"]), 0.0 if isinstance(zero, str) else zero, fleet)
     tables = solution.assignments(), solution.orders(), solution.moves()
     return {
         name: "".join(f"{line}\n" for line in (header, *map(" ".join, lines))).encode()
@@ -64,10 +65,11 @@ def _names(table: pd.DataFrame, column: str, otherwise: pd.Series) -> pd.Series:
 class _Solution:
     """A scenario that is not one of Grubhub's gets the names c1, c2 and so on for couriers, and r1 for restaurants."""
 
-    def __init__(self, run: Run, zero_s: float) -> None:
+    def __init__(self, run: Run, zero_s: float, fleet: dict[str, Any]) -> None:
         assert run.assignments is not None
         requests, vehicles = run.requests, run.vehicles
         self._run, self._zero_s = run, zero_s
+        self._before_pickup_s, self._before_dropoff_s = fleet["before_pickup"], fleet["before_dropoff"]
         self._couriers = _names(vehicles, "courier", "c" + (vehicles.vehicle + 1).astype(str))
         require(self._couriers.is_unique, "two couriers have one name, as when a fleet is larger than its file")
         places = requests.groupby(["origin_x", "origin_y"], sort=False).ngroup() + 1
@@ -104,10 +106,12 @@ class _Solution:
         for vehicle, rides in self._rides.groupby("vehicle"):
             legs = self._run.legs[self._run.legs.vehicle == vehicle]
             here, since_s = START, self._run.vehicles.shift_start_s[vehicle]
-            for name, served_s in _visits(rides):
+            for name, served_s, before_s in self._visits(rides):
                 drives = list(self._drives(legs[(legs.start_s >= since_s) & (legs.start_s < served_s)]))
                 # The last drive ends at this stop. A courier who is there already makes one of no length.
-                drives[-1:] = [(drives[-1][0] if drives else since_s, name)] if drives or name != here else []
+                drives[-1:] = (
+                    [(drives[-1][0] if drives else served_s - before_s, name)] if drives or name != here else []
+                )
                 for departure_s, destination in drives:
                     yield [self._couriers[vehicle], self._minutes(departure_s), here, destination]
                     here = destination
@@ -123,10 +127,9 @@ class _Solution:
                 yield departure_s, restaurant
                 departure_s = None
 
-
-def _visits(rides: pd.DataFrame) -> Iterator[tuple[str, float]]:
-    """Where one courier picks up and drops off, and when."""
-    for _, bundle in rides.groupby("job"):
-        yield bundle.restaurant.iloc[0], bundle.pickup_s.iloc[0]
-        in_sequence = bundle.sort_values("dropoff_s")
-        yield from zip(in_sequence.order, in_sequence.dropoff_s, strict=True)
+    def _visits(self, rides: pd.DataFrame) -> Iterator[tuple[str, float, float]]:
+        """Where one courier picks up and drops off, when, and after how long a service."""
+        for _, bundle in rides.groupby("job"):
+            yield bundle.restaurant.iloc[0], bundle.pickup_s.iloc[0], self._before_pickup_s
+            for ride in bundle.sort_values("dropoff_s").itertuples():
+                yield ride.order, ride.dropoff_s, self._before_dropoff_s

@@ -2,6 +2,7 @@
 
 A *step* takes one request off its route. It may take a few others off one of that request's candidate routes, and put
 it there in their place. Whatever is off then goes where it costs least. The step is undone unless the total is lower.
+In a small pool, half of those steps take any few requests off instead, which finds plans that no single swap leads to.
 
 The *pool* is the requests that may be moved. They go by their rows in it, and routes by their rows in `Plans`.
 """
@@ -18,7 +19,8 @@ from ridelab.simulator.jit import Ints, kernel, leaf, lean
 
 NOWHERE = -1  # in place of a route
 MOST_OTHERS = 3  # that a step takes off
-MOST_TOUCHED = 2 + MOST_OTHERS  # routes that a step changes
+MOST_TOUCHED = 2 * (1 + MOST_OTHERS)  # routes that a step changes
+SMALL_POOL = 12
 LEFT_OUT_COST_S = 1e9
 LEAST_GAIN_S = 1e-3
 OVERRUN_MARGIN_S = 1e-6
@@ -64,11 +66,26 @@ def improve(situation: Situation, plans: Plans, alone: Ints, with_others: Ints, 
         target = NOWHERE
         count = 1
         step.off[0] = alone[number] if number < len(alone) else with_others[number - len(alone)]
-        if number >= len(alone):
+        if number >= len(alone) and len(plans.pool) <= SMALL_POOL and below(state, 2):
+            count = _choose_any(len(plans.pool), step.off, state)
+        elif number >= len(alone):
             target, count = _choose_others(plans, step.off, state)
             if target == NOWHERE:
                 continue
         _take_step(situation, plans, step, count, target, state)
+
+
+@leaf
+def _choose_any(pool_size: int, off: Ints, state: RandomState) -> int:
+    """Add some other rows of the pool to the first of `off`. Returns how many are in it."""
+    wanted = min(1 + below(state, MOST_OTHERS), pool_size - 1)
+    count = 1
+    for row in range(pool_size):  # selection sampling
+        rows_left = pool_size - row - (off[0] >= row)
+        if row != off[0] and below(state, rows_left) < 1 + wanted - count:
+            off[count] = row
+            count += 1
+    return count
 
 
 @leaf

@@ -118,9 +118,8 @@ class DispatchingAgent(Asking):
         self._deferrals: Counter[int] = Counter()
 
     def on_request(self, view: View, request: int) -> None:
-        if not (view.has_bookings and postpone_if_early(view, request)):
-            self._events.append((False, request))
-            self._ask(view)
+        self._events.append((False, request))
+        self._ask(view)
 
     def on_free(self, view: View, vehicle: int) -> None:
         if self._events or view.nearest_waiting(vehicle) is not None:
@@ -129,16 +128,23 @@ class DispatchingAgent(Asking):
 
     def observation(self, view: View) -> Observation | None:
         while self._events:
-            is_vehicle, number = self._events[0]
-            request = view.nearest_waiting(number) if is_vehicle else number
-            if request is not None and view.requests.vehicle.item(request) < 0:
+            request = self._request_of(view, *self._events[0])
+            if request is not None:
                 vehicles, arrival_s = view.idle_near(request, self._candidates)
-                # A free vehicle stays first in line until it has a rider, or there is nobody left for it.
-                if len(vehicles) and (not is_vehicle or number in view.idle()):
+                if len(vehicles):
                     self._request, self._vehicles = request, vehicles
                     return self._describe(view, request, view.position(vehicles)[0], arrival_s)
             self._events.popleft()
         return None
+
+    def _request_of(self, view: View, is_vehicle: bool, number: int) -> int | None:
+        """The request that an event asks about, if there still is one."""
+        if is_vehicle:
+            return view.nearest_waiting(number)
+        is_dealt_with = view.requests.vehicle.item(number) >= 0 or (
+            view.has_bookings and postpone_if_early(view, number)
+        )
+        return None if is_dealt_with else number
 
     def _describe(self, view: View, request: int, places: Floats, arrival_s: Floats) -> Observation:
         observation, known = _blank(self._candidates), view.requests
@@ -158,16 +164,17 @@ class DispatchingAgent(Asking):
             choice = -1
         if not 0 <= choice <= self._candidates:
             raise PolicyError(f"an action must be a whole number from 0 to {self._candidates}, not {action!r:.80}")
-        is_vehicle, number = self._events[0]
-        vehicle = None
+        answered = [(False, self._request)]  # a free vehicle stays in line until it has a rider, or none is left for it
         if choice == self._candidates and self._may_defer(self._request):
             self._deferrals[self._request] += 1
             view.postpone(self._request, view.now + self._defer_s)
         else:
             vehicle = self._vehicles.item(choice if choice < len(self._vehicles) else 0)
             view.assign(vehicle, self._request)
-        if not is_vehicle or vehicle == number:
-            self._events.popleft()
+            answered.append((True, vehicle))
+        for event in answered:
+            if event in self._events:
+                self._events.remove(event)
 
 
 @kernel

@@ -1,5 +1,6 @@
 """`pooling` and `bundling` against brute force, and what they promise."""
 
+import functools
 import itertools
 from dataclasses import replace
 
@@ -24,16 +25,15 @@ def tiny_batch(seed):
     return World(requests, Fleet(rng.uniform(0, 3000, (2, 2)), seats=3), Straight(10), boarding_s=10, seed=seed)
 
 
+@functools.cache
 def orders_of(requests):
     """Every sequence of these requests' stops in which each pickup comes before its drop-off."""
-    return set(itertools.permutations([*requests, *requests])) if len(requests) < 4 else _longer(tuple(requests))
-
-
-def _longer(requests):
-    *others, new = requests
+    if not requests:
+        return {()}
+    new = requests[-1]
     return {
         (*order[:i], new, *order[i:j], new, *order[j:])
-        for order in orders_of(others)
+        for order in orders_of(requests[:-1])
         for i, j in itertools.combinations_with_replacement(range(len(order) + 1), 2)
     }
 
@@ -86,8 +86,7 @@ def test_pooling_finds_the_best_plan_of_nearly_every_tiny_batch_and_insertion_do
     )
     assert np.isfinite(pooled).all() and (pooled[:, 0] >= best[:, 0]).all()
     is_best = [np.isclose(found, best).all(axis=1).sum() for found in (pooled, inserted)]
-    print(is_best, (pooled[:, 0] - best[:, 0]).sum())
-    assert is_best[0] >= 28 and is_best[1] < 20
+    assert is_best[0] >= 29 and is_best[1] < 20
 
 
 def test_a_promised_rider_moves_to_another_vehicle_to_make_room():

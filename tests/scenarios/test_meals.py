@@ -43,7 +43,9 @@ def random_instance(seed):
     return instance(orders, restaurants, [*couriers, ("home", *restaurants[0][1:], 0, 300)])
 
 
-@pytest.mark.parametrize("policy", ["insertion", "pooling", "bundling"])
+@pytest.mark.parametrize(
+    "policy", [*({"use": name, "max_detour": 600} for name in ("insertion", "pooling")), "bundling"]
+)
 def test_a_bundle_worked_by_hand(policy):
     """600 m take 2 minutes and 100 m one. A pickup has 2 minutes on each side, and a drop-off 3."""
     orders = [("a", 600, 0, 0, "r", 9), ("b", 700, 0, 1, "r", 10)]
@@ -119,6 +121,6 @@ def test_bundling_beats_the_published_dispatcher():
     for name in published.index:
         results = run({"demand": {"file": data(f"grubhub/{name}")}, "policies": ["bundling"]}, quiet=True)
         found = check(data(f"grubhub/{name}"), export(results, name, format="grubhub"))
-        assert found["undelivered"] == 0 and found["click_to_door"] > published.optimal_click_to_door_min[name] - 0.01
+        assert found["undelivered"] == 0 and found["click_to_door"] < published.online_click_to_door_min[name]
         minutes.append(found["click_to_door"])
-    assert np.mean(minutes) < 30.4 < published.online_click_to_door_min.mean()
+    assert published.optimal_click_to_door_min.mean() < np.mean(minutes) < 30.4

@@ -123,7 +123,7 @@ def test_a_wrong_metric_is_named_and_costs_no_run(trips, source, fault):
 
 @pytest.mark.slow
 def test_a_breakpoint_gets_the_keyboard_with_one_job_and_advice_with_more():
-    source = "from ridelab import Policy\nclass P(Policy):\n    def on_start(self, view):\n        breakpoint()\n        pass\n"
+    source = "class P:\n    def on_start(self, view):\n        breakpoint()\n        pass\n"
     Path("p.py").write_text(source)
     scenario = {
         "demand": {"synthetic": {"requests": 5}},
