@@ -75,7 +75,7 @@ class Bundling(Policy):
         stops = self._book.stops[couriers]
         rows, positions = np.nonzero(np.logical_and.accumulate(stops != END, axis=1))
         in_plan = np.full(len(view.requests), NO_VEHICLE)
-        in_plan[request_of(stops[rows, positions])] = couriers[rows]
+        in_plan[list(map(request_of, stops[rows, positions].tolist()))] = couriers[rows]
         planned = np.full(len(view.requests), NO_VEHICLE)
         planned[view.waiting()] = in_plan[view.waiting()]
         return read_only(planned)

@@ -85,7 +85,7 @@ class RouteBook:
             np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros((most, PLACE_WIDTH)), np.zeros(most)
         )
         count = _list(situation, self.stops, routes, self._timetables, points)
-        return Points(*(column[:count] for column in points))
+        return Points._make(column[:count] for column in points)
 
     def search(self, view: View, situation: Situation, routes: np.ndarray, batch: "Batch") -> tuple[Ints, Plans]:
         """Improve some routes together. Returns the rows of those that changed, and all the plans."""

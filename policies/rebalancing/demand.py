@@ -95,7 +95,8 @@ def vehicles_wanted(view: View, areas: Areas, span_s: float, drive_s: Floats) ->
         unmet = waiting + TURNED_AWAY_WEIGHT * _turned_away(view, areas, span_s) - _room_on_board(view, areas)
         shortfall, requests_per_s, reserve = unmet / sharing - arriving, requests_per_s / sharing, np.zeros(len(unmet))
     else:
-        shortfall, reserve = waiting - arriving, _reserve(requests_per_s - arriving / HORIZON_S, drive_s)
+        shortfall = (waiting - arriving).astype(float)
+        reserve = _reserve(requests_per_s - arriving / HORIZON_S, drive_s)
     return whole_numbers(_share_out(len(drive_s), shortfall, requests_per_s, reserve))
 
 
@@ -141,7 +142,7 @@ def _reserve(outflow_per_s: Floats, drive_s: Floats) -> Floats:
     return np.maximum(outflow_per_s, 0) * refill_s
 
 
-def _share_out(idle_vehicles: int, shortfall: Floats | Ints, requests_per_s: Floats, reserve: Floats) -> Floats:
+def _share_out(idle_vehicles: int, shortfall: Floats, requests_per_s: Floats, reserve: Floats) -> Floats:
     """Raise the cover of all areas together, until the idle vehicles are used up. The reserves are filled last."""
     cover = COVERS[:, None]
     reserve_filled = np.clip((cover - RESERVE_FROM_COVER) / (MOST_COVER - RESERVE_FROM_COVER), 0, 1)

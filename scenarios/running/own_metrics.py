@@ -137,7 +137,7 @@ def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
     folder = old.folder
     with locked(folder):
         stored = Results(folder)
-        manifest = {"swept": []} | stored.manifest
+        manifest = stored.manifest | {"swept": stored.swept}
         manifest["metrics"] = manifest.get("metrics", {}) | described(own)
         summary = with_own_metrics(stored.summary, own, folder, manifest)
         comparison = compare(summary, next(iter(stored.comparison.baseline), None), manifest=manifest)
