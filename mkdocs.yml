@@ -57,6 +57,7 @@ nav:
           - guides/sweep.md
           - guides/fleet-size.md
           - guides/shared-rides.md
+          - guides/deliveries.md
           - guides/gap.md
           - guides/resume.md
           - guides/cluster.md
@@ -65,14 +66,21 @@ nav:
           - guides/read-results.md
           - guides/without-scenario.md
           - guides/write-policy.md
+          - guides/debug-policy.md
+          - guides/own-metrics.md
           - guides/write-planner.md
           - guides/fast-policy.md
+          - guides/stepping.md
+          - guides/gymnasium.md
+      - Teaching:
+          - guides/lessons.md
   - Reference:
       - reference/scenarios.md
       - reference/commands.md
       - reference/trips.md
       - reference/vehicles.md
       - reference/service.md
+      - reference/deliveries.md
       - reference/travel.md
       - reference/roads.md
       - reference/policies.md
@@ -85,6 +93,7 @@ nav:
           - ridelab.policies: reference/api/policies.md
           - ridelab.analysis: reference/api/analysis.md
           - ridelab.scenarios: reference/api/scenarios.md
+          - ridelab.gym: reference/api/gym.md
   - Background:
       - background/engine.md
       - background/statistics.md

@@ -31,7 +31,7 @@ def check_hooks(policy: object) -> None:
         if hook and hook not in defined and not any(name in _mentions(other) for _, other in methods):
             raise InputError(
                 f"{type(policy).__name__}.{name} is never called, since there is no such event. Did you mean {hook}? "
-                f"The events are {', '.join(reversed(_WORDS))}. If it is a helper, start its name with an underscore"
+                f"The events are {', '.join(sorted(_WORDS))}. If it is a helper, start its name with an underscore"
             )
 
 

@@ -5,13 +5,15 @@ import pytest
 from nbclient import NotebookClient
 
 import ridelab
-from ridelab import analysis, policies, scenarios, simulator
+from ridelab import analysis, gym, policies, scenarios, simulator
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
 
 NOTEBOOKS = sorted((ROOT / "analysis" / "notebooks").glob("*.ipynb"))
-PUBLIC = {package.__name__: set(package.__all__) for package in (ridelab, simulator, policies, analysis, scenarios)}
+PUBLIC = {
+    package.__name__: set(package.__all__) for package in (ridelab, simulator, policies, analysis, scenarios, gym)
+}
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -26,3 +28,13 @@ def test_a_notebook_is_stored_with_its_pictures_uses_public_names_and_runs(path,
         assert set(names.split(", ")) <= PUBLIC[module]
     monkeypatch.delenv("MPLBACKEND", raising=False)
     NotebookClient(notebook, timeout=900).execute()
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_every_exercise_has_a_worked_answer_that_runs(path):
+    """In this process, which saves starting a kernel and loading the compiled code again."""
+    exercises = re.findall(r"^(\d)\. ", nbformat.read(path, 4).cells[-1].source, re.MULTILINE)
+    cells = nbformat.read(path.parent / "answers" / path.name, 4).cells
+    answered = "".join(re.findall(r"^\*\*([\d and]+)\.\*\*", "\n".join(cell.source for cell in cells), re.MULTILINE))
+    assert exercises and exercises == re.findall(r"\d", answered)
+    exec("\n".join(cell.source for cell in cells if cell.cell_type == "code"), {"__name__": "__main__"})

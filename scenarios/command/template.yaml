@@ -11,6 +11,7 @@ demand:
   # zones: taxi_zones.shp     # if the file has zone ids
   # sample: 2000              # drawn anew in each replication
   # scale: 1.3                # 30% more riders
+  # keep: [fare]              # further columns, for your policy and your metrics
   # patience: 10 min          # a rider not picked up by then cancels
 
 travel:
@@ -31,6 +32,7 @@ policies:                     # the first is the baseline; "ridelab policies" li
   # - {use: kmlp_fast, foresight: all, label: offline}
   # - {use: "my_policy.py:MyPolicy"}
 
+# metrics: ["mine.py:revenue"]  # a function of a run, which is compared like the built-in figures
 # bound: true                 # add a proven lower bound, and the best plan found with hindsight
 # precision: 2%               # add replications until the intervals are this narrow
 # sweep:
