@@ -7,9 +7,7 @@ import numpy as np
 
 from ridelab.policies.pooling.limits import BOOKINGS_AHEAD_S, Detour, WithinLimits, are_due
 from ridelab.policies.pooling.planning import under_way
-from ridelab.policies.pooling.routes import NO_VEHICLE
 from ridelab.simulator import Seconds, VehicleIndex, View
-from ridelab.simulator.compiled import stop_numbered
 from ridelab.simulator.jit import Ints, read_only
 
 REFRESH_S = 30.0  # the age at which the index of free seats is made again
@@ -64,13 +62,6 @@ class Insertion(WithinLimits):
             waiting = waiting[np.argsort(view.terms.part(requests=waiting).due_s(), kind="stable")]
         for request in waiting[are_due(view, waiting, self.period)].tolist():
             self._insert(view, request, self._vehicles_near(view, request))
-
-    def _insert(self, view: View, request: int, vehicles: Ints) -> None:
-        """Give the request to the best of some vehicles, if any can take it."""
-        vehicles = vehicles[view.vehicles.shift_end_s[vehicles] > view.now]
-        vehicle = self._book.insert(view, request, vehicles) if len(vehicles) else NO_VEHICLE
-        if vehicle != NO_VEHICLE:
-            view.set_route(vehicle, map(stop_numbered, self._book.route(vehicle)))
 
     def _vehicles_near(self, view: View, request: int) -> Ints:
         """The vehicles that are worth trying: those that could get to the rider soonest with a free seat."""

@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 
 from ridelab.policies.pooling.planning import RouteBook
-from ridelab.policies.pooling.routes import Limits
+from ridelab.policies.pooling.routes import NO_VEHICLE, Limits
 from ridelab.simulator import InputError, Policy, View
+from ridelab.simulator.compiled import stop_numbered
 from ridelab.simulator.errors import require
 from ridelab.simulator.jit import Flags, Floats, Ints
 
@@ -56,6 +57,13 @@ class WithinLimits(Policy):
         detour_s, detour_share = seconds_and_share(self.max_detour)
         limits = Limits(float(self.max_wait), detour_s, detour_share, float(self.rider_weight), one_origin=False)
         self._book = RouteBook(view, limits)
+
+    def _insert(self, view: View, request: int, vehicles: Ints) -> None:
+        """Give the request to the best of some vehicles, if any can take it."""
+        vehicles = vehicles[view.vehicles.shift_end_s[vehicles] > view.now]
+        vehicle = self._book.insert(view, request, vehicles) if len(vehicles) else NO_VEHICLE
+        if vehicle != NO_VEHICLE:
+            view.set_route(vehicle, map(stop_numbered, self._book.route(vehicle)))
 
     def _last_chance_s(self, view: View, requests: Ints | int) -> Floats:
         """When requests are given up."""

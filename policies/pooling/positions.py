@@ -15,6 +15,7 @@ from ridelab.policies.pooling.routes import (
     Situation,
     Timetable,
     car_of,
+    cost_of_lateness,
     direct_ride_s,
     gets_home,
     is_pickup_at,
@@ -26,7 +27,7 @@ from ridelab.policies.pooling.routes import (
     start_of,
     time_served,
 )
-from ridelab.simulator.compiled import LATE_COST_S, drive_seconds, dropoff_of, fits, is_pickup, place_at, request_of
+from ridelab.simulator.compiled import drive_seconds, dropoff_of, fits, is_pickup, place_at, request_of
 from ridelab.simulator.jit import leaf, lean
 
 MARGIN_S = 1e-6  # a position is passed over only if it is sure to be worse by more than this
@@ -177,7 +178,7 @@ def _cheapest_dropoff(
         if route.length == 0:
             cost_s += route.idle_worth_s
         if late_s > ROUNDING_S:
-            cost_s += LATE_COST_S + late_s if may_be_late else np.inf
+            cost_s += cost_of_lateness(situation, late_s) if may_be_late else np.inf
         wins_tie = loads_stay_whole and best.pickup_at == pickup.at  # the older order is then delivered first
         if lost_s < np.inf and (cost_s < best.cost_s or (wins_tie and cost_s == best.cost_s)):
             best = Choice(cost_s, pickup.at, dropoff_at)

@@ -3,6 +3,8 @@
 Those papers choose among trips by an integer program or by an assignment. Here a local search does: see `search.py`.
 """
 
+import math
+
 import numpy as np
 
 from ridelab.policies.pooling.limits import Detour, WithinLimits, are_due
@@ -40,6 +42,16 @@ class Pooling(WithinLimits):
         super().__init__(max_wait, max_detour, rider_weight, candidates, period)
         require(1 <= steps <= 10_000, f"steps must be from 1 to 10,000, not {steps}")
         self.steps = steps
+
+    def on_request(self, view: View, request: int) -> None:
+        """A request waits for the next plan, unless the nearest idle vehicle would be too late by then."""
+        vehicle = view.nearest_idle(request)
+        if vehicle is None:
+            return
+        drive_s = view.travel.time(view.position(vehicle)[0], view.requests.origin[request])
+        next_plan_s = math.ceil(view.now / self.period) * self.period
+        if next_plan_s > view.now and next_plan_s + drive_s + view.before_pickup_s > self._last_chance_s(view, request):
+            self._insert(view, request, np.array([vehicle]))
 
     def on_period(self, view: View) -> None:
         """Reject the requests that have waited too long, and plan all the others."""

@@ -158,6 +158,12 @@ def latest_pickup_s(situation: Situation, route: Route, request: int) -> float:
 
 
 @leaf
+def cost_of_lateness(situation: Situation, late_s: float) -> float:
+    """It counts as the vehicle's time or as a rider's, whichever weighs more."""
+    return max(situation.limits.rider_weight, 1.0) * (LATE_COST_S + late_s)
+
+
+@leaf
 def _drive_s(situation: Situation, from_stop: int, to_stop: int) -> float:
     if is_dropoff(to_stop) and from_stop == pickup_of(request_of(to_stop)):
         return direct_ride_s(situation, request_of(to_stop))
@@ -342,7 +348,7 @@ def _note_limits(situation: Situation, route: Route, timetable: Timetable) -> No
             late_s = max(boarded_s - rider["latest_pickup_s"], row.served_s - due_s)
             if late_s > ROUNDING_S:
                 route.late_riders += 1
-                late_cost_s += LATE_COST_S + late_s
+                late_cost_s += cost_of_lateness(situation, late_s)
         route.overrun_s += max(used_s - limit_s, 0.0)
         row.limit_s = max(limit_s, used_s + ROUNDING_S)
         row.due_s = max(due_s, row.served_s + ROUNDING_S)

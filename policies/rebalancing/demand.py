@@ -89,15 +89,15 @@ def vehicles_wanted(view: View, areas: Areas, span_s: float, drive_s: Floats) ->
     """How many idle vehicles each area should have. `drive_s` is from each idle vehicle to each area."""
     requests_per_s = areas.count(areas.pickups) / span_s
     arriving = vehicles_arriving(view, areas)
-    waiting = riders_waiting(view, areas)
-    if (sharing := _requests_per_loaded_vehicle(view)) > 1:
-        # A vehicle serves several requests. A reserve would cost much empty driving, and serve no more of them.
-        unmet = waiting + TURNED_AWAY_WEIGHT * _turned_away(view, areas, span_s) - _room_on_board(view, areas)
-        shortfall, requests_per_s, reserve = unmet / sharing - arriving, requests_per_s / sharing, np.zeros(len(unmet))
-    else:
-        shortfall = (waiting - arriving).astype(float)
-        reserve = _reserve(requests_per_s - arriving / HORIZON_S, drive_s)
-    return whole_numbers(_share_out(len(drive_s), shortfall, requests_per_s, reserve))
+    unmet = riders_waiting(view, areas).astype(float)
+    reserve = _reserve(requests_per_s - arriving / HORIZON_S, drive_s)
+    load = _requests_per_loaded_vehicle(view)
+    if load > 1:
+        # The more rides are shared, the likelier a free seat is to be of use, and the less an empty vehicle in reserve.
+        sharing = min(load - 1, 1)
+        unmet += TURNED_AWAY_WEIGHT * _turned_away(view, areas, span_s) - sharing * _room_on_board(view, areas)
+        reserve *= 1 - sharing
+    return whole_numbers(_share_out(len(drive_s), unmet / load - arriving, requests_per_s / load, reserve))
 
 
 def _requests_per_loaded_vehicle(view: View) -> float:
