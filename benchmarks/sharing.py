@@ -12,10 +12,10 @@ from ridelab.simulator import World
 LIMIT_S = 300.0  # on the wait, and on the detour
 
 
-def _pooled(world: World, rebalanced: tuple[bool, ...]) -> Rows:
+def _pooled(world: World, rebalanced: tuple[bool, ...], limit_s: float = LIMIT_S) -> Rows:
     for is_rebalanced in rebalanced:
         for name, kind in ("`insertion`", Insertion), ("`pooling`", Pooling):
-            policy = kind(LIMIT_S, LIMIT_S)
+            policy = kind(limit_s, limit_s)
             run = ridelab.simulate(world, Rebalance(policy) if is_rebalanced else policy)
             found = metrics(run)
             yield {
@@ -36,23 +36,13 @@ def new_york() -> Rows:
 
 
 def elsewhere() -> Rows:
-    half_hour = {
-        "file": data("nyc/yellow_2015-01-10_0000-0100.csv"),
-        "start": "2015-01-10 00:00",
-        "end": "2015-01-10 00:30",
-    }
-    roads = {"model": "roads", "file": data("roads/new_york")}
-    cases = {
-        "Chicago": {"demand": chicago_afternoon(), "fleet": {"size": 300, "seats": 4}},
-        "New York's roads": {
-            "demand": half_hour | {"sample": 4000},
-            "travel": roads,
-            "fleet": {"size": 600, "seats": 4},
-        },
-    }
-    for place, scenario in cases.items():
-        for row in _pooled(ridelab.world(scenario), rebalanced=(True,)):
-            yield {"Where": place} | row
+    for vehicles in 200, 300, 500:
+        world = ridelab.world({"demand": chicago_afternoon(), "fleet": {"size": vehicles, "seats": 4}})
+        yield from ({"Where": "Chicago"} | row for row in _pooled(world, (True,), 2 * LIMIT_S))
+    demand = {"file": data("nyc/yellow_2015-01-10_0000-0100.csv"), "start": "busiest"}
+    travel = {"model": "roads", "file": data("roads/new_york")}
+    world = ridelab.world({"demand": demand, "travel": travel, "fleet": {"size": 2500, "seats": 4}})
+    yield from ({"Where": "New York's roads"} | row for row in _pooled(world, (True,)))
 
 
 def _minutes(seconds: float) -> str:

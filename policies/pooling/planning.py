@@ -102,6 +102,10 @@ class RouteBook:
             alone = np.append(np.flatnonzero(is_left_out), view.rng.permutation(np.flatnonzero(~is_left_out)))
             with_others = np.repeat(np.arange(len(pool)), np.where(is_left_out, LEFT_OUT_FACTOR, 1) * (batch.steps - 1))
             _improve(situation, plans, alone, view.rng.permutation(with_others), state)
+        if batch.hold_back_s < np.inf:
+            is_released = view.requests.release_s[batch.requests] <= view.now
+            new = np.flatnonzero(is_released & ~batch.is_promised & (pool["route"] != NOWHERE))
+            _hold_back(situation, plans, new, float(batch.hold_back_s))
         return np.flatnonzero(_write_back(routes, self._timetables, self.stops)), plans
 
 
@@ -113,6 +117,7 @@ class Batch(NamedTuple):
     latest_s: Floats | float  # no later pickup is of use
     candidates: int
     steps: int  # for each request
+    hold_back_s: float = np.inf  # a request that is no booking gets no route yet if nobody would set off for it by then
 
 
 def routes_from(vehicles: Ints, places: Floats, ready_s: Floats) -> np.ndarray:
@@ -213,3 +218,4 @@ def _write_back(routes: Any, timetables: Any, stops: Ints) -> Flags:
 _insert = Shortcut(_cheapest_insertion)
 _list = Shortcut(_list_points)
 _improve = Shortcut(search.improve)
+_hold_back = Shortcut(search.hold_back)

@@ -19,7 +19,8 @@ class Pooling(WithinLimits):
     """Pooling that re-plans. Every period it assigns the waiting requests together, and moves riders not yet on board.
 
     It serves as many as it can, at the least cost as `Insertion` counts it. A rider who has a vehicle may get another,
-    but is never dropped or made late for somebody else.
+    but is never dropped or made late for somebody else. So a rider is given one only when it is due to set off, which
+    leaves the choice open for as long as it can.
 
     Args:
         max_wait: As for `Insertion`.
@@ -63,7 +64,9 @@ class Pooling(WithinLimits):
             return
         old_vehicle = view.requests.vehicle[requests]
         latest_s = self._last_chance_s(view, requests)
-        batch = Batch(requests, old_vehicle != NO_VEHICLE, latest_s, self.candidates, self.steps)
+        batch = Batch(
+            requests, old_vehicle != NO_VEHICLE, latest_s, self.candidates, self.steps, view.now + self.period
+        )
         changed, plans = self._book.search(view, self._book.situation(view), under_way(view, working), batch)
 
         has_moved = batch.is_promised & (working[plans.pool["route"]] != old_vehicle)

@@ -14,7 +14,7 @@ import numpy as np
 from ridelab.policies.pooling.positions import Choice, cheapest_positions
 from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, Situation, insert, remove, time_route
 from ridelab.policies.search.splitmix import RandomState, below, small_below
-from ridelab.simulator.compiled import is_pickup, request_of
+from ridelab.simulator.compiled import is_pickup, pickup_of, request_of
 from ridelab.simulator.jit import Ints, kernel, leaf, lean
 
 NOWHERE = -1  # in place of a route
@@ -54,14 +54,36 @@ class _Step(NamedTuple):
 
 
 @kernel
-def improve(situation: Situation, plans: Plans, alone: Ints, with_others: Ints, state: RandomState) -> None:
-    """Take a step for some rows of the pool: first those that move alone, then those that displace others."""
-    step = _Step(
+def _new_step(plans: Plans) -> _Step:
+    return _Step(
         off=np.zeros(1 + MOST_OTHERS, np.int64),
         touched=np.full(MOST_TOUCHED, NOWHERE),
         routes=np.zeros(MOST_TOUCHED, plans.routes.dtype),
         stops=np.zeros((MOST_TOUCHED, LONGEST_ROUTE), np.int64),
     )
+
+
+@kernel
+def hold_back(situation: Situation, plans: Plans, rows: Ints, until_s: float) -> None:
+    """Take off those of some rows of the pool for which no vehicle would set off before a time."""
+    step = _new_step(plans)
+    for row in rows:
+        member = plans.pool[row]
+        for stop in plans.timetables[member.route, : plans.routes[member.route].length]:
+            if stop.stop == pickup_of(member.request):
+                if stop.served_s - stop.before_s - stop.drive_s > until_s and not stop.follows_same_origin:
+                    step.off[0] = row
+                    _take_off(situation, plans, step, row)
+                    if not _keeps_limits(plans, step):
+                        _undo(situation, plans, step, 1)
+                    step.touched[0] = NOWHERE
+                break
+
+
+@kernel
+def improve(situation: Situation, plans: Plans, alone: Ints, with_others: Ints, state: RandomState) -> None:
+    """Take a step for some rows of the pool: first those that move alone, then those that displace others."""
+    step = _new_step(plans)
     for number in range(len(alone) + len(with_others)):
         target = NOWHERE
         count = 1

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ridelab import Simulation, simulate
+from ridelab import simulate
 from ridelab.analysis import metrics
 from ridelab.policies import Bundling, Insertion, Pooling, Rebalance
 from ridelab.simulator import Fleet, Requests, Straight, World, audit
@@ -69,11 +69,11 @@ def best_by_brute_force(world):
     return min((len(everyone) - len(a) - len(b), cost[0][a] + cost[1][b]) for a, b in pairs)
 
 
-def first_plan(world, policy):
-    simulation = Simulation(world, policy)
-    simulation.advance(0)
-    orders = [[stop.request for stop in simulation.view.route(v)] for v in range(2)]
-    return len(simulation.view.waiting()), sum(route_cost(world, v, order) for v, order in enumerate(orders))
+def outcome(world, policy):
+    served = simulate(world, policy).requests.query("status == 'served'")
+    stops = served.melt(["id", "vehicle"], ["pickup_s", "dropoff_s"]).sort_values("value")
+    cost = sum(route_cost(world, v, stops.id[stops.vehicle == v]) for v in range(2))
+    return len(world.requests) - len(served), cost
 
 
 @pytest.mark.slow
@@ -81,8 +81,7 @@ def test_pooling_finds_the_best_plan_of_nearly_every_tiny_batch_and_insertion_do
     worlds = [tiny_batch(seed) for seed in range(30)]
     best = np.array([best_by_brute_force(world) for world in worlds])
     pooled, inserted = (
-        np.array([first_plan(world, kind(WAIT_S, DETOUR_S, WEIGHT)) for world in worlds])
-        for kind in (Pooling, Insertion)
+        np.array([outcome(world, kind(WAIT_S, DETOUR_S, WEIGHT)) for world in worlds]) for kind in (Pooling, Insertion)
     )
     assert np.isfinite(pooled).all() and (pooled[:, 0] >= best[:, 0]).all()
     is_best = [np.isclose(found, best).all(axis=1).sum() for found in (pooled, inserted)]
@@ -101,6 +100,16 @@ def test_a_promised_rider_moves_to_another_vehicle_to_make_room():
 def test_a_promised_rider_is_not_dropped_for_two_others():
     world = line([(0, 250, 2000), (10, -100, -900), (10, -100, -900)], fleet={"seats": 2})
     assert simulate(world, Pooling(300, 10)).requests.status.tolist() == ["served", "rejected", "rejected"]
+
+
+def test_no_promise_is_made_before_a_vehicle_is_due_to_set_off():
+    """The vehicle is busy until 200 s. By then two riders have called who can share a ride."""
+    world = line([(0, 0, 200), (10, 300, 3000), (100, 100, -900), (100, 100, -900)], fleet={"seats": 2})
+    assert simulate(world, Pooling(300, 10)).requests.status.tolist() == ["served", "rejected", "served", "served"]
+
+
+def test_a_request_does_not_wait_for_a_plan_that_would_come_too_late():
+    assert simulate(line([(1, 290, 0)]), Pooling(300)).requests.pickup_s[0] == 291
 
 
 def test_a_promised_rider_is_not_made_late_for_another():
