@@ -7,7 +7,15 @@ import math
 
 from ridelab.simulator.jit import kernel, leaf, lean
 from ridelab.simulator.travel.labels import TICKS_PER_SECOND, quickest
-from ridelab.simulator.travel.metric import ROADS, TABLE, WEST_TO_EAST, Metric, exact_seconds, planar_seconds
+from ridelab.simulator.travel.metric import (
+    ROADS,
+    TABLE,
+    WEST_TO_EAST,
+    Metric,
+    drive_seconds,
+    exact_seconds,
+    planar_seconds,
+)
 from ridelab.simulator.travel.places import ACCESS, NODE, Place, U, V, X, Y, node_of
 from ridelab.simulator.travel.walking import point_of, spot_after
 
@@ -89,9 +97,17 @@ def place_along(metric: Metric, start: Place, end: Place, share: float) -> Place
     if share >= 1.0:
         return end
     total_s = exact_seconds(metric, start, end)
-    elapsed_s = share * total_s
-    if elapsed_s <= 0.0:
+    if share * total_s <= 0.0:
         return start
+    x, y, u, v, node, access_s = _along_path(metric, start, end, share, total_s)
+    if metric.round_s > 0.0:  # it still owes its share of the rounding
+        access_s += (1 - share) * max(drive_seconds(metric, start, end) / metric.slowness - total_s, 0.0)
+    return x, y, u, v, node, access_s
+
+
+@leaf
+def _along_path(metric: Metric, start: Place, end: Place, share: float, total_s: float) -> Place:
+    elapsed_s = share * total_s
     if metric.kind == ROADS:
         return _along_road(metric, start, end, elapsed_s, total_s)
     x, y = _between(start[X], end[X], share), _between(start[Y], end[Y], share)

@@ -100,6 +100,16 @@ def test_repeating_an_order_dodges_no_rounding(name):
     ] == pytest.approx(once)
 
 
+@pytest.mark.parametrize("name", travel_models())
+def test_a_rounded_drive_ends_no_later_than_the_model_says_from_on_the_way(name):
+    simulation = Simulation(
+        replace(random_world(0, 1, 1, span=1), travel=travel_models()[name].rounded_up(100)), Nearest()
+    )
+    view = simulation.view
+    while simulation.advance(simulation.now + 9) and len(view.pending()):
+        assert view.arrival(0) <= view.now + view.travel.time(view.position(0)[0], view.requests.origin[0]) + 1e-6
+
+
 @pytest.mark.parametrize("planner", [LocalSearch(5000), Exact()])
 def test_a_plan_is_driven_as_its_problem_times_it(planner):
     world = random_world(1, requests=7, vehicles=2)
