@@ -89,8 +89,13 @@ def compare_for_display(
     for case_values, runs in summary.groupby(case_keys, sort=False, dropna=False):
         case = dict(zip(case_keys, case_values, strict=True))
         scenario = Case(manifest, case) if manifest else None
-        for row in _compare_case(runs, labels[0] if baseline is None else baseline, metrics, precision, scenario):
-            rows.append(case | row)
+        usual = labels[0] if baseline is None else baseline
+        rows += [case | row for row in _compare_case(runs, usual, metrics, precision, scenario)]
+        for name in [name for name in metrics if metrics[name].is_own]:
+            reporting = list(dict.fromkeys(runs.policy[runs[name].notna()]))
+            if reporting and usual not in reporting:  # then the first that reports this fact stands in
+                among = _compare_case(runs[runs.policy.isin(reporting)], reporting[0], metrics, precision, scenario)
+                rows += [case | row for row in among if row["metric"] == name]
     return pd.DataFrame(rows, columns=[*COLUMNS, *swept, *LAYOUT_COLUMNS]).astype({"replications_needed": "Int64"})
 
 
@@ -142,7 +147,8 @@ def _compare_policy(
             ours[known], theirs[known], metrics[metric].better, confidence, precision, tested=not why_no_interval
         )
         row = {"policy": policy, "metric": metric, "baseline": baseline} | figures | shares
-        yield _judged(row, metrics[metric], serving_fewer, why_no_interval, variation.lines() if variation else [])
+        lines = variation.lines() if variation else []
+        yield _judged(row, metrics[metric], serving_fewer, why_no_interval, lines, len(table))
 
 
 def _why_no_interval(replications: int, runs_differ: bool, variation: Variation | None) -> str:
@@ -156,7 +162,12 @@ def _why_no_interval(replications: int, runs_differ: bool, variation: Variation 
 
 
 def _judged(
-    row: dict[str, Any], metric: Metric, serving_fewer: str | None, why_no_interval: str, variation: list[str]
+    row: dict[str, Any],
+    metric: Metric,
+    serving_fewer: str | None,
+    why_no_interval: str,
+    variation: list[str],
+    replications: int,
 ) -> dict[str, Any]:
     """A row with its final verdict and its words. No policy wins by leaving riders out."""
     ahead = row["policy"] if row["difference"] * metric.better > 0 else row["baseline"]
@@ -166,6 +177,8 @@ def _judged(
         row = row | {"verdict": "untested"}
     claim = wording.claim(row, metric, withheld)
     details = [wording.difference(row, metric.unit, why_no_interval)]
+    if metric.is_own and row["replications"] < replications:
+        details.append(f"Both have this figure in only {row['replications']} of {replications} replications.")
     if caution := wording.riders_served(row, metric, ahead if withheld else None):
         details.append(caution)
     layout = {"claim": claim, "details": details, "variation": variation, "serving_fewer": serving_fewer}
@@ -192,14 +205,16 @@ def _paired_test(
     differences = ours - theirs
     difference = differences.mean()
     baseline_mean = theirs.mean()
-    relative = difference / baseline_mean if baseline_mean else math.nan
+    relative = difference / abs(baseline_mean) if baseline_mean else math.nan
 
     margin = relative_margin = needed = math.nan
     verdict = "untested"
     if tested:
         margin = half_width(differences, confidence)
         if baseline_mean:  # the delta method, since the baseline's mean is uncertain too
-            relative_margin = half_width(differences - relative * theirs, confidence) / abs(baseline_mean)
+            relative_margin = half_width(differences - difference / baseline_mean * theirs, confidence) / abs(
+                baseline_mean
+            )
         needed = replications_needed(differences.std(ddof=1), precision * abs(baseline_mean), confidence)
         if not abs(difference) > margin + ROUNDING * abs(baseline_mean):
             verdict = "no clear difference"

@@ -124,8 +124,11 @@ def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
 
     if run.assignments is not None:
         orders = run.assignments.assign(holder=run.assignments.groupby("id").vehicle.shift())
+        ended = run.requests.dropna(subset="left_s")
+        why = {(rider.id, rider.left_s): f": {_LEFT[rider.status]}" for rider in ended.itertuples()}
         for order in orders[((orders.vehicle == vehicle) | (orders.holder == vehicle)).fillna(False)].itertuples():
-            yield Event(order.time_s, ORDER, f"{'is given' if pd.notna(order.vehicle) else 'loses'} request {order.id}")
+            lost = f"loses request {order.id}{why.get((order.id, order.time_s), '')}"
+            yield Event(order.time_s, ORDER, f"is given request {order.id}" if pd.notna(order.vehicle) else lost)
     yield from _stops(run.requests[(run.requests.vehicle == vehicle).fillna(False)])
     for leg in run.legs[run.legs.vehicle == vehicle].itertuples():
         load = f"with {leg.onboard} on board" if leg.onboard else "empty"

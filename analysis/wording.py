@@ -75,5 +75,6 @@ def _amount(value: float, unit: str, sign: str = "") -> str:
         decimals = 2
     else:
         decimals = 4
-    number = f"{value:{sign},.{decimals}f}"
+    is_tiny = 1e-12 < abs(value) < 0.0005 and unit not in ("s", "km", "h")
+    number = f"{value:{sign}.2g}" if is_tiny else f"{value:{sign},.{decimals}f}"
     return f"{number} {unit}" if unit else number

@@ -124,6 +124,8 @@ class Simulation:
 
 
 def _check_policy(policy: Policy) -> None:
+    if isinstance(policy, type | str):
+        raise InputError(f"give a policy as an object, such as ridelab.policies.Nearest(), and not as {policy!r}")
     check_hooks(policy)
     if not is_policy(policy):
         raise InputError(f"{policy!r} is not a policy. To run a planner, wrap it: Periodic(planner)")

@@ -13,7 +13,7 @@ A stop that an order makes due at that same instant is served before the next of
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -150,12 +150,14 @@ class Engine:
         """The tables of a run that has ended."""
         legs = motion.finish(self.compiled, float(self.env.now))
         facts = self.policy.facts() if hasattr(self.policy, "facts") else {}
+        if not isinstance(facts, Mapping):
+            raise PolicyError(f"{type(self.policy).__name__}.facts must return a dictionary, not {facts!r:.60}")
         rows = self.given_rows
         reasons = {int(rows[request]): reason for request, reason in self.orders.reasons.items()}
         log = np.array(self.orders.log, float).reshape(-1, 3)
         log[:, 1] = rows[log[:, 1].astype(np.int64)]
         records = self.state.requests.take(np.argsort(rows))
-        return tabulate(self.world, self.all_terms, records, reasons, legs, log, cpu_s, facts)
+        return tabulate(self.world, self.all_terms, records, reasons, legs, log, cpu_s, dict(facts))
 
     def _keeping_errors(self, process: Process) -> Process:
         """SimPy re-raises a copy of a process's exception, which loses its traceback. Keep the real one."""

@@ -144,3 +144,9 @@ def test_wrong_arguments_and_actions_are_refused(name, keys, action):
     env.reset()
     with pytest.raises(PolicyError, match="an action must be"):
         env.step(action)
+    with pytest.raises(PolicyError, match="an action must be"):
+        ridelab.simulate(ridelab.world(CITY), as_policy(env, lambda seen: ([0, 0], None)))
+    with pytest.raises(InputError, match="trained live"):
+        ridelab.simulate(ridelab.world(CITY), as_policy(env, agent), "all")
+    with pytest.raises(InputError, match="only option"):
+        env.reset(options={"replicaton": 1})

@@ -1,6 +1,5 @@
 """`ridelab/Dispatch-v0`: the agent gives each request one of the nearest idle vehicles, or defers it."""
 
-import math
 import operator
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ridelab.gym.environment import LARGE, Asking, Environment
+from ridelab.gym.environment import LARGE, Asking, Environment, seconds_of
 from ridelab.policies.rules import postpone_if_early
 from ridelab.scenarios.spec.loading import What
 from ridelab.simulator import PolicyError, View
@@ -63,16 +62,15 @@ class DispatchEnv(Environment):
         scenario: What = None,
         *,
         candidates: int = 8,
-        defer: float = 30.0,
+        defer: float | str = 30.0,
         size: int | None = None,
         replications: Sequence[int] | None = None,
         set: dict[str, Any] | None = None,
     ) -> None:
         is_count = isinstance(candidates, int) and 1 <= candidates <= MOST_CANDIDATES
         require(is_count, f"candidates must be from 1 to {MOST_CANDIDATES:,}, not {candidates!r}")
-        require(isinstance(defer, int | float) and 0.001 <= defer < math.inf, f"defer must be seconds, not {defer!r}")
         super().__init__(scenario, size, replications, set)
-        self._candidates, self._defer = candidates, defer
+        self._candidates, self._defer = candidates, seconds_of("defer", defer)
         self._middle = self._first_world.fleet.start[:, :2].mean(axis=0)
         self._mask = self._last_observation()["action_mask"]
         self.action_space = spaces.Discrete(candidates + 1)

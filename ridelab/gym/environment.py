@@ -9,6 +9,7 @@ import numpy as np
 
 from ridelab.analysis.measures import total_wait_s
 from ridelab.scenarios.running.one_world import builder_of, world_of
+from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.loading import What
 from ridelab.simulator import InputError, Policy, Run, Simulation, View, World, limits
 from ridelab.simulator.errors import require
@@ -35,6 +36,7 @@ class Asking(Policy):
         raise NotImplementedError
 
     def _ask(self, view: View) -> None:
+        require(view.foresight < math.inf, "an agent is trained live, so it cannot have 'foresight: all'; give it 0")
         if self.agent is None:
             self.pause()
             return
@@ -82,6 +84,7 @@ class Environment(gymnasium.Env[Any, Any]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start an episode, of a replication that the seed draws. `options={"replication": 3}` names one."""
         super().reset(seed=seed)
+        require(set(options or {}) <= {"replication"}, f"the only option is 'replication', and these are {options}")
         drawn = self._replications[int(self.np_random.integers(len(self._replications)))]
         world = self._world((options or {}).get("replication", drawn))
         self._policy = self._new_policy()
@@ -117,6 +120,16 @@ class Environment(gymnasium.Env[Any, Any]):
             if not self.simulation.advance():
                 return self._last_observation()
         return observation
+
+
+def seconds_of(name: str, value: float | str) -> float:
+    """An option that is a span of time, which may have a unit."""
+    try:
+        seconds = units.seconds(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+    require(0.001 <= seconds < math.inf, f"{name} must be above 0 s, not {value!r}")
+    return seconds
 
 
 def as_policy(env: gymnasium.Env[Any, Any], agent: Agent) -> Policy:

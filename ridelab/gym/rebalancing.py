@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from ridelab.gym.environment import LARGE, Asking, Environment
+from ridelab.gym.environment import LARGE, Asking, Environment, seconds_of
 from ridelab.policies import Rebalance
 from ridelab.policies.rebalancing.demand import Areas, riders_waiting, vehicles_arriving, whole_numbers
 from ridelab.scenarios.spec.loading import What
@@ -26,7 +26,7 @@ class RebalanceEnv(Environment):
     An observation has a row for each area, and five columns: the idle vehicles there, the busy ones that will be free
     there within ten minutes, the riders who wait there without a vehicle, the requests released there within `window`,
     and the hours since the start. An action has a number from 0 to 1 for each area. These are scaled to sum to 1, and
-    a min-cost flow moves the vehicles. With all zeros, no new order is given.
+    a min-cost flow moves the vehicles. A negative number counts as 0. With all zeros, no new order is given.
 
     An episode is one run, and its rewards sum to minus the run's `total_wait_s`.
 
@@ -51,8 +51,8 @@ class RebalanceEnv(Environment):
         *,
         dispatcher: Any = "nearest",
         areas: int = 16,
-        every: float = 120.0,
-        window: float = 600.0,
+        every: float | str = 120.0,
+        window: float | str = 600.0,
         size: int | None = None,
         replications: Sequence[int] | None = None,
         set: dict[str, Any] | None = None,
@@ -62,7 +62,7 @@ class RebalanceEnv(Environment):
         super().__init__(scenario, size, replications, set)
         self._dispatcher = Strategy.named(dispatcher, foresight=0.0)
         require(self._dispatcher.rebalance is None, "the dispatcher cannot rebalance, since the agent does")
-        self._every, self._window = every, window
+        self._every, self._window = seconds_of("every", every), seconds_of("window", window)
         self._map = _map_of(self._first_world, areas)
         self._new_policy()  # to refuse wrong options now
         self.centres: Floats = Areas(*self._map).centres[:, :2]
@@ -117,7 +117,10 @@ class RebalancingAgent(Rebalance, Asking):
         return np.column_stack(columns).astype(np.float32)
 
     def act(self, view: View, action: Any) -> None:
-        shares = np.asarray(action, float)
+        try:
+            shares = np.asarray(action, float)
+        except (TypeError, ValueError):
+            shares = np.zeros(0)
         if shares.shape != (len(self._members),) or not np.isfinite(shares).all():
             raise PolicyError(f"an action must be {len(self._members)} finite numbers, not {action!r:.80}")
         self._is_asking = False

@@ -16,11 +16,10 @@ from ridelab.scenarios.reading.cleaning import POINTS, Faults, Reading, parse_tr
 from ridelab.scenarios.reading.clock import Clock
 from ridelab.scenarios.reading.duplicates import Duplicates
 from ridelab.scenarios.reading.formats.base import Batch, Source
-from ridelab.scenarios.reading.kept import KEEP, kept_roles
+from ridelab.scenarios.reading.kept import KEEP, as_written, kept_roles
 from ridelab.scenarios.reading.keys import WEEK, Moment, TripsKeys
 from ridelab.scenarios.reading.layouts import ByRole, Columns, named_columns
 from ridelab.scenarios.reading.names import KNOWN_NAMES, recognised
-from ridelab.scenarios.reading.numbers import as_text
 from ridelab.scenarios.reading.places import Places
 from ridelab.scenarios.reading.riders import RIDER_DEFAULTS, Riders, releases
 from ridelab.scenarios.reading.roles import find_columns, unused_notices
@@ -170,7 +169,7 @@ class Scan:
         trips, faults = parse_trips(reading, batch, Times(release.clock[rows], release.offset[rows]))
         trips["row"] = first_row + rows
         for role in kept_roles(self.demand.keep):
-            trips[role] = as_text(batch[role]).to_numpy(zero_copy_only=False)
+            trips[role] = as_written(batch[role]).to_numpy(zero_copy_only=False)
         if "arrive_by" in batch:
             trips["by_appointment"] = by_appointment[rows]
         if self.area:

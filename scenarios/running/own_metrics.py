@@ -19,6 +19,7 @@ from ridelab.analysis.measures import METRICS
 from ridelab.analysis.own_metrics import NOT_COMPARED
 from ridelab.analysis.results import read_run
 from ridelab.scenarios.running.folders import locked
+from ridelab.scenarios.spec.fields import listed
 from ridelab.scenarios.spec.paths import with_absolute_paths
 from ridelab.scenarios.spec.schema import MetricKeys, named_policy
 from ridelab.scenarios.spec.units import excerpt
@@ -58,7 +59,8 @@ class OwnMetric(NamedTuple):
         except (Exception, SystemExit) as error:
             cause = describe_failure(error, inside=getattr(inspect.getmodule(self.function), "__file__", None))
             raise InputError(f"the metric {self.name} failed on the run {run_name}: {cause}") from None
-        if value is None or value is pd.NA:
+        require(value is not None, f"the metric {self.name} returned nothing for {run_name}. For no value, return NaN")
+        if value is pd.NA:
             return math.nan
         if not isinstance(value, Real | np.bool_) or math.isinf(value):
             kind = value if isinstance(value, float) else f"a {type(value).__name__}"
@@ -128,7 +130,8 @@ def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
         InputError: A metric cannot be loaded, fails, or does not return a number. Nothing is changed then.
     """
     old = results if isinstance(results, Results) else Results(results)
-    entries = with_absolute_paths([named_policy(metric) for metric in metrics], [Path.cwd()], "metrics")
+    given = [metric for each in metrics for metric in listed(each)]
+    entries = with_absolute_paths([named_policy(metric) for metric in given], [Path.cwd()], "metrics")
     try:
         own = metrics_from([MetricKeys.model_validate(entry) for entry in entries])
     except ValidationError as error:

@@ -42,7 +42,7 @@ def _row(experiment: Experiment, store: Store, run: Task) -> dict[str, Any] | No
         if found := store.record(task):
             row |= _hindsight_columns(found["metrics"]) if task.is_hindsight else _bound_columns(row, found)
     for name, value in record["facts"].items():
-        row.setdefault(name, value)  # a policy's own facts never replace a figure
+        row[f"fact_{name}" if name in row else name] = value  # a policy's own facts never replace a figure
     return row
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from ridelab import Results, add_metrics, run, simulate
+from ridelab import Results, add_metrics, run, simulate, world
 from ridelab.analysis import plots, trace
-from ridelab.policies import Pooling
+from ridelab.policies import Nearest, Pooling
 from ridelab.scenarios.running import progress, work
 from ridelab.simulator import InputError
 from tests.support import line, trips_csv
@@ -75,6 +75,35 @@ def test_kept_columns_follow_their_rows_through_sampling_growth_and_fleets_of_ot
             run({"demand": keys})
 
 
+@pytest.mark.parametrize("kind", ["frame", "csv", "parquet"])
+def test_kept_flags_codes_and_spans_keep_their_meaning(kind):
+    own = {"vip": [True, False], "some": [True, None], "code": ["1E5", "2E3"], "most": [0.5, np.inf]}
+    table = pd.read_csv(io.StringIO(trips_csv(2))).assign(**own, span=pd.to_timedelta([1, 2], "min"))
+    if kind != "frame":
+        getattr(table, f"to_{kind}")("t", index=False)
+    extra = world({"demand": {"file": table if kind == "frame" else "t", "keep": [*own, "span"]}}).requests.extra
+    np.testing.assert_equal({name: extra[name].tolist() for name in own}, own | {"some": [1, np.nan]})
+    assert extra["vip"].dtype == bool and (kind == "csv" or extra["span"].tolist() == [60, 120])
+
+
+def test_facts_that_the_baseline_lacks_negative_ones_tiny_ones_and_ones_with_a_taken_name():
+    class Reporting(Nearest):
+        def __init__(self, value: float):
+            self.value = value
+
+        def facts(self):
+            return {"profit": self.value, "cost": -self.value * 1e-7}
+
+    policies = [
+        "nearest",
+        *({"use": Reporting, "value": value, "label": name} for name, value in {"P": -100, "Q": -50}.items()),
+    ]
+    results = run({"demand": {"synthetic": {"requests": 9}}}, policies=policies, replications=2, quiet=True)
+    sentences = results.comparison.set_index("metric").sentence
+    assert sentences["profit"].startswith("Q is higher than P on profit: -50.0 against -100, +50.0%.")
+    assert sentences["fact_cost"].startswith("Q is lower than P on fact_cost: 5e-06 against 1e-05, -50.0%.")
+
+
 @pytest.mark.slow
 @pytest.mark.pictures
 def test_facts_and_metrics_get_intervals_and_a_metric_is_added_without_simulating(trips, monkeypatch, ridelab):
@@ -109,6 +138,7 @@ def test_facts_and_metrics_get_intervals_and_a_metric_is_added_without_simulatin
     [
         ("def f(run): return run.requests.fair.sum()", r"f failed on the run .*AttributeError.*m\.py, line 1"),
         ("def f(run): return run.requests.fare", "one finite number, and gave a Series"),
+        ("def f(run): pass", "returned nothing"),
         ("def f(): pass", "one argument"),
         ("def g(run): pass", "no function 'f'"),
         ("def f(run): pass\nf.better = True", "'more' or 'less'"),

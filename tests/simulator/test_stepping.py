@@ -125,4 +125,12 @@ def test_a_helper_with_such_a_name_is_not_taken_for_a_hook():
 
         def on_tick(self): ...
 
-    assert simulate(line([(0, 1, 2)]), Mine()).requests.status[0] == "served"
+    with pytest.warns(UserWarning, match="is never called") as warned:
+        assert simulate(line([(0, 1, 2)]), Mine()).requests.status[0] == "served"
+    assert [str(each.message).split()[0] for each in warned] == ["Mine.on_time", "Mine.on_tick"]
+
+
+@pytest.mark.parametrize("policy", [Nearest, "nearest", type("Silent", (Nearest,), {"facts": lambda self: None})()])
+def test_a_slip_in_giving_a_policy_is_explained(policy):
+    with pytest.raises((InputError, PolicyError), match=r"as an object|must return a dictionary"):
+        simulate(line([(0, 1, 2)]), policy)
