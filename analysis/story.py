@@ -114,7 +114,8 @@ def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
     if vehicle not in range(len(run.vehicles)):
         raise InputError(f"the run has no vehicle {vehicle}; they are numbered from 0 to {len(run.vehicles) - 1}")
     car = next(run.vehicles.iloc[[vehicle]].itertuples())
-    yield Event(car.shift_start_s, DRIVE_ENDS, f"starts its shift at {_point(car.start_x, car.start_y)}")
+    name = f", as the courier {car.courier}" if "courier" in run.vehicles else ""
+    yield Event(car.shift_start_s, DRIVE_ENDS, f"starts its shift at {_point(car.start_x, car.start_y)}{name}")
     duties = {
         "starts its break": car.break_start_s,
         "ends its break": car.break_end_s,
@@ -129,8 +130,12 @@ def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
         for order in orders[((orders.vehicle == vehicle) | (orders.holder == vehicle)).fillna(False)].itertuples():
             lost = f"loses request {order.id}{why.get((order.id, order.time_s), '')}"
             yield Event(order.time_s, ORDER, f"is given request {order.id}" if pd.notna(order.vehicle) else lost)
-    yield from _stops(run.requests[(run.requests.vehicle == vehicle).fillna(False)])
-    for leg in run.legs[run.legs.vehicle == vehicle].itertuples():
+    legs, riders = run.legs[run.legs.vehicle == vehicle], run.requests[(run.requests.vehicle == vehicle).fillna(False)]
+    yield from _stops(riders)
+    acts_at = {*legs.start_s, *riders.pickup_s, *riders.dropoff_s}
+    for leg in legs.itertuples():
+        if leg.end_s not in acts_at:
+            yield Event(leg.end_s, DRIVE_ENDS, "comes to a stand")
         load = f"with {leg.onboard} on board" if leg.onboard else "empty"
         drive = f"{leg.distance_m:,.0f} m in {leg.end_s - leg.start_s:,.0f} s"
         yield Event(leg.start_s, DRIVE_STARTS, f"drives {load} to {_point(leg.to_x, leg.to_y)}: {drive}")

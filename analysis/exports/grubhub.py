@@ -38,15 +38,16 @@ def is_export(path: Path) -> bool:
 
 def contents(results: Results, row: dict[str, Any]) -> dict[str, bytes]:
     """The files for a row of the summary, by name."""
-    for (section, key), value in _RULES.items():
-        if results.manifest["scenario"].get(section, {}).get(key) != value:
-            raise InputError(
-                f"these runs do not follow Grubhub's rules, which need {section}.{key}: {str(value).lower()}. "
-                "Run the instance's folder again without changing that"
-            )
+    scenario = results.manifest["scenario"]
+    lacking = [
+        f"{section}.{key}={str(value).lower()}"
+        for (section, key), value in _RULES.items()
+        if scenario.get(section, {}).get(key) != value
+    ]
+    require(not lacking, f"these runs do not follow Grubhub's rules. Run them again with --set {' '.join(lacking)}")
     zeros = results.manifest["time_zero"]
     zero = zeros[row["replication"] if len(zeros) > 1 else 0]
-    fleet = results.manifest["scenario"]["fleet"]
+    fleet = scenario["fleet"]
     solution = _Solution(results.run(name=row["run"]), 0.0 if isinstance(zero, str) else zero, fleet)
     tables = solution.assignments(), solution.orders(), solution.moves()
     return {
@@ -57,8 +58,8 @@ def contents(results: Results, row: dict[str, Any]) -> dict[str, bytes]:
 
 def _names(table: pd.DataFrame, column: str, otherwise: pd.Series) -> pd.Series:
     names = table[column].astype(str) if column in table else otherwise
-    has_space = names.str.contains(r"\s|^$")
-    require(not has_space.any(), f"the {column} '{next(iter(names[has_space]), '')}' must be one word in these files")
+    is_unfit = names.str.contains(r"\s|^$") | ((names == START) & (column != "courier"))
+    require(not is_unfit.any(), f"the {column} '{next(iter(names[is_unfit]), '')}' must be one word here, and not 0")
     return names
 
 

@@ -20,6 +20,7 @@ ROUNDING_S = 1e-6
 
 # For what an idle courier is worth
 RECENT_ORDERS = 60  # that stand for those to come
+FEWEST_ORDERS = 20  # before which there is nothing to go by
 RATE_WINDOW_S = 1800.0  # over which their rate is counted
 HORIZON_S = 300.0  # the orders of so long a time count toward a courier's worth
 TAKEN_SHARE = 0.5  # the chance that a courier will be taken when an order comes
@@ -101,6 +102,8 @@ class Bundling(Policy):
         it up a place. So a courier far from the restaurants is sent on an order that has time, and a near one is kept.
         """
         self._known_s += [view.now] * (len(view.requests) - len(self._known_s))
+        if len(view.requests) < FEWEST_ORDERS:
+            return np.zeros(len(routes))
         recent = np.arange(len(view.requests))[-RECENT_ORDERS:]
         known_s = np.array(self._known_s[-RECENT_ORDERS:])
         ready_s = view.now + view.requests.release_s[recent] - known_s  # had they been placed now

@@ -1,5 +1,6 @@
 """Grubhub's meal-delivery instances: a folder of orders, restaurants, couriers and parameters, in minutes."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -53,6 +54,10 @@ def orders(path: Path) -> pd.DataFrame:
     table = SmallTable(path, _ORDER_NAMES)
     restaurants = SmallTable(path.with_name(RESTAURANTS), _PLACE_NAMES)
     point_of = dict(zip(restaurants.text("restaurant"), restaurants.points("x", "y"), strict=True))
+    if repeated := [name for name, count in Counter(restaurants.text("restaurant")).items() if count > 1]:
+        raise InputError(f"{RESTAURANTS} has the restaurant '{repeated[0]}' twice; remove one")
+    if (is_early := table.numbers("ready_time") < table.numbers("placement_time")).any():
+        raise InputError(f"{path.name}, row {is_early.argmax() + 1}: the order is ready before it is placed; mend that")
     origins = np.array([point_of.get(name, (np.nan, np.nan)) for name in table.text("restaurant")])
     origin_x, origin_y = origins.T
     return pd.DataFrame(
@@ -81,8 +86,11 @@ def defaults(path: Path) -> dict[str, Any]:
         fleet["start"] = str(path.with_name(COURIERS))
     if path.with_name(PARAMETERS).is_file():
         table = SmallTable(path.with_name(PARAMETERS), _PARAMETER_NAMES)
-        table.require("speed", "pickup", "dropoff")
+        if not table.has("speed", "pickup", "dropoff"):
+            raise table.lacks("meters_per_minute, pickup service minutes and dropoff service minutes")
         given = {role: float(table.numbers(role)[0]) for role in _PARAMETER_NAMES if table.has(role)}
+        if not (given["speed"] > 0 and min(given.values()) >= 0):
+            raise InputError(f"{PARAMETERS}: the speed must be above 0, and no figure may be negative")
         travel["speed"] = given["speed"] / MINUTE
         fleet["before_pickup"] = fleet["boarding"] = MINUTE * given["pickup"] / 2
         fleet["before_dropoff"] = fleet["alighting"] = MINUTE * given["dropoff"] / 2
@@ -91,17 +99,19 @@ def defaults(path: Path) -> dict[str, Any]:
     return {"travel": travel, "fleet": fleet, "service": service}
 
 
-def with_names_kept(keys: dict[str, Any], path: Path) -> dict[str, Any]:
-    """An instance's keys, which keep the names of its restaurants and couriers, as its solution files need them."""
+def with_file_keys(keys: dict[str, Any], path: Path) -> dict[str, Any]:
+    """An instance's keys, with those for its own files. Solution files need the restaurants' and couriers' names."""
     names = {"demand": "restaurant"}
     couriers = path.with_name(COURIERS)
     has_own_couriers = isinstance(keys["fleet"], dict) and keys["fleet"].get("start") == str(couriers)
     if has_own_couriers and SmallTable(couriers, {"courier": "courier"}).has("courier"):
         names["fleet"] = "courier"
     kept = dict(keys)
+    if has_own_couriers:
+        kept["fleet"] = {"time_unit": "min"} | keys["fleet"]
     for section, name in names.items():
         own = keys[section].get("keep") or []
-        kept[section] = keys[section] | {"keep": [name, *(own if isinstance(own, list) else [own])]}
+        kept[section] = kept[section] | {"keep": [name, *(own if isinstance(own, list) else [own])]}
     return kept
 
 

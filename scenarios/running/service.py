@@ -27,8 +27,21 @@ def service_facts(builder: WorldBuilder, sizes: list[int]) -> dict[str, Any]:
     return {
         "mix": [_mix(builder, size) for size in sizes[:MOST_LISTED] if every_vehicle["type"].nunique() > 1],
         "notices": [*_about_the_file(builder, sizes), *_overridden(keys), *_times_for_nobody(builder, riders)],
-        "warnings": warnings,
+        "warnings": [*warnings, *_about_placing(builder)],
     }
+
+
+def _about_placing(builder: WorldBuilder) -> list[str]:
+    """What would make a delivery target mislead."""
+    scenario = builder.scenario
+    if scenario.service.delivery_target is None or not builder.trips or scenario.demand.prebook:
+        return []
+    window = builder.trips.windows[0]
+    if (window.table.booked_s == window.table.release_s).all():
+        return ["no order is placed before it is ready, so click-to-door counts from then. Name demand.columns.booked"]
+    if window.starts_with_trips and (early := (window.table.booked_s < 0).sum()):
+        return [f"{early:,} of the orders are placed before time 0, when couriers can first move. Set demand.start"]
+    return []
 
 
 def _overridden(keys: FleetKeys) -> list[str]:

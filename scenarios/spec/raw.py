@@ -142,7 +142,7 @@ def _with_meal_defaults(keys: dict[str, Any]) -> dict[str, Any]:
     travel = keys.get("travel")
     if isinstance(travel, dict) and travel.get("model") in ("matrix", "fitted"):
         defaults["travel"].pop("speed", None)  # these models refuse a speed
-    return meals.with_names_kept(merge(defaults, keys), orders)
+    return meals.with_file_keys(merge(defaults, keys), orders)
 
 
 def _path_of(error: Any) -> KeyPath:

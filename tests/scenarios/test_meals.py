@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ridelab import Results, run
+from ridelab import Results, run, world
 from ridelab.analysis import export
 from ridelab.simulator import InputError
 from tests.meal_checker import check
@@ -104,6 +104,43 @@ def test_only_one_run_under_the_rules_is_exported_and_no_file_of_the_user_s_is_l
     for keys in {"service": {"diversion": True}}, {"travel": {"round_up": 0}}:
         with pytest.raises(InputError, match="Grubhub's rules"):
             export(run("i", policies=["nearest"], quiet=True, **keys), "t", format="grubhub")
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "fault"),
+    [
+        ("restaurants", "r1\t", "r0\t", "'r0' twice"),
+        (
+            "orders",
+            "placement_time\trestaurant\tready_time",
+            "ready_time\trestaurant\tplacement_time",
+            "before it is placed",
+        ),
+        ("instance_parameters", "meters_per", "metres_per", "meters_per_minute"),
+        ("instance_parameters", "300", "0", "instance_parameters.txt: the speed"),
+    ],
+)
+def test_a_damaged_instance_is_refused(name, old, new, fault):
+    path = Path(random_instance(0), f"{name}.txt")
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match=fault):
+        world("i")
+
+
+def test_couriers_shifts_are_minutes_whatever_they_are_called():
+    path = Path(random_instance(0), "couriers.txt")
+    before = world("i").fleet.shift_end_s
+    path.write_text(path.read_text().replace("on_time\toff_time", "shift_start\tshift_end"))
+    assert world("i").fleet.shift_end_s.tolist() == before.tolist() and before[0] == 6000
+
+
+@pytest.mark.parametrize(("column", "warning"), [("booked", "Set demand.start"), ("note", "demand.columns.booked")])
+def test_a_delivery_target_that_would_mislead_gets_a_warning(column, warning):
+    Path("d.csv").write_text(
+        f"{column},release,origin_x,origin_y,destination_x,destination_y\n2025-03-03 12:00,2025-03-03 12:20,0,0,900,0\n"
+    )
+    results = run({"demand": {"file": "d.csv"}, "service": {"delivery_target": 900}, "policies": "nearest"}, quiet=True)
+    assert warning in results.manifest["service"]["warnings"][0]
 
 
 def test_a_missing_file_of_an_instance_is_named(ridelab):
