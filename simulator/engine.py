@@ -28,7 +28,8 @@ def simulate(world: World, policy: Policy, foresight: float | str = 0.0) -> Run:
         InputError: An argument cannot be used.
         PolicyError: The policy gave an order that cannot be carried out.
     """
-    _check_policy(policy)
+    if policy is None:
+        raise InputError("None is not a policy. To give the orders yourself, use Simulation(world)")
     return Simulation(world, policy, foresight).finish()
 
 
