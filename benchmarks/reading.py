@@ -70,11 +70,11 @@ def travel_models() -> Rows:
         TravelKeys(model="fitted"),
         TravelKeys(model="roads", file=data("roads/manhattan_osmnx_2023.json")),
     ]
-    build_travel(choices[-1], trips, Plane(trips.crs, None))  # so that compiling is not timed
+    build_travel(choices[-1], trips, Plane(trips.crs, None), lambda text: None)  # so that compiling is not timed
     models = {}
     for keys in choices:
         began = time.perf_counter()
-        travel, covered, _ = build_travel(keys, trips, Plane(trips.crs, None))
+        travel, covered, _ = build_travel(keys, trips, Plane(trips.crs, None), lambda text: None)
         models[keys.model] = travel, time.perf_counter() - began
 
     table = covered.windows[0].table  # the trips that the roads cover, which every model can serve
