@@ -74,7 +74,7 @@ def travel_models() -> Rows:
     models = {}
     for keys in choices:
         began = time.perf_counter()
-        travel, covered, _ = build_travel(keys, trips, Plane(trips.crs, None), lambda text: None)
+        travel, covered, *_ = build_travel(keys, trips, Plane(trips.crs, None), lambda text: None)
         models[keys.model] = travel, time.perf_counter() - began
 
     table = covered.windows[0].table  # the trips that the roads cover, which every model can serve

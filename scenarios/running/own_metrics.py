@@ -140,7 +140,7 @@ def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
     folder = old.folder
     with locked(folder):
         stored = Results(folder)
-        manifest = stored.manifest | {"swept": stored.swept}
+        manifest: dict[str, Any] = stored.manifest | {"swept": stored.swept}
         manifest["metrics"] = manifest.get("metrics", {}) | described(own)
         summary = with_own_metrics(stored.summary, own, folder, manifest)
         comparison = compare(summary, next(iter(stored.comparison.baseline), None), manifest=manifest)
