@@ -22,7 +22,7 @@ from ridelab.simulator import Run
 from ridelab.simulator.errors import require
 
 HERE = Path(__file__).parent
-FRAME_HEIGHT = 760  # pixels, of the replay in a notebook
+FRAME_HEIGHT = 830  # pixels, of the replay in a notebook
 MOST_RUNS = 8  # whose tables are read, one for each policy
 MOST_CASES = 8  # whose verdicts are shown
 MOST_TABLE_ROWS = 300
