@@ -26,15 +26,13 @@ class Outcome:
     refused: bool = False  # the failure is the user's input, not a crash
 
 
-def perform(variants: list[Variant], task: Task, has_keyboard: bool = False) -> Outcome:
+def perform(variants: list[Variant], task: Task) -> Outcome:
     """Do a task. Whatever goes wrong in it is returned and not raised, so that it costs no other task."""
     try:
         return Outcome(_files(variants[task.variant], task))
     except InputError as error:
         return Outcome(failure=str(error), refused=True)
     except BdbQuit:
-        if has_keyboard:
-            raise KeyboardInterrupt from None  # the user has quit the debugger
         return Outcome(failure=NO_KEYBOARD, refused=True)
     except (Exception, SystemExit):
         return Outcome(failure=traceback.format_exc())

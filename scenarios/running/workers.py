@@ -15,7 +15,7 @@ import cloudpickle
 
 from ridelab.scenarios.running.experiment import Task, Variant
 from ridelab.scenarios.running.road_cache import SharingPickler
-from ridelab.scenarios.running.work import Outcome, perform
+from ridelab.scenarios.running.work import NO_KEYBOARD, Outcome, perform
 from ridelab.simulator.jit import on_first_compile
 
 Outcomes = Iterator[tuple[Task, Outcome] | None]
@@ -47,7 +47,10 @@ class InProcess:
 
     def outcomes(self, tasks: Iterable[Task]) -> Outcomes:
         for task in tasks:
-            yield task, perform(self.variants, task, has_keyboard=True)
+            outcome = perform(self.variants, task)
+            if outcome.failure == NO_KEYBOARD:  # this process has one, so the user has quit the debugger
+                raise KeyboardInterrupt
+            yield task, outcome
 
     def close(self) -> None:
         pass
