@@ -213,11 +213,10 @@ def pooled(summary: pd.DataFrame) -> bool:
 
 def headline_metrics(summary: pd.DataFrame, swept: Sequence[str] = ()) -> list[str]:
     """The metrics whose verdicts are shown unless others are asked for."""
-    are_deliveries = service.are_deliveries(summary)
-    metrics = ["mean_click_to_door_s" if are_deliveries else "mean_wait_s"]
+    metrics = [aim_of(summary)]
     if summary.share_served.nunique() > 1:
         metrics.insert(0, "share_served")
-    if pooled(summary) and not are_deliveries:  # a short wait may then be paid for with a long detour
+    if pooled(summary) and not service.are_deliveries(summary):  # a short wait may then be paid for with a long detour
         metrics.append("mean_latency_s")
     own = list(own_metrics(summary, None, swept))[: service.MOST_OWN_COLUMNS]
     return metrics + service.given_metrics(summary) + own

@@ -83,9 +83,9 @@ class Results:
         """A row for each run.
 
         It has the run's name in `run`, its `policy`, `fleet`, `replication` and swept values, the figures that
-        `metrics` explains, its `cpu_s`, its policy's facts and the scenario's own `metrics`. Where a lower bound
-        applies, `latency_bound_s` is that bound, and `gap` is the share by which `mean_latency_s` exceeds it.
-        `wait_bound_s` is the same bound on `mean_wait_s`, and `hindsight_wait_s` is the mean wait of the best plan
+        `metrics` explains, its `cpu_s`, its policy's facts and the scenario's own `metrics`. Where a lower bound was
+        asked for and applies, `latency_bound_s` is that bound, and `gap` is the share by which `mean_latency_s` exceeds
+        it. `wait_bound_s` is the same bound on `mean_wait_s`, and `hindsight_wait_s` is the mean wait of the best plan
         that was found with every request known from the start.
         """
         return self._read_table("summary.csv", required=[*KEYS, "share_served", *self.swept])
