@@ -1,16 +1,18 @@
 """What it means: metrics, bounds, paired comparisons, plots, the report and exports."""
 
+from functools import partial
+
 from ridelab import old_names
 from ridelab.analysis import plots
 from ridelab.analysis.bounds import Bound, lower_bound
-from ridelab.analysis.breakdowns import breakdown
-from ridelab.analysis.comparison import compare
+from ridelab.analysis.bounds.hindsight import hindsight_run
 from ridelab.analysis.exports import export
-from ridelab.analysis.hindsight import hindsight_run
 from ridelab.analysis.measures import metrics, waits_by_area
+from ridelab.analysis.measures.breakdowns import breakdown
 from ridelab.analysis.page import replay, write_report
 from ridelab.analysis.results import Results
-from ridelab.analysis.story import trace
+from ridelab.analysis.stats.comparison import compare
+from ridelab.analysis.text.trace import trace
 
 __all__ = [
     "Bound",
@@ -28,4 +30,5 @@ __all__ = [
     "write_report",
 ]
 
+__getattr__ = partial(old_names.moved_module, "analysis")
 old_names.alias(__name__)  # in a checkout, `import analysis` finds this file

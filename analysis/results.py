@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis import digest
-from ridelab.analysis.breakdowns import Clock, breakdown_on_clocks
-from ridelab.analysis.comparison import PRECISION, compare, compare_for_display
-from ridelab.analysis.files import read_csv
+from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.measures import measured
-from ridelab.analysis.variation import Case
+from ridelab.analysis.measures.breakdowns import Clock, breakdown_on_clocks
+from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
+from ridelab.analysis.stats.variation import Case
+from ridelab.analysis.text import overview
 from ridelab.simulator import InputError, Run
-from ridelab.simulator.jit import Floats
-from ridelab.simulator.tables import ASSIGNMENTS, TABLES
+from ridelab.simulator.record.tables import ASSIGNMENTS, TABLES
+from ridelab.simulator.support.jit import Floats
 
 FORMAT_VERSION = 1  # of the results folder
 KEYS = ["run", "policy", "fleet", "replication"]  # the summary's columns that say which run a row is
@@ -275,10 +275,10 @@ class Results:
         return trip_lines(requests, requests, self.manifest["crs"])
 
     def __repr__(self) -> str:
-        return digest.as_text(self.summary, self._shown_comparison, self.manifest)
+        return overview.as_text(self.summary, self._shown_comparison, self.manifest)
 
     def _repr_html_(self) -> str:
-        return digest.as_html(self.summary, self._shown_comparison, self.manifest)
+        return overview.as_html(self.summary, self._shown_comparison, self.manifest)
 
 
 def trip_lines(table: pd.DataFrame, requests: pd.DataFrame, crs: str | None) -> Any:

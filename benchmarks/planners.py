@@ -9,11 +9,11 @@ from ridelab import simulate
 from ridelab.analysis import hindsight_run, lower_bound, metrics
 from ridelab.policies import Arborescence, Exact, Greedy, KmlpFast, LocalSearch, LpRounding, Periodic, Problem
 from ridelab.scenarios.reading.instances import read_instance
-from ridelab.scenarios.running.inputs import InputReader
 from ridelab.scenarios.running.solving import solve
+from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import World
-from ridelab.simulator.jit import Stopwatch
+from ridelab.simulator.support.jit import Stopwatch
 
 REQUESTS = 2000
 FLEETS = (80, 200, 400)

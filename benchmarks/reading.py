@@ -11,9 +11,9 @@ import pyarrow.parquet
 
 from benchmarks.common import SPEED, Rows, data, in_new_process
 from ridelab.policies import Nearest
-from ridelab.scenarios.reading.plane import Plane
-from ridelab.scenarios.reading.trips import read_trips
-from ridelab.scenarios.running.travel_models import build_travel
+from ridelab.scenarios.reading.demand.from_trips import read_trips
+from ridelab.scenarios.reading.maps.plane import Plane
+from ridelab.scenarios.running.worlds.travel_models import build_travel
 from ridelab.scenarios.spec.schema import Demand, TravelKeys
 from ridelab.simulator import Fleet, Requests, World, simulate
 

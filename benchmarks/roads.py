@@ -15,12 +15,11 @@ from scipy.sparse.csgraph import dijkstra
 from benchmarks.common import SPEED, Rows, Skip, data, in_new_process
 from ridelab import simulate
 from ridelab.policies import Matching, Nearest, Rebalance
-from ridelab.scenarios.reading.networks import Graph, read_roads, tags
-from ridelab.scenarios.reading.plane import Plane
-from ridelab.scenarios.reading.projection import DEGREES, transform
-from ridelab.scenarios.running import road_cache
-from ridelab.scenarios.running.inputs import InputReader
-from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.reading.maps.networks import Graph, read_roads, tags
+from ridelab.scenarios.reading.maps.plane import Plane
+from ridelab.scenarios.reading.values.projection import DEGREES, transform
+from ridelab.scenarios.running.worlds import WorldBuilder, road_cache
+from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import Roads
 

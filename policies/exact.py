@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.policies.certificates import certified, within_terms
-from ridelab.policies.problem import Plan, Problem, Routes, refuse_above, useful_vehicles
-from ridelab.policies.subsets import EMPTY, contains, difference, members, next_part, without
-from ridelab.simulator.jit import Floats, Ints, kernel, leaf
+from ridelab.policies.planning.certificates import certified, within_terms
+from ridelab.policies.planning.problem import Plan, Problem, Routes, refuse_above, useful_vehicles
+from ridelab.policies.solvers.subsets import EMPTY, contains, difference, members, next_part, without
+from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf
 
 LIMIT = 13  # requests; each one more triples the work
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ridelab.policies.assignment import assign
+from ridelab.policies.solvers.assignment import assign
 from ridelab.simulator import Policy, RequestIndex, Seconds, Terms, Travel, VehicleIndex, View
 from ridelab.simulator.compiled import Metric, drive_seconds, place_at
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Floats, Ints, kernel
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel
 
 NONE = -1  # no vehicle, or no request
 BOOKINGS_AHEAD_S = 1800.0  # a request is left out until it is this near its release

@@ -9,13 +9,13 @@ from itertools import chain
 
 import numpy as np
 
-from ridelab.policies.certificates import PLANNED_IN_BATCHES, certified_ratio, checked
-from ridelab.policies.parts import plan_in_parts
-from ridelab.policies.problem import Plan, Planner, Problem, Routes, as_arrays, as_plan
-from ridelab.policies.repair import repaired
+from ridelab.policies.planning.certificates import PLANNED_IN_BATCHES, certified_ratio, checked
+from ridelab.policies.planning.problem import Plan, Planner, Problem, Routes, as_arrays, as_plan
+from ridelab.policies.planning.repair import repaired
+from ridelab.policies.splitting import plan_in_parts
 from ridelab.simulator import Policy, PolicyError, Seconds, View
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats, Ints
 
 
 class Periodic(Policy):

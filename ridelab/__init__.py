@@ -8,6 +8,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ridelab.old_names import PACKAGES
+
 if TYPE_CHECKING:
     from ridelab.analysis import Results
     from ridelab.scenarios import add_metrics, run, size_fleet, world
@@ -27,8 +29,6 @@ __all__ = [
     "world",
 ]
 
-_PACKAGES = ("simulator", "policies", "analysis", "scenarios")
-
 # Each name is imported on first use, so that `ridelab --help` does not wait for NumPy and Numba.
 _HOMES = {
     "Policy": "simulator",
@@ -46,10 +46,11 @@ _HOMES = {
 _checkout = Path(__file__).parents[1]
 if (_checkout / "simulator" / "engine.py").is_file() and (_checkout / "pyproject.toml").is_file():
     __path__.insert(0, str(_checkout))
+SOURCE_FOLDER = Path(__path__[0])  # which holds the four packages
 
 
 def __getattr__(name: str) -> Any:
-    if name in _PACKAGES:
+    if name in PACKAGES:
         return import_module(f"ridelab.{name}")
     if name in _HOMES:
         return getattr(import_module(f"ridelab.{_HOMES[name]}"), name)
@@ -57,4 +58,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_PACKAGES])
+    return sorted([*__all__, *PACKAGES])

@@ -1,4 +1,4 @@
-"""The import names of release 1.0, which had no `ridelab.` in front: `simulator`, `policies.rules` and so on.
+"""Old import names: of modules that have moved, and of release 1.0, which had no `ridelab.` in front.
 
 An old name gives the very module that the new one does, so there is one copy of each class. Ridelab's own code uses
 only the new names, which leaves the four old ones free for a user's modules.
@@ -13,32 +13,72 @@ from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
-from ridelab import _PACKAGES as PACKAGES
+PACKAGES = ("simulator", "policies", "analysis", "scenarios")
 
-# The modules of release 1.0 that are now somewhere else.
+# The modules of earlier releases that are now somewhere else. A line has the old package, the new one, and the modules
+# that went from the one to the other: `name`, or `old name>new name`. It leads straight to today's place.
+_MOVES = """
+analysis analysis.bounds hindsight
+analysis analysis.io authorship files>safe_writing
+analysis analysis.measures areas breakdowns own_metrics sharing work>vehicle_work
+analysis analysis.page traces>driven_streets
+analysis analysis.stats comparison intervals shortfall variation wording
+analysis analysis.text answers bracket>gap cases digest>overview options provenance service>operator_figures story>trace
+analysis.bounds analysis.bounds capacity>potential
+analysis.page analysis.page replay>scene
+policies policies parts>splitting
+policies policies.planning certificates greedy_plan problem repair
+policies policies.solvers assignment subsets transport>min_cost_flow
+policies.pooling policies.pooling planning>route_book
+policies.rebalancing policies.rebalancing demand>forecast
+policies.search policies.solvers splitmix
+scenarios scenarios cli>command commands>command
+scenarios scenarios.reading instances
+scenarios scenarios.reading.download downloads>http fetch>cities
+scenarios scenarios.running sizing solving
+scenarios scenarios.running.worlds synthetic
+scenarios scenarios.spec fields loading schema strategies units user_code yaml_text
+scenarios.reading scenarios.reading.download downloads>http fetch>cities fetched>cache_names
+scenarios.reading scenarios.reading.demand flows>from_od_counts new_service>from_area opening>opening_hour
+scenarios.reading scenarios.reading.demand trips>from_trips
+scenarios.reading scenarios.reading.files formats sources>unpacking tables>small_table
+scenarios.reading scenarios.reading.fleet shifts vehicles
+scenarios.reading scenarios.reading.instances meals>grubhub
+scenarios.reading scenarios.reading.maps networks plane stops>named_places zones
+scenarios.reading scenarios.reading.trip_rows account>row_counts cleaning clock duplicates places>endpoints
+scenarios.reading scenarios.reading.trip_rows riders>rider_columns rides>plausibility roles>column_roles
+scenarios.reading scenarios.reading.trip_rows rounding>rounded_times scan selection study>infer_reading
+scenarios.reading scenarios.reading.values durations geometries kept>extra_columns keys>options layouts
+scenarios.reading scenarios.reading.values names>column_names numbers projection text>encoding time_kinds times
+scenarios.reading.formats scenarios.reading.files.formats base delimited foreign frame header parquet workbook
+scenarios.reading.networks scenarios.reading.maps.networks contents folders graphs matrices network osm roads tags
+scenarios.running scenarios.running.execution cluster progress shipping>packing work>task workers
+scenarios.running scenarios.running.identity hashes modules policy_hash
+scenarios.running scenarios.running.plan briefing contents>fingerprint default_run experiment folders manifest
+scenarios.running scenarios.running.plan own_metrics policy_options precision scenario_file service>fleet_notices
+scenarios.running scenarios.running.plan targets
+scenarios.running scenarios.running.storage reuse store summary
+scenarios.running scenarios.running.worlds appointments growth>scaling inputs matrix_model mix>fleet_mix riders>requests
+scenarios.running scenarios.running.worlds road_cache road_model synthetic travel_models
+simulator simulator network>travel
+simulator simulator.core board>state duties legs motion queries state timing
+simulator simulator.drives metric
+simulator simulator.interface columns hooks orders policy view
+simulator simulator.loop events processes
+simulator simulator.model arguments>validation demand>requests fleet needs world
+simulator simulator.record checks>audit tables
+simulator simulator.spatial index
+simulator simulator.support errors jit limits streams
+simulator simulator.travel fitted
+simulator.travel simulator terms>timetable
+simulator.travel simulator.drives hours labels>hub_labels landmarks many>many_to_many metric paths places
+simulator.travel simulator.drives walking>unpack_path
+simulator.travel simulator.spatial index lookup search
+"""
 MOVED = {
-    "analysis.bounds.capacity": "analysis.bounds.potential",
-    "analysis.page.replay": "analysis.page.scene",
-    "scenarios.cli": "scenarios.command",
-    "scenarios.commands": "scenarios.command",
-    "scenarios.downloads": "scenarios.reading.downloads",
-    "scenarios.fetch": "scenarios.reading.fetch",
-    "scenarios.fields": "scenarios.spec.fields",
-    "scenarios.instances": "scenarios.reading.instances",
-    "scenarios.loading": "scenarios.spec.loading",
-    "scenarios.schema": "scenarios.spec.schema",
-    "scenarios.sizing": "scenarios.running.sizing",
-    "scenarios.solving": "scenarios.running.solving",
-    "scenarios.strategies": "scenarios.spec.strategies",
-    "scenarios.synthetic": "scenarios.running.synthetic",
-    "scenarios.units": "scenarios.spec.units",
-    "scenarios.user_code": "scenarios.spec.user_code",
-    "scenarios.yaml_text": "scenarios.spec.yaml_text",
-    "simulator.board": "simulator.state",
-    "simulator.fitted": "simulator.travel.fitted",
-    "simulator.index": "simulator.travel.index",
-    "simulator.metric": "simulator.travel.metric",
-    "simulator.network": "simulator.travel",
+    f"{old_package}.{module.partition('>')[0]}": f"{new_package}.{module.rpartition('>')[2]}"
+    for old_package, new_package, *modules in map(str.split, _MOVES.strip().splitlines())
+    for module in modules
 }
 
 
@@ -46,8 +86,6 @@ def alias(name: str) -> None:
     """Make an old package name, and the modules under it, stand for Ridelab's. Any other name is left alone."""
     if name not in PACKAGES:
         return
-    if _FINDER not in sys.meta_path:
-        sys.meta_path.insert(0, _FINDER)
     package = import_module(f"ridelab.{name}")
     folders = _users_folders(name)
     sys.modules[name] = _SharedName(name, package, folders) if folders else package
@@ -60,6 +98,13 @@ def new_name(old: str) -> str | None:
         return new if find_spec(new) else None
     except ModuleNotFoundError:
         return None
+
+
+def moved_module(package: str, name: str) -> ModuleType:
+    """A package's `__getattr__`: `ridelab.simulator.view` needed no import of its own before it moved."""
+    if f"{package}.{name}" not in MOVED:
+        raise AttributeError(f"module 'ridelab.{package}' has no attribute '{name}'")
+    return import_module(f"ridelab.{package}.{name}")
 
 
 def _users_folders(name: str) -> list[str]:
@@ -109,4 +154,4 @@ class _Finder(MetaPathFinder, Loader):
         sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
 
 
-_FINDER = _Finder()
+sys.meta_path.insert(0, _Finder())

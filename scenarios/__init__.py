@@ -7,7 +7,7 @@ from ridelab import old_names
 
 if TYPE_CHECKING:
     from ridelab.scenarios.running.one_world import world
-    from ridelab.scenarios.running.own_metrics import add_metrics
+    from ridelab.scenarios.running.plan.own_metrics import add_metrics
     from ridelab.scenarios.running.runner import RunsFailed, run
     from ridelab.scenarios.running.sizing import size_fleet
 
@@ -18,14 +18,14 @@ _HOMES = {
     "RunsFailed": "running.runner",
     "run": "running.runner",
     "size_fleet": "running.sizing",
-    "add_metrics": "running.own_metrics",
+    "add_metrics": "running.plan.own_metrics",
     "world": "running.one_world",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(f"module 'ridelab.scenarios' has no attribute '{name}'")
+        return old_names.moved_module("scenarios", name)
     return getattr(import_module(f"ridelab.scenarios.{_HOMES[name]}"), name)
 
 

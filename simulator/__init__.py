@@ -1,12 +1,16 @@
 """What happens: requests, fleets, travel models, the engine and the record of a run."""
 
+from functools import partial
+
 from ridelab import old_names
-from ridelab.simulator.checks import audit
 from ridelab.simulator.engine import Simulation, simulate
-from ridelab.simulator.errors import InputError, PolicyError
-from ridelab.simulator.policy import Policy, Seconds
+from ridelab.simulator.interface.policy import Policy, Seconds
+from ridelab.simulator.interface.view import View
+from ridelab.simulator.model.world import Fleet, Requests, World
+from ridelab.simulator.record.audit import audit
+from ridelab.simulator.record.tables import Run
 from ridelab.simulator.stops import Stop
-from ridelab.simulator.tables import Run
+from ridelab.simulator.support.errors import InputError, PolicyError
 from ridelab.simulator.travel import (
     Cells,
     Fitted,
@@ -19,8 +23,6 @@ from ridelab.simulator.travel import (
     Travel,
     VehicleIndex,
 )
-from ridelab.simulator.view import View
-from ridelab.simulator.world import Fleet, Requests, World
 
 __all__ = [
     "Cells",
@@ -48,4 +50,5 @@ __all__ = [
     "simulate",
 ]
 
+__getattr__ = partial(old_names.moved_module, "simulator")
 old_names.alias(__name__)  # in a checkout, `import simulator` finds this file

@@ -3,13 +3,13 @@
 import math
 from numbers import Real
 
-from ridelab.simulator.errors import InputError, PolicyError
-from ridelab.simulator.hooks import check_hooks
-from ridelab.simulator.jit import Stopwatch
-from ridelab.simulator.policy import Policy, is_policy
-from ridelab.simulator.processes import Engine
-from ridelab.simulator.tables import Run
-from ridelab.simulator.world import World
+from ridelab.simulator.interface.hooks import check_hooks
+from ridelab.simulator.interface.policy import Policy, is_policy
+from ridelab.simulator.loop.processes import Engine
+from ridelab.simulator.model.world import World
+from ridelab.simulator.record.tables import Run
+from ridelab.simulator.support.errors import InputError, PolicyError
+from ridelab.simulator.support.jit import Stopwatch
 
 
 def simulate(world: World, policy: Policy, foresight: float | str = 0.0) -> Run:

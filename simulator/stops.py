@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Self
 
 from numpy.typing import ArrayLike
 
-from ridelab.simulator.jit import plain_or_inlined
+from ridelab.simulator.support.jit import plain_or_inlined
 
 
 class Stop(NamedTuple):

@@ -12,14 +12,14 @@ from pathlib import Path
 import pytest
 import yaml
 
-from ridelab.scenarios.reading.trips import read_trips
-from ridelab.scenarios.running.experiment import Experiment
-from ridelab.scenarios.running.manifest import manifest_of
-from ridelab.scenarios.running.work import perform
+from ridelab.scenarios.reading.demand.from_trips import read_trips
+from ridelab.scenarios.running.execution.task import perform
+from ridelab.scenarios.running.plan.experiment import Experiment
+from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.spec.loading import load
 from ridelab.scenarios.spec.schema import Demand
 from ridelab.simulator import InputError
-from ridelab.simulator.travel.lookup import _typical_speed
+from ridelab.simulator.spatial.lookup import _typical_speed
 from tests.support import city_trips, trips_csv
 
 CASES = int(os.environ.get("RIDELAB_FUZZ", 400))

@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from ridelab.analysis import lower_bound, metrics
-from ridelab.analysis.sharing import rides_by_job
+from ridelab.analysis.measures.sharing import rides_by_job
 from ridelab.policies import LocalSearch, Periodic, Rebalance
 from ridelab.scenarios.spec.strategies import BUILT_IN
 from ridelab.simulator import Fleet, Requests, World, audit, simulate
-from ridelab.simulator.world import trips_of
+from ridelab.simulator.model.world import trips_of
 from tests.support import travel_models
 
 MODELS = travel_models()

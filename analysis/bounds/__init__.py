@@ -8,7 +8,7 @@ from ridelab.analysis.bounds.network import network_bound
 from ridelab.analysis.bounds.potential import potential_bound
 from ridelab.analysis.bounds.simple import assignment_bound, earliest_pickups_s, machine_bound
 from ridelab.policies import Problem
-from ridelab.policies.certificates import without_shortcuts
+from ridelab.policies.planning.certificates import without_shortcuts
 from ridelab.simulator import InputError, World
 
 FEWEST_FOR_POTENTIAL = 500  # requests; for fewer, the network bound is tighter and as quick

@@ -19,7 +19,7 @@ import numpy as np
 
 from ridelab.analysis.bounds.time_space import Network
 from ridelab.policies import LocalSearch, Problem
-from ridelab.simulator.jit import Floats
+from ridelab.simulator.support.jit import Floats
 
 MOST_REQUESTS = 5000  # beyond this the prices do not settle within a minute
 PLAN_STEPS_PER_REQUEST = 1500  # of the local search whose plan gives the first prices

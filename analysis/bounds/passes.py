@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ridelab.simulator.compiled import Metric, drive_seconds, place_at
-from ridelab.simulator.jit import Floats, Ints, fast_leaf
+from ridelab.simulator.support.jit import Floats, Ints, fast_leaf
 
 NONE = -1  # no request
 BEFORE_START = -1  # the step that a vehicle comes from when it leaves its start

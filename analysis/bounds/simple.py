@@ -5,9 +5,9 @@ from heapq import heappop, heappush
 import numpy as np
 
 from ridelab.policies import Problem
-from ridelab.policies.assignment import assign
+from ridelab.policies.solvers.assignment import assign
 from ridelab.simulator import VehicleIndex
-from ridelab.simulator.jit import Floats
+from ridelab.simulator.support.jit import Floats
 
 NONE = -1  # no predecessor
 FEWEST_CANDIDATES = 32  # each request tries at least this many predecessors

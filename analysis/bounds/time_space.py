@@ -9,9 +9,9 @@ import numpy as np
 
 from ridelab.analysis.bounds.passes import NEVER, NONE, Arcs, Clusters, Findings, Grid, exact_pass, soft_pass
 from ridelab.policies import Problem
-from ridelab.policies.problem import Routes
+from ridelab.policies.planning.problem import Routes
 from ridelab.simulator import RequestIndex
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.support.jit import Floats, Ints
 
 NEAR_REQUESTS = 10  # the first list has this many arcs from other requests into each request, and as many out of it
 NEAR_VEHICLES = 3  # and this many from vehicles

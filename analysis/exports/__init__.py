@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from ridelab.analysis.exports import grubhub, layers, workbook
-from ridelab.analysis.files import replace_file
+from ridelab.analysis.io.safe_writing import replace_file
 from ridelab.analysis.results import MOST_CHOICES, Results
 from ridelab.simulator import InputError
-from ridelab.simulator.errors import require
+from ridelab.simulator.support.errors import require
 
 # For each kind of file: what makes its contents, and what knows an earlier export.
 _FORMATS = {

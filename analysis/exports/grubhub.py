@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from ridelab.analysis.measures.sharing import rides_by_job
 from ridelab.analysis.results import Results
-from ridelab.analysis.sharing import rides_by_job
 from ridelab.simulator import InputError, Run
-from ridelab.simulator.errors import require
+from ridelab.simulator.support.errors import require
 
 HEADERS = {
     "solution_info_assignments.txt": "assignment_time pickup_time courier orders",

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.areas import DEGREES, Layer
-from ridelab.analysis.breakdowns import area_names, square_corner
 from ridelab.analysis.measures import AREA_M, measured, punctuality
+from ridelab.analysis.measures.areas import DEGREES, Layer
+from ridelab.analysis.measures.breakdowns import area_names, square_corner
 from ridelab.analysis.results import Results, trip_lines
-from ridelab.simulator import limits
-from ridelab.simulator.tables import with_all_columns
+from ridelab.simulator.record.tables import with_all_columns
+from ridelab.simulator.support import limits
 
 MOST_TRIPS = 2_000_000
 MARK = "Exported by Ridelab"

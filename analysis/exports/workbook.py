@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ridelab.analysis import digest, provenance
-from ridelab.analysis.breakdowns import GROUPINGS
-from ridelab.analysis.files import read_csv
-from ridelab.analysis.intervals import half_width
+from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.measures import METRICS
-from ridelab.analysis.own_metrics import NOT_COMPARED, all_metrics
+from ridelab.analysis.measures.breakdowns import GROUPINGS
+from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics
 from ridelab.analysis.plots.style import SHOWN_IN_HOURS
 from ridelab.analysis.results import Results
-from ridelab.simulator import limits
+from ridelab.analysis.stats.intervals import half_width
+from ridelab.analysis.text import overview, provenance
+from ridelab.simulator.support import limits
 
 AUTHOR = "Ridelab"
 MOST_ROWS = 1_000_000  # of a sheet; Excel has a few more
@@ -187,14 +187,14 @@ def _breakdown(results: Results, runs: pd.DataFrame, by: str) -> Iterator[Row]:
 def _notes(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
     manifest = results.manifest
     notes = {
-        "Scenario": [manifest["name"], *digest.options(results.summary, manifest)],
+        "Scenario": [manifest["name"], *overview.options(results.summary, manifest)],
         "Warning": provenance.warnings(manifest),
         "Intervals": [
             "A mean is over the replications, and its 95% interval says how far chance could have moved it.",
-            *digest.variation_lines(runs, manifest),
+            *overview.variation_lines(runs, manifest),
         ],
         "Figures": [
-            *digest.wait_target_lines(results.summary, manifest),
+            *overview.wait_target_lines(results.summary, manifest),
             "Waits are of the riders who were served. A rider who was not served is not on time, and is late for an "
             "appointment.",
             "In a breakdown, counts, hours and costs are means for one replication. By area and by need, each "

@@ -11,15 +11,15 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ridelab.analysis import answers, digest, provenance, service
-from ridelab.analysis.authorship import require_may_write
-from ridelab.analysis.files import replace_file, without_folders
+from ridelab.analysis.io.authorship import require_may_write
+from ridelab.analysis.io.safe_writing import replace_file, without_folders
 from ridelab.analysis.page.scene import replay_data
 from ridelab.analysis.page.sections import Section, plot_sections
 from ridelab.analysis.plots.style import STATES, comparable_runs, first_runs
 from ridelab.analysis.results import Results
+from ridelab.analysis.text import answers, operator_figures, overview, provenance
 from ridelab.simulator import Run
-from ridelab.simulator.errors import require
+from ridelab.simulator.support.errors import require
 
 HERE = Path(__file__).parent
 FRAME_HEIGHT = 830  # pixels, of the replay in a notebook
@@ -109,7 +109,7 @@ def _shown_runs(results: Results) -> dict[str, Run]:
 
 
 def _replay_values(results: Results, runs: dict[str, Run]) -> dict[str, str]:
-    case = digest.case_name(comparable_runs(results).iloc[0], results.swept)
+    case = overview.case_name(comparable_runs(results).iloc[0], results.swept)
     if results.summary.replication.max() > 0:
         case += ", first replication"
     data, sample_note = replay_data(results, runs)
@@ -134,14 +134,14 @@ def _findings(results: Results) -> dict[str, Any]:
             answers.SURE: answers.how_sure(one_case, manifest),
             answers.FAR: answers.how_far(one_case, manifest),
         },
-        "options": digest.options(summary, results.manifest),
-        "cases": digest.verdicts(summary, comparison, results.swept)[:MOST_CASES],
-        "table": digest.table(digest.tabled(summary, manifest), results.swept)[:MOST_TABLE_ROWS],
-        "service_tables": [cells[:MOST_TABLE_ROWS] for cells in service.tables(summary, manifest)],
-        "is_service": bool(service.given_metrics(summary)),
-        "service_notes": digest.service_notes(summary, results.manifest),
-        "column_meanings": digest.column_meanings(digest.tabled(summary, manifest)),
-        "notes": digest.notes(summary, comparison) + digest.precision_notes(manifest),
+        "options": overview.options(summary, results.manifest),
+        "cases": overview.verdicts(summary, comparison, results.swept)[:MOST_CASES],
+        "table": overview.table(overview.tabled(summary, manifest), results.swept)[:MOST_TABLE_ROWS],
+        "service_tables": [cells[:MOST_TABLE_ROWS] for cells in operator_figures.tables(summary, manifest)],
+        "is_service": bool(operator_figures.given_metrics(summary)),
+        "service_notes": overview.service_notes(summary, results.manifest),
+        "column_meanings": overview.column_meanings(overview.tabled(summary, manifest)),
+        "notes": overview.notes(summary, comparison) + overview.precision_notes(manifest),
         "sections": [_with_pictures(section) for section in plot_sections(results, runs, shown["case"])],
     }
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis import traces
 from ridelab.analysis.measures import busy_box, states_over_time
+from ridelab.analysis.page import driven_streets
 from ridelab.analysis.plots.style import STATES, colour, first_runs
 from ridelab.analysis.results import Results
 from ridelab.simulator import Run
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.support.jit import Floats, Ints
 
 MOST_POLICIES = 4
 MOST_VEHICLES = 2000
@@ -46,7 +46,7 @@ def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any],
     shown = dict(islice(runs.items(), MOST_POLICIES))
     traced = _traces(results, list(shown))
     legs = traced or {policy: run.legs for policy, run in shown.items()}
-    scene = _choose_scene(list(shown.values()), list(legs.values()), traces.MOST_ROWS if traced else MOST_LEGS)
+    scene = _choose_scene(list(shown.values()), list(legs.values()), driven_streets.MOST_ROWS if traced else MOST_LEGS)
     first_run = next(iter(shown.values()))  # all have the same vehicles and requests
     vehicles = first_run.vehicles.iloc[scene.vehicles]
     requests = first_run.requests.iloc[scene.riders]
@@ -75,7 +75,7 @@ def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any],
 
 def _traces(results: Results, policies: list[str]) -> dict[str, pd.DataFrame]:
     """By policy, what stands in for the legs of a run on roads. Empty unless all the runs have it."""
-    paths = {policy: results.folder / "runs" / first_runs(results)[policy] / traces.FILE for policy in policies}
+    paths = {policy: results.folder / "runs" / first_runs(results)[policy] / driven_streets.FILE for policy in policies}
     try:
         return {policy: pd.read_parquet(path) for policy, path in paths.items()}
     except (OSError, ValueError):
@@ -111,7 +111,7 @@ def _choose_scene(runs: list[Run], drawn: list[pd.DataFrame], most_legs: int) ->
 
 def _drawable(run: Run, legs: pd.DataFrame, most_legs: int) -> Ints:
     """Vehicles taken at random, for as long as their legs fit and are at hand."""
-    vehicles = traces.sampled(legs, len(run.vehicles), most_legs)
+    vehicles = driven_streets.sampled(legs, len(run.vehicles), most_legs)
     is_missing = np.isin(vehicles, run.legs.vehicle) & ~np.isin(vehicles, legs.vehicle)
     return vehicles[: max(is_missing.argmax(), 1)] if is_missing.any() else vehicles
 

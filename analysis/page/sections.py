@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ridelab.analysis import digest, plots, service
-from ridelab.analysis.bracket import bracket_of
+from ridelab.analysis import plots
 from ridelab.analysis.measures import measured, waits_by_area
-from ridelab.analysis.own_metrics import metric_named
+from ridelab.analysis.measures.own_metrics import metric_named
 from ridelab.analysis.plots.style import comparable_runs, first_runs
 from ridelab.analysis.results import Results
+from ridelab.analysis.text import operator_figures, overview
+from ridelab.analysis.text.gap import bracket_of
 from ridelab.simulator import Run
 
 MOST_PANELS = 4  # in a section with a plot for each policy
@@ -75,7 +76,7 @@ def _cost(results: Results) -> Section:
     else:
         text += " The labels are fleet sizes, or swept values."
     figures = []
-    if "cost_per_trip" in service.given_metrics(summary) and (cases > 2 or len(summary) >= FEWEST_POINTS):
+    if "cost_per_trip" in operator_figures.given_metrics(summary) and (cases > 2 or len(summary) >= FEWEST_POINTS):
         figures = [
             (caption, partial(plots.cost_and_service, results, cost))
             for cost, caption in {"cost": "The cost of a replication", "cost_per_trip": "The cost of a trip"}.items()
@@ -85,11 +86,11 @@ def _cost(results: Results) -> Section:
 
 def _breakdowns(results: Results) -> Iterator[Section]:
     """For a service, a table by each grouping that has several groups."""
-    if not service.given_metrics(results.summary):
+    if not operator_figures.given_metrics(results.summary):
         return
     runs = comparable_runs(results)
     runs = runs[runs.policy.isin(results.policies[:MOST_PANELS]) & (runs.replication < MOST_REPLICATIONS)]
-    case = digest.case_name(runs.iloc[0], results.swept)
+    case = overview.case_name(runs.iloc[0], results.swept)
     count = runs.replication.nunique()
     text = f"{case}." if count == 1 else f"{case}, over {count} replications. Counts, hours and costs are for one."
     shared = " A vehicle's hours and cost are shared out by its riders' time on board."
@@ -107,7 +108,7 @@ def _breakdowns(results: Results) -> Iterator[Section]:
             table = table.sort_values(["share_on_time", "share_served", "mean_wait_s"], ascending=[True, True, False])
         if table[by].nunique() > 1:
             rows = pd.concat(rows[:MOST_GROUPS] for _, rows in table.groupby("policy", sort=False))
-            yield Section(title, text + remark, [], service.breakdown_cells(rows, by))
+            yield Section(title, text + remark, [], operator_figures.breakdown_cells(rows, by))
 
 
 def _differences(results: Results) -> Section:
@@ -124,7 +125,7 @@ def _differences(results: Results) -> Section:
             metric_named(metric, results.summary, results.manifest).title.capitalize(),
             partial(plots.differences, results, metric),
         )
-        for metric in [*digest.headline_metrics(results.summary, results.swept), "p95_wait_s"]
+        for metric in [*overview.headline_metrics(results.summary, results.swept), "p95_wait_s"]
         if metric in compared
     ]
     return Section("Differences from the baseline", text, figures)
@@ -160,7 +161,7 @@ def _bracket(results: Results) -> Section:
     runs = comparable_runs(results, varying="fleet")
     sizes = [size for size, rows in runs.groupby("fleet") if bracket_of(rows)]
     figures = [
-        (digest.case_name({"fleet": size}, []), partial(plots.bracket, results, size)) for size in sizes[:MOST_PANELS]
+        (overview.case_name({"fleet": size}, []), partial(plots.bracket, results, size)) for size in sizes[:MOST_PANELS]
     ]
     text = (
         "No policy could have a mean wait or latency below the bound, even knowing the future. A plan made with "
@@ -209,7 +210,7 @@ def _waits_by_area(results: Results, runs: dict[str, Run], case: str) -> Section
 
 def _worst_areas(results: Results, runs: dict[str, Run]) -> pd.DataFrame | None:
     """The named areas in which riders wait longest under any of the policies."""
-    if results.zones is None or service.given_metrics(results.summary):  # a service has its own table
+    if results.zones is None or operator_figures.given_metrics(results.summary):  # a service has its own table
         return None
     tables = {policy: waits_by_area(run, results.zones).dropna(subset="zone") for policy, run in runs.items()}
     first = next(iter(tables.values()))

@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.bracket import SMALL_S, bracket_of
-from ridelab.analysis.cases import case_name
-from ridelab.analysis.intervals import half_width
 from ridelab.analysis.measures import measured, states_over_time
+from ridelab.analysis.measures.vehicle_work import warmup_s
 from ridelab.analysis.plots.style import (
     ABOVE_THE_PLOT,
     PALETTE,
@@ -22,8 +20,10 @@ from ridelab.analysis.plots.style import (
     time_axis,
 )
 from ridelab.analysis.results import Results
-from ridelab.analysis.work import warmup_s
-from ridelab.simulator.errors import InputError, require
+from ridelab.analysis.stats.intervals import half_width
+from ridelab.analysis.text.cases import case_name
+from ridelab.analysis.text.gap import SMALL_S, bracket_of
+from ridelab.simulator.support.errors import InputError, require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.cases import comparable
-from ridelab.analysis.digest import HOUR_S
 from ridelab.analysis.measures import LATER_METRICS, METRICS
-from ridelab.analysis.own_metrics import metric_named
+from ridelab.analysis.measures.own_metrics import metric_named
 from ridelab.analysis.results import Results
+from ridelab.analysis.text.cases import comparable
+from ridelab.analysis.text.overview import HOUR_S
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 from typing import Literal
 
-from ridelab.policies.greedy_plan import greedy_routes
 from ridelab.policies.kmlp import doubling
 from ridelab.policies.kmlp.frontier import frontier_routes
-from ridelab.policies.problem import Plan, Problem
-from ridelab.policies.repair import repaired
-from ridelab.simulator.errors import require
+from ridelab.policies.planning.greedy_plan import greedy_routes
+from ridelab.policies.planning.problem import Plan, Problem
+from ridelab.policies.planning.repair import repaired
+from ridelab.simulator.support.errors import require
 
 # How much a long ride counts against a request in a frontier. Offline, each weight is tried.
 RIDE_WEIGHTS = (0.5, 0.25, 0.1)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ridelab.policies.greedy_plan import greedy_routes
-from ridelab.policies.problem import Problem, Routes
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.policies.planning.greedy_plan import greedy_routes
+from ridelab.policies.planning.problem import Problem, Routes
+from ridelab.simulator.support.jit import Floats, Ints
 
 MAX_PATHS = 3000  # the concatenation graph is dense, so its size is the square of this
 SOURCE_LAYER = 0

@@ -6,10 +6,10 @@ first. They are matched to the unserved requests, those requests are appended, a
 
 import numpy as np
 
-from ridelab.policies.assignment import NONE, assign
-from ridelab.policies.problem import Problem, Routes, group
+from ridelab.policies.planning.problem import Problem, Routes, group
+from ridelab.policies.solvers.assignment import NONE, assign
 from ridelab.simulator import RequestIndex, Terms, VehicleIndex
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.support.jit import Floats, Ints
 
 FLEET_SHARE = 0.6  # in one frontier
 BATCH_FLEET_SHARE = 0.2  # a batch does better not to count on far-off vehicles

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from ridelab.policies.pooling.planning import Batch, RouteBook, routes_from
+from ridelab.policies.pooling.route_book import Batch, RouteBook, routes_from
 from ridelab.policies.pooling.routes import END, NO_VEHICLE, Limits
 from ridelab.policies.pooling.search import Plans
 from ridelab.simulator import Policy, Seconds, View
 from ridelab.simulator.compiled import request_of, stop_numbered
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats, read_only
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats, read_only
 
 ROUNDING_S = 1e-6
 

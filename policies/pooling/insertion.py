@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ridelab.policies.pooling.limits import BOOKINGS_AHEAD_S, Detour, WithinLimits, are_due
-from ridelab.policies.pooling.planning import under_way
+from ridelab.policies.pooling.route_book import under_way
 from ridelab.simulator import Seconds, VehicleIndex, View
-from ridelab.simulator.jit import Ints, read_only
+from ridelab.simulator.support.jit import Ints, read_only
 
 REFRESH_S = 30.0  # the age at which the index of free seats is made again
 

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import numpy as np
 
-from ridelab.policies.pooling.planning import RouteBook
+from ridelab.policies.pooling.route_book import RouteBook
 from ridelab.policies.pooling.routes import NO_VEHICLE, Limits
 from ridelab.simulator import InputError, Policy, View
 from ridelab.simulator.compiled import stop_numbered
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Floats, Ints
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Flags, Floats, Ints
 
 BOOKINGS_AHEAD_S = 900.0  # a request is left waiting until it is about this near its release
 

@@ -28,7 +28,7 @@ from ridelab.policies.pooling.routes import (
     time_served,
 )
 from ridelab.simulator.compiled import drive_seconds, dropoff_of, fits, is_pickup, place_at, request_of
-from ridelab.simulator.jit import leaf, lean
+from ridelab.simulator.support.jit import leaf, lean
 
 MARGIN_S = 1e-6  # a position is passed over only if it is sure to be worse by more than this
 

@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from ridelab.policies.pooling.limits import Detour, WithinLimits, are_due
-from ridelab.policies.pooling.planning import Batch, under_way
+from ridelab.policies.pooling.route_book import Batch, under_way
 from ridelab.policies.pooling.routes import NO_VEHICLE
 from ridelab.simulator import Seconds, View
 from ridelab.simulator.compiled import stop_numbered
-from ridelab.simulator.errors import require
+from ridelab.simulator.support.errors import require
 
 
 class Pooling(WithinLimits):

@@ -27,7 +27,7 @@ from ridelab.simulator.compiled import (
     request_of,
     same_place,
 )
-from ridelab.simulator.jit import Floats, Ints, leaf, lean
+from ridelab.simulator.support.jit import Floats, Ints, leaf, lean
 
 LONGEST_ROUTE = 40  # stops, with the END
 END = -1  # follows the last stop of a route

@@ -13,9 +13,9 @@ import numpy as np
 
 from ridelab.policies.pooling.positions import Choice, cheapest_positions
 from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, Situation, insert, remove, time_route
-from ridelab.policies.search.splitmix import RandomState, below, small_below
+from ridelab.policies.solvers.splitmix import RandomState, below, small_below
 from ridelab.simulator.compiled import is_pickup, pickup_of, request_of
-from ridelab.simulator.jit import Ints, kernel, leaf, lean
+from ridelab.simulator.support.jit import Ints, kernel, leaf, lean
 
 NOWHERE = -1  # in place of a route
 MOST_OTHERS = 3  # that a step takes off

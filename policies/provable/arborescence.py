@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.policies.certificates import certified, within_terms
-from ridelab.policies.problem import Plan, Problem, refuse_above
+from ridelab.policies.planning.certificates import certified, within_terms
+from ridelab.policies.planning.problem import Plan, Problem, refuse_above
 from ridelab.policies.provable.concatenation import (
     Point,
     concatenate,
@@ -21,7 +21,7 @@ from ridelab.policies.provable.concatenation import (
 from ridelab.policies.provable.directed import ROOT, Directed
 from ridelab.policies.provable.packing import Tree
 from ridelab.policies.provable.prize_collecting import OUT, prize_collecting_tree, scratch_for
-from ridelab.simulator.jit import Flags, Floats, Ints
+from ridelab.simulator.support.jit import Flags, Floats, Ints
 
 LIMIT = 250  # requests
 HULL_TOLERANCE = 1e-12  # a tree must be below an edge of the hull by this share to count

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.policies.problem import Problem, Routes
+from ridelab.policies.planning.problem import Problem, Routes
 from ridelab.policies.provable.directed import ROOT, Directed
 from ridelab.policies.provable.packing import Tree
-from ridelab.simulator.jit import Flags, Floats, Ints
+from ridelab.simulator.support.jit import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from ridelab.policies.problem import Plan, Problem, Routes, useful_vehicles
-from ridelab.simulator.jit import Floats
+from ridelab.policies.planning.problem import Plan, Problem, Routes, useful_vehicles
+from ridelab.simulator.support.jit import Floats
 
 ROOT = 0  # the node of the depot
 MU = 3.59112147666862  # solves mu ln mu = mu + 1

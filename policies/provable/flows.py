@@ -3,7 +3,7 @@
 import numpy as np
 
 from ridelab.policies.provable.directed import ROOT
-from ridelab.simulator.jit import Flags, Floats, Ints, kernel, leaf
+from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel, leaf
 
 UNIT = 2**30  # the capacity of an arc that the LP uses in full; whole numbers need no tolerances
 

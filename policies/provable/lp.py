@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ridelab.policies.greedy_plan import greedy_routes
+from ridelab.policies.planning.greedy_plan import greedy_routes
 from ridelab.policies.provable.directed import ROOT, Directed
 from ridelab.policies.provable.flows import UNIT, capacities, max_flow
 from ridelab.policies.provable.solver import Model
-from ridelab.simulator.jit import Flags, Floats, Ints
+from ridelab.simulator.support.jit import Flags, Floats, Ints
 
 NO_VARIABLE = -1
 VIOLATION = 1e-6  # a cut that is short by less than this counts as met

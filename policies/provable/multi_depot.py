@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.policies.problem import Problem, Routes
+from ridelab.policies.planning.problem import Problem, Routes
 from ridelab.policies.provable.directed import growth
 from ridelab.policies.provable.orienteering import ExactPaths, greedy_path
 from ridelab.policies.provable.solver import Model
-from ridelab.simulator.jit import Flags, Floats
+from ridelab.simulator.support.jit import Flags, Floats
 
 EXACT_PRICING = 15  # requests; for more, the LP's paths are found greedily
 LEAST_GAIN = 1e-7  # a path that would gain the LP less is not added to it

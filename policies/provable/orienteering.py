@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridelab.policies.subsets import EMPTY, contains, is_part_of, only, subset_of, without
-from ridelab.simulator.jit import Flags, Floats, Ints, kernel, leaf
+from ridelab.policies.solvers.subsets import EMPTY, contains, is_part_of, only, subset_of, without
+from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel, leaf
 
 SAME_PRIZE = 1e-12  # totals that differ by less are equal
 LEAST_PRIZE = 1e-9  # a request with no more than this is not worth a visit

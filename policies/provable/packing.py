@@ -15,7 +15,7 @@ import numpy as np
 
 from ridelab.policies.provable.directed import ROOT
 from ridelab.policies.provable.flows import UNIT, capacities, max_flow
-from ridelab.simulator.jit import Floats, Ints, plain_or_inlined
+from ridelab.simulator.support.jit import Floats, Ints, plain_or_inlined
 
 Tree = dict[int, int]  # each node's parent; the root is not a key
 

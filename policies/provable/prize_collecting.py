@@ -14,7 +14,7 @@ import numpy as np
 
 from ridelab.policies.provable.directed import ROOT
 from ridelab.policies.provable.packing import depth
-from ridelab.simulator.jit import Flags, Floats, Ints, kernel, leaf
+from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel, leaf
 
 OUT = -1  # the parent of the root, and of a node that is not in the graph or the tree
 NO_NODE = -1

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ridelab.policies.certificates import certified, within_terms
-from ridelab.policies.problem import Plan, Problem, Routes, refuse_above
+from ridelab.policies.planning.certificates import certified, within_terms
+from ridelab.policies.planning.problem import Plan, Problem, Routes, refuse_above
 from ridelab.policies.provable.concatenation import (
     Point,
     concatenate,
@@ -16,7 +16,7 @@ from ridelab.policies.provable.directed import Directed
 from ridelab.policies.provable.lp import LpSolution, solve_lp
 from ridelab.policies.provable.multi_depot import EXACT_PRICING, multi_depot_routes
 from ridelab.policies.provable.packing import pack, whole_weights
-from ridelab.simulator.errors import require
+from ridelab.simulator.support.errors import require
 
 LIMIT = 50  # requests
 

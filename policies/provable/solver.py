@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.support.jit import Floats, Ints
 
 Term = tuple[ArrayLike, ArrayLike]  # some variables, and a coefficient for each or for all
 

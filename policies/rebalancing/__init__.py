@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ridelab.policies.rebalancing.demand import HORIZON_S, Areas, recent_requests, vehicles_wanted
 from ridelab.policies.rebalancing.flow import STAY, choose_areas
+from ridelab.policies.rebalancing.forecast import HORIZON_S, Areas, recent_requests, vehicles_wanted
 from ridelab.simulator import Policy, Seconds, View
-from ridelab.simulator.errors import require
-from ridelab.simulator.hooks import check_hooks
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.interface.hooks import check_hooks
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats, Ints
 
 
 class Rebalance(Policy):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ridelab.policies.transport import most_gainful_flow
-from ridelab.simulator.jit import Floats, Ints, kernel
+from ridelab.policies.solvers.min_cost_flow import most_gainful_flow
+from ridelab.simulator.support.jit import Floats, Ints, kernel
 
 STAY = -1  # in place of an area: the vehicle need not drive
 RING_S = 300  # the vehicles of an area are grouped by their drive to its centre, in rings this wide

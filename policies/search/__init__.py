@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ridelab.policies.greedy_plan import greedy_routes
 from ridelab.policies.kmlp.frontier import frontier_routes
-from ridelab.policies.problem import Problem, Routes, as_plan
-from ridelab.policies.repair import repaired
+from ridelab.policies.planning.greedy_plan import greedy_routes
+from ridelab.policies.planning.problem import Problem, Routes, as_plan
+from ridelab.policies.planning.repair import repaired
 from ridelab.policies.search.annealing import Stage, anneal
 from ridelab.policies.search.moves import neighbours_of, timely_neighbours
 from ridelab.policies.search.on_terms import anneal_on_terms
 from ridelab.policies.search.routing import routes_of, routing_of
 from ridelab.policies.search.schedule import city_round, cooling_rounds, default_steps, is_city
-from ridelab.policies.search.splitmix import seeded_state
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats
+from ridelab.policies.solvers.splitmix import seeded_state
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats
 
 MOST_FRONTIER_REQUESTS = 5000  # for more, greedy makes the first routes
 FRONTIER_RIDE_WEIGHT = 0.25

@@ -13,8 +13,8 @@ from ridelab.policies.search.moves import MoveSize, Neighbours, empty_move, pick
 from ridelab.policies.search.pieces import score, write_nodes
 from ridelab.policies.search.routing import Nodes, Routing, drive_between, refresh
 from ridelab.policies.search.routing import load as load  # release 1.0 had it here
-from ridelab.policies.search.splitmix import RandomState, below, uniform
-from ridelab.simulator.jit import leaf
+from ridelab.policies.solvers.splitmix import RandomState, below, uniform
+from ridelab.simulator.support.jit import leaf
 
 HOPELESS = 15  # temperatures; a move that costs more has a chance of under one in three million, so it gets no draw
 

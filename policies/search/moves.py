@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.policies.problem import Problem
+from ridelab.policies.planning.problem import Problem
 from ridelab.policies.search.pieces import PIECE, Piece, put_piece
 from ridelab.policies.search.routing import Nodes, Routing
-from ridelab.policies.search.splitmix import RandomState, below, small_below, uniform
-from ridelab.simulator.jit import leaf
+from ridelab.policies.solvers.splitmix import RandomState, below, small_below, uniform
+from ridelab.simulator.support.jit import leaf
 
 NEAR_VEHICLES = 12
 NEAR_REQUESTS = 48

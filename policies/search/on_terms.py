@@ -6,14 +6,14 @@ same, but each new route is driven in full.
 
 import numpy as np
 
-from ridelab.policies.problem import ProblemColumns, cost_on_terms
+from ridelab.policies.planning.problem import ProblemColumns, cost_on_terms
 from ridelab.policies.search.annealing import Stage, accepts, make_move
 from ridelab.policies.search.moves import Neighbours, empty_move, pick_predecessor, propose
 from ridelab.policies.search.pieces import write_nodes
 from ridelab.policies.search.routing import Nodes, Routing
-from ridelab.policies.search.splitmix import RandomState, below
+from ridelab.policies.solvers.splitmix import RandomState, below
 from ridelab.simulator import Terms
-from ridelab.simulator.jit import Floats, leaf
+from ridelab.simulator.support.jit import Floats, leaf
 
 
 def anneal_on_terms(

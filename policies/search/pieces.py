@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelab.policies.search.routing import Nodes, Routing, done_after, drive_between, route_cost
-from ridelab.simulator.jit import leaf
+from ridelab.simulator.support.jit import leaf
 
 
 class Piece(NamedTuple):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridelab.policies.problem import Problem, Routes
+from ridelab.policies.planning.problem import Problem, Routes
 from ridelab.simulator.compiled import Metric, drive_seconds, place_at
-from ridelab.simulator.jit import Floats, Ints, kernel, leaf
+from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf
 
 Nodes = NDArray[np.uint32]  # unsigned, so that kernels need not test each index for being negative
 

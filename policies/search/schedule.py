@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ridelab.policies.problem import Problem
+from ridelab.policies.planning.problem import Problem
 from ridelab.policies.search.annealing import Stage
 from ridelab.policies.search.routing import Routing
 

@@ -12,8 +12,8 @@ from ridelab.gym.environment import LARGE, Asking, Environment, seconds_of
 from ridelab.policies.rules import postpone_if_early
 from ridelab.scenarios.spec.loading import What
 from ridelab.simulator import PolicyError, View
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats, Shortcut, kernel
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats, Shortcut, kernel
 
 Observation = dict[str, np.ndarray]
 

@@ -11,9 +11,10 @@ from ridelab.analysis.measures import total_wait_s
 from ridelab.scenarios.running.one_world import builder_of, world_of
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.loading import What
-from ridelab.simulator import InputError, Policy, Run, Simulation, View, World, limits
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats, Shortcut, kernel
+from ridelab.simulator import InputError, Policy, Run, Simulation, View, World
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats, Shortcut, kernel
 
 Agent = Callable[[Any], Any]  # from an observation to an action
 

@@ -8,12 +8,12 @@ from gymnasium import spaces
 
 from ridelab.gym.environment import LARGE, Asking, Environment, seconds_of
 from ridelab.policies import Rebalance
-from ridelab.policies.rebalancing.demand import Areas, riders_waiting, vehicles_arriving, whole_numbers
+from ridelab.policies.rebalancing.forecast import Areas, riders_waiting, vehicles_arriving, whole_numbers
 from ridelab.scenarios.spec.loading import What
 from ridelab.scenarios.spec.strategies import Strategy
 from ridelab.simulator import Policy, PolicyError, View, World
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats, Ints
 
 COLUMNS = ("idle", "arriving", "waiting", "recent", "hours")
 MOST_AREAS = 1024

@@ -126,7 +126,7 @@ def _how_to_resume(arguments: argparse.Namespace) -> str:
 
 
 def _fail_on_file(error: OSError, arguments: argparse.Namespace) -> int:
-    from ridelab.analysis.files import FileInUse
+    from ridelab.analysis.io.safe_writing import FileInUse
 
     message = f"{error.filename or 'a file cannot be written'}: {error.strerror or error}"
     out_of_room = error.errno in _OUT_OF_ROOM

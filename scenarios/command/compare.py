@@ -24,15 +24,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from ridelab.analysis import Results, digest
-    from ridelab.analysis.authorship import require_may_write
-    from ridelab.analysis.comparison import LAYOUT_COLUMNS, compare_for_display
-    from ridelab.analysis.files import write_csv
-    from ridelab.analysis.own_metrics import metric_named
-    from ridelab.scenarios.running.folders import locked
-    from ridelab.scenarios.running.own_metrics import add_metrics
+    from ridelab.analysis import Results
+    from ridelab.analysis.io.authorship import require_may_write
+    from ridelab.analysis.io.safe_writing import write_csv
+    from ridelab.analysis.measures.own_metrics import metric_named
+    from ridelab.analysis.stats.comparison import LAYOUT_COLUMNS, compare_for_display
+    from ridelab.analysis.text import overview
+    from ridelab.scenarios.running.plan.folders import locked
+    from ridelab.scenarios.running.plan.own_metrics import add_metrics
     from ridelab.scenarios.spec import units
-    from ridelab.simulator.errors import InputError
+    from ridelab.simulator.support.errors import InputError
 
     results = Results(arguments.folder)
     if functions := [name for name in arguments.metric or () if ":" in name]:
@@ -46,7 +47,7 @@ def execute(arguments: Namespace) -> None:
         raise InputError(f"--precision: {error}") from None
 
     comparison = compare_for_display(results.summary, arguments.baseline, results.swept, precision, results.manifest)
-    print(digest.as_text(results.summary, comparison, results.manifest, metrics, precision), flush=True)
+    print(overview.as_text(results.summary, comparison, results.manifest, metrics, precision), flush=True)
     if results.manifest.get("complete") is False:
         say("Warning: these results are incomplete. Give the same 'ridelab run' again to finish them.")
     if os.access(results.folder, os.W_OK):

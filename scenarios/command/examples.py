@@ -22,8 +22,8 @@ def execute(arguments: Namespace) -> None:
 
 
 def _copy(name: str, examples: dict[str, Path]) -> None:
-    from ridelab.analysis.files import replace_file
-    from ridelab.simulator.errors import require, suggest
+    from ridelab.analysis.io.safe_writing import replace_file
+    from ridelab.simulator.support.errors import require, suggest
 
     require(name in examples, f"there is no example '{name}'. {suggest(name, examples)}")
     scenario = examples[name]

@@ -21,8 +21,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    from ridelab.scenarios.reading.downloads import DownloadError
-    from ridelab.scenarios.reading.fetch import Fetcher
+    from ridelab.scenarios.reading.download.cities import Fetcher
+    from ridelab.scenarios.reading.download.http import DownloadError
 
     try:
         paths = Fetcher(arguments.server, arguments.again).fetch(arguments.kind, arguments.when)

@@ -18,9 +18,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from ridelab.analysis.authorship import may_write
+    from ridelab.analysis.io.authorship import may_write
     from ridelab.scenarios.spec.loading import examples
-    from ridelab.simulator.errors import InputError, suggest
+    from ridelab.simulator.support.errors import InputError, suggest
 
     known = examples()
     if arguments.example and arguments.example not in known:

@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from ridelab.scenarios.reading.trips import survey
+    from ridelab.scenarios.reading.demand.from_trips import survey
     from ridelab.scenarios.spec.loading import load
 
     demand = {"file": arguments.trips}

@@ -16,8 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> None:
-    from ridelab.analysis.files import replace_file
-    from ridelab.simulator.errors import require
+    from ridelab.analysis.io.safe_writing import replace_file
+    from ridelab.simulator.support.errors import require
 
     folder: Path = arguments.folder
     for path in folder, folder / "answers":

@@ -17,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    from ridelab.scenarios.running.default_run import DEFAULT_POLICIES
+    from ridelab.scenarios.running.plan.default_run import DEFAULT_POLICIES
     from ridelab.scenarios.running.runner import RunsFailed, run_scenario
     from ridelab.scenarios.spec.loading import load
 

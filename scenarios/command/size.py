@@ -19,7 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
-    from ridelab.analysis import Results, digest
+    from ridelab.analysis import Results
+    from ridelab.analysis.text import overview
     from ridelab.scenarios.running.runner import RunsFailed
     from ridelab.scenarios.running.sizing import DEFAULT_TARGET, size_fleet
 
@@ -34,8 +35,8 @@ def execute(arguments: Namespace) -> int:
     print(f"The smallest fleet with {' and '.join(table.attrs['targets'])}; low and high are its 95% range.\n")
     print(shown.to_string(index=False), end="\n\n")
     results = Results(table.attrs["folder"])
-    lines = digest.options(results.summary, results.manifest)
-    lines += digest.variation_lines(results.summary, results.manifest)
+    lines = overview.options(results.summary, results.manifest)
+    lines += overview.variation_lines(results.summary, results.manifest)
     print("\n".join(lines), flush=True)
     say(f"\nResults are in {table.attrs['folder']}; this answer is kept as {table.attrs['file']}")
     return SUCCESS

@@ -33,11 +33,11 @@ def _add_switch(parser: ArgumentParser, on: str, off: str, help: str) -> None:
 
 def execute(arguments: Namespace) -> None:
     from ridelab.scenarios.reading.instances import read_instance
-    from ridelab.scenarios.running.progress import COMPILING
+    from ridelab.scenarios.running.execution.progress import COMPILING
     from ridelab.scenarios.running.solving import solve
     from ridelab.scenarios.spec.strategies import Strategy
-    from ridelab.simulator.errors import require
-    from ridelab.simulator.jit import on_first_compile
+    from ridelab.simulator.support.errors import require
+    from ridelab.simulator.support.jit import on_first_compile
 
     require(arguments.vehicles is None or arguments.vehicles > 0, "--vehicles must be at least 1")
     require(arguments.seed >= 0, "--seed must be at least 0")

@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> None:
     from ridelab.analysis import Results, trace
-    from ridelab.simulator.errors import require
+    from ridelab.simulator.support.errors import require
 
     results = Results(arguments.folder)
     require(len(results.summary), f"{results.folder} has no finished run")

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from ridelab.scenarios.running.default_run import complete_for_trips
-from ridelab.scenarios.running.inputs import InputReader
+from ridelab.scenarios.running.plan.default_run import complete_for_trips
 from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.sweeps import combinations
-from ridelab.simulator import World, limits
-from ridelab.simulator.errors import require
+from ridelab.simulator import World
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import require
 
 
 def world(

@@ -13,28 +13,28 @@ from typing import Any
 import pandas as pd
 
 from ridelab.analysis import Results, compare, write_report
-from ridelab.analysis.files import replace_file, write_csv
-from ridelab.scenarios.running.briefing import briefing
-from ridelab.scenarios.running.cluster import Cluster
-from ridelab.scenarios.running.default_run import DEFAULT_POLICIES, complete_for_trips
-from ridelab.scenarios.running.experiment import Experiment, Task
-from ridelab.scenarios.running.folders import default_folder, locked
-from ridelab.scenarios.running.inputs import InputReader
-from ridelab.scenarios.running.manifest import manifest_of
-from ridelab.scenarios.running.own_metrics import with_own_metrics
-from ridelab.scenarios.running.precision import FEWEST_REPLICATIONS, widest_interval
-from ridelab.scenarios.running.progress import Progress
-from ridelab.scenarios.running.reuse import Keys
-from ridelab.scenarios.running.scenario_file import write_scenario
-from ridelab.scenarios.running.store import Store, map_layers
-from ridelab.scenarios.running.summary import summary_of
-from ridelab.scenarios.running.work import Outcome
-from ridelab.scenarios.running.workers import InProcess, Processes, Workers
+from ridelab.analysis.io.safe_writing import replace_file, write_csv
+from ridelab.scenarios.running.execution.cluster import Cluster
+from ridelab.scenarios.running.execution.progress import Progress
+from ridelab.scenarios.running.execution.task import Outcome
+from ridelab.scenarios.running.execution.workers import InProcess, Processes, Workers
+from ridelab.scenarios.running.plan.briefing import briefing
+from ridelab.scenarios.running.plan.default_run import DEFAULT_POLICIES, complete_for_trips
+from ridelab.scenarios.running.plan.experiment import Experiment, Task
+from ridelab.scenarios.running.plan.folders import default_folder, locked
+from ridelab.scenarios.running.plan.manifest import manifest_of
+from ridelab.scenarios.running.plan.own_metrics import with_own_metrics
+from ridelab.scenarios.running.plan.precision import FEWEST_REPLICATIONS, widest_interval
+from ridelab.scenarios.running.plan.scenario_file import write_scenario
+from ridelab.scenarios.running.storage.reuse import Keys
+from ridelab.scenarios.running.storage.store import Store, map_layers
+from ridelab.scenarios.running.storage.summary import summary_of
+from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.simulator import InputError
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import on_first_compile
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import on_first_compile
 
 AUTO = Path("<auto>")  # as `out`: choose a folder under results/
 MOST_JOBS = 1024

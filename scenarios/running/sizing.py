@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.files import write_csv
-from ridelab.scenarios.running.experiment import Experiment, Task
-from ridelab.scenarios.running.inputs import InputReader
-from ridelab.scenarios.running.manifest import manifest_of
-from ridelab.scenarios.running.progress import Progress
+from ridelab.analysis.io.safe_writing import write_csv
+from ridelab.scenarios.running.execution.progress import Progress
+from ridelab.scenarios.running.plan.experiment import Experiment, Task
+from ridelab.scenarios.running.plan.manifest import manifest_of
+from ridelab.scenarios.running.plan.targets import EITHER_WAY, Target
 from ridelab.scenarios.running.runner import Runner, running
-from ridelab.scenarios.running.summary import summary_of
-from ridelab.scenarios.running.targets import EITHER_WAY, Target
+from ridelab.scenarios.running.storage.summary import summary_of
 from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario
-from ridelab.simulator import limits
-from ridelab.simulator.errors import require
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import require
 
 DEFAULT_TARGET = "p95_wait_s<=5 min"
 DEFAULT_REPLICATIONS = 5

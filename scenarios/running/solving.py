@@ -7,13 +7,13 @@ import numpy as np
 
 from ridelab.analysis.bounds import completion_bound
 from ridelab.policies import LocalSearch, Planner, Problem
-from ridelab.policies.certificates import ROUNDING, certified_ratio, checked, without_shortcuts
-from ridelab.policies.problem import Plan, as_plan
+from ridelab.policies.planning.certificates import ROUNDING, certified_ratio, checked, without_shortcuts
+from ridelab.policies.planning.problem import Plan, as_plan
 from ridelab.policies.search import improve
 from ridelab.scenarios.reading.instances import Instance
 from ridelab.simulator import InputError
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats
 
 
 @dataclass(frozen=True)

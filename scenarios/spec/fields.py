@@ -19,14 +19,15 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from ridelab.scenarios.reading import times
-from ridelab.scenarios.reading.keys import WEEK, Moment
-from ridelab.scenarios.reading.names import FLOW_ROLES, ROLES
-from ridelab.scenarios.reading.vehicles import VEHICLE_ROLES
+from ridelab.scenarios.reading.fleet.vehicles import VEHICLE_ROLES
+from ridelab.scenarios.reading.values import times
+from ridelab.scenarios.reading.values.column_names import FLOW_ROLES, ROLES
+from ridelab.scenarios.reading.values.options import WEEK, Moment
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.units import excerpt
-from ridelab.simulator import limits, needs
-from ridelab.simulator.errors import suggest
+from ridelab.simulator.model import needs
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import suggest
 
 LONGEST_TEXT = 200  # characters in a name or a label
 MOST_KEPT = 100  # columns

@@ -23,7 +23,7 @@ from ridelab.scenarios.spec.fields import (
     whole,
 )
 from ridelab.scenarios.spec.section import Section
-from ridelab.simulator import limits
+from ridelab.simulator.support import limits
 
 
 class VehicleType(Section):

@@ -7,16 +7,17 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ridelab.scenarios.reading import meals
-from ridelab.scenarios.reading.sources import require_file
-from ridelab.scenarios.reading.text import decode
+from ridelab.scenarios.reading.files.unpacking import require_file
+from ridelab.scenarios.reading.instances import grubhub
+from ridelab.scenarios.reading.values.encoding import decode
 from ridelab.scenarios.spec import yaml_text
 from ridelab.scenarios.spec.fields import LONGEST_TEXT
 from ridelab.scenarios.spec.merging import copy_containers, merge
 from ridelab.scenarios.spec.paths import locate, with_absolute_paths
 from ridelab.scenarios.spec.raw import RawScenario
-from ridelab.simulator import InputError, limits
-from ridelab.simulator.errors import suggest
+from ridelab.simulator import InputError
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import suggest
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TRIPS_POLICIES = ["nearest", "greedy", {"use": "matching", "rebalance": True}]  # for trips that come with no scenario
@@ -95,7 +96,7 @@ def _from_name(name: str | Path) -> RawScenario:
 def _exists(path: Path) -> bool:
     """Whether the path is a file, or the folder of a meal-delivery instance."""
     try:
-        return path.is_file() or bool(meals.find(path))
+        return path.is_file() or bool(grubhub.find(path))
     except (OSError, ValueError):
         return False
 

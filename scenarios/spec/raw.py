@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ridelab.scenarios.reading import meals
+from ridelab.scenarios.reading.instances import grubhub
 from ridelab.scenarios.spec.merging import ALTERNATIVES, SECTIONS_WITH_ALTERNATIVES, copy_containers, merge
 from ridelab.scenarios.spec.paths import with_absolute_paths
 from ridelab.scenarios.spec.schema import Scenario, named_policy
@@ -16,8 +16,9 @@ from ridelab.scenarios.spec.section import UnknownKey
 from ridelab.scenarios.spec.strategies import default_label
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.scenarios.spec.yaml_text import KeyPath
-from ridelab.simulator import InputError, limits
-from ridelab.simulator.errors import suggest
+from ridelab.simulator import InputError
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import suggest
 
 _LONGEST_POSITION = 8  # digits; `int` refuses a text with thousands of them
 
@@ -135,14 +136,14 @@ def _with_meal_defaults(keys: dict[str, Any]) -> dict[str, Any]:
     """A meal-delivery instance brings settings of its own, which the scenario's keys override."""
     demand = keys.get("demand")
     file = demand.get("file") if isinstance(demand, dict) else None
-    orders = meals.find(Path(file)) if isinstance(file, str) else None
+    orders = grubhub.find(Path(file)) if isinstance(file, str) else None
     if not orders:
         return keys
-    defaults = meals.defaults(orders)
+    defaults = grubhub.defaults(orders)
     travel = keys.get("travel")
     if isinstance(travel, dict) and travel.get("model") in ("matrix", "fitted"):
         defaults["travel"].pop("speed", None)  # these models refuse a speed
-    return meals.with_file_keys(merge(defaults, keys), orders)
+    return grubhub.with_file_keys(merge(defaults, keys), orders)
 
 
 def _path_of(error: Any) -> KeyPath:

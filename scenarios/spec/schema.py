@@ -30,7 +30,7 @@ from ridelab.scenarios.spec.fields import (
 )
 from ridelab.scenarios.spec.fleet import FleetKeys, Service
 from ridelab.scenarios.spec.section import Section
-from ridelab.simulator import limits
+from ridelab.simulator.support import limits
 
 MOST_FOR_PRECISION = 100  # replications, unless the scenario says
 

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, model_validator
 
 from ridelab.scenarios.spec.units import excerpt
-from ridelab.simulator.errors import suggest
+from ridelab.simulator.support.errors import suggest
 
 
 class Section(BaseModel):

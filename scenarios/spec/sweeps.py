@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from ridelab.scenarios.spec.merging import copy_containers
 from ridelab.scenarios.spec.raw import RawScenario
-from ridelab.simulator import InputError, limits
+from ridelab.simulator import InputError
+from ridelab.simulator.support import limits
 
 _NEVER_SWEPT = ("sweep", "name", "extends", "replications", "precision")
 

@@ -16,10 +16,10 @@ from types import ModuleType
 from typing import Any
 
 from ridelab import old_names
-from ridelab.scenarios.reading.sources import require_file
+from ridelab.scenarios.reading.files.unpacking import require_file
 from ridelab.scenarios.spec.user_imports import Imports, find_imports
 from ridelab.simulator import InputError
-from ridelab.simulator.errors import suggest
+from ridelab.simulator.support.errors import suggest
 
 _BREAKPOINT = re.compile(rb"^[^#\n]*\b(breakpoint|set_trace|post_mortem)\s*\(", re.MULTILINE)
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from ridelab.simulator import InputError, limits
+from ridelab.simulator import InputError
+from ridelab.simulator.support import limits
 
 KeyPath = tuple[str, ...]  # as ("policies", "0", "use")
 

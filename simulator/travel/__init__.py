@@ -5,13 +5,13 @@ compiled code as a `Metric` (`metric.py`), so every policy and the one spatial i
 `terms.py` says which vehicle may serve which request, which that index must know too.
 """
 
+from ridelab.simulator.spatial.lookup import RequestIndex, VehicleIndex
+from ridelab.simulator.timetable import Terms
 from ridelab.simulator.travel.base import Travel
 from ridelab.simulator.travel.fitted import Fitted
-from ridelab.simulator.travel.lookup import RequestIndex, VehicleIndex
 from ridelab.simulator.travel.matrix import Matrix
 from ridelab.simulator.travel.planar import Cells, Manhattan, Straight
 from ridelab.simulator.travel.roads import Roads
-from ridelab.simulator.travel.terms import Terms
 
 __all__ = [
     "Cells",

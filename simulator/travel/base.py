@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridelab.simulator.errors import InputError
-from ridelab.simulator.jit import Flags, Floats, Ints
-from ridelab.simulator.travel.lookup import VehicleIndex
-from ridelab.simulator.travel.metric import Metric, all_seconds, paired_seconds
-from ridelab.simulator.travel.places import NODE, PLACE_WIDTH, UV, XY
+from ridelab.simulator.drives.metric import Metric, all_seconds, paired_seconds
+from ridelab.simulator.drives.places import NODE, PLACE_WIDTH, UV, XY
+from ridelab.simulator.spatial.lookup import VehicleIndex
+from ridelab.simulator.support.errors import InputError
+from ridelab.simulator.support.jit import Flags, Floats, Ints
 
 
 class Travel:

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Ints, kernel
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Ints, kernel
 
 MOST_STEPS = 5000**3  # each location that is used costs about one pass over the whole table
 SIGNIFICANT_BITS = 24  # in single precision

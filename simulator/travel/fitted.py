@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Floats, Ints
+from ridelab.simulator.drives.metric import EUCLIDEAN, Metric
+from ridelab.simulator.drives.places import ACCESS, UV, XY, X, Y
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Flags, Floats, Ints
 from ridelab.simulator.travel.base import Travel
-from ridelab.simulator.travel.metric import EUCLIDEAN, Metric
-from ridelab.simulator.travel.places import ACCESS, UV, XY, X, Y
 from ridelab.simulator.travel.planar import KM_H
 
 GRIDS = (2, 4, 8, 16, 32)  # cells on a side

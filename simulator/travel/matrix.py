@@ -3,13 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridelab.simulator import limits
-from ridelab.simulator.errors import InputError, require
-from ridelab.simulator.jit import Flags, Floats, kernel
+from ridelab.simulator.drives.metric import LEAST_PACE_FROM, TABLE, Metric
+from ridelab.simulator.drives.places import NODE, UV, XY, X, Y
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import InputError, require
+from ridelab.simulator.support.jit import Flags, Floats, kernel
 from ridelab.simulator.travel.base import Travel
 from ridelab.simulator.travel.closure import shortest_times
-from ridelab.simulator.travel.metric import LEAST_PACE_FROM, TABLE, Metric
-from ridelab.simulator.travel.places import NODE, UV, XY, X, Y
 from ridelab.simulator.travel.roads.links import largest_connected_part
 
 LARGEST_CHECKED = 2500  # locations; checking the triangle inequality takes cubic time

@@ -2,11 +2,11 @@
 
 import math
 
-from ridelab.simulator.errors import InputError
-from ridelab.simulator.jit import Floats
+from ridelab.simulator.drives.metric import EUCLIDEAN, RECTILINEAR, Metric
+from ridelab.simulator.drives.places import XY, U, V, X, Y
+from ridelab.simulator.support.errors import InputError
+from ridelab.simulator.support.jit import Floats
 from ridelab.simulator.travel.base import Travel
-from ridelab.simulator.travel.metric import EUCLIDEAN, RECTILINEAR, Metric
-from ridelab.simulator.travel.places import XY, U, V, X, Y
 
 KM_H = 3.6  # in a metre per second
 

@@ -8,15 +8,15 @@ import pytest
 from matplotlib.figure import Figure
 
 from ridelab.analysis import hindsight_run, lower_bound, metrics, plots
-from ridelab.analysis.answers import how_sure
+from ridelab.analysis.bounds.hindsight import guided_routes
 from ridelab.analysis.bounds.potential import potential_bound, proven_delay_s
 from ridelab.analysis.bounds.potential.jobs import jobs_of
 from ridelab.analysis.bounds.potential.search import Stage, search
 from ridelab.analysis.bounds.simple import earliest_pickups_s
-from ridelab.analysis.bracket import bracket_text
-from ridelab.analysis.hindsight import guided_routes
+from ridelab.analysis.text.answers import how_sure
+from ridelab.analysis.text.gap import bracket_text
 from ridelab.policies import Exact, Greedy, Periodic, Problem
-from ridelab.policies.greedy_plan import greedy_routes
+from ridelab.policies.planning.greedy_plan import greedy_routes
 from ridelab.policies.search import improve, schedule
 from ridelab.scenarios import run
 from ridelab.simulator import Fleet, Requests, audit, simulate

@@ -11,12 +11,12 @@ import pytest
 from scipy import stats
 
 from ridelab.analysis import Results, compare
-from ridelab.analysis.answers import headline
+from ridelab.analysis.text.answers import headline
 from ridelab.policies import KmlpFast, Matching, Nearest, Rebalance
 from ridelab.scenarios import run
-from ridelab.scenarios.reading.account import Account
-from ridelab.scenarios.running.experiment import Experiment
-from ridelab.scenarios.running.manifest import manifest_of
+from ridelab.scenarios.reading.trip_rows.row_counts import Account
+from ridelab.scenarios.running.plan.experiment import Experiment
+from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.spec.loading import load
 from ridelab.simulator import Policy
 from tests.support import ROOT, city_trips, trips_csv

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment, linprog
 
-from ridelab.policies.assignment import assign
-from ridelab.policies.transport import most_gainful_flow
+from ridelab.policies.solvers.assignment import assign
+from ridelab.policies.solvers.min_cost_flow import most_gainful_flow
 
 
 @pytest.mark.parametrize("seed", range(60))

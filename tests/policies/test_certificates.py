@@ -10,7 +10,7 @@ import pytest
 
 from ridelab.analysis import metrics
 from ridelab.policies import Arborescence, Exact, LpRounding, Periodic, Plan, Problem
-from ridelab.policies.certificates import certified
+from ridelab.policies.planning.certificates import certified
 from ridelab.policies.provable.directed import MU, Directed
 from ridelab.simulator import Fleet, Matrix, Requests, Straight, World, simulate
 from tests.support import brute_force, line, random_world

@@ -6,8 +6,8 @@ import pytest
 
 from ridelab.analysis import metrics
 from ridelab.policies import Greedy, KmlpFast, Periodic, Problem
-from ridelab.policies.greedy_plan import greedy_routes
 from ridelab.policies.kmlp import doubling
+from ridelab.policies.planning.greedy_plan import greedy_routes
 from ridelab.simulator import Fleet, simulate
 from tests.support import line, nyc, random_world
 

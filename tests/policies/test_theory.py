@@ -10,7 +10,7 @@ import pytest
 
 from ridelab.analysis.bounds import completion_bound
 from ridelab.policies import Arborescence, Exact, KmlpFast, LocalSearch, LpRounding, Periodic, Problem
-from ridelab.policies.problem import as_plan
+from ridelab.policies.planning.problem import as_plan
 from ridelab.policies.provable.directed import MU, Directed
 from ridelab.policies.provable.flows import UNIT
 from ridelab.policies.provable.lp import solve_lp

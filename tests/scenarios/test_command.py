@@ -12,7 +12,7 @@ import yaml
 from ridelab.analysis import Results
 from ridelab.policies import Nearest
 from ridelab.scenarios import run
-from ridelab.scenarios.running.synthetic import synthetic_trips
+from ridelab.scenarios.running.worlds.synthetic import synthetic_trips
 from ridelab.scenarios.spec.schema import Synthetic
 from ridelab.scenarios.spec.strategies import listing
 from ridelab.simulator import audit

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from ridelab.analysis import Results
-from ridelab.scenarios.running import workers
-from ridelab.scenarios.running.default_run import DEFAULT_POLICIES, complete_for_trips
-from ridelab.scenarios.running.experiment import Experiment
-from ridelab.scenarios.running.inputs import InputReader
+from ridelab.scenarios.running.execution import workers
+from ridelab.scenarios.running.plan.default_run import DEFAULT_POLICIES, complete_for_trips
+from ridelab.scenarios.running.plan.experiment import Experiment
+from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.loading import load
 from tests.support import HEADER, city_trips, trips_csv
 

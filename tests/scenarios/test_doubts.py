@@ -12,9 +12,10 @@ import shapely
 from pyproj import Geod
 
 from ridelab import run
-from ridelab.scenarios.reading import rides
-from ridelab.scenarios.reading.formats import delimited
-from ridelab.scenarios.reading.trips import POINTS, read_trips, survey
+from ridelab.scenarios.reading.demand.from_trips import read_trips, survey
+from ridelab.scenarios.reading.files.formats import delimited
+from ridelab.scenarios.reading.trip_rows import plausibility
+from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
 from ridelab.scenarios.spec.schema import Demand
 from ridelab.simulator import InputError
 from tests.support import city_trips
@@ -66,7 +67,7 @@ def test_the_reading_is_in_the_terminal_the_manifest_the_report_and_inspect(ride
 
 
 def test_a_large_file_s_figures_come_from_an_even_sample(monkeypatch):
-    monkeypatch.setattr(rides, "MOST_ROWS", 35)
+    monkeypatch.setattr(plausibility, "MOST_ROWS", 35)
     monkeypatch.setattr(delimited, "BLOCK", 700)
     assert read(TRIPS).account.rides.median_duration_s == np.median(RIDE_S[::4])
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from ridelab.scenarios.reading import downloads, fetch
+from ridelab.scenarios.reading.download import cities, http
 
 MONTH = pd.DataFrame(
     {"tpep_pickup_datetime": pd.date_range("2024-01-05", periods=20, freq="min"), "PULocationID": 1, "DOLocationID": 1}
@@ -81,8 +81,8 @@ def server(monkeypatch):
         }
         server.faults, server.seen, server.pauses = [], [], []
         for publisher in "TLC", "CHICAGO":
-            monkeypatch.setattr(fetch, publisher, f"http://127.0.0.1:{server.server_port}")
-        monkeypatch.setattr(downloads, "sleep", server.pauses.append)
+            monkeypatch.setattr(cities, publisher, f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setattr(http, "sleep", server.pauses.append)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
@@ -90,7 +90,7 @@ def server(monkeypatch):
 
 
 def fetched():
-    return sorted(path.name for path in fetch.data_folder().rglob("*") if path.is_file())
+    return sorted(path.name for path in cities.data_folder().rglob("*") if path.is_file())
 
 
 @pytest.mark.slow
@@ -111,14 +111,14 @@ def test_chicago_is_paged_across_its_yearly_datasets(server, ridelab, monkeypatc
     assert pd.read_csv(file).trip_id.tolist() == list(range(12, 39))
     assert {token for _, token in server.seen} == {"token"}
     assert ridelab("run", file.name, "--jobs", 1).status == 0
-    assert fetch.command_for(file.name) == "ridelab fetch chicago-taxi 2023-12-31T23:00 2024-01-01T01:00"
+    assert cities.command_for(file.name) == "ridelab fetch chicago-taxi 2023-12-31T23:00 2024-01-01T01:00"
 
 
 def test_it_retries_and_waits_as_asked(server, ridelab):
     server.faults = [429, "cut", "silent cut", "portal", 503]
     assert ridelab("fetch", "yellow", "2024-01").status == 0
     assert server.pauses == [7, 2, 4, 8, 16]
-    assert pd.read_parquet(fetch.data_folder() / "yellow_tripdata_2024-01.parquet").equals(MONTH)
+    assert pd.read_parquet(cities.data_folder() / "yellow_tripdata_2024-01.parquet").equals(MONTH)
 
 
 def test_a_log_gets_a_plain_line_for_each_file_and_each_retry(server, ridelab):
@@ -141,7 +141,7 @@ class Terminal(io.StringIO):
 def test_a_terminal_gets_a_progress_bar_and_each_retry(server):
     server.faults = [503]
     with contextlib.redirect_stderr(Terminal()) as terminal:
-        fetch.Fetcher().fetch("nyc-zones", [])
+        cities.Fetcher().fetch("nyc-zones", [])
     shown = terminal.getvalue()
     assert "\rtaxi_zones.zip: 100%" in shown and "trying again in 7 s" in shown and "Fetching" not in shown
 
@@ -150,7 +150,7 @@ def test_a_failure_leaves_no_file_and_keeps_the_old_one(server, ridelab):
     server.faults = ["cut"] * 6
     result = ridelab("fetch", "nyc-zones")
     assert result.status == 1 and "failed 6 times" in result.err and fetched() == []
-    ridelab("fetch", "nyc-zones", "--server", fetch.TLC)
+    ridelab("fetch", "nyc-zones", "--server", cities.TLC)
     server.faults = ["cut"] * 6
     assert ridelab("fetch", "nyc-zones", "--again").status == 1 and fetched() == ["taxi_zones.zip"]
 

@@ -17,8 +17,9 @@ import pytest
 
 from ridelab.analysis import Results
 from ridelab.scenarios import size_fleet
-from ridelab.scenarios.reading import downloads, times
-from ridelab.scenarios.running.folders import default_folder
+from ridelab.scenarios.reading.download import http
+from ridelab.scenarios.reading.values import times
+from ridelab.scenarios.running.plan.folders import default_folder
 from tests.support import ROOT
 
 RUN = ("run", "s.yaml", "--out", "out", "--jobs", 1)
@@ -141,14 +142,14 @@ def test_time_zones_need_no_database_of_arrow_s(monkeypatch, zone, hours):
 
 def test_an_untrusted_certificate_is_explained_and_not_tried_again(ridelab, monkeypatch):
     urlopen = Mock(side_effect=urllib.error.URLError(ssl.SSLCertVerificationError(1, "certificate verify failed")))
-    monkeypatch.setattr(downloads.urllib.request, "urlopen", urlopen)
+    monkeypatch.setattr(http.urllib.request, "urlopen", urlopen)
     result = ridelab("fetch", "nyc-zones", "--server", "https://127.0.0.1")
     assert result.status == 1 and "Install Certificates" in result.err and urlopen.call_count == 1
 
 
 def test_a_python_without_certificates_gets_some(monkeypatch):
     monkeypatch.setattr(ssl.SSLContext, "load_default_certs", lambda *_: None)
-    context = downloads._tls_settings.__wrapped__()
+    context = http._tls_settings.__wrapped__()
     assert context.cert_store_stats()["x509_ca"] > 50 and context.verify_mode == ssl.CERT_REQUIRED
 
 

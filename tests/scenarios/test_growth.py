@@ -8,7 +8,8 @@ import pytest
 
 from ridelab.analysis import Results, compare
 from ridelab.scenarios import run, size_fleet
-from ridelab.scenarios.running import store, workers
+from ridelab.scenarios.running.execution import workers
+from ridelab.scenarios.running.storage import store
 from ridelab.simulator import InputError
 from tests.support import trips_csv
 

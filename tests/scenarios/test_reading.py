@@ -12,8 +12,9 @@ import pytest
 import shapely
 
 from ridelab.scenarios import run
-from ridelab.scenarios.reading.formats import delimited
-from ridelab.scenarios.reading.trips import POINTS, read_trips
+from ridelab.scenarios.reading.demand.from_trips import read_trips
+from ridelab.scenarios.reading.files.formats import delimited
+from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
 from ridelab.scenarios.spec.loading import load
 from ridelab.scenarios.spec.schema import Demand
 from ridelab.simulator import InputError, audit

@@ -14,7 +14,7 @@ from scipy import stats
 from ridelab import Results, add_metrics, run, simulate, world
 from ridelab.analysis import plots, trace
 from ridelab.policies import Nearest, Pooling
-from ridelab.scenarios.running import progress, work
+from ridelab.scenarios.running.execution import progress, task
 from ridelab.simulator import InputError
 from tests.support import line, trips_csv
 
@@ -122,7 +122,7 @@ def test_facts_and_metrics_get_intervals_and_a_metric_is_added_without_simulatin
     assert "plain is worse than gold on revenue" in repr(results) and "on revenue" in Path("r/report.html").read_text()
     assert plots.sweep(results, "revenue").get_ylabel() == "Revenue"
 
-    monkeypatch.setattr(work, "simulate", None)
+    monkeypatch.setattr(task, "simulate", None)
     more = add_metrics("r", {"use": lambda run: len(run.legs), "name": "legs"}, {"use": "refused", "better": "less"})
     assert more.comparison.set_index("metric").verdict[["legs", "refused", "revenue"]].tolist() == [
         "lower",

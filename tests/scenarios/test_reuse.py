@@ -11,7 +11,7 @@ import pytest
 
 from ridelab.analysis import Results
 from ridelab.scenarios import RunsFailed, run
-from ridelab.scenarios.running import workers
+from ridelab.scenarios.running.execution import workers
 from tests.support import ROOT
 
 SCENARIO = {"demand": {"synthetic": {"requests": 8}}, "fleet": {"size": 3}, "replications": 2}

@@ -18,10 +18,10 @@ from scipy.sparse.csgraph import dijkstra
 from ridelab.analysis.page.scene import replay_data
 from ridelab.policies import Nearest
 from ridelab.scenarios import run
-from ridelab.scenarios.reading.networks import read_network, read_roads, tags
-from ridelab.scenarios.reading.plane import Plane
-from ridelab.scenarios.reading.projection import transform
-from ridelab.scenarios.running import road_cache, road_model
+from ridelab.scenarios.reading.maps.networks import read_network, read_roads, tags
+from ridelab.scenarios.reading.maps.plane import Plane
+from ridelab.scenarios.reading.values.projection import transform
+from ridelab.scenarios.running.worlds import road_cache, road_model
 from ridelab.simulator import Fleet, InputError, Requests, Roads, World, simulate
 from ridelab.simulator.travel.roads.calibration import calibrate
 from tests.support import HEADER, data, street_grid

@@ -16,7 +16,10 @@ import pytest
 
 from ridelab.analysis import Results
 from ridelab.scenarios import RunsFailed, run, size_fleet
-from ridelab.scenarios.running import inputs, progress, runner, store, workers
+from ridelab.scenarios.running import runner
+from ridelab.scenarios.running.execution import progress, workers
+from ridelab.scenarios.running.storage import store
+from ridelab.scenarios.running.worlds import inputs
 from ridelab.simulator import InputError
 from tests.support import trips_csv
 

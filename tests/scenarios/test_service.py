@@ -10,9 +10,9 @@ import pytest
 import shapely
 
 import ridelab as rl
-from ridelab.scenarios.running.experiment import Experiment
-from ridelab.scenarios.running.manifest import manifest_of
-from ridelab.scenarios.running.mix import dealt
+from ridelab.scenarios.running.plan.experiment import Experiment
+from ridelab.scenarios.running.plan.manifest import manifest_of
+from ridelab.scenarios.running.worlds.fleet_mix import dealt
 from ridelab.scenarios.spec.loading import load
 from ridelab.simulator import InputError
 

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from ridelab.scenarios import run
-from ridelab.scenarios.reading.trips import POINTS, read_trips
+from ridelab.scenarios.reading.demand.from_trips import read_trips
+from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
 from ridelab.scenarios.spec.schema import Demand
 from ridelab.simulator import Fitted, InputError, audit
 from tests.support import HEADER, city_trips, data

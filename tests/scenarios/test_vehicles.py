@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ridelab import run
-from ridelab.scenarios.running.experiment import Experiment
+from ridelab.scenarios.running.plan.experiment import Experiment
 from ridelab.scenarios.spec.loading import load
 from ridelab.simulator import InputError, audit
 from tests.support import city_trips

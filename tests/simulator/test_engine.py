@@ -128,7 +128,7 @@ def test_a_run_ends_and_says_why_a_request_was_not_served(policy, status):
 
 @pytest.mark.slow
 def test_endless_tiny_moves_are_stopped(monkeypatch):
-    monkeypatch.setattr("ridelab.simulator.state.SPARE_LEGS", 3000)
+    monkeypatch.setattr("ridelab.simulator.core.state.SPARE_LEGS", 3000)
     with pytest.raises(PolicyError, match="without end"):
         simulate(line([(0, 5, 6)]), type("Zeno", (Restless,), {"step": 1e-9})())
 

@@ -4,7 +4,7 @@ import re
 
 import simpy
 
-from ridelab.simulator.events import TimedEvent, stop_now
+from ridelab.simulator.loop.events import TimedEvent, stop_now
 from tests.support import ROOT
 
 

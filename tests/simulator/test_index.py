@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ridelab.simulator import InputError, Manhattan, RequestIndex, Straight, VehicleIndex
-from ridelab.simulator.travel.index import add, discard, mark, new_index
-from ridelab.simulator.travel.search import Query, search
+from ridelab.simulator.spatial.index import add, discard, mark, new_index
+from ridelab.simulator.spatial.search import Query, search
 from tests.support import travel_models
 
 

@@ -6,9 +6,10 @@ import shapely
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from ridelab.simulator import InputError, Roads, limits
-from ridelab.simulator.travel.metric import drive_metres
-from ridelab.simulator.travel.paths import place_along
+from ridelab.simulator import InputError, Roads
+from ridelab.simulator.drives.metric import drive_metres
+from ridelab.simulator.drives.paths import place_along
+from ridelab.simulator.support import limits
 
 
 def town(seed, size=150):

@@ -19,7 +19,7 @@ from ridelab.simulator import (
     audit,
     simulate,
 )
-from ridelab.simulator.world import terms_of
+from ridelab.simulator.model.world import terms_of
 from tests.support import Script, line, travel_models
 
 

@@ -16,8 +16,8 @@ from ridelab.simulator import (
     World,
     simulate,
 )
-from ridelab.simulator.travel.hours import end_of_drive, work_between
-from ridelab.simulator.travel.paths import place_along
+from ridelab.simulator.drives.hours import end_of_drive, work_between
+from ridelab.simulator.drives.paths import place_along
 from tests.support import Script, street_grid, travel_models
 
 MODELS = travel_models()

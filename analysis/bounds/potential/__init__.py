@@ -16,7 +16,7 @@ import numpy as np
 from ridelab.analysis.bounds.potential.jobs import jobs_of
 from ridelab.analysis.bounds.potential.search import THOROUGH, Potential, search
 from ridelab.policies import Problem
-from ridelab.simulator.jit import Floats
+from ridelab.simulator.support.jit import Floats
 
 WELL_MENDED = 0.7  # the share of its delay that a potential should keep
 WORTH_PROVING = 0.05  # a delay, as a share of the rides

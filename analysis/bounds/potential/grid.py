@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.simulator.jit import Floats, Ints, kernel
+from ridelab.simulator.support.jit import Floats, Ints, kernel
 
 ZERO_COLUMNS = 2  # the end of the last step, and one more so that no kernel need check for the end
 EVEN_SHARE = 0.15  # of a grid's lines are spread evenly, and the rest as the trips are

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelab.policies import Problem
-from ridelab.simulator.jit import Floats
-from ridelab.simulator.travel.places import ACCESS, UV
+from ridelab.simulator.drives.places import ACCESS, UV
+from ridelab.simulator.support.jit import Floats
 
 CORE_SHARE = 0.8  # of the points, by which the plane is turned
 JOBS_AFTER_BACKLOG = 2.4  # a potential lasts for this many mean jobs after the work could be done

@@ -5,7 +5,7 @@ import numpy as np
 from ridelab.analysis.bounds.potential import passes
 from ridelab.analysis.bounds.potential.grid import Grid, Points
 from ridelab.analysis.bounds.potential.jobs import Jobs
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.support.jit import Floats, Ints
 
 
 class Layout:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ridelab.analysis.bounds.potential.grid import ZERO_COLUMNS, Points
-from ridelab.simulator.jit import Floats, fast_leaf, kernel, leaf
+from ridelab.simulator.support.jit import Floats, fast_leaf, kernel, leaf
 
 UNLIKELY = 9.0  # a start that costs this many smoothings more than the best gets no weight
 

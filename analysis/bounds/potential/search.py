@@ -15,7 +15,7 @@ from ridelab.analysis.bounds.potential import passes
 from ridelab.analysis.bounds.potential.grid import ZERO_COLUMNS, Grid, along_axes
 from ridelab.analysis.bounds.potential.jobs import Jobs
 from ridelab.analysis.bounds.potential.layout import Layout
-from ridelab.simulator.jit import Floats
+from ridelab.simulator.support.jit import Floats
 
 MOST_JOBS = 40_000  # of more, the search uses a sample
 JOBS_PER_NODE = 7  # on the finest grid, in a span of the usual number of steps

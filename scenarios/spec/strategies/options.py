@@ -11,7 +11,7 @@ from ridelab.policies.pooling.limits import Detour
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.simulator import InputError, Seconds
-from ridelab.simulator.errors import suggest
+from ridelab.simulator.support.errors import suggest
 
 
 def is_planner(source: Any) -> bool:

@@ -15,9 +15,9 @@ from ridelab.scenarios.spec.strategies.options import checked_options, converted
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.scenarios.spec.user_code import UserCode, describe_failure
 from ridelab.simulator import InputError, Policy
-from ridelab.simulator.errors import suggest
-from ridelab.simulator.hooks import check_hooks
-from ridelab.simulator.policy import is_policy
+from ridelab.simulator.interface.hooks import check_hooks
+from ridelab.simulator.interface.policy import is_policy
+from ridelab.simulator.support.errors import suggest
 
 _KEYS_OF_EVERY_POLICY = ("label", "foresight", "rebalance")
 

@@ -8,19 +8,19 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridelab.simulator import limits
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Floats, Ints
+from ridelab.simulator.drives.hub_labels import END, MIDDLE_M, MOST_TICKS, NEAR_M, TICKS_PER_SECOND
+from ridelab.simulator.drives.landmarks import LANDMARKS, spread_over
+from ridelab.simulator.drives.many_to_many import all_ticks
+from ridelab.simulator.drives.metric import ROADS, Metric
+from ridelab.simulator.drives.places import ACCESS, NODE, UV, XY
+from ridelab.simulator.drives.unpack_path import SHARE, pieces_of
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Flags, Floats, Ints
 from ridelab.simulator.travel.base import Travel
-from ridelab.simulator.travel.labels import END, MIDDLE_M, MOST_TICKS, NEAR_M, TICKS_PER_SECOND
-from ridelab.simulator.travel.landmarks import LANDMARKS, spread_over
-from ridelab.simulator.travel.many import all_ticks
-from ridelab.simulator.travel.metric import ROADS, Metric
-from ridelab.simulator.travel.places import ACCESS, NODE, UV, XY
 from ridelab.simulator.travel.roads.grid import Grid, nearest_spots
 from ridelab.simulator.travel.roads.hierarchy import CUT_IT_DOWN, Hierarchy
 from ridelab.simulator.travel.roads.links import Edges, Links, links_of
-from ridelab.simulator.travel.walking import SHARE, pieces_of
 
 ACCESS_PACE = 0.2  # seconds per metre between a point and its road
 FEW_PAIRS = 2000  # which are quicker one by one

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ridelab.simulator.jit import Floats, Ints
+from ridelab.simulator.drives.places import ACCESS, XY
+from ridelab.simulator.support.jit import Floats, Ints
 from ridelab.simulator.travel.fitted import FEWEST_TRIPS, GRIDS, SOFTNESS, Grids, training_and_test
-from ridelab.simulator.travel.places import ACCESS, XY
 from ridelab.simulator.travel.roads import Roads
 
 ROUNDS = 3

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.simulator.jit import Floats, Ints, kernel
+from ridelab.simulator.support.jit import Floats, Ints, kernel
 
 DIRECTIONS = np.array([(1.0, 0.0), (0.0, 1.0), (1.0, 1.0), (1.0, -1.0)])
 SMALL_PART = 40  # junctions; such a part tries only the first two directions

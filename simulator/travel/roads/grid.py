@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.simulator.jit import Floats, Ints, kernel
-from ridelab.simulator.travel.labels import spot
-from ridelab.simulator.travel.places import X, Y
-from ridelab.simulator.travel.walking import SHARE
+from ridelab.simulator.drives.hub_labels import spot
+from ridelab.simulator.drives.places import X, Y
+from ridelab.simulator.drives.unpack_path import SHARE
+from ridelab.simulator.support.jit import Floats, Ints, kernel
 
 CELL_M = 150.0
 MOST_CELLS = 2000  # on a side

@@ -12,10 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.simulator import limits
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Floats, Ints, kernel, leaf
-from ridelab.simulator.travel.labels import (
+from ridelab.simulator.drives.hub_labels import (
     DEPTH_BITS,
     DEPTH_MASK,
     DEPTHS,
@@ -24,6 +21,9 @@ from ridelab.simulator.travel.labels import (
     TICKS_PER_SECOND,
     TICKS_SHIFT,
 )
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf
 from ridelab.simulator.travel.roads.dissection import Graph, dissection_order
 
 LENGTH_BITS = 31

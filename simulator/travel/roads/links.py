@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ridelab.simulator.errors import require
-from ridelab.simulator.jit import Flags, Floats, Ints, kernel
+from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel
 
 ALIKE = 1e-7  # paces and ratios that differ by less than this share are the same
 NONE = -1

@@ -1,0 +1,80 @@
+"""A row of the comparison in words. An interval always has the unit of the difference beside it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ridelab.analysis.measures import Metric
+from ridelab.analysis.stats.intervals import ROUNDING
+
+HIGHEST_PARTIAL_SHARE = 0.9999  # a share below 1 is shown as at most this, so that it never reads as everyone
+
+
+def claim(row: dict[str, Any], metric: Metric, withheld: bool) -> str:
+    """The verdict with the two means. It is `withheld` if the one that looks better serves clearly fewer riders."""
+    policy, baseline = row["policy"], row["baseline"]
+    openings = {
+        "better": f"{policy} is better than {baseline}",
+        "worse": f"{policy} is worse than {baseline}",
+        "higher": f"{policy} is higher than {baseline}",
+        "lower": f"{policy} is lower than {baseline}",
+        "no clear difference": f"There is no clear difference between {policy} and {baseline}",
+        "untested": f"{policy} against {baseline}",
+    }
+    opening = f"No verdict between {policy} and {baseline}" if withheld else openings[row["verdict"]]
+    means = f"{_amount(row['mean'], metric.unit)} against {_amount(row['baseline_mean'], metric.unit)}"
+    # A percentage of a percentage would be taken for points.
+    if metric.unit != "%" and math.isfinite(row["relative"]) and not withheld:
+        means += f", {row['relative']:+.1%}"
+    return f"{opening} on {metric.title}: {means}."
+
+
+def difference(row: dict[str, Any], unit: str, why_no_interval: str) -> str:
+    """The difference between the two means, with its interval or the reason that it has none."""
+    text = f"The difference is {_change(row['difference'], unit)}"
+    if why_no_interval:
+        return f"{text}. No interval: {why_no_interval}."
+    return f"{text} (95% interval: {_change(row['ci_low'], unit)} to {_change(row['ci_high'], unit)})."
+
+
+def riders_served(row: dict[str, Any], metric: Metric, flattered: str | None) -> str:
+    """A caution if the two serve different shares. `flattered` is the one whose lead does not count, if either."""
+    shares = [row["share_served"], row["baseline_share_served"]]
+    if metric.counts_unserved or not abs(shares[0] - shares[1]) > ROUNDING:
+        return ""
+    text = f"They serve different riders: {_share(shares[0])} against {_share(shares[1])}"
+    return f"{text}, which flatters {flattered}." if flattered else f"{text}."
+
+
+def listed(items: Sequence[str]) -> str:
+    """Some words as "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _share(value: float) -> str:
+    return f"{min(value, HIGHEST_PARTIAL_SHARE) if value < 1 else value:.2%}"
+
+
+def _change(value: float, unit: str) -> str:
+    if unit == "%":
+        return f"{100 * value + 0.0:+.2f} points"
+    return _amount(value, unit, sign="+")
+
+
+def _amount(value: float, unit: str, sign: str = "") -> str:
+    """A figure with its unit, to about three digits. With `sign="+"`, a positive one has a plus."""
+    value = value + 0.0  # turns -0.0 into 0.0
+    if unit == "%":
+        return _share(value)
+    if abs(value) >= 100:
+        decimals = 0
+    elif abs(value) >= 10:
+        decimals = 1
+    elif abs(value) >= 1 or unit:
+        decimals = 2
+    else:
+        decimals = 4
+    is_tiny = 1e-12 < abs(value) < 0.0005 and unit not in ("s", "km", "h")
+    number = f"{value:{sign}.2g}" if is_tiny else f"{value:{sign},.{decimals}f}"
+    return f"{number} {unit}" if unit else number

@@ -1,0 +1,1 @@
+"""Results in words and plain tables, for the terminal, Jupyter and the report."""

@@ -1,0 +1,118 @@
+"""The operator's figures as text: means over the replications, each with its 95% interval."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ridelab.analysis.measures.own_metrics import own_metrics
+from ridelab.analysis.stats.intervals import half_width
+
+# A scenario that has any of these describes a service, and is shown the operator's figures.
+SERVICE_METRICS = ("share_on_time", "share_late", "share_late_pickup", "cost_per_trip")
+MOST_OWN_COLUMNS = 6
+NEARLY_ALL = 0.999  # a share below 1 is shown as at most this, so that no rider is rounded away
+
+
+class Shown(NamedTuple):
+    title: str
+    factor: float
+    decimals: int
+
+    def number(self, value: float) -> str:
+        if pd.isna(value):
+            return "-"
+        if self.factor == 100 and NEARLY_ALL < value < 1:
+            value = NEARLY_ALL
+        return f"{value * self.factor:,.{self.decimals}f}"
+
+    def mean(self, values: pd.Series) -> str:
+        margin = half_width(values.dropna().to_numpy(float))
+        return self.number(values.mean()) + ("" if np.isnan(margin) else f" ±{margin * self.factor:,.{self.decimals}f}")
+
+
+RIDERS = {
+    "share_on_time": Shown("on time %", 100, 1),
+    "p50_wait_s": Shown("p50 wait min", 1 / 60, 1),
+    "p90_wait_s": Shown("p90 wait min", 1 / 60, 1),
+    "share_late": Shown("late %", 100, 1),
+    "share_late_pickup": Shown("late pickup %", 100, 1),
+}
+FLEET = {
+    "vehicle_hours": Shown("vehicle h", 1, 1),
+    "trips_per_vehicle_hour": Shown("trips/h", 1, 2),
+    "utilisation": Shown("utilisation %", 100, 1),
+    "cost": Shown("cost", 1, 0),
+    "cost_per_trip": Shown("cost/trip", 1, 2),
+}
+DELIVERIES = {
+    "mean_click_to_door_s": Shown("click-to-door min", 1 / 60, 2),
+    "p90_click_to_door_s": Shown("p90 min", 1 / 60, 1),
+    "mean_ready_to_pickup_s": Shown("ready-to-pickup min", 1 / 60, 2),
+    "share_over_target": Shown("over target %", 100, 1),
+    "orders_per_bundle": Shown("orders/bundle", 1, 2),
+    "courier_pay": Shown("courier pay", 1, 0),
+}
+SHARING = {"share_shared": Shown("rides shared %", 100, 1), "saved_km": Shown("km saved by sharing", 1, 0)}
+_IN_BREAKDOWNS = {"requests": Shown("requests", 1, 1), "share_served": Shown("served %", 100, 1)} | RIDERS | FLEET
+
+
+def given_metrics(summary: pd.DataFrame) -> list[str]:
+    """Those of `SERVICE_METRICS` that some run has."""
+    return [name for name in SERVICE_METRICS if name in summary and summary[name].notna().any()]
+
+
+def are_deliveries(summary: pd.DataFrame) -> bool:
+    """Whether the scenario has a delivery target, or pay for couriers."""
+    return any(name in summary and summary[name].notna().any() for name in ("share_over_target", "courier_pay"))
+
+
+def _own_columns(summary: pd.DataFrame, manifest: dict[str, Any]) -> dict[str, Shown]:
+    columns = {}
+    for name, metric in list(own_metrics(summary, manifest).items())[:MOST_OWN_COLUMNS]:
+        factor = 100 if metric.unit == "%" else 1
+        digits = int(np.log10(max(factor * summary[name].abs().max(), 1e-4)) // 1) + 1
+        columns[name] = Shown(f"{name[:40]} {metric.unit}".strip(), factor, max(4 - digits, 0))
+    return columns
+
+
+def column_sets(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[dict[str, Shown]]:
+    sets = [RIDERS, FLEET] if given_metrics(summary) else []
+    if are_deliveries(summary):
+        sets.append(DELIVERIES)
+    elif "share_shared" in summary and (summary.share_shared > 0).any():
+        sets.append(SHARING)
+    return [*sets, *filter(None, [_own_columns(summary, manifest)])]
+
+
+def tables(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[pd.DataFrame]:
+    """The tables that apply, with a row for each case and policy: of a service, of sharing, and of the user's own."""
+    groups = summary.groupby([*manifest.get("swept", []), "fleet", "policy"], sort=False, dropna=False)
+    cases = groups.size().index.to_frame(index=False).astype(object).fillna("none").astype(str)
+    return [
+        cases.assign(
+            **{
+                shown.title: [shown.mean(runs[name]) for _, runs in groups]
+                for name, shown in columns.items()
+                if summary[name].notna().any()
+            }
+        )
+        for columns in column_sets(summary, manifest)
+    ]
+
+
+def breakdown_cells(table: pd.DataFrame, by: str) -> pd.DataFrame:
+    """The rows of `Results.breakdown` for one case, as text."""
+    groups = table[by].map("{:02}:00".format) if by == "hour" else table[by]
+    cells = pd.DataFrame({"policy": table.policy, by: groups})
+    for name, shown in _IN_BREAKDOWNS.items():
+        if name in table and table[name].notna().any():
+            cells[shown.title] = table[name].map(shown.number)
+    return cells if table.policy.nunique() > 1 else cells.drop(columns="policy")
+
+
+def wait_target(manifest: dict[str, Any]) -> str:
+    """In words, as in "10 min"."""
+    target_s = manifest["scenario"]["service"]["wait_target"]
+    is_swept = {"service", "service.wait_target"} & set(manifest["swept"])
+    return "the wait target" if is_swept or target_s is None else f"{target_s / 60:.3g} min"

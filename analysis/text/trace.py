@@ -1,0 +1,141 @@
+"""What happened to one request or one vehicle, in order and in words. It is all read from a run's tables."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ridelab.simulator import InputError, Run
+from ridelab.simulator.record.tables import with_all_columns
+
+_NEVER_SERVED = {
+    "never_assigned": "the policy never gave it a vehicle",
+    "shifts_ended": "the shifts ended before any vehicle took it",
+    "never_picked_up": "the run ended before its vehicle came",
+    "never_dropped_off": "the run ended with the rider on board",
+}
+_LEFT = {"cancelled": "the rider gives up", "rejected": "the policy turns it down", "unservable": "no vehicle fits it"}
+# Of the events at one instant, which is told first.
+DRIVE_ENDS, DROPOFF, NEWS, ORDER, PICKUP, DUTY, DRIVE_STARTS = range(7)
+
+
+class Event(NamedTuple):
+    time_s: float
+    rank: int
+    text: str
+
+
+def trace(run: Run, *, request: Any = None, vehicle: int | None = None) -> pd.DataFrame:
+    """Tell what happened to a request or to a vehicle. This is `ridelab trace` for Python.
+
+    Args:
+        run: What `simulate` or `Results.run` returned.
+        request: The request's id, as in the `id` column of `run.requests`.
+        vehicle: The vehicle's number, in place of a request.
+
+    Returns:
+        A row for each event, in order: its `time_s`, and the `event` in words.
+
+    Raises:
+        InputError: There is no such request or vehicle, or both were given.
+    """
+    if (request is None) == (vehicle is None):
+        raise InputError("give either a request or a vehicle")
+    run = with_all_columns(run)
+    events = _of_request(run, request) if vehicle is None else _of_vehicle(run, vehicle)
+    in_order = sorted(events, key=lambda event: (event.time_s, event.rank))
+    return pd.DataFrame([(event.time_s, event.text) for event in in_order], columns=["time_s", "event"])
+
+
+def _point(x: float, y: float) -> str:
+    return f"({x:.0f}, {y:.0f})"
+
+
+def _of_request(run: Run, request: Any) -> Iterator[Event]:
+    ids = run.requests.id
+    found = run.requests[ids.astype(str) == str(request)]
+    if found.empty:
+        raise InputError(
+            f"the run has no request with the id '{request}'. Its ids are like {', '.join(map(str, ids[:3]))}"
+        )
+    rider = next(found.itertuples())
+    way = f"from {_point(rider.origin_x, rider.origin_y)} to {_point(rider.destination_x, rider.destination_y)}"
+    if rider.booked_s < rider.release_s:
+        yield Event(rider.booked_s, NEWS, "is booked")
+    about = [f"{rider.direct_s:,.0f} s if it rides alone"]
+    about += [f"a party of {rider.party}"] if rider.party > 1 else []
+    about += [f"needs {rider.needs}"] if rider.needs else []
+    about += ["in the warm-up"] if rider.warmup else []
+    yield Event(rider.release_s, NEWS, f"is released, {way}: {', '.join(about)}")
+    for name, text in ("latest_pickup_s", "its pickup is due"), ("arrive_by_s", "its drop-off is due"):
+        if pd.notna(getattr(rider, name)):
+            yield Event(getattr(rider, name), DUTY, text)
+
+    if run.assignments is not None:
+        holder = None
+        for order in run.assignments[run.assignments.id == rider.id].itertuples():
+            is_given = pd.notna(order.vehicle)
+            yield Event(
+                order.time_s,
+                ORDER,
+                f"is given to vehicle {order.vehicle}" if is_given else f"is taken off vehicle {holder}",
+            )
+            holder = order.vehicle
+    if pd.notna(rider.pickup_s):
+        wait_s = rider.pickup_s - rider.release_s
+        yield Event(rider.pickup_s, PICKUP, f"is picked up by vehicle {rider.vehicle}, after a wait of {wait_s:,.0f} s")
+        others = run.requests[(run.requests.vehicle == rider.vehicle).fillna(False) & (ids != rider.id)]
+        for event in _stops(others):
+            if rider.pickup_s <= event.time_s < np.nan_to_num(rider.dropoff_s, nan=np.inf) and event[:2] != (
+                rider.pickup_s,
+                DROPOFF,
+            ):
+                yield event._replace(text=f"its vehicle {event.text}")
+    if pd.notna(rider.dropoff_s):
+        ride_s = rider.dropoff_s - rider.pickup_s
+        yield Event(rider.dropoff_s, DUTY, f"is dropped off, after {ride_s:,.0f} s on board")
+    elif rider.status in _LEFT:
+        yield Event(rider.left_s, DUTY, _LEFT[rider.status] + (f": {rider.reason}" if rider.reason else ""))
+    else:
+        end_s = run.requests[["release_s", "dropoff_s", "left_s"]].max(axis=None)
+        yield Event(end_s, DUTY, f"is not served: {_NEVER_SERVED.get(rider.status, rider.status)}")
+
+
+def _stops(riders: pd.DataFrame) -> Iterator[Event]:
+    for rider in riders.itertuples():
+        yield Event(rider.pickup_s, PICKUP, f"picks up request {rider.id}")
+        if pd.notna(rider.dropoff_s):
+            rank = DROPOFF if rider.dropoff_s > rider.pickup_s else DUTY
+            yield Event(rider.dropoff_s, rank, f"drops off request {rider.id}")
+
+
+def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
+    if vehicle not in range(len(run.vehicles)):
+        raise InputError(f"the run has no vehicle {vehicle}; they are numbered from 0 to {len(run.vehicles) - 1}")
+    car = next(run.vehicles.iloc[[vehicle]].itertuples())
+    name = f", as the courier {car.courier}" if "courier" in run.vehicles else ""
+    yield Event(car.shift_start_s, DRIVE_ENDS, f"starts its shift at {_point(car.start_x, car.start_y)}{name}")
+    duties = {
+        "starts its break": car.break_start_s,
+        "ends its break": car.break_end_s,
+        "ends its shift": car.shift_end_s,
+    }
+    yield from (Event(time_s, DUTY, text) for text, time_s in duties.items() if np.isfinite(time_s))
+
+    if run.assignments is not None:
+        orders = run.assignments.assign(holder=run.assignments.groupby("id").vehicle.shift())
+        ended = run.requests.dropna(subset="left_s")
+        why = {(rider.id, rider.left_s): f": {_LEFT[rider.status]}" for rider in ended.itertuples()}
+        for order in orders[((orders.vehicle == vehicle) | (orders.holder == vehicle)).fillna(False)].itertuples():
+            lost = f"loses request {order.id}{why.get((order.id, order.time_s), '')}"
+            yield Event(order.time_s, ORDER, f"is given request {order.id}" if pd.notna(order.vehicle) else lost)
+    legs, riders = run.legs[run.legs.vehicle == vehicle], run.requests[(run.requests.vehicle == vehicle).fillna(False)]
+    yield from _stops(riders)
+    acts_at = {*legs.start_s, *riders.pickup_s, *riders.dropoff_s}
+    for leg in legs.itertuples():
+        if leg.end_s not in acts_at:
+            yield Event(leg.end_s, DRIVE_ENDS, "comes to a stand")
+        load = f"with {leg.onboard} on board" if leg.onboard else "empty"
+        drive = f"{leg.distance_m:,.0f} m in {leg.end_s - leg.start_s:,.0f} s"
+        yield Event(leg.start_s, DRIVE_STARTS, f"drives {load} to {_point(leg.to_x, leg.to_y)}: {drive}")

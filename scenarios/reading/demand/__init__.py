@@ -1,0 +1,58 @@
+"""A demand as it has been read, whatever it came from."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
+from ridelab.scenarios.reading.trip_rows.clock import Clock
+from ridelab.scenarios.reading.trip_rows.row_counts import Account
+from ridelab.simulator.support.jit import Floats
+
+
+class Window(NamedTuple):
+    """The requests of one of a demand's windows. Their times are seconds from the window's time 0.
+
+    The table has `id`, the `POINTS` in metres, `duration_s`, `release_s` and `booked_s`. If the file does, it also has
+    `party`, `needs`, `latest_pickup_s` and `arrive_by_s`, and `by_appointment` for a trip that has no release yet.
+    """
+
+    table: pd.DataFrame
+    zero: float  # the clock reading at time 0
+    instant: float  # time 0 as an instant
+    end_s: float = np.inf
+    starts_with_trips: bool = False  # time 0 is just the first release
+
+
+class Drawn(Protocol):
+    """A demand whose requests are drawn for each replication."""
+
+    def draw(self, rng: np.random.Generator, scale: float) -> pd.DataFrame:
+        """A table like a window's, with `scale` times the usual number of requests."""
+
+
+@dataclass
+class Trips:
+    """A demand's files, read."""
+
+    windows: list[Window]
+    account: Account
+    crs: str | None = None  # the system that the points were projected to; None for plain metres
+    centre: tuple[float, float] | None = None  # the middle of the demand, before it was projected
+    zone_paths: list[Path] = field(default_factory=list)
+    outlines: Any = None  # a GeoDataFrame of the zones' ids and polygons, in the plane
+    clock: Clock = field(default_factory=lambda: Clock("seconds"))
+    area: Any = None  # the service's area as one shape in the plane, if it has one
+    drawn: Drawn | None = None  # with this, the one window holds only a specimen
+
+
+def drawn_table(release_s: Floats, origin: Floats, destination: Floats) -> pd.DataFrame:
+    """A window's table for requests that were drawn, in order of release."""
+    order = np.argsort(release_s, kind="stable")
+    table = pd.DataFrame(np.hstack([origin, destination])[order], columns=POINTS)
+    return table.assign(
+        id=np.arange(len(order)), release_s=release_s[order], booked_s=release_s[order], duration_s=np.nan
+    )

@@ -1,0 +1,1 @@
+"""Downloading the cities' public data."""

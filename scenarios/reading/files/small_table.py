@@ -1,0 +1,145 @@
+"""Small tables that are read whole: vehicles, matrices, a delivery instance. A bad row is an error, not a drop."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from ridelab.scenarios.reading.files.formats.base import Source
+from ridelab.scenarios.reading.files.unpacking import open_tables
+from ridelab.scenarios.reading.values.column_names import TOTALS, recognised
+from ridelab.scenarios.reading.values.extra_columns import KEEP
+from ridelab.scenarios.reading.values.layouts import (
+    ByRole,
+    Numbers,
+    listing,
+    named_columns,
+    numbers_by_name,
+    unused_columns,
+)
+from ridelab.scenarios.reading.values.numbers import as_numbers, as_text, decimal_mark
+from ridelab.simulator import InputError
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.jit import Floats
+
+
+class SmallTable:
+    """The wanted columns of a file's first table, by role.
+
+    Args:
+        path: A file in any format that trips may have.
+        wanted: For each role, the `plain` names that its column may have: best first, with spaces between.
+        most_rows: A longer table is refused.
+        own: The columns that the user named, by role.
+        key: The scenario's key for those, if it has one.
+        mark: The decimal mark, if the user gave it.
+        selecting: The columns of `demand.where`, by role. They may have another role too.
+        kept: The names of the columns of `fleet.keep`. Each gets a role as in `kept.py`, and may have another too.
+
+    Attributes:
+        titles: What the table calls the column of each role.
+        unused: The names of its other columns.
+        other_tables: The names of the file's other sheets or members, which are not read.
+        has_totals: Whether its last row was one of totals, which is left out.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        wanted: Mapping[str, str],
+        most_rows: int = limits.REQUESTS,
+        own: Mapping[str, str] | None = None,
+        key: str = "",
+        mark: str | None = None,
+        selecting: Mapping[str, str] | None = None,
+        kept: Sequence[str] = (),
+    ) -> None:
+        own = own or {}
+        known = {name for names in wanted.values() for name in names.split()}
+        source, *others = open_tables(path, partial(recognised, known=known, own=own.values()))
+        roles = _find_roles(source, wanted, named_columns(source.name, source.header, own, key))
+        for role, column in (selecting or {}).items():
+            roles[role] = named_columns(source.name, source.header, {column: column}, "demand.where")[column]
+        for column in kept:
+            roles[KEEP + column] = named_columns(source.name, source.header, {column: column}, "fleet.keep")[column]
+        self.name = source.name
+        self.header = source.header
+        self.columns = _read_columns(source, roles | {"label": 0}, most_rows) if roles else {}
+        last_label = as_text(self.columns.pop("label", pa.array([""]))[-1:])[0].as_py()
+        self.has_totals = last_label.lower() in TOTALS
+        if self.has_totals:
+            self.columns = {role: column[:-1] for role, column in self.columns.items()}
+        self.rows = max(map(len, self.columns.values()), default=0)
+        self.mark = mark or decimal_mark(self.columns.values(), self.name)
+        self.titles = {role: source.header[number] for role, number in roles.items()}
+        self.unused = unused_columns(source.header, roles)
+        self.other_tables = [*(other.sheet or other.name for other in others), *source.unread]
+        self._key = key
+
+    def discard(self, role: str) -> None:
+        """Take a role away from a column whose values do not fit it."""
+        del self.columns[role]
+        self.unused.append(self.titles.pop(role))
+
+    def has(self, *roles: str) -> bool:
+        return all(role in self.columns for role in roles)
+
+    def require(self, *roles: str) -> None:
+        if not self.has(*roles):
+            raise self.lacks(", ".join(roles))
+
+    def lacks(self, columns: str) -> InputError:
+        """The error to raise when these columns are needed and not there."""
+        cure = f". Name yours under {self._key}, or give their numbers from 1" if self._key else ""
+        return InputError(f"{self.name} needs the columns {columns}; it has {listing(self.header)}{cure}")
+
+    def text(self, role: str) -> list[str]:
+        self.require(role)
+        return as_text(self.columns[role]).to_pylist()
+
+    def numbers(self, role: str, blank: float | None = None) -> Floats:
+        """A column's numbers. An empty cell is an error, unless `blank` gives its value."""
+        self.require(role)
+        return self.checked(role, as_numbers(self.columns[role], self.mark), blank)
+
+    def points(self, x_role: str, y_role: str) -> Floats:
+        return np.column_stack([self.numbers(x_role), self.numbers(y_role)])
+
+    def checked(self, role: str, values: Floats, blank: float | None = None) -> Floats:
+        """A column's parsed values, with `blank` for empty cells, or an error that names the first bad one."""
+        for row in np.flatnonzero(np.isnan(values)):
+            [written] = as_text(self.columns[role][row : row + 1]).to_pylist()
+            if written or blank is None:
+                raise InputError(f"{self.name}, row {row + 1}: cannot read '{written}' in column '{self.titles[role]}'")
+            values[row] = blank
+        return values
+
+
+def _find_roles(source: Source, wanted: Mapping[str, str], own: Numbers) -> Numbers:
+    """The column number of each role that the table has."""
+    numbers = numbers_by_name(source.header)
+    roles = dict(own)
+    for role, names in wanted.items():
+        candidates = [numbers[name] for name in names.split() if name in numbers]
+        free = [found for found in candidates if found[0] not in own.values()]
+        if role not in roles and free:
+            if len(free[0]) > 1:
+                raise InputError(f"{source.name} has two columns called '{source.header[free[0][0]]}'; remove one")
+            roles[role] = free[0][0]
+    return roles
+
+
+def _read_columns(source: Source, roles: Numbers, most_rows: int) -> ByRole:
+    batches = []
+    rows = 0
+    for batch in source.batches(list(roles.values())):
+        rows += len(batch[0])
+        limits.check(rows, most_rows, f"or more rows in {source.name}", "Use fewer.")
+        batches.append(batch)
+    if source.incomplete:
+        raise InputError(f"{source.name}: the last line is cut off. Complete or remove it")
+    if not rows:
+        raise InputError(f"{source.name} has a header but no rows")
+    return {role: pa.concat_arrays([batch[i] for batch in batches]) for i, role in enumerate(roles)}

@@ -1,0 +1,1 @@
+"""A vehicles file, with its shifts and breaks."""

@@ -1,0 +1,137 @@
+"""A vehicles file: where each starts, and perhaps its type, seats, offers, costs, shift and break."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.compute as pc
+
+from ridelab.scenarios.reading.demand import Trips
+from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.fleet.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
+from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
+from ridelab.scenarios.reading.trip_rows.rider_columns import is_blank, names_under
+from ridelab.scenarios.reading.values.column_names import about
+from ridelab.scenarios.reading.values.extra_columns import kept_roles, typed
+from ridelab.scenarios.reading.values.numbers import as_text
+from ridelab.scenarios.reading.values.options import TripsKeys
+from ridelab.simulator import InputError
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.jit import Floats
+
+COSTS = ("cost_per_hour", "cost_per_km")
+_SEAT_NAMES = (
+    "seats capacity passengerseats passengercapacity seatingcapacity seatcapacity seatcount numseats numberofseats "
+    "noofseats vehiclecapacity maxpassengers seating passengers pax"
+)
+_NAMES = POINT_NAMES | {"seats": _SEAT_NAMES} | SHIFT_NAMES | BREAK_NAMES
+_NAMES |= {"type": "type", "offers": "offers", "cost_per_hour": "costperhour", "cost_per_km": "costperkm"}
+_TYPE_NAMES = {"type": "type vehicletype typename kind class category"}  # once the scenario has types
+VEHICLE_ROLES = (
+    "x",
+    "y",
+    "lon",
+    "lat",
+    "seats",
+    "shift_start",
+    "shift_end",
+    "date",
+    *BREAK_NAMES,
+    "type",
+    "offers",
+    *COSTS,
+)
+
+# What to say of an unused column, by a pattern for its plain name.
+_ADVICE = {
+    "break|lunch": "A break is given by two columns: fleet.columns.break_start and fleet.columns.break_end",
+    "type|^kind$|^class$|category": "If it has each vehicle's type, name it as fleet.columns.type",
+    "wheelchair|accessib|ramp|lift|equipment|features": "If it says what each offers, name it as fleet.columns.offers",
+    "cost|rate$|wage|perhour|perkm": "If it has a cost, name it as fleet.columns.cost_per_hour or cost_per_km",
+    "seat|capac|passeng|pax|places": "If it has each vehicle's seats, name it as fleet.columns.seats",
+    "start|begin|from|signon|clockin": "If it has the start of each shift, name it as fleet.columns.shift_start",
+    "end$|^end|finish|until|till|stop|signoff|clockout": (
+        "If it has the end of each shift, name it as fleet.columns.shift_end"
+    ),
+    "shift|duty|hours|roster": "A shift is given by two columns: fleet.columns.shift_start and fleet.columns.shift_end",
+}
+
+
+@dataclass
+class Vehicles:
+    """A vehicles file, read. Each array has a row for each vehicle."""
+
+    points: Floats  # in the plane
+    own: pd.DataFrame  # `type`, `seats`, `offers` and the COSTS; missing where the file does not say
+    shifts: Shifts
+    breaks: Breaks | None
+    facts: dict[str, Any]  # how the file was read, for the manifest
+    extra: dict[str, np.ndarray]  # the columns of `fleet.keep`
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+
+def read_vehicles(
+    path: Path,
+    own: dict[str, str],
+    time_unit: str | None,
+    demand: TripsKeys,
+    trips: Trips | None,
+    plane: Plane,
+    has_types: bool = False,
+    keep: Sequence[str] = (),
+) -> Vehicles:
+    """Read a vehicles file. `own` is `fleet.columns`, and `time_unit` is `fleet.time_unit`."""
+    names = _NAMES | _TYPE_NAMES if has_types else _NAMES
+    table = SmallTable(path, names, limits.VEHICLES, own, "fleet.columns", demand.decimal, kept=keep)
+    steps = [f"read {table.name} but not '{other}'" for other in table.other_tables]
+    if table.has_totals:
+        steps.append("left out the last row, which holds totals")
+    for role in "seats", *SHIFT_NAMES:
+        written = "".join(table.text(role)) if table.has(role) and role not in own else ""
+        if written and not any(map(str.isdigit, written)):  # such as a depot's name under "From"
+            table.discard(role)
+    points = plane.points_of(table, steps)
+    seats = table.numbers("seats", blank=np.nan) if table.has("seats") else np.full(table.rows, np.nan)
+    bad_seats = (seats < 1) | (seats > limits.SEATS) | (seats % 1 > 0)
+    if bad_seats.any():
+        raise InputError(
+            f"{table.name}, row {bad_seats.argmax() + 1}: seats must be a whole number from 1 to {limits.SEATS:,}"
+        )
+    shifts = read_shifts(table, time_unit, trips, demand.date_order, steps)
+    breaks = read_breaks(table, shifts.unit, trips, demand.date_order, steps)
+    extra = {name: typed(table.columns[role], name, table.mark, steps) for role, name in kept_roles(keep).items()}
+
+    ignored = {"x", "y"} if plane.takes_degrees(table) else {"lon", "lat"}
+    unused = table.unused + [title for role, title in table.titles.items() if role in ignored]
+    facts = {
+        "file": path.name,
+        "rows": table.rows,
+        "columns": {role: title for role, title in table.titles.items() if role not in ignored},
+        "unused_columns": unused,
+        "steps": steps,
+        "notices": list(about(table.unused, _ADVICE)),
+    }
+    return Vehicles(points, _own_values(table).assign(seats=seats), shifts, breaks, facts, extra)
+
+
+def _own_values(table: SmallTable) -> pd.DataFrame:
+    blank = np.full(table.rows, None)
+    values = pd.DataFrame({"type": blank, "offers": blank, **dict.fromkeys(COSTS, np.nan)})
+    if table.has("type"):
+        values["type"] = np.array([text or None for text in table.text("type")], object)
+    if table.has("offers"):
+        names = names_under("offers", table.columns, table.titles)
+        names[is_blank(table.columns["offers"]) & (names == "")] = None
+        values["offers"] = names
+    for role in COSTS:
+        if table.has(role):
+            table.columns[role] = pc.replace_substring_regex(as_text(table.columns[role]), r"\p{Sc}", "")  # $ or €
+            values[role] = table.numbers(role, blank=np.nan)
+            if (values[role] < 0).any():
+                raise InputError(f"{table.name}, row {values[role].idxmin() + 1}: a cost cannot be negative")
+    return values

@@ -1,0 +1,1 @@
+"""Where things are: the plane, zones, named places and road networks."""

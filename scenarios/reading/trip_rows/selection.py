@@ -1,0 +1,128 @@
+"""Which of a file's rows the scenario wants: by their values, by where they lie, and by their day and hour."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ridelab.scenarios.reading.maps.zones import read_layer
+from ridelab.scenarios.reading.values.layouts import ByRole, Columns, named_columns
+from ridelab.scenarios.reading.values.numbers import as_text
+from ridelab.scenarios.reading.values.options import WEEK, DailyKeys, TripsKeys
+from ridelab.scenarios.reading.values.times import DAY
+from ridelab.simulator import InputError
+from ridelab.simulator.model.needs import plain_name
+from ridelab.simulator.support.errors import suggest
+from ridelab.simulator.support.jit import Flags, Floats
+
+WHERE = "where"  # the role of a column that selects rows is this, a space and a number
+MOST_VALUES_NOTED = 50  # of each such column, for messages
+WEEKDAY_OF_1970 = 3  # it began on a Thursday
+_SPELLINGS = {True: ("true", "yes", "y", "1"), False: ("false", "no", "n", "0"), None: ("",)}
+_ZERO_DECIMALS = r"^([-+]?\d+)[.,]0*$"  # 2.0 is 2
+
+
+class Where:
+    """`demand.where`: a row is kept if each named column has one of the listed values, in any case."""
+
+    def __init__(self, wanted: dict[str, list[Any]]) -> None:
+        self._wanted = wanted
+        self._roles = {column: f"{WHERE} {number}" for number, column in enumerate(wanted, start=1)}
+        self._seen: dict[str, Counter[str]] = {column: Counter() for column in wanted}
+        self._matched: set[tuple[str, str]] = set()
+
+    def with_roles(self, name: str, columns: Columns) -> Columns:
+        """A table's columns, with a role for each that selects."""
+        numbers = named_columns(name, columns.header, {column: column for column in self._wanted}, "demand.where")
+        return replace(columns, roles=columns.roles | {self._roles[column]: numbers[column] for column in numbers})
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The column for each of those roles, as the user named it."""
+        return {role: column for column, role in self._roles.items()}
+
+    def keeps(self, batch: ByRole) -> Flags:
+        kept = np.ones(len(next(iter(batch.values()))), bool)
+        for column, values in self._wanted.items():
+            encoded = as_text(batch[self._roles[column]]).dictionary_encode()
+            distinct = [_comparable(text) for text in encoded.dictionary.to_pylist()]
+            spellings = {spelling for value in values for spelling in _spellings(value)}
+            self._matched |= {(column, found) for found in spellings.intersection(distinct)}
+            self._seen[column].update(distinct[:MOST_VALUES_NOTED])
+            kept &= np.array([text in spellings for text in distinct], bool)[encoded.indices.to_numpy()]
+        return kept
+
+    def values_not_found(self) -> list[str]:
+        """A sentence for each listed value that no row had, since it may be misspelt."""
+        return [
+            f"demand.where: no row has '{value}' in '{column}'. "
+            + suggest(value, [text[:40] for text in self._seen[column] if text][:MOST_VALUES_NOTED]).rstrip(".")
+            for column, values in self._wanted.items()
+            for value in values
+            if not any((column, spelling) in self._matched for spelling in _spellings(value))
+        ]
+
+
+def _spellings(value: Any) -> tuple[str, ...]:
+    if value is None or isinstance(value, bool):
+        return _SPELLINGS[value]
+    return (_comparable(str(value)),)
+
+
+def _comparable(text: str) -> str:
+    return re.sub(_ZERO_DECIMALS, r"\1", plain_name(text))
+
+
+class Area:
+    """`demand.area`: the polygons in which the service runs.
+
+    Attributes:
+        layer: The polygons, in degrees or in plain metres.
+    """
+
+    def __init__(self, demand: TripsKeys) -> None:
+        import shapely
+
+        assert demand.area
+        self.layer = read_layer(demand.area)
+        self.name = demand.area.name
+        self._shape = shapely.union_all(self.layer.geometry.to_numpy())
+
+    def require_like_trips(self, geographic: bool | None) -> None:
+        if geographic and self.layer.crs is None:
+            raise InputError(
+                f"demand.area: {self.name} does not say which coordinate system it is in; save it with one"
+            )
+        if not geographic and self.layer.crs is not None:
+            raise InputError(
+                f"demand.area: {self.name} is on the globe, but the trips are in plain metres. Set demand.crs to "
+                "their system, or give the area in their x and y"
+            )
+
+    def holds(self, points: Floats) -> Flags:
+        """Which points are inside it, or on its edge."""
+        import shapely
+
+        shapely.prepare(self._shape)
+        return shapely.intersects_xy(self._shape, *points.T)
+
+    def in_plane(self, crs: str | None) -> Any:
+        """The whole area as one shape, in the simulation's plane."""
+        import shapely
+
+        return shapely.union_all((self.layer.to_crs(crs) if crs else self.layer).make_valid().to_numpy())
+
+    def bounds(self) -> str:
+        left, bottom, right, top = self._shape.bounds
+        return f"from ({left:.6g}, {bottom:.6g}) to ({right:.6g}, {top:.6g})"
+
+
+def service_day(clock: Floats, daily: DailyKeys) -> Floats:
+    """For each clock reading, the start of the day's service in which it falls. NaN if it falls in none."""
+    day = (clock - daily.start_s) // DAY
+    opens = day * DAY + daily.start_s
+    weekday = (day + WEEKDAY_OF_1970) % len(WEEK)
+    is_served = (clock < opens + daily.length_s) & np.isin(weekday, [WEEK.index(name) for name in daily.days])
+    return np.where(is_served, opens, np.nan)

@@ -1,0 +1,1 @@
+"""Getting runs done: in this process, in workers or on a cluster."""

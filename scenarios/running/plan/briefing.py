@@ -1,0 +1,134 @@
+"""What the user is told before the runs: what was read, and what was chosen for them."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ridelab.analysis.stats.variation import Case, what_varied
+from ridelab.analysis.text import provenance
+from ridelab.policies import Rebalance
+from ridelab.scenarios.reading.demand import Trips
+from ridelab.scenarios.running.plan.experiment import Experiment, Variant
+
+MAY_BE_MINUTES = 30  # a bare number of seconds that is no larger may have been meant otherwise
+MAY_BE_A_SHARE = 2
+
+
+def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
+    """The lines to print."""
+    first = experiment.variants[0]
+    if synthetic := first.scenario.demand.synthetic:
+        yield f"Demand: a synthetic city, not real trips; {synthetic.requests:,} requests."
+
+    one_for_each_reading = {id(variant.builder.trips): variant.builder for variant in experiment.variants}
+    for builder in one_for_each_reading.values():
+        if builder.trips:
+            yield from _describe_trips(builder.trips, builder.scenario.demand.title)
+
+    yield from manifest.get("chosen", [])
+    yield from _days_and_growth(first)
+    yield from _window_warnings(experiment, manifest)
+    yield f"Travel: {manifest['travel']['summary']}."
+    yield from _details(manifest["travel"])
+    if vehicles := manifest["vehicles"]:
+        yield f"Vehicles: {vehicles['rows']:,} in {vehicles['file']}."
+        yield from _details(vehicles)
+
+    if first.builder.chooses_size:
+        yield fleet_choice(first.sizes[0])
+    yield from (f"Fleet: {mix}." for mix in manifest["service"]["mix"])
+    yield from _details(manifest["service"])
+    yield from _rules(first)
+    yield from _of_other_variants(manifest)
+    yield from dict.fromkeys(line for variant in experiment.variants for line in _odd_limits(variant))
+
+
+def fleet_choice(size: int) -> str:
+    noun = "vehicle" if size == 1 else "vehicles"
+    return f"Fleet: chose {size:,} {noun} to fit the demand; set fleet.size to change that."
+
+
+def _rules(variant: Variant) -> Iterator[str]:
+    """The settings that a Grubhub folder turns on unasked, if they are on."""
+    fleet, service, round_s = variant.scenario.fleet, variant.scenario.service, variant.scenario.travel.round_up
+    rules = {
+        f"{fleet.before_pickup:g} s before a pickup and {fleet.boarding:g} s after": fleet.before_pickup,
+        f"{fleet.before_dropoff:g} s before a drop-off and {fleet.alighting:g} s after": fleet.before_dropoff,
+        "pickups at one place share a service": service.shared_pickup,
+        "a load comes from one place": service.one_origin,
+        f"drives are rounded up to {round_s:g} s": round_s,
+        "no vehicle is diverted": not service.diversion,
+    }
+    if in_force := [rule for rule, is_on in rules.items() if is_on]:
+        yield f"Rules: {'; '.join(in_force)}."
+
+
+def _odd_limits(variant: Variant) -> Iterator[str]:
+    target_s = variant.scenario.service.wait_target
+    if target_s and target_s <= MAY_BE_MINUTES:
+        yield f"Notice: service.wait_target is {target_s:g} seconds. For minutes, write '{target_s:g} min'."
+    for strategy, entry in zip(variant.strategies, variant.scenario.policies, strict=True):
+        if entry.use not in ("insertion", "pooling"):
+            continue
+        policy: Any = strategy.build()
+        policy = policy.policy if isinstance(policy, Rebalance) else policy
+        detour, max_wait_s = policy.max_detour, policy.max_wait
+        if isinstance(detour, float) and 0 < detour <= MAY_BE_A_SHARE:
+            yield f"Notice: max_detour is {detour:g} seconds. For a share of the ride, write '{detour:.0%}'."
+        if target_s and max_wait_s < target_s:
+            yield (
+                f"Notice: {strategy.label} turns riders down after {max_wait_s:g} s, which is before "
+                "service.wait_target. Raise its max_wait, or fewer will be on time than could be."
+            )
+
+
+def _days_and_growth(variant: Variant) -> Iterator[str]:
+    scenario, trips = variant.scenario, variant.builder.trips
+    if scenario.demand.daily and trips and not trips.drawn and len(trips.windows) > 1:
+        used = variant.builder.window_count
+        days = f"{used:,} days" if used == len(trips.windows) else f"the first {used:,} of {len(trips.windows):,} days"
+        yield f"Days: {days}, each of them one replication."
+    if scenario.repeats < (listed := len(scenario.demand.windows)):
+        yield f"Windows: the first {scenario.repeats:,} of {listed:,}, each of them one replication."
+    if scenario.demand.scale not in (None, 1):
+        count = len(variant.builder.table(0))
+        yield f"Scale: {scenario.demand.scale:g} times the demand, with {count:,} requests in the first replication."
+
+
+def _window_warnings(experiment: Experiment, manifest: dict[str, Any]) -> list[str]:
+    warnings = [
+        what_varied(Case(manifest, variant.swept), range(variant.scenario.repeats)).warning
+        for variant in experiment.variants
+    ]
+    return [f"Warning: {warning}." for warning in dict.fromkeys(warnings) if warning]
+
+
+def _describe_trips(trips: Trips, title: str) -> Iterator[str]:
+    account = trips.account
+    dropped = f" Dropped: {account.reasons()}." if account.dropped else ""
+    rows = f"{account.kept:,} of {account.rows:,} rows of {title} ({account.layout})"
+    yield f"Demand: {account.drawn or rows}.{dropped}"
+    yield from _details(account.as_dict())
+
+
+def _details(facts: provenance.Facts) -> Iterator[str]:
+    for title, texts in provenance.details(facts).items():
+        for text in texts:
+            if title in ("Notice", "Warning"):
+                yield f"{title}: {text}."
+            else:
+                yield f"  {text}" if title == "Assumed" else f"  {title.lower()}: {text}"
+
+
+def _of_other_variants(manifest: dict[str, Any]) -> list[str]:
+    """The notices and warnings on the matrices, vehicles and services that only a sweep brings in."""
+
+    def lines(reading: dict[str, Any]) -> list[str]:
+        return [
+            line
+            for part in ("travel", "vehicles", "service")
+            for line in _details(reading[part] or {})
+            if line[0] != " "
+        ]
+
+    others = [line for reading in manifest["other_cells"] for line in lines(reading)]
+    return [line for line in dict.fromkeys(others) if line not in lines(manifest)]

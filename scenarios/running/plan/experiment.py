@@ -1,0 +1,238 @@
+"""An experiment: every run that a scenario asks for, checked and with its input read.
+
+A scenario has one *variant* for each combination of its swept values, or just one if it sweeps nothing. A variant
+has a *run* for each of its policies, fleet sizes and replications.
+"""
+
+import json
+import re
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ridelab.policies import Problem
+from ridelab.scenarios.running.identity.hashes import source_digest as source_digest  # release 1.0 had it here
+from ridelab.scenarios.running.plan.fingerprint import Contents, InputHashes, recipe_digest, world_digest
+from ridelab.scenarios.running.plan.own_metrics import metrics_from
+from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.running.worlds.inputs import InputReader
+from ridelab.scenarios.spec.raw import RawScenario
+from ridelab.scenarios.spec.schema import Scenario
+from ridelab.scenarios.spec.strategies import Strategy, labels
+from ridelab.scenarios.spec.sweeps import Combination, combinations
+from ridelab.scenarios.spec.user_code import UserCode
+from ridelab.simulator import World
+from ridelab.simulator.loop.processes import check_period
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.errors import require
+
+_LONGEST_SLUG = 40  # characters of a label in a folder's name
+
+
+class Task(NamedTuple):
+    """A piece of work: one run or, with no policy, the lower bound of one world or its best plan with hindsight."""
+
+    name: str  # of its folder
+    variant: int  # a position in the experiment's variants
+    policy: int | None  # a position in the variant's strategies
+    fleet: int  # the number of vehicles
+    replication: int
+    is_hindsight: bool = False
+
+
+@dataclass
+class Variant:
+    """The scenario with one value for each swept key, and all that its runs need.
+
+    Attributes:
+        swept: Those values, as the summary shows them.
+        builder: Makes its worlds.
+        strategies: Make its policies.
+        sizes: Its fleet sizes.
+        world_digest: A hash of all that its worlds are made from.
+        recipes: A hash of each strategy.
+        same_worlds_as: The position of the first variant that has the same worlds, and so the same lower bounds.
+    """
+
+    swept: dict[str, Any]
+    builder: WorldBuilder
+    strategies: list[Strategy]
+    sizes: list[int]
+    world_digest: str
+    recipes: list[str]
+    same_worlds_as: int
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.builder.scenario
+
+
+class Experiment:
+    """The variants of a scenario, and their tasks. Making one raises every `InputError` that can be foreseen."""
+
+    def __init__(self, raw: RawScenario, reader: InputReader | None = None) -> None:
+        # What is quick to check comes first, so that a misspelt key is not reported after a long read.
+        sweep = combinations(raw)
+        raws = [combination.raw for combination in sweep]
+        scenarios = [each.validate() for each in raws]
+        _check_run_count(scenarios)
+        strategies = [_strategies(each, scenario) for each, scenario in zip(raws, scenarios, strict=True)]
+        swept = _shown_values(sweep)
+
+        self.scenario = scenarios[0]
+        with raw.errors_at("metrics"):
+            require(not any(key.startswith("metrics") for key in self.scenario.sweep), "they cannot be swept")
+            self.own_metrics = metrics_from(self.scenario.metrics)
+        self.variants: list[Variant] = []
+        self.input_hashes = InputHashes()
+        reader = reader or InputReader()
+        first_with_worlds: dict[str, int] = {}
+        for i, scenario in enumerate(scenarios):
+            builder = reader.world_builder(scenario)
+            worlds = world_digest(builder, self.input_hashes)
+            recipes = [recipe_digest(strategy) for strategy in strategies[i]]
+            same_worlds_as = first_with_worlds.setdefault(worlds, i)
+            variant = Variant(swept[i], builder, strategies[i], builder.sizes(), worlds, recipes, same_worlds_as)
+            _check_can_run(variant, raws[i])
+            self.variants.append(variant)
+        _check_run_count([variant.scenario for variant in self.variants])  # now with the days of `demand.daily`
+
+    @property
+    def swept(self) -> list[str]:
+        """The swept keys."""
+        return list(self.variants[0].swept)
+
+    @property
+    def user_code(self) -> list[UserCode]:
+        """The code of the policies that are named as 'file.py:Class' or 'module:Class'."""
+        strategies = [strategy for variant in self.variants for strategy in variant.strategies]
+        return [source for each in strategies for source in each.users_code() if isinstance(source, UserCode)]
+
+    def runs(self) -> list[Task]:
+        """Every run, in the order of the summary's rows."""
+        tasks = []
+        for position, variant in enumerate(self.variants):
+            for size in variant.sizes:
+                tasks += self.runs_of(position, size)
+        return tasks
+
+    def runs_of(self, position: int, size: int) -> list[Task]:
+        """The runs of the variant at a position, with a fleet of any size."""
+        variant = self.variants[position]
+        suffix = f"_s{position}" if len(self.variants) > 1 else ""
+        slugs = _slugs([strategy.label for strategy in variant.strategies])
+        return [
+            Task(f"{slug}_k{size}{suffix}_r{replication}", position, policy, size, replication)
+            for replication in range(variant.scenario.repeats)
+            for policy, slug in enumerate(slugs)
+        ]
+
+    def bracket_of(self, run: Task) -> list[Task]:
+        """The tasks that find the lower bound and the hindsight plan of a run's world, if the scenario asks."""
+        variant = self.variants[run.variant]
+        wanted = variant.scenario.bound
+        if not wanted or (wanted == "first" and run.replication > 0):
+            return []
+        name = f"k{run.fleet}_s{variant.same_worlds_as}_r{run.replication}"
+        bound = Task(name, variant.same_worlds_as, None, run.fleet, run.replication)
+        return [bound, bound._replace(name=f"hindsight_{name}", is_hindsight=True)]
+
+    def with_brackets(self, runs: list[Task]) -> list[Task]:
+        """Some runs, after the tasks of their brackets. Those take longest, so they start first."""
+        return [*dict.fromkeys(task for run in runs for task in self.bracket_of(run)), *runs]
+
+    def contents(self, command: str) -> Contents:
+        """What it is made of, for the command `run` or `size`."""
+        recipes: dict[str, dict[str, None]] = {}
+        for variant in self.variants:
+            for strategy, recipe in zip(variant.strategies, variant.recipes, strict=True):
+                recipes.setdefault(strategy.label, {})[recipe] = None
+        scenarios = [variant.scenario for variant in self.variants]
+        return {
+            "command": command,
+            "worlds": {json.dumps(variant.swept): [variant.world_digest] for variant in self.variants},
+            "recipes": {label: list(digests) for label, digests in recipes.items()},
+            "sizes": sorted({size for variant in self.variants for size in variant.sizes}) if command == "run" else [],
+            "replications": None if self.scenario.precision else max(scenario.repeats for scenario in scenarios),
+            "bounds": max([False, "first", True].index(scenario.bound) for scenario in scenarios),
+        }
+
+
+def _check_run_count(scenarios: list[Scenario]) -> None:
+    limits.check(
+        sum(map(_count_runs, scenarios)), limits.RUNS, "runs", "Use fewer replications, sizes or swept values."
+    )
+
+
+def _count_runs(scenario: Scenario) -> int:
+    sizes = scenario.fleet.size or scenario.fleet.trips_per_vehicle
+    size_count = len(sizes) if sizes else 1
+    return len(scenario.policies) * size_count * scenario.repeats
+
+
+def _strategies(raw: RawScenario, scenario: Scenario) -> list[Strategy]:
+    with raw.errors_at("policies"):
+        names = labels(scenario.policies, _swept_options(scenario))
+    strategies = []
+    for position, (entry, label) in enumerate(zip(scenario.policies, names, strict=True)):
+        with raw.errors_at("policies", position):
+            strategies.append(Strategy.of(entry, label, scenario.foresight))
+    return strategies
+
+
+def _swept_options(scenario: Scenario) -> list[str]:
+    """The options of policies that are swept: `period` for the key `policies.matching.period`."""
+    options = []
+    for key in scenario.sweep:
+        match key.split("."):
+            case ["policies", _, option, *_]:
+                options.append(option)
+    return options
+
+
+def _shown_values(sweep: list[Combination]) -> list[dict[str, Any]]:
+    """Each combination's values in a form that fits a table."""
+    shown: list[dict[str, Any]] = [{} for _ in sweep]
+    for key in sweep[0].values:
+        column = _without_shared_folders([combination.values[key] for combination in sweep])
+        for row, value in zip(shown, column, strict=True):
+            row[key] = value if isinstance(value, str | int | float | None) else json.dumps(value, default=str)
+    return shown
+
+
+def _without_shared_folders(values: list[Any]) -> list[Any]:
+    """The values, with each absolute path cut down to what tells it from the others."""
+    paths = [value for value in values if isinstance(value, str) and Path(value).is_absolute()]
+    names_by_depth = zip(*(Path(path).parent.parts for path in paths), strict=False)
+    shared = list(takewhile(lambda names: len(set(names)) == 1, names_by_depth))
+    return [Path(*Path(value).parts[len(shared) :]).as_posix() if value in paths else value for value in values]
+
+
+def _slugs(labels: list[str]) -> list[str]:
+    """The labels in a form that any system takes in a folder's name. They are numbered if two come out alike."""
+    slugs = [re.sub(r"[^a-z0-9_]+", "-", label.lower()).strip("-")[:_LONGEST_SLUG] or "policy" for label in labels]
+    if len(set(slugs)) == len(slugs):
+        return slugs
+    return [f"{position}-{slug}" for position, slug in enumerate(slugs)]
+
+
+def _check_can_run(variant: Variant, raw: RawScenario) -> None:
+    """Build each window's world, with the largest fleet, to refuse now what would fail in the middle of the runs."""
+    for replication in range(variant.builder.window_count):
+        world = variant.builder.world(max(variant.sizes), replication)
+        for position, strategy in enumerate(variant.strategies):
+            policy = strategy.build()
+            with raw.errors_at("policies", position):
+                _check_policy_fits(policy, strategy.foresight, world)
+
+
+def _check_policy_fits(policy: Any, foresight: float | str, world: World) -> None:
+    """A planner may refuse a problem as too large, and a short period may come round too often."""
+    planner = getattr(policy, "planner", None)
+    if foresight == "all" and planner:
+        problem = Problem.of(world)
+        if hasattr(planner, "check"):
+            planner.check(problem)
+    elif getattr(policy, "period", None) is not None:
+        check_period(policy.period, world.requests.release_s.max())

@@ -1,0 +1,113 @@
+"""What the user should know of the service before the runs: its vehicles, and the riders whom none of them fits."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridelab.analysis.stats.wording import listed
+from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.running.worlds.fleet_mix import FEATURES, features_of, is_mixed
+from ridelab.scenarios.spec.fleet import FleetKeys
+from ridelab.simulator.model import needs
+
+EVERY_KIND = 10_000  # a fleet of this size has every kind of vehicle that any size would
+MOST_LISTED = 6
+
+
+def service_facts(builder: WorldBuilder, sizes: list[int]) -> dict[str, Any]:
+    """For the manifest. `sizes` is empty if they are still to be searched for."""
+    keys, vehicles = builder.scenario.fleet, builder.vehicles
+    every_vehicle = features_of(keys, vehicles, max(len(vehicles or []), EVERY_KIND if keys.types else 1))
+    riders = _riders(builder)
+    warnings = _unfit(riders, every_vehicle, "can never be served")
+    if vehicles is not None and not warnings and (on_duty := np.flatnonzero(~builder.off_duty())).size:
+        warnings = _unfit(riders, every_vehicle.iloc[on_duty], "fit none of the vehicles that work in the window")
+    return {
+        "mix": [_mix(builder, size) for size in sizes[:MOST_LISTED] if every_vehicle["type"].nunique() > 1],
+        "notices": [*_about_the_file(builder, sizes), *_overridden(keys), *_times_for_nobody(builder, riders)],
+        "warnings": [*warnings, *_about_placing(builder)],
+    }
+
+
+def _about_placing(builder: WorldBuilder) -> list[str]:
+    """What would make a delivery target mislead."""
+    scenario = builder.scenario
+    if scenario.service.delivery_target is None or not builder.trips or scenario.demand.prebook:
+        return []
+    window = builder.trips.windows[0]
+    if (window.table.booked_s == window.table.release_s).all():
+        return ["no order is placed before it is ready, so click-to-door counts from then. Name demand.columns.booked"]
+    if window.starts_with_trips and (early := (window.table.booked_s < 0).sum()):
+        return [f"{early:,} of the orders are placed before time 0, when couriers can first move. Set demand.start"]
+    return []
+
+
+def _overridden(keys: FleetKeys) -> list[str]:
+    return [
+        f"fleet.{key} is not used, since every type has its own. One type's is fleet.types.{keys.types[0].name}.{key}"
+        for key in FEATURES
+        if keys.types and key in keys.model_fields_set and all(getattr(kind, key) is not None for kind in keys.types)
+    ]
+
+
+def has_parties_or_needs(builder: WorldBuilder) -> bool:
+    demand, trips = builder.scenario.demand, builder.trips
+    return bool(demand.parties or demand.needs or (trips and {"party", "needs"} & set(trips.windows[0].table)))
+
+
+def _riders(builder: WorldBuilder) -> Counter[tuple[int, str]]:
+    """How many requests have each party and needs, in one replication of each window."""
+    if not has_parties_or_needs(builder):
+        return Counter()
+    riders: Counter[tuple[int, str]] = Counter()
+    for window in range(builder.window_count):
+        requests = builder.requests(window)
+        riders.update(zip(requests.party.tolist(), requests.needs, strict=True))
+    return riders
+
+
+def _mix(builder: WorldBuilder, size: int) -> str:
+    counts = features_of(builder.scenario.fleet, builder.vehicles, size)["type"].value_counts(sort=False)
+    parts = [f"{name or 'no type'} {count:,}" for name, count in counts.items()]
+    return f"{size:,} in all, by type: {', '.join(parts)}"
+
+
+def _about_the_file(builder: WorldBuilder, sizes: list[int]) -> list[str]:
+    vehicles, keys = builder.vehicles, builder.scenario.fleet
+    if vehicles is None:
+        return []
+    notices = []
+    name = vehicles.facts["file"]
+    if max(sizes, default=len(vehicles) + 1) > len(vehicles):
+        notices.append(f"a fleet of more than {len(vehicles):,} takes the rows of {name} again, keeping their mix")
+    if min(sizes, default=0) < len(vehicles) and is_mixed(vehicles):
+        notices.append(f"a smaller fleet takes the rows of {name} so that it keeps their mix")
+    if len(keys.mix) > 1 and vehicles.own["type"].notna().any():
+        notices.append(f"{name} gives each vehicle's type, so the shares or counts of fleet.types are not used")
+    return notices
+
+
+def _times_for_nobody(builder: WorldBuilder, riders: Counter[tuple[int, str]]) -> list[str]:
+    known = needs.all_names(text for _, text in riders)
+    others = f"Their needs are {listed(known[:MOST_LISTED])}" if known else "Name a column as demand.columns.needs"
+    return [
+        f"service.{key}: no request needs '{name}'. {others}"
+        for key in ("boarding", "alighting")
+        for name in getattr(builder.scenario.service, key)
+        if name not in known
+    ]
+
+
+def _unfit(riders: Counter[tuple[int, str]], vehicles: pd.DataFrame, fate: str) -> list[str]:
+    kinds = vehicles.drop_duplicates()
+    reasons: Counter[str] = Counter()
+    offered = [(seats, set(needs.names_in(offers))) for seats, offers in zip(kinds.seats, kinds.offers, strict=True)]
+    for (party, text), count in riders.items():
+        if not any(party <= seats and offers.issuperset(needs.names_in(text)) for seats, offers in offered):
+            reasons[needs.why_unservable(party, text, kinds.seats.to_numpy(), kinds.offers.to_numpy())] += count
+    if not reasons:
+        return []
+    why = "; ".join(f"{reason[:80]} ({count:,})" for reason, count in reasons.most_common(MOST_LISTED))
+    return [f"{reasons.total():,} of {riders.total():,} requests {fate}: {why}. Check the vehicles' seats and offers"]

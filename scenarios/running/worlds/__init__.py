@@ -1,0 +1,319 @@
+"""The world of each replication. All randomness comes from named streams, so every policy meets the same one."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridelab.scenarios.reading.demand import Trips
+from ridelab.scenarios.reading.fleet.vehicles import Vehicles
+from ridelab.scenarios.reading.maps.plane import Plane
+from ridelab.scenarios.reading.values.times import DAY, HOUR
+from ridelab.scenarios.running.worlds.fleet_mix import features_of, rows_for
+from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, requests_of
+from ridelab.scenarios.running.worlds.scaling import scaled
+from ridelab.scenarios.running.worlds.synthetic import synthetic_trips
+from ridelab.scenarios.spec.fields import Depot
+from ridelab.scenarios.spec.schema import Scenario
+from ridelab.simulator import Fleet, InputError, Requests, Travel, World
+from ridelab.simulator.support import limits
+from ridelab.simulator.support.jit import Flags, Floats
+from ridelab.simulator.support.streams import stream
+
+FAR_DEPOT_M = 500_000.0  # on the globe, a start this far from the trips is a mistake in its coordinates
+_FAR_DEPOT_ON_A_PLANE_M = 10 * limits.METRES
+
+# For a fleet that fits the demand. The load is the mean number of rides under way.
+_VEHICLES_PER_RIDE = 1.4  # one to carry the rider, and the rest on their way to a pickup
+_SAFETY_DEVIATIONS = 2  # the number of rides under way varies by about the square root of the load
+_LEAST_SPAN_IN_RIDES = 3  # requests that all come at once are taken as spread over this many rides' time
+
+
+def plane_of(scenario: Scenario, trips: Trips | None) -> Plane:
+    """The plane of the trips, into which depots, vehicles and roads are projected."""
+    if not trips:
+        return Plane(None, scenario.demand.crs)
+    return Plane(trips.crs, scenario.demand.crs, trips.centre)
+
+
+@dataclass
+class WorldBuilder:
+    """A scenario with its input read, which makes the world for any fleet size and replication."""
+
+    scenario: Scenario
+    trips: Trips | None  # None for the synthetic city
+    travel: Travel
+    travel_facts: dict[str, Any]  # for the manifest
+    vehicles: Vehicles | None  # None unless `fleet.start` is a vehicles file
+
+    def world(self, size: int, replication: int) -> World:
+        scenario = self.scenario
+        requests = self.requests(replication)
+        return World(
+            requests,
+            self.fleet(requests, size, replication),
+            self.travel.rounded_up(scenario.travel.round_up),
+            boarding_s=scenario.fleet.boarding,
+            alighting_s=scenario.fleet.alighting,
+            before_pickup_s=scenario.fleet.before_pickup,
+            before_dropoff_s=scenario.fleet.before_dropoff,
+            shared_pickup=scenario.service.shared_pickup,
+            one_origin=scenario.service.one_origin,
+            diversion=scenario.service.diversion,
+            hourly_speed=tuple(scenario.travel.hourly_speed),
+            clock_s=self._time_of_day_at_zero_s(replication),
+            noise=scenario.travel.noise,
+            warmup_s=scenario.warmup,
+            service_end_s=self._end_s(replication),
+            wait_target_s=scenario.service.wait_target,
+            delivery_target_s=scenario.service.delivery_target,
+            pay_per_order=scenario.fleet.pay_per_order,
+            guaranteed_pay_per_hour=scenario.fleet.guaranteed_pay_per_hour,
+            seed=scenario.seed,
+            replication=replication,
+        )
+
+    @property
+    def window_count(self) -> int:
+        return min(len(self.trips.windows), self.scenario.repeats) if self.trips else 1
+
+    def _window_of(self, replication: int) -> int:
+        """With several windows or days, each is one replication. Otherwise all replications share the only one."""
+        return replication if self.window_count > 1 else 0
+
+    def _end_s(self, replication: int) -> float | None:
+        """When the window ends, if it was given an end."""
+        if synthetic := self.scenario.demand.synthetic:
+            return synthetic.duration
+        assert self.trips
+        end_s = self.trips.windows[self._window_of(replication)].end_s
+        return end_s if math.isfinite(end_s) else None
+
+    def _time_of_day_at_zero_s(self, replication: int) -> float:
+        """The time of day at time 0, in seconds after midnight."""
+        return self.trips.windows[self._window_of(replication)].zero % DAY if self.trips else 0.0
+
+    def _rng(self, replication: int, name: str) -> np.random.Generator:
+        return stream(self.scenario.seed, replication, name)
+
+    # The requests
+
+    def table(self, replication: int) -> pd.DataFrame:
+        """The trips of a replication: those of its window or some that are drawn, then sampled, and then scaled."""
+        demand = self.scenario.demand
+        rng = self._rng(replication, "demand")
+        scale = demand.scale or 1.0
+        if self.trips and not self.trips.drawn:
+            window = self.trips.windows[self._window_of(replication)]
+            table = self._sampled(window.table, demand.sample, rng)
+            if scale == 1:
+                return table
+            return scaled(table, scale, window.end_s, self.travel, self._allows, self._rng(replication, "growth"))
+        sample = demand.sample and max(round(demand.sample * scale), 1)
+        return self._sampled(self._drawn(scale, rng, replication), sample, rng)
+
+    def _drawn(self, scale: float, rng: np.random.Generator, replication: int) -> pd.DataFrame:
+        if keys := self.scenario.demand.synthetic:
+            count = max(round(keys.requests * scale), 1)
+            limits.check(count, limits.REQUESTS, "requests", "Lower demand.scale.")
+            return synthetic_trips(keys.model_copy(update={"requests": count}), rng)
+        assert self.trips and self.trips.drawn
+        table = self.trips.drawn.draw(rng, scale)
+        table = table[self.travel.covers(table[ORIGIN].to_numpy()) & self.travel.covers(table[DESTINATION].to_numpy())]
+        if table.empty:
+            raise InputError(f"replication {replication} drew no request at all. Use a longer window, or demand.scale")
+        return table
+
+    def _sampled(self, table: pd.DataFrame, count: int | None, rng: np.random.Generator) -> pd.DataFrame:
+        if count is None:
+            return table
+        if count > len(table):
+            raise InputError(f"demand.sample: there are only {len(table):,} usable requests, not {count:,}; lower it")
+        return table.iloc[np.sort(rng.permutation(len(table))[:count])]
+
+    def _allows(self, points: Floats) -> Flags:
+        """Whether a new rider's trip may start or end at each of some points."""
+        import shapely
+
+        area = self.trips.area if self.trips else None
+        return self.travel.covers(points) & (area is None or shapely.intersects_xy(area, *points.T))
+
+    def requests(self, replication: int) -> Requests:
+        return requests_of(self.table(replication), self.scenario, partial(self._rng, replication))
+
+    # The size of the fleet
+
+    def sizes(self) -> list[int]:
+        """The fleet sizes to run."""
+        keys = self.scenario.fleet
+        if keys.size:
+            return keys.size
+        if keys.trips_per_vehicle:
+            return self._sizes_for(keys.trips_per_vehicle)
+        counted = sum(kind.count or 0 for kind in keys.types)
+        if counted and (self.vehicles is None or self.vehicles.own["type"].isna().all()):
+            return [counted]
+        if self.vehicles is not None:
+            return [len(self.vehicles)]
+        return [self.fitting_size()]
+
+    @property
+    def chooses_size(self) -> bool:
+        """Whether the scenario leaves the size of the fleet to Ridelab."""
+        keys = self.scenario.fleet
+        return not (keys.size or keys.trips_per_vehicle or self.vehicles or any(kind.count for kind in keys.types))
+
+    def _sizes_for(self, trips_per_vehicle: list[float]) -> list[int]:
+        mean_trips = float(np.mean([len(self.table(window)) for window in range(self.window_count)]))
+        sizes = [max(1, round(mean_trips / ratio)) for ratio in trips_per_vehicle]
+        limits.check(max(sizes), limits.VEHICLES, "vehicles", "Raise fleet.trips_per_vehicle.")
+        return list(dict.fromkeys(sizes))  # two ratios may round to one size
+
+    def fitting_size(self, for_busiest_hour: bool = False) -> int:
+        """Enough vehicles to carry the mean load and drive to it, with a square-root margin for chance."""
+        requests = self.requests(0)
+        keys = self.scenario.fleet
+        standing_s = keys.before_pickup + keys.boarding + keys.before_dropoff + keys.alighting
+        ride_s = self.travel.time(requests.origin, requests.destination) + standing_s
+        release_s = requests.release_s
+        if for_busiest_hour:
+            first_s = np.sort(release_s)
+            start_s = first_s[(np.searchsorted(first_s, first_s + HOUR) - np.arange(len(first_s))).argmax()]
+            is_in_hour = (release_s >= start_s) & (release_s < start_s + HOUR)
+            release_s, ride_s = release_s[is_in_hour], ride_s[is_in_hour]
+        span_s = max(np.ptp(release_s), _LEAST_SPAN_IN_RIDES * ride_s.mean(), 1.0)
+        load = ride_s.sum() / span_s
+        size = math.ceil(_VEHICLES_PER_RIDE * load + _SAFETY_DEVIATIONS * math.sqrt(load))
+        return int(np.clip(_to_two_figures(size), 1, min(len(ride_s), limits.VEHICLES)))
+
+    # The vehicles
+
+    def fleet(self, requests: Requests, size: int, replication: int) -> Fleet:
+        keys = self.scenario.fleet
+        name = keys.start.name if isinstance(keys.start, Path) else "fleet.start"  # for messages
+        depots = self._depots(requests, size, replication)
+        self._check_depots(depots, requests, name)
+        columns: dict[str, Any] = dict(features_of(keys, self.vehicles, size).items())
+        if self.vehicles is not None:
+            rows = rows_for(self.vehicles, size)
+            working_times = self._working_times(replication)
+            columns |= {column: times_s[rows] for column, times_s in working_times.items()}
+            columns["extra"] = {name: column[rows] for name, column in self.vehicles.extra.items()}
+            if not working_times["shift_end_s"].any():
+                raise InputError(
+                    f"{name}: the shifts of all {len(self.vehicles):,} vehicles end before the window begins. "
+                    "Check their dates and times, and demand.start"
+                )
+        starts = np.resize(depots, (size, 2))  # the vehicles take the depots in turn
+        return Fleet(starts, return_to_start=keys.return_to_start, **columns)
+
+    def _working_times(self, replication: int) -> dict[str, Floats]:
+        """The shifts and breaks of the whole vehicles file, as `Fleet` takes them. Nothing comes before time 0."""
+        assert self.vehicles is not None
+        start_s, end_s = self._shifts_s(replication)
+        times_s = {"shift_start_s": start_s, "shift_end_s": end_s}
+        if breaks := self.vehicles.breaks:
+            from_s, until_s = breaks.in_window(self.trips, self._window_of(replication), start_s)
+            is_outside = (from_s >= end_s) | (until_s <= start_s)
+            if is_outside.any():
+                row = is_outside.argmax() + 1
+                raise InputError(f"{self.vehicles.facts['file']}, row {row}: the break is not in the shift; mend it")
+            is_over = until_s <= 0
+            times_s |= {
+                "break_start_s": np.where(is_over, np.nan, from_s),
+                "break_end_s": np.where(is_over, np.nan, until_s),
+            }
+        return {column: np.maximum(values, 0) for column, values in times_s.items()}
+
+    def _depots(self, requests: Requests, size: int, replication: int) -> Floats:
+        """The points where vehicles start. There may be fewer than vehicles."""
+        start = self.scenario.fleet.start
+        if self.vehicles is not None:
+            return self.vehicles.points[rows_for(self.vehicles, size)]
+        if isinstance(start, str):
+            count = size if start == "demand" else 1
+            # One draw for each vehicle in turn, so that a larger fleet is a smaller one and some more.
+            draws = self._rng(replication, "fleet").random(count)
+            return requests.origin[(draws * len(requests)).astype(int)]
+        plane = plane_of(self.scenario, self.trips)
+        return np.vstack([_project(depot, plane) for depot in start])
+
+    def _check_depots(self, depots: Floats, requests: Requests, name: str) -> None:
+        if plane_of(self.scenario, self.trips).crs:
+            limit_m = max(FAR_DEPOT_M, self.scenario.demand.radius or 0)
+            cure = " The trips are on the globe, so give it as {lon: ..., lat: ...}"
+        else:
+            limit_m = _FAR_DEPOT_ON_A_PLANE_M
+            cure = ""
+        east_m, north_m = (depots - np.median(requests.origin, axis=0)).T
+        furthest_m = np.hypot(east_m, north_m).max()
+        if not furthest_m < limit_m:  # so that NaN is refused too
+            raise InputError(f"{name}: a vehicle starts {furthest_m / 1000:,.0f} km from the trips.{cure}")
+        if not self.travel.covers(depots).all():
+            raise InputError(f"{name}: a vehicle starts too far from the network; move it, or raise travel.snap")
+
+    def _span_s(self, replication: int) -> float:
+        """The time of the last release, before any sample is drawn."""
+        if self.trips and not self.trips.drawn:
+            return float(self.trips.windows[self._window_of(replication)].table.release_s.max())
+        return self._end_s(replication) or 0.0
+
+    def _shifts_s(self, replication: int) -> tuple[Floats, Floats]:
+        """The starts and the ends of the shifts of the whole vehicles file, in seconds from time 0."""
+        assert self.vehicles is not None
+        window = self._window_of(replication)
+        start_s, end_s = self.vehicles.shifts.in_window(self.trips, window, self._span_s(replication))
+        if (end_s <= start_s).any():
+            row = (end_s <= start_s).argmax() + 1
+            raise InputError(
+                f"{self.vehicles.facts['file']}, row {row}: the shift ends before it starts; mend that row"
+            )
+        return start_s, end_s
+
+    def off_duty(self) -> Flags:
+        """For each row of the vehicles file, whether its shift misses the first window."""
+        start_s, end_s = self._shifts_s(0)
+        return (end_s <= 0) | (start_s > self._span_s(0))
+
+    def vehicle_facts(self) -> dict[str, Any] | None:
+        """For the manifest, how the vehicles file was read and what follows from it. None if there is no such file."""
+        if self.vehicles is None:
+            return None
+        start_s, end_s = self._shifts_s(0)
+        off_duty = int(self.off_duty().sum())
+        notices = list(self.vehicles.facts["notices"])
+        if off_duty:
+            window = "first window" if self.window_count > 1 else "window"
+            notices.append(
+                f"the {window} misses {off_duty:,} of the shifts. Their vehicles still count in the fleet's size"
+            )
+        if self.vehicles.shifts.start.kind == "of_day":
+            comes_round = np.isfinite(end_s - start_s) & ((start_s + DAY <= self._span_s(0)) | (end_s > DAY))
+            if comes_round.any():
+                notices.append(
+                    f"{comes_round.sum():,} of the shifts would meet the window on two days, but a vehicle works only "
+                    "one. Give each day's shift a row of its own, with a date"
+                )
+        keys = self.scenario.fleet
+        if "seats" in keys.model_fields_set and (self.vehicles.own.seats.fillna(keys.seats) != keys.seats).any():
+            notices.append(
+                f"fleet.seats does not override the column '{self.vehicles.facts['columns']['seats']}', "
+                "and counts only where that is blank. Remove the column to give every vehicle the same seats"
+            )
+        return self.vehicles.facts | {"off_duty": off_duty, "notices": notices}
+
+
+def _to_two_figures(number: int) -> int:
+    """1,234 becomes 1,200."""
+    digits = len(str(number))
+    return round(number, 2 - digits)
+
+
+def _project(depot: Depot, plane: Plane) -> Floats:
+    if isinstance(depot, dict):
+        return plane.from_degrees(np.array([[depot["lon"], depot["lat"]]]), "fleet.start")
+    return plane.from_xy(np.array([depot]))

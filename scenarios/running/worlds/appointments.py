@@ -1,0 +1,61 @@
+"""Releases for the trips that have only an appointment. They need the travel model, so they come after the reading."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ridelab.scenarios.reading.demand import Trips, Window
+from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE
+from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, standing_s
+from ridelab.scenarios.spec.schema import Scenario
+from ridelab.simulator import Travel
+from ridelab.simulator.support.jit import Floats
+
+_TIMES = ["release_s", "booked_s", "latest_pickup_s", "arrive_by_s"]
+
+
+def needs_releases(trips: Trips | None) -> bool:
+    return trips is not None and any(np.any(window.table.get("by_appointment", False)) for window in trips.windows)
+
+
+def with_releases(trips: Trips, scenario: Scenario, travel: Travel) -> Trips:
+    """Each such trip is released `service.appointment_slack` before the last pickup that would meet its appointment."""
+    windows = []
+    count = too_early = 0
+    for window in trips.windows:
+        table = window.table
+        wanted_s = table.arrive_by_s - _on_board_s(window, scenario, travel) - scenario.service.appointment_slack
+        wanted_s = np.fmin(wanted_s, table.get("latest_pickup_s", np.nan))
+        table = table.assign(release_s=table.release_s.mask(table.by_appointment, np.floor(wanted_s)))
+        earlier_s = max(-table.release_s.min(), 0.0) if window.starts_with_trips else 0.0
+        for column in table.columns.intersection(_TIMES):
+            table[column] += earlier_s
+        count += int(table.by_appointment.sum())
+        too_early += int((table.release_s < 0).sum())
+        table["release_s"] = table.release_s.clip(lower=0)
+        table["booked_s"] = np.minimum(table.booked_s, table.release_s)
+        zero, instant, end_s = window.zero - earlier_s, window.instant - earlier_s, window.end_s + earlier_s
+        windows.append(window._replace(table=table, zero=zero, instant=instant, end_s=end_s))
+
+    slack_min = scenario.service.appointment_slack / MINUTE
+    step = (
+        f"{count:,} trips have only an appointment, and are released their ride and {slack_min:g} minutes before it; "
+        "service.appointment_slack changes that"
+    )
+    notices = list(trips.account.notices)
+    if too_early:
+        notices.append(f"{too_early:,} appointments would need a release before the window starts, and get its start")
+    account = replace(trips.account, steps=[*trips.account.steps, step], notices=notices)
+    return replace(trips, windows=windows, account=account)
+
+
+def _on_board_s(window: Window, scenario: Scenario, travel: Travel) -> Floats:
+    """Each direct ride with its boarding, at the speed of the hour in which it ends."""
+    table = window.table
+    ride_s = travel.time(table[ORIGIN], table[DESTINATION])
+    if scenario.travel.ride_time == "recorded":
+        ride_s = np.where(table.duration_s.isna(), ride_s, table.duration_s)
+    if speeds := scenario.travel.hourly_speed:
+        hour = (window.zero + table.arrive_by_s.fillna(0) - 1) % DAY // HOUR
+        ride_s = ride_s / np.array(speeds)[hour.astype(int)]
+    return ride_s + np.nan_to_num(standing_s(table, scenario.service.boarding), nan=scenario.fleet.boarding)

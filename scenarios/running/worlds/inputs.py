@@ -1,0 +1,92 @@
+"""Reading an experiment's files, each once however many variants of a sweep need it."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ridelab.scenarios.reading.demand import Trips
+from ridelab.scenarios.reading.demand.from_area import read_new_service
+from ridelab.scenarios.reading.demand.from_trips import read_trips
+from ridelab.scenarios.reading.fleet.vehicles import read_vehicles
+from ridelab.scenarios.running.identity.hashes import data_digest
+from ridelab.scenarios.running.worlds import WorldBuilder, plane_of
+from ridelab.scenarios.running.worlds.appointments import needs_releases, with_releases
+from ridelab.scenarios.running.worlds.road_model import Say
+from ridelab.scenarios.running.worlds.travel_models import build_travel
+from ridelab.scenarios.spec.demand import LATER_KEYS
+from ridelab.scenarios.spec.schema import Scenario
+from ridelab.simulator import InputError
+
+T = TypeVar("T")
+
+# These keys are applied to each replication, and so change neither what is read nor the travel model.
+_LATER_DEMAND_KEYS = set(LATER_KEYS)
+_LATER_TRAVEL_KEYS = {"noise", "hourly_speed", "round_up"}
+
+
+class InputReader:
+    """Remembers trips, travel models and vehicles by the keys that determine them."""
+
+    def __init__(self, say: Say = lambda text: None) -> None:
+        self._say = say  # tells the user of long work
+        self._made: dict[str, Any] = {}
+
+    def world_builder(self, scenario: Scenario) -> WorldBuilder:
+        """Read what the scenario's worlds are made from."""
+        trips_keys = None
+        trips = None
+        if not scenario.demand.synthetic:
+            trips_keys = _what_determines_trips(scenario)
+            read = read_trips if scenario.demand.file else read_new_service
+            trips = self._once(trips_keys, lambda: read(scenario.demand, scenario.seed))
+            scenario = _with_a_replication_a_day(scenario, trips)
+        plane = plane_of(scenario, trips)
+
+        travel_keys = scenario.travel.model_dump(exclude=_LATER_TRAVEL_KEYS)
+        built = self._once([trips_keys, travel_keys], lambda: build_travel(scenario.travel, trips, plane, self._say))
+        if built.hourly_speed and not scenario.travel.hourly_speed:
+            travel = scenario.travel.model_copy(update={"hourly_speed": list(built.hourly_speed)})
+            scenario = scenario.model_copy(update={"travel": travel})
+
+        fleet = scenario.fleet
+        usable = built.trips
+        if usable and needs_releases(usable):
+            keys = [trips_keys, scenario.travel.model_dump(), scenario.service.model_dump(), fleet.boarding]
+            usable = self._once(keys, partial(with_releases, usable, scenario, built.travel))
+
+        vehicles = None
+        if isinstance(path := fleet.start, Path):
+            vehicles = self._once(
+                [trips_keys, path, fleet.columns, fleet.time_unit, bool(fleet.types), fleet.keep],
+                lambda: read_vehicles(
+                    path, fleet.columns, fleet.time_unit, scenario.demand, trips, plane, bool(fleet.types), fleet.keep
+                ),
+            )
+        return WorldBuilder(scenario, usable, built.travel, built.facts, vehicles)
+
+    def _once(self, keys: Any, make: Callable[[], T]) -> T:
+        digest = data_digest(keys)
+        if digest not in self._made:
+            self._made[digest] = make()
+        return self._made[digest]
+
+
+def _what_determines_trips(scenario: Scenario) -> list[Any]:
+    files = [str(file) if isinstance(file, Path) else id(file) for file in scenario.demand.file]
+    return [
+        files,
+        scenario.demand.model_dump(exclude={"file", *_LATER_DEMAND_KEYS}),
+        scenario.demand.network,
+        scenario.seed,
+    ]
+
+
+def _with_a_replication_a_day(scenario: Scenario, trips: Trips) -> Scenario:
+    """How many days `demand.daily` has is known only once the file is read. Fewer replications take the first days."""
+    if not scenario.demand.daily or trips.drawn:
+        return scenario
+    days = len(trips.windows)
+    if 1 < days < (scenario.replications or 0):
+        raise InputError(f"each of the {days} days of demand.daily is one replication; remove replications")
+    return scenario.model_copy(update={"replications": scenario.replications or days}) if days > 1 else scenario

@@ -1,0 +1,80 @@
+"""From a replication's table of trips to its requests: what the scenario adds to each rider."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from ridelab.scenarios.reading.values.extra_columns import kept_of
+from ridelab.scenarios.spec.demand import Demand
+from ridelab.scenarios.spec.schema import Scenario
+from ridelab.simulator import InputError, Requests
+from ridelab.simulator.model import needs
+from ridelab.simulator.support.jit import Floats
+
+ORIGIN = ["origin_x", "origin_y"]  # columns of a table of trips
+DESTINATION = ["destination_x", "destination_y"]
+
+_LEAST_SPREAD = 1e-6  # patience whose deviation is below this share of its mean is the same for all riders
+
+Streams = Callable[[str], np.random.Generator]  # a replication's random streams, by name
+
+
+def requests_of(table: pd.DataFrame, scenario: Scenario, streams: Streams) -> Requests:
+    demand = scenario.demand
+    table = _with_drawn_columns(table, demand, streams)
+    return Requests(
+        table.release_s,
+        table[ORIGIN],
+        table[DESTINATION],
+        ids=table["id"].to_numpy(),
+        booked_s=_booking_times_s(table, demand, streams),
+        patience_s=_patience_s(len(table), demand, streams),
+        ride_s=table.duration_s.to_numpy() if scenario.travel.ride_time == "recorded" else np.nan,
+        boarding_s=standing_s(table, scenario.service.boarding),
+        alighting_s=standing_s(table, scenario.service.alighting),
+        extra=kept_of(table),
+        **{name: table[name] for name in ("party", "needs", "latest_pickup_s", "arrive_by_s") if name in table},
+    )
+
+
+def standing_s(table: pd.DataFrame, by_need: dict[str, float]) -> Floats:
+    """For each trip, the longest of the times that its needs have. NaN if they have none."""
+    if not by_need or "needs" not in table:
+        return np.full(len(table), np.nan)
+    longest_s = {
+        text: max((by_need[name] for name in needs.names_in(text) if name in by_need), default=np.nan)
+        for text in table.needs.unique()
+    }
+    return table.needs.map(longest_s).to_numpy(float)
+
+
+def _with_drawn_columns(table: pd.DataFrame, demand: Demand, streams: Streams) -> pd.DataFrame:
+    for key, column in ("parties", "party"), ("needs", "needs"):
+        if getattr(demand, key) and column in table:
+            raise InputError(f"demand.{key}: {demand.title} has its own {column} column; use one or the other")
+    if demand.parties:
+        shares = np.array(list(demand.parties.values()))
+        table = table.assign(party=streams("parties").choice(list(demand.parties), len(table), p=shares / shares.sum()))
+    if demand.needs:
+        has = [streams(f"needs {name}").random(len(table)) < share for name, share in demand.needs.items()]
+        names = np.array(list(demand.needs))
+        table = table.assign(needs=[needs.as_text(names[row]) for row in np.column_stack(has)])
+    return table
+
+
+def _patience_s(count: int, demand: Demand, streams: Streams) -> Floats:
+    if not demand.patience:
+        return np.full(count, np.inf)
+    mean, sd = demand.patience.mean, demand.patience.sd
+    if sd > _LEAST_SPREAD * mean > 0:
+        return streams("patience").gamma(shape=(mean / sd) ** 2, scale=sd**2 / mean, size=count)
+    return np.full(count, mean)
+
+
+def _booking_times_s(table: pd.DataFrame, demand: Demand, streams: Streams) -> Floats:
+    booked_s = table.booked_s.to_numpy()
+    if not demand.prebook:
+        return booked_s
+    books_ahead = streams("prebook").random(len(table)) < demand.prebook.share
+    return np.where(books_ahead, np.minimum(booked_s, table.release_s - demand.prebook.lead), booked_s)

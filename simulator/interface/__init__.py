@@ -1,0 +1,1 @@
+"""What a `policy` sees and does: the `view`, its `columns`, and the `orders` that it takes."""

@@ -1,0 +1,82 @@
+"""The requests of a simulation."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ridelab.simulator.model import validation
+from ridelab.simulator.model.needs import column as needs_column
+from ridelab.simulator.support.errors import InputError
+
+
+class Requests:
+    """The ride requests. Times are seconds from time 0, each one number for all or one for each request.
+
+    Each argument is kept as an array of the same name, and `len` gives the number of requests.
+
+    Args:
+        release_s: When each rider is ready to be picked up.
+        origin: Where, as a row of x, y in metres for each.
+        destination: Where each rider goes. By default the origin, so that a request is only a visit.
+        ids: Distinct names for the requests, which the results keep. By default 0, 1, 2 and so on.
+        booked_s: When each request is placed, if that is before its release.
+        patience_s: How long after the release a rider gives up.
+        ride_s: The time of the direct ride, in place of the travel model's. NaN keeps the model's.
+        party: How many seats each request takes.
+        needs: What its vehicle must offer: for each request a name, a list of names, or "" for nothing.
+        latest_pickup_s: When its pickup is due. A later one is allowed, and counts as late.
+        arrive_by_s: When its drop-off is due, as for an appointment.
+        boarding_s: How long its vehicle stands after the pickup. NaN keeps the world's.
+        alighting_s: The same after the drop-off.
+        extra: Further columns by name, such as a fare. The policy sees them, and the results keep them.
+    """
+
+    def __init__(
+        self,
+        release_s: ArrayLike,
+        origin: ArrayLike,
+        destination: ArrayLike | None = None,
+        *,
+        ids: ArrayLike | None = None,
+        booked_s: ArrayLike | None = None,
+        patience_s: ArrayLike = np.inf,
+        ride_s: ArrayLike = np.nan,
+        party: ArrayLike = 1,
+        needs: Any = "",
+        latest_pickup_s: ArrayLike = np.inf,
+        arrive_by_s: ArrayLike = np.inf,
+        boarding_s: ArrayLike = np.nan,
+        alighting_s: ArrayLike = np.nan,
+        extra: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        self.origin = validation.points("origin", origin)
+        self.destination = self.origin if destination is None else validation.points("destination", destination)
+        count = len(self.origin)
+        self.ids = np.arange(count) if ids is None else np.asarray(ids)
+        if len(self.destination) != count or len(self.ids) != count:
+            raise InputError("origin, destination and ids must have one row for each request")
+        if len(set(self.ids.tolist())) != count:
+            raise InputError("request ids must be distinct")
+        self.release_s = validation.numbers("release_s", release_s, count)
+        self.booked_s = self.release_s if booked_s is None else validation.numbers("booked_s", booked_s, count, -np.inf)
+        if (self.booked_s > self.release_s).any():
+            raise InputError("a request cannot be booked after its release")
+        self.patience_s = validation.numbers("patience_s", patience_s, count, endless=True)
+        self.ride_s = validation.optional_numbers("ride_s", ride_s, count)
+        self.party = validation.counts("party", party, count)
+        self.needs = needs_column("needs", needs, count)
+        self.latest_pickup_s = validation.deadlines("latest_pickup_s", latest_pickup_s, count)
+        self.arrive_by_s = validation.deadlines("arrive_by_s", arrive_by_s, count)
+        self.boarding_s = validation.optional_numbers("boarding_s", boarding_s, count)
+        self.alighting_s = validation.optional_numbers("alighting_s", alighting_s, count)
+        self.extra = validation.extra_columns(extra, count)
+
+    def __len__(self) -> int:
+        return len(self.origin)
+
+
+def own_columns(requests: Requests) -> dict[str, np.ndarray]:
+    """What a policy finds in `view.requests.extra`."""
+    return requests.extra | {"id": requests.ids}

@@ -1,0 +1,152 @@
+"""What a simulation is given: requests, a fleet, and the conditions on the road."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ridelab.simulator.model import needs, validation
+from ridelab.simulator.model.fleet import Fleet as Fleet
+from ridelab.simulator.model.fleet import has_duties
+from ridelab.simulator.model.requests import Requests as Requests
+from ridelab.simulator.support.errors import InputError
+from ridelab.simulator.support.jit import Floats, read_only
+from ridelab.simulator.support.streams import stream
+from ridelab.simulator.timetable import REQUEST_TERMS, VEHICLE_TERMS, Terms
+from ridelab.simulator.travel.base import Travel
+
+
+@dataclass(frozen=True)
+class World:
+    """Everything that the policies of one comparison have in common.
+
+    Args:
+        requests: The riders.
+        fleet: The vehicles.
+        travel: The travel model.
+        boarding_s: How many seconds a vehicle stands after a pickup.
+        alighting_s: How many seconds it stands after a drop-off.
+        before_pickup_s: How long it stands before a pickup, as to park. That may overlap with a wait for the release.
+        before_dropoff_s: How long it stands before a drop-off.
+        shared_pickup: Whether pickups that follow each other at one place share one service. They then happen
+            together, once the last is released, and the vehicle stands only once before them and once after.
+        one_origin: Whether a vehicle must deliver all that it has loaded at one place before it picks up again.
+        diversion: Whether a new order turns a vehicle at once. If not, it first finishes the drive that it is on.
+        hourly_speed: A factor on all speeds for each of the day's 24 hours. Empty for constant speeds.
+        clock_s: The time of day at time 0, in seconds after midnight. It matters only for `hourly_speed`.
+        noise: How much a drive's true time varies around the expected one, as its standard deviation over its mean.
+        warmup_s: Requests that are released before this time are simulated, but not measured.
+        service_end_s: When the service closes, if that is known. Vehicles' hours are counted until then, and no further
+            unless they are still at work.
+        wait_target_s: A rider who is picked up within this many seconds is on time. It changes only the figures.
+        delivery_target_s: The wanted time from placing a request to its drop-off. It too changes only the figures.
+        pay_per_order: What a driver earns for each request served, for the figure `courier_pay`.
+        guaranteed_pay_per_hour: What a driver earns for each hour of the shift, if that comes to more.
+        seed: With `replication`, it fixes the noise and the policy's random choices.
+        replication: Which of the repeats of an experiment this is, from 0.
+    """
+
+    requests: Requests
+    fleet: Fleet
+    travel: Travel
+    boarding_s: float = field(default=0.0, kw_only=True)
+    alighting_s: float = field(default=0.0, kw_only=True)
+    before_pickup_s: float = field(default=0.0, kw_only=True)
+    before_dropoff_s: float = field(default=0.0, kw_only=True)
+    shared_pickup: bool = field(default=False, kw_only=True)
+    one_origin: bool = field(default=False, kw_only=True)
+    diversion: bool = field(default=True, kw_only=True)
+    hourly_speed: tuple[float, ...] = field(default=(), kw_only=True)
+    clock_s: float = field(default=0.0, kw_only=True)
+    noise: float = field(default=0.0, kw_only=True)
+    warmup_s: float = field(default=0.0, kw_only=True)
+    service_end_s: float | None = field(default=None, kw_only=True)
+    wait_target_s: float | None = field(default=None, kw_only=True)
+    delivery_target_s: float | None = field(default=None, kw_only=True)
+    pay_per_order: float | None = field(default=None, kw_only=True)
+    guaranteed_pay_per_hour: float | None = field(default=None, kw_only=True)
+    seed: int = field(default=0, kw_only=True)
+    replication: int = field(default=0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name in "boarding_s", "alighting_s", "before_pickup_s", "before_dropoff_s", "clock_s", "noise", "warmup_s":
+            validation.numbers(name, getattr(self, name), 1)
+        for name in "service_end_s", "wait_target_s", "delivery_target_s", "pay_per_order", "guaranteed_pay_per_hour":
+            validation.numbers(name, getattr(self, name) or 0.0, 1)
+        if len(self.hourly_speed):
+            validation.numbers("hourly_speed", self.hourly_speed, 24, least=0.01)
+        if self.warmup_s and not (self.requests.release_s >= self.warmup_s).any():
+            raise InputError(f"the warm-up of {self.warmup_s:g} s leaves no request to measure; shorten it")
+
+    def noise_factors(self, purpose: str, shape: int | tuple[int, int]) -> Floats:
+        """Factors on travel times: log-normal with mean 1, and the same for one purpose under every policy."""
+        if not self.noise:
+            return np.ones(shape)
+        sigma = math.sqrt(math.log1p(self.noise**2))
+        return stream(self.seed, self.replication, purpose).lognormal(-(sigma**2) / 2, sigma, shape)
+
+    @property
+    def speeds_vary(self) -> bool:
+        """Whether some hour's speed is not the normal one."""
+        return any(factor != 1.0 for factor in self.hourly_speed)
+
+
+def trips_of(world: World) -> tuple[Floats, Floats, Floats]:
+    """Each request's origin and destination as places, and its direct ride: the recorded one, or else the model's."""
+    travel, requests = world.travel, world.requests
+    origin, destination = travel.place(requests.origin), travel.place(requests.destination)
+    ride_s = np.where(np.isnan(requests.ride_s), travel.time(origin, destination), requests.ride_s)
+    return origin, destination, ride_s
+
+
+def has_deadlines(world: World) -> bool:
+    return bool(np.isfinite(world.requests.latest_pickup_s).any() or np.isfinite(world.requests.arrive_by_s).any())
+
+
+def has_misfits(world: World) -> bool:
+    """Whether there may be a vehicle that does not fit some request."""
+    return bool(world.requests.party.max(initial=1) > world.fleet.seats.min() or any(world.requests.needs))
+
+
+def has_terms(world: World) -> bool:
+    """Whether there is more to serving a request than reaching it within a shift."""
+    return has_misfits(world) or has_deadlines(world) or has_duties(world.fleet) or world.before_pickup_s > 0
+
+
+def terms_of(world: World) -> Terms:
+    """The terms of all the vehicles and requests, at normal speed."""
+    fleet, requests = world.fleet, world.requests
+    _, destination, ride_s = trips_of(world)
+    offered = needs.all_names(fleet.offers)
+
+    cars = np.zeros(len(fleet), VEHICLE_TERMS)
+    cars["seats"] = fleet.seats
+    cars["offers"] = needs.as_bits(fleet.offers, offered)
+    cars["shift_end_s"] = fleet.shift_end_s
+    cars["break_start_s"] = np.where(np.isnan(fleet.break_start_s), np.inf, fleet.break_start_s)
+    cars["break_end_s"] = np.where(np.isnan(fleet.break_end_s), -np.inf, fleet.break_end_s)
+    cars["home_by_s"] = np.where(fleet.return_to_start, fleet.shift_end_s, np.inf)
+
+    riders = np.zeros(len(requests), REQUEST_TERMS)
+    for name in "party", "release_s", "latest_pickup_s", "arrive_by_s":
+        riders[name] = getattr(requests, name)
+    if any(requests.needs):
+        riders["needs"] = needs.as_bits(requests.needs, offered)
+    riders["ride_s"] = ride_s
+    riders["boarding_s"] = np.where(np.isnan(requests.boarding_s), world.boarding_s, requests.boarding_s)
+    riders["alighting_s"] = np.where(np.isnan(requests.alighting_s), world.alighting_s, requests.alighting_s)
+
+    return Terms(
+        metric=world.travel.metric,
+        slowness=1.0,
+        speeds=np.array(world.hourly_speed, float),
+        clock_s=float(world.clock_s),
+        vehicles=read_only(cars),
+        home=read_only(world.travel.place(fleet.start)),
+        requests=read_only(riders),
+        destination=read_only(destination),
+        before_pickup_s=float(world.before_pickup_s),
+        before_dropoff_s=float(world.before_dropoff_s),
+        shared_pickup=bool(world.shared_pickup),
+        one_origin=bool(world.one_origin),
+    )

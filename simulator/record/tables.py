@@ -1,0 +1,197 @@
+"""The record of a run: a few tables, from which every figure is derived."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridelab.simulator.core.state import CANCELLED, NONE, ON_BOARD, REJECTED, SERVED, UNSERVABLE
+from ridelab.simulator.drives.metric import paired_metres
+from ridelab.simulator.drives.places import X, Y
+from ridelab.simulator.model.world import World
+from ridelab.simulator.timetable import Terms
+
+TABLES = ("requests", "legs", "vehicles")
+# The columns that the tables of release 1.0 lack, each with the value that all their rows had.
+LATER_REQUEST_COLUMNS = {
+    "party": 1,
+    "needs": "",
+    "latest_pickup_s": np.nan,
+    "arrive_by_s": np.nan,
+    "wait_target_s": np.nan,
+    "reason": "",
+    "direct_m": np.nan,
+    "delivery_target_s": np.nan,
+}
+LATER_VEHICLE_COLUMNS = {
+    "type": "",
+    "offers": "",
+    "break_start_s": np.nan,
+    "break_end_s": np.nan,
+    "return_to_start": False,
+    "cost_per_hour": np.nan,
+    "cost_per_km": np.nan,
+    "service_end_s": np.nan,
+    "clock_s": 0.0,
+    "pay_per_order": np.nan,
+    "guaranteed_pay_per_hour": np.nan,
+}
+ASSIGNMENTS = "assignments"  # a fourth table, which release 1.0 did not store
+_DERIVED_COLUMNS = ("wait_s", "latency_s", "geometry")  # which the analysis adds to the requests
+
+
+@dataclass(frozen=True, repr=False)
+class Run:
+    """The record of one simulation. Times are seconds from its start, and coordinates are planar metres.
+
+    Attributes:
+        requests: A row for each request: its `id`, `release_s`, `status`, `vehicle`, `pickup_s`, `dropoff_s` and more.
+        legs: A row for each drive: its `vehicle`, when and where it began and ended, and the riders `onboard`.
+        vehicles: A row for each vehicle: where it started, its `type`, `seats`, shift and more.
+        cpu_s: The CPU seconds that the simulation and its policy took, without compiling.
+        facts: What the policy's own `facts` method returned.
+        crs: The coordinate system of its plane, such as "EPSG:32618", if it is a stored run of trips on the globe.
+        assignments: A row for each time that a request was given to a vehicle or taken off one, in order: the
+            `time_s`, the request's `id`, and the `vehicle`, which is missing where it was taken off. None for a run
+            that release 1.0 stored.
+    """
+
+    requests: pd.DataFrame
+    legs: pd.DataFrame
+    vehicles: pd.DataFrame
+    cpu_s: float = np.nan
+    facts: dict[str, float | str] = field(default_factory=dict)
+    crs: str | None = None
+    assignments: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        served = (self.requests.status == "served").sum()
+        return f"<Run: {served:,} of {len(self.requests):,} requests served by {len(self.vehicles):,} vehicles>"
+
+    def _repr_html_(self) -> str:
+        return self.requests.to_html(max_rows=10, float_format="{:.1f}".format)
+
+
+def with_all_columns(run: Run) -> Run:
+    """A run whose tables have every column of today's, even if an earlier release stored it."""
+
+    def completed(table: pd.DataFrame, columns: dict[str, Any]) -> pd.DataFrame:
+        missing = {name: value for name, value in columns.items() if name not in table}
+        return table.assign(**missing) if missing else table
+
+    requests = completed(run.requests, LATER_REQUEST_COLUMNS)
+    return replace(run, requests=requests, vehicles=completed(run.vehicles, LATER_VEHICLE_COLUMNS))
+
+
+def tabulate(
+    world: World,
+    terms: Terms,
+    records: np.ndarray,
+    reasons: dict[int, str],
+    legs: np.ndarray,
+    log: np.ndarray,
+    cpu_s: float,
+    facts: dict[str, float | str],
+) -> Run:
+    """The tables, from the engine's records. `terms`, `records`, `reasons` and `log` go by the world's rows."""
+    legs_by_vehicle = pd.DataFrame(legs.take(np.argsort(legs["vehicle"], kind="stable")))
+    requests = _with_extra(_requests_table(world, terms, records, reasons), world.requests.extra)
+    vehicles = _with_extra(_vehicles_table(world, terms), world.fleet.extra)
+    return Run(requests, legs_by_vehicle, vehicles, cpu_s, dict(facts), assignments=_assignments_table(world, log))
+
+
+def _with_extra(table: pd.DataFrame, extra: dict[str, np.ndarray]) -> pd.DataFrame:
+    """The user's own columns come last. One whose name is taken gets `extra_` before it."""
+    for name, column in extra.items():
+        while name in table or name in _DERIVED_COLUMNS:
+            name = f"extra_{name}"
+        table[name] = column
+    return table
+
+
+def _assignments_table(world: World, log: np.ndarray) -> pd.DataFrame:
+    time_s, row, vehicle = log.T
+    vehicles = pd.arrays.IntegerArray(vehicle.astype(np.int64), mask=vehicle == NONE)
+    return pd.DataFrame({"time_s": time_s, "id": world.requests.ids[row.astype(np.int64)], "vehicle": vehicles})
+
+
+def _status_names(records: np.ndarray, terms: Terms) -> np.ndarray:
+    names = np.full(len(records), "shifts_ended", object)
+    endless_shifts = np.flatnonzero(np.isinf(terms.vehicles["shift_end_s"]))
+    names[terms.part(vehicles=endless_shifts).fit_any()] = "never_assigned"
+    names[records["status"] == UNSERVABLE] = "unservable"
+    names[records["vehicle"] != NONE] = "never_picked_up"
+    names[records["status"] == ON_BOARD] = "never_dropped_off"
+    names[records["status"] == REJECTED] = "rejected"
+    names[records["status"] == CANCELLED] = "cancelled"
+    names[records["status"] == SERVED] = "served"
+    return names
+
+
+def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: dict[int, str]) -> pd.DataFrame:
+    given = world.requests
+    origin = world.travel.place(given.origin)
+    destination = terms.destination
+    reason = np.full(len(records), "", object)
+    reason[list(reasons)] = list(reasons.values())
+    never_picked_up = np.isnan(records["pickup_s"])
+    direct_m = np.empty(len(records))
+    paired_metres(world.travel.metric, origin, destination, direct_m)
+    return pd.DataFrame(
+        {
+            "id": given.ids,
+            "release_s": given.release_s,
+            "origin_x": origin[:, X],
+            "origin_y": origin[:, Y],
+            "destination_x": destination[:, X],
+            "destination_y": destination[:, Y],
+            "status": _status_names(records, terms),
+            "vehicle": pd.arrays.IntegerArray(records["vehicle"].copy(), mask=never_picked_up),
+            "pickup_s": records["pickup_s"],
+            "dropoff_s": records["dropoff_s"],
+            "left_s": records["left_s"],
+            "booked_s": given.booked_s,
+            "direct_s": records["ride_s"] + terms.requests["boarding_s"] + terms.before_dropoff_s,
+            "warmup": given.release_s < world.warmup_s,
+            "party": given.party,
+            "needs": given.needs,
+            "latest_pickup_s": np.where(given.latest_pickup_s == np.inf, np.nan, given.latest_pickup_s),
+            "arrive_by_s": np.where(given.arrive_by_s == np.inf, np.nan, given.arrive_by_s),
+            "wait_target_s": _or_nan(world.wait_target_s),
+            "reason": reason,
+            "direct_m": direct_m,
+            "delivery_target_s": _or_nan(world.delivery_target_s),
+        }
+    )
+
+
+def _vehicles_table(world: World, terms: Terms) -> pd.DataFrame:
+    fleet = world.fleet
+    start = terms.home
+    return pd.DataFrame(
+        {
+            "vehicle": np.arange(len(fleet), dtype=np.int64),
+            "start_x": start[:, X],
+            "start_y": start[:, Y],
+            "shift_start_s": fleet.shift_start_s,
+            "seats": fleet.seats,
+            "shift_end_s": fleet.shift_end_s,
+            "warmup_s": float(world.warmup_s),
+            "type": fleet.type,
+            "offers": fleet.offers,
+            "break_start_s": fleet.break_start_s,
+            "break_end_s": fleet.break_end_s,
+            "return_to_start": fleet.return_to_start,
+            "cost_per_hour": fleet.cost_per_hour,
+            "cost_per_km": fleet.cost_per_km,
+            "service_end_s": _or_nan(world.service_end_s),
+            "clock_s": float(world.clock_s),
+            "pay_per_order": _or_nan(world.pay_per_order),
+            "guaranteed_pay_per_hour": _or_nan(world.guaranteed_pay_per_hour),
+        }
+    )
+
+
+def _or_nan(value: float | None) -> float:
+    return np.nan if value is None else float(value)
