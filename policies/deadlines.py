@@ -3,8 +3,8 @@
 import numpy as np
 
 from ridelab.simulator import View
+from ridelab.simulator.support.tolerances import SAME_TIME_S
 
-ROUNDING_S = 1e-6
 VEHICLES_TRIED = 5  # for a place ahead in the queue
 
 
@@ -21,9 +21,9 @@ def most_pressing(view: View, vehicle: int, usual: int) -> int:
     pickup_s = terms.pickup_s(0, np.arange(len(options)), free_s, drive_s)
     due_s = terms.due_s()
     urgency_s, _ = terms.urgency(view.now)
-    can_be_kept = np.isfinite(due_s) & (pickup_s <= due_s + ROUNDING_S)
+    can_be_kept = np.isfinite(due_s) & (pickup_s <= due_s + SAME_TIME_S)
     # Never choose a rider for whom the vehicle would stand about: a booking, or one who must wait for its break.
-    at_once = pickup_s <= free_s + drive_s + ROUNDING_S
+    at_once = pickup_s <= free_s + drive_s + SAME_TIME_S
     cost_s = pickup_s - np.where(can_be_kept, urgency_s, 0.0)
     return int(options[np.where((can_be_kept & at_once) | (options == usual), cost_s, np.inf).argmin()])
 
@@ -36,7 +36,7 @@ def jump_the_queue(view: View, request: int, vehicle: int) -> list[int] | None:
     """
     pending = view.pending()
     due_s = view.terms.part(requests=pending).due_s()
-    own_due_s = due_s[np.searchsorted(pending, request)] + ROUNDING_S
+    own_due_s = due_s[np.searchsorted(pending, request)] + SAME_TIME_S
     if view.pickup_time(vehicle, request) <= own_due_s or own_due_s < view.now:
         return None
     holder = view.requests.vehicle

@@ -11,18 +11,21 @@ from ridelab.policies.planning.certificates import certified, within_terms
 from ridelab.policies.planning.problem import Plan, Problem, Routes, refuse_above, useful_vehicles
 from ridelab.policies.solvers.subsets import EMPTY, contains, difference, members, next_part, without
 from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf
+from ridelab.simulator.support.jit.records import Record, Records
 
 LIMIT = 13  # requests; each one more triples the work
 
 # A label is one way for a vehicle to serve a subset.
-LABEL = np.dtype(
-    [
-        ("end_s", "f8"),
-        ("cost", "f8"),  # the total completion time so far
-        ("last", "i8"),  # the request that it serves last
-        ("parent", "i8"),  # the label for the route without that request
-    ]
-)
+
+
+class Label(Record):
+    end_s: float
+    cost: float  # the total completion time so far
+    last: int  # the request that it serves last
+    parent: int  # the label for the route without that request
+
+
+LABEL = Label.dtype
 EMPTY_ROUTE = 0  # the label from which all others grow
 FIRST_LABEL_CAPACITY = 1024
 
@@ -108,8 +111,8 @@ def _best_order(share: Ints, arrival_s: Floats, requests: _Requests) -> list[int
     backwards = []
     label = found.best_label
     while label != EMPTY_ROUTE:
-        backwards.append(found.labels[label]["last"])
-        label = found.labels[label]["parent"]
+        backwards.append(found.labels[label].last)
+        label = found.labels[label].parent
     return share[backwards[::-1]].tolist()
 
 
@@ -118,7 +121,7 @@ def _best_order(share: Ints, arrival_s: Floats, requests: _Requests) -> list[int
 
 class _Labelling(NamedTuple):
     least_cost: Floats  # by subset
-    labels: np.ndarray
+    labels: Records[Label]
     best_label: int  # the cheapest that serves all the requests
 
 
@@ -132,7 +135,7 @@ def _label_routes(arrival_s: Floats, requests: _Requests) -> _Labelling:
     n = len(arrival_s)
     least_cost = np.zeros(2**n)
     best_label = EMPTY_ROUTE
-    labels = np.zeros(FIRST_LABEL_CAPACITY, LABEL)
+    labels: Records[Label] = np.zeros(FIRST_LABEL_CAPACITY, LABEL)  # type: ignore[assignment]
     count = 1
     first_label = np.zeros(2**n, np.int64)  # a subset's labels run from its entry here to the next one's
     for subset in range(1, 2**n):
@@ -143,51 +146,51 @@ def _label_routes(arrival_s: Floats, requests: _Requests) -> _Labelling:
             rest = without(subset, last)
             parents = range(first_label[rest], first_label[rest + 1])
             while count + len(parents) > len(labels):
-                labels = np.concatenate((labels, labels))
+                labels = np.concatenate((labels, labels))  # type: ignore[assignment]
             first_rival = count
             for parent in parents:
                 end_s = _end_s(labels, parent, last, arrival_s, requests)
-                cost = labels[parent]["cost"] + end_s
+                cost = labels[parent].cost + end_s
                 if not _is_dominated(labels[first_rival:count], end_s, cost):
                     count = first_rival + _drop_dominated(labels[first_rival:count], end_s, cost)
-                    labels[count]["end_s"] = end_s
-                    labels[count]["cost"] = cost
-                    labels[count]["last"] = last
-                    labels[count]["parent"] = parent
+                    labels[count].end_s = end_s
+                    labels[count].cost = cost
+                    labels[count].last = last
+                    labels[count].parent = parent
                     count += 1
 
         least_cost[subset] = np.inf
         for label in range(first_label[subset], count):
-            if labels[label]["cost"] < least_cost[subset]:
-                least_cost[subset] = labels[label]["cost"]
+            if labels[label].cost < least_cost[subset]:
+                least_cost[subset] = labels[label].cost
                 best_label = label
     return _Labelling(least_cost, labels, best_label)
 
 
 @leaf
-def _end_s(labels: np.ndarray, parent: int, request: int, arrival_s: Floats, requests: _Requests) -> float:
+def _end_s(labels: Records[Label], parent: int, request: int, arrival_s: Floats, requests: _Requests) -> float:
     """When a request ends, if it is added to the parent's route."""
     if parent == EMPTY_ROUTE:
         at_origin_s = arrival_s[request]
     else:
-        at_origin_s = labels[parent]["end_s"] + requests.between_s[labels[parent]["last"], request]
+        at_origin_s = labels[parent].end_s + requests.between_s[labels[parent].last, request]
     return max(at_origin_s, requests.release_s[request]) + requests.ride_s[request]
 
 
 @leaf
-def _is_dominated(rivals: np.ndarray, end_s: float, cost: float) -> bool:
+def _is_dominated(rivals: Records[Label], end_s: float, cost: float) -> bool:
     for rival in rivals:  # noqa: SIM110 (Numba has no `any` of a generator)
-        if rival["end_s"] <= end_s and rival["cost"] <= cost:
+        if rival.end_s <= end_s and rival.cost <= cost:
             return True
     return False
 
 
 @leaf
-def _drop_dominated(rivals: np.ndarray, end_s: float, cost: float) -> int:
+def _drop_dominated(rivals: Records[Label], end_s: float, cost: float) -> int:
     """Move the rivals that a new label does not dominate to the front, and return how many they are."""
     kept = 0
     for rival in rivals:
-        if rival["end_s"] < end_s or rival["cost"] < cost:
+        if rival.end_s < end_s or rival.cost < cost:
             rivals[kept] = rival
             kept += 1
     return kept

@@ -11,6 +11,7 @@ from ridelab.simulator import Policy, RequestIndex, Seconds, Terms, Travel, Vehi
 from ridelab.simulator.compiled import Metric, drive_seconds, place_at
 from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel
+from ridelab.simulator.timetable import plain_pickup_time
 
 NONE = -1  # no vehicle, or no request
 BOOKINGS_AHEAD_S = 1800.0  # a request is left out until it is this near its release
@@ -178,7 +179,7 @@ class _Batch:
             self.free_s[v] + drive_s if self.terms is None else self.terms.pickup_s(v, r, self.free_s[v], drive_s)
         )
         arrival_s[on_its_way] = self.present_arrival_s[v[on_its_way]]
-        pickup_s = np.maximum(arrival_s, self.release_s[r])
+        pickup_s = plain_pickup_time(arrival_s, self.release_s[r])
         cost = pickup_s + DRIVE_WEIGHT * drive_s + self.penalty_s[r]
         if self.terms is not None:
             cost += self.terms.late_cost_s(r, pickup_s)

@@ -16,6 +16,7 @@ from ridelab.policies.splitting import plan_in_parts
 from ridelab.simulator import Policy, PolicyError, Seconds, View
 from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Floats, Ints
+from ridelab.simulator.timetable import busy_s
 
 
 class Periodic(Policy):
@@ -96,7 +97,6 @@ class Periodic(Policy):
 
     def _problem(self, view: View, vehicles: Ints, requests: Ints, horizon_s: float) -> Problem:
         start, ready_s = view.free(vehicles)
-        boarding_s, alighting_s = view.requests.boarding_s[requests], view.requests.alighting_s[requests]
         return Problem(
             view.travel,
             start,
@@ -104,7 +104,7 @@ class Periodic(Policy):
             origin=view.requests.origin[requests],
             destination=view.requests.destination[requests],
             release_s=view.requests.release_s[requests],
-            ride_s=view.requests.ride_s[requests] * view.slowness + boarding_s + alighting_s + view.before_dropoff_s,
+            ride_s=busy_s(view.terms.requests.take(requests), view.slowness),
             rng=view.rng,
             horizon_s=horizon_s,
             previous=self._rest_of_last_plan(vehicles, requests) if horizon_s < math.inf else None,

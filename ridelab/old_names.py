@@ -31,6 +31,7 @@ policies policies.planning certificates greedy_plan problem repair
 policies policies.solvers assignment subsets transport>min_cost_flow
 policies.pooling policies.pooling planning>route_book
 policies.rebalancing policies.rebalancing demand>forecast
+policies.search policies.search on_terms>annealing
 policies.search policies.solvers splitmix
 scenarios scenarios cli>command commands>command
 scenarios scenarios.reading instances

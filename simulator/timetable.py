@@ -1,14 +1,18 @@
-"""May this vehicle serve this request, and when? The engine, the spatial index and every policy ask here.
+"""The timetable: what a stop takes and gives, and whether a job fits a vehicle. It is written only here.
 
-A vehicle *fits* a request if it has the seats for its party, and offers all that it needs. A *job* is what a vehicle
-does from setting off empty until it is empty again. It sets off on a job at once if that will be over before its
-break, and otherwise when the break has ended. It does not set off at all if it would then pick the rider up after its
-shift, or get back to its start too late.
+The engine, the spatial index, the live policies, `kmlp_fast` and `local_search` all ask these functions:
 
-To add a rule, give the records a field, and use it in `fits` or `set_off_time`.
+| Question | Function |
+|---|---|
+| How long does a stop take, and what does it add to the load? | `service_at`, `joining` and `served_at` |
+| Is there room for a load? | `has_room` |
+| Could this vehicle ever carry this rider? | `fits` |
+| May it set off on this job now, only later, or not at all? | `job_start` |
+
+The rest of this module is built from those. The manual's guide "How do I add a rule?" goes through a change.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,35 +20,238 @@ from numpy.typing import ArrayLike
 from ridelab.simulator.drives.hours import end_of_drive
 from ridelab.simulator.drives.metric import Metric, drive_seconds
 from ridelab.simulator.drives.places import Place, place_at
-from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, kernel, leaf, read_only
+from ridelab.simulator.stops import is_pickup
+from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, leaf, lean, plain_or_inlined, read_only
+from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.support.tolerances import SAME_TIME_S
 
 NEVER = np.inf
-ROUNDING_S = 1e-6
 LATE_COST_S = 3600.0  # policies count a missed deadline like this much waiting
 SHORTEST_TURN_S = 600.0
+Times = TypeVar("Times", float, Floats)
 
-VEHICLE_TERMS = np.dtype(
-    [
-        ("seats", "i8"),
-        ("offers", "i8"),  # a bit for each name: see `needs.py`
-        ("shift_end_s", "f8"),
-        ("break_start_s", "f8"),  # infinity if it has no break
-        ("break_end_s", "f8"),  # minus infinity then
-        ("home_by_s", "f8"),  # when it must be back at its start, or infinity
-    ]
-)
-REQUEST_TERMS = np.dtype(
-    [
-        ("party", "i8"),
-        ("needs", "i8"),
-        ("release_s", "f8"),
-        ("ride_s", "f8"),  # at normal speed
-        ("boarding_s", "f8"),
-        ("alighting_s", "f8"),
-        ("latest_pickup_s", "f8"),
-        ("arrive_by_s", "f8"),
-    ]
-)
+# What is on board, or what a vehicle holds. Other modules only add and subtract loads, and ask `has_room`. So a further
+# kind of capacity can have some of the number's bits.
+Load = int
+EMPTY = 0
+
+
+class Equipment(Record):
+    """All that `fits` reads of a vehicle."""
+
+    capacity: Load
+    offers: int  # a bit for each name: see `model/needs.py`
+
+
+class Duties(Record):
+    """All that `job_start` reads of a vehicle. The defaults are those of a vehicle that has none, and is not asked."""
+
+    break_start_s: float = np.inf
+    break_end_s: float = -np.inf
+    home_by_s: float = np.inf  # when it must be back at its start
+
+
+class VehicleTerms(Equipment, Duties):
+    seats: int
+    shift_end_s: float  # its last pickup
+    has_duties: bool
+
+
+class RequestTerms(Record):
+    party: int
+    load: Load
+    needs: int
+    release_s: float
+    ride_s: float  # at normal speed
+    before_pickup_s: float
+    boarding_s: float
+    before_dropoff_s: float
+    alighting_s: float
+    latest_pickup_s: float
+    arrive_by_s: float
+
+
+# What a stop takes and gives
+
+
+class Service(NamedTuple):
+    """What happens at a stop. The vehicle stands, serves the stop once it is released, and stands again."""
+
+    before_s: float
+    release_s: float
+    after_s: float
+    load: Load  # what comes on board; less than nothing at a drop-off
+
+
+@leaf
+def pickup_service(rider: RequestTerms) -> Service:
+    return Service(rider.before_pickup_s, rider.release_s, rider.boarding_s, rider.load)
+
+
+@leaf
+def dropoff_service(rider: RequestTerms) -> Service:
+    return Service(rider.before_dropoff_s, -np.inf, rider.alighting_s, -rider.load)
+
+
+@leaf
+def service_at(rider: RequestTerms, stop: int) -> Service:
+    """The service at one of a rider's two stops."""
+    return pickup_service(rider) if is_pickup(stop) else dropoff_service(rider)
+
+
+@leaf
+def move_service() -> Service:
+    """The service at a stop that has no rider."""
+    return Service(0.0, -np.inf, 0.0, EMPTY)
+
+
+@leaf
+def joining(service: Service, others_after_s: float) -> Service:
+    """A pickup that shares the service of those before it. The vehicle parks only once, and all board together."""
+    return Service(0.0, service.release_s, max(others_after_s, service.after_s), service.load)
+
+
+@plain_or_inlined
+def served_at(service: Service, arrival_s: float) -> float:
+    """When a vehicle that arrives at a stop serves it. From Python, the times may be arrays."""
+    return np.maximum(arrival_s + service.before_s, service.release_s)
+
+
+@plain_or_inlined
+def plain_pickup_time(arrival_s: Times, release_s: Times) -> Times:
+    """`served_at` for a pickup in a world without terms, where a vehicle does not stand before it."""
+    return served_at(Service(0.0, release_s, 0.0, EMPTY), arrival_s)  # type: ignore[arg-type, return-value]
+
+
+@plain_or_inlined
+def has_room(capacity: Load, load: Load) -> bool:
+    """Whether a vehicle can have all of a load on board at once."""
+    return load <= capacity
+
+
+# Whether a job fits a vehicle
+
+
+class Job(NamedTuple):
+    """What a vehicle does from setting off empty until it is empty again."""
+
+    start_s: float  # for a job that is under way, some time up to its next stop
+    end_s: float
+    end_place: Place
+
+
+class Break(NamedTuple):
+    start_s: float
+    end_s: float
+
+
+@leaf
+def fits(car: Equipment, rider: RequestTerms) -> bool:
+    """`Terms.fits` for compiled code, on a record of each kind."""
+    return has_room(car.capacity, rider.load) and rider.needs & ~car.offers == 0
+
+
+@leaf
+def job_start(terms: "Terms", vehicle: int, job: Job) -> float:
+    """The job's own start if the vehicle may do it so. Otherwise NEVER, or a later start at which to ask again."""
+    car = terms.vehicles[vehicle]
+    if not car.has_duties:
+        return job.start_s
+    if meets_break(car, job.start_s, job.end_s):
+        return next_break(car, job.start_s).end_s
+    if not gets_home_in_time(terms, vehicle, job.end_place, job.end_s):
+        return NEVER
+    return job.start_s
+
+
+@leaf
+def meets_break(car: Duties, start_s: float, end_s: float) -> bool:
+    """Whether some of a job would fall into a vehicle's break."""
+    break_start_s = next_break(car, start_s).start_s
+    return end_s > break_start_s + SAME_TIME_S or break_start_s <= start_s < NEVER
+
+
+@leaf
+def next_break(car: Duties, time_s: float) -> Break:
+    """The first break that is not over at some time. If there is none, it starts and ends NEVER."""
+    return Break(car.break_start_s, car.break_end_s) if time_s < car.break_end_s else Break(NEVER, NEVER)
+
+
+@leaf
+def last_break_end(car: Duties, time_s: float) -> float:
+    """The end of the last break that is over at some time, or minus infinity."""
+    return car.break_end_s if car.break_end_s <= time_s else -np.inf
+
+
+@leaf
+def gets_home_in_time(terms: "Terms", vehicle: int, place: Place, free_s: float) -> bool:
+    """Whether a vehicle that is free at some place and time can be back at its start when it must be."""
+    car = terms.vehicles[vehicle]
+    if car.home_by_s == np.inf:
+        return True
+    drive_s = drive_seconds(terms.metric, place, place_at(terms.home, vehicle))
+    home_s = after_drive(terms, free_s, drive_s)
+    while drive_s > 0.0 and meets_break(car, free_s, home_s):
+        free_s = next_break(car, free_s).end_s
+        home_s = after_drive(terms, free_s, drive_s)
+    return home_s <= car.home_by_s + SAME_TIME_S
+
+
+# A rider who rides alone
+
+
+@leaf
+def after_drive(terms: "Terms", start_s: float, drive_s: float) -> float:
+    """When a drive ends that would take `drive_s` at this hour's speed, if it starts in any hour."""
+    return end_of_drive(terms.speeds, terms.clock_s, start_s, drive_s / terms.slowness)
+
+
+@leaf
+def set_off_time(terms: "Terms", vehicle: int, request: int, free_s: float, drive_s: float) -> float:
+    """When a vehicle that is free at `free_s`, and `drive_s` from a request, may set off for it. Or NEVER."""
+    car, rider = terms.vehicles[vehicle], terms.requests[request]
+    pickup, dropoff = pickup_service(rider), dropoff_service(rider)
+    set_off_s = free_s if fits(car, rider) else NEVER
+    while set_off_s < NEVER:
+        pickup_s = served_at(pickup, after_drive(terms, set_off_s, drive_s))
+        if pickup_s > car.shift_end_s:
+            return NEVER
+        dropoff_s = served_at(dropoff, after_drive(terms, pickup_s + pickup.after_s, rider.ride_s * terms.slowness))
+        job = Job(set_off_s, dropoff_s + dropoff.after_s, place_at(terms.destination, request))
+        set_off_s = job_start(terms, vehicle, job)
+        if set_off_s == job.start_s:
+            break
+    return set_off_s
+
+
+@leaf
+def pickup_time(terms: "Terms", vehicle: int, request: int, free_s: float, drive_s: float) -> float:
+    """`Terms.pickup_s` for compiled code, and for one pair."""
+    arrival_s = set_off_time(terms, vehicle, request, free_s, drive_s) + drive_s
+    return served_at(pickup_service(terms.requests[request]), arrival_s)
+
+
+@leaf
+def on_board_s(rider: RequestTerms, slowness: float) -> float:
+    """The time from the pickup to the drop-off of a direct ride."""
+    return pickup_service(rider).after_s + rider.ride_s * slowness + dropoff_service(rider).before_s
+
+
+@leaf
+def late_by(rider: RequestTerms, pickup_s: float, dropoff_s: float) -> float:
+    """By how much a rider misses the deadlines. Less than 0 if there is time to spare."""
+    return max(pickup_s - rider.latest_pickup_s, dropoff_s - rider.arrive_by_s)
+
+
+@leaf
+def lateness(terms: "Terms", request: int, pickup_s: float) -> float:
+    """By how many seconds a request that rides alone misses its deadlines. 0 if it meets them."""
+    rider = terms.requests[request]
+    late_s = late_by(rider, pickup_s, pickup_s + on_board_s(rider, terms.slowness))
+    return late_s if late_s > SAME_TIME_S else 0.0
+
+
+# The same for Python, on many at a time
 
 
 class Terms(NamedTuple):
@@ -58,9 +265,9 @@ class Terms(NamedTuple):
     slowness: float
     speeds: Floats  # as in `hours.py`
     clock_s: float
-    vehicles: np.ndarray  # of VEHICLE_TERMS
+    vehicles: Records[VehicleTerms]
     home: Floats  # each vehicle's start
-    requests: np.ndarray  # of REQUEST_TERMS
+    requests: Records[RequestTerms]
     destination: Floats
     # What happens at a stop: see `World`
     before_pickup_s: float = 0.0
@@ -83,16 +290,14 @@ class Terms(NamedTuple):
 
     def fits(self, vehicles: ArrayLike, requests: ArrayLike) -> Flags:
         """Whether vehicles have the seats for requests, and offer what they need."""
-        cars, riders = self.vehicles[np.asarray(vehicles, int)], self.requests[np.asarray(requests, int)]
-        return _fits(cars["seats"], cars["offers"], riders["party"], riders["needs"])
+        v, r = _pairs(self, vehicles, requests)
+        answers = np.empty(v.shape, bool)
+        _each_fit(self.vehicles, self.requests, v.flatten(), r.flatten(), answers.reshape(-1))
+        return answers[()]
 
     def fit_any(self) -> Flags:
         """For each request, whether any of the vehicles fits it."""
-        riders = self.requests
-        found = np.zeros(len(riders), bool)
-        for seats, offers in set(self.vehicles[["seats", "offers"]].tolist()):
-            found |= _fits(seats, offers, riders["party"], riders["needs"])
-        return found
+        return kinds_that_fit(self)[0] > 0
 
     def pickup_s(self, vehicles: ArrayLike, requests: ArrayLike, free_s: ArrayLike, drive_s: ArrayLike) -> Floats:
         """When empty vehicles would pick requests up, or infinity where they may not.
@@ -103,23 +308,20 @@ class Terms(NamedTuple):
             free_s: When each vehicle could set off.
             drive_s: How long it would then drive to the request's origin.
         """
-        # Indexing checks the rows, which a kernel would not.
-        v = np.arange(len(self.vehicles))[np.asarray(vehicles, int)]
-        r = np.arange(len(self.requests))[np.asarray(requests, int)]
-        columns = np.broadcast_arrays(v, r, np.asarray(free_s, float), np.asarray(drive_s, float))
+        columns = _pairs(self, vehicles, requests, free_s, drive_s)
         pickup_s = np.empty(columns[0].shape)
         _pickup_times(self, *(column.flatten() for column in columns), pickup_s.reshape(-1))
         return pickup_s[()]
 
     def due_s(self) -> Floats:
         """For each request, the last pickup that meets its deadlines by a direct ride. Infinity if it has none."""
-        riders = self.requests
-        on_board_s = riders["boarding_s"] + riders["ride_s"] * self.slowness + self.before_dropoff_s
-        return np.minimum(riders["latest_pickup_s"], riders["arrive_by_s"] - on_board_s)
+        due_s = np.empty(len(self.requests))
+        _due_times(self.requests, self.slowness, due_s)
+        return due_s
 
     def late_cost_s(self, requests: ArrayLike, pickup_s: ArrayLike) -> Floats:
         """`LATE_COST_S` where a pickup at such a time misses a request's deadline, and 0 elsewhere."""
-        return LATE_COST_S * (np.asarray(pickup_s) > self.due_s()[np.asarray(requests, int)] + ROUNDING_S)
+        return LATE_COST_S * (np.asarray(pickup_s) > self.due_s()[np.asarray(requests, int)] + SAME_TIME_S)
 
     def urgency(self, now: float) -> tuple[Floats, "Terms"]:
         """What it is worth to pick each request up in time, if vehicles that are free `now` pass it over.
@@ -131,98 +333,67 @@ class Terms(NamedTuple):
         """
         riders = self.requests.copy()
         spare_s = self.due_s() - np.maximum(now, riders["release_s"])
-        is_lost = spare_s < -ROUNDING_S
+        is_lost = spare_s < -SAME_TIME_S
         riders["latest_pickup_s"][is_lost] = riders["arrive_by_s"][is_lost] = spare_s[is_lost] = np.inf
         # A vehicle's turn, from one rider to the next, takes about as long again as the ride.
         turn_s = max(2 * self.slowness * riders["ride_s"].sum() / max(len(riders), 1), SHORTEST_TURN_S)
         return LATE_COST_S * np.exp(-spare_s / turn_s), self._replace(requests=read_only(riders))
 
 
-def _fits(seats: Ints, offers: Ints, party: Ints, needs: Ints) -> Flags:
-    return (party <= seats) & (needs & ~offers == 0)
+def busy_s(riders: Records[RequestTerms], slowness: float) -> Floats:
+    """For each direct ride, the time from its pickup until the vehicle can leave again."""
+    seconds = np.empty(len(riders))
+    _busy_times(read_only(riders), slowness, seconds)
+    return seconds
 
 
-_compiled_fits = leaf(_fits)
+def kinds_that_fit(terms: Terms) -> tuple[Ints, int]:
+    """For each request, how many kinds of vehicle fit it. And how many kinds there are, by their equipment."""
+    one_of_each = {kind: row for row, kind in enumerate(terms.vehicles[Equipment.fields()].tolist())}
+    counts = np.zeros(len(terms.requests), np.int64)
+    _count_fitting(terms.vehicles, np.array(list(one_of_each.values()), np.int64), terms.requests, counts)
+    return counts, len(one_of_each)
 
 
-@leaf
-def fits(car: np.void, rider: np.void) -> bool:
-    """`Terms.fits` for compiled code, on a record of each kind."""
-    return bool(_compiled_fits(car["seats"], car["offers"], rider["party"], rider["needs"]))
+def _pairs(terms: Terms, vehicles: ArrayLike, requests: ArrayLike, *times: ArrayLike) -> list[np.ndarray]:
+    """Rows and times that are broadcast together. Indexing checks the rows, which a kernel would not."""
+    v = np.arange(len(terms.vehicles))[np.asarray(vehicles, int)]
+    r = np.arange(len(terms.requests))[np.asarray(requests, int)]
+    return list(np.broadcast_arrays(v, r, *(np.asarray(time_s, float) for time_s in times)))
 
 
-@leaf
-def meets_break(car: np.void, start_s: float, end_s: float) -> bool:
-    """Whether some of a job would fall into a vehicle's break."""
-    reaches_it = end_s > car["break_start_s"] + ROUNDING_S or start_s >= car["break_start_s"]
-    return reaches_it and start_s < car["break_end_s"]
-
-
-@leaf
-def after_drive(terms: Terms, start_s: float, drive_s: float) -> float:
-    """When a drive ends that would take `drive_s` at this hour's speed, if it starts in any hour."""
-    return end_of_drive(terms.speeds, terms.clock_s, start_s, drive_s / terms.slowness)
-
-
-@leaf
-def gets_home_in_time(terms: Terms, vehicle: int, place: Place, free_s: float) -> bool:
-    """Whether a vehicle that is free at some place and time can be back at its start when it must be."""
-    car = terms.vehicles[vehicle]
-    if car["home_by_s"] == np.inf:
-        return True
-    drive_s = drive_seconds(terms.metric, place, place_at(terms.home, vehicle))
-    home_s = after_drive(terms, free_s, drive_s)
-    if drive_s > 0.0 and meets_break(car, free_s, home_s):
-        home_s = after_drive(terms, car["break_end_s"], drive_s)
-    return home_s <= car["home_by_s"] + ROUNDING_S
-
-
-@leaf
-def _direct_job(terms: Terms, rider: np.void, set_off_s: float, drive_s: float) -> tuple[float, float]:
-    """When a rider who rides alone is picked up, and when the vehicle is free again."""
-    pickup_s = max(after_drive(terms, set_off_s, drive_s) + terms.before_pickup_s, rider["release_s"])
-    dropoff_s = after_drive(terms, pickup_s + rider["boarding_s"], rider["ride_s"] * terms.slowness)
-    return pickup_s, dropoff_s + terms.before_dropoff_s + rider["alighting_s"]
-
-
-@leaf
-def set_off_time(terms: Terms, vehicle: int, request: int, free_s: float, drive_s: float) -> float:
-    """When a vehicle that is free at `free_s`, and `drive_s` from a request, may set off for it. Or NEVER."""
-    car, rider = terms.vehicles[vehicle], terms.requests[request]
-    if not fits(car, rider):
-        return NEVER
-    set_off_s = free_s
-    pickup_s, end_s = _direct_job(terms, rider, set_off_s, drive_s)
-    if meets_break(car, set_off_s, end_s):
-        set_off_s = car["break_end_s"]
-        pickup_s, end_s = _direct_job(terms, rider, set_off_s, drive_s)
-    if pickup_s > car["shift_end_s"]:
-        return NEVER
-    return set_off_s if gets_home_in_time(terms, vehicle, place_at(terms.destination, request), end_s) else NEVER
-
-
-@leaf
-def pickup_time(terms: Terms, vehicle: int, request: int, free_s: float, drive_s: float) -> float:
-    """`Terms.pickup_s` for compiled code, and for one pair."""
-    arrival_s = set_off_time(terms, vehicle, request, free_s, drive_s) + drive_s
-    return max(arrival_s + terms.before_pickup_s, terms.requests[request]["release_s"])
-
-
-@leaf
-def lateness(terms: Terms, request: int, pickup_s: float) -> float:
-    """By how many seconds a request that rides alone misses its deadlines. 0 if it meets them."""
-    rider = terms.requests[request]
-    dropoff_s = pickup_s + rider["boarding_s"] + rider["ride_s"] * terms.slowness + terms.before_dropoff_s
-    late_s = max(pickup_s - rider["latest_pickup_s"], dropoff_s - rider["arrive_by_s"])
-    return late_s if late_s > ROUNDING_S else 0.0
-
-
-@kernel
-def _each_pickup_time(
-    terms: Terms, vehicles: Ints, requests: Ints, free_s: Floats, drive_s: Floats, out: Floats
-) -> None:
+@Shortcut
+@lean
+def _each_fit(cars: Records[VehicleTerms], riders: Records[RequestTerms], v: Ints, r: Ints, out: Flags) -> None:
     for i in range(len(out)):
-        out[i] = pickup_time(terms, vehicles[i], requests[i], free_s[i], drive_s[i])
+        out[i] = fits(cars[v[i]], riders[r[i]])
 
 
-_pickup_times = Shortcut(_each_pickup_time)
+@Shortcut
+@lean
+def _count_fitting(cars: Records[VehicleTerms], rows: Ints, riders: Records[RequestTerms], counts: Ints) -> None:
+    for request in range(len(riders)):
+        for vehicle in rows:
+            counts[request] += fits(cars[vehicle], riders[request])
+
+
+@Shortcut
+@lean
+def _pickup_times(terms: Terms, v: Ints, r: Ints, free_s: Floats, drive_s: Floats, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = pickup_time(terms, v[i], r[i], free_s[i], drive_s[i])
+
+
+@Shortcut
+@lean
+def _due_times(riders: Records[RequestTerms], slowness: float, out: Floats) -> None:
+    for i in range(len(out)):
+        out[i] = -late_by(riders[i], 0.0, on_board_s(riders[i], slowness))
+
+
+@Shortcut
+@lean
+def _busy_times(riders: Records[RequestTerms], slowness: float, out: Floats) -> None:
+    for i in range(len(out)):
+        pickup, dropoff = pickup_service(riders[i]), dropoff_service(riders[i])
+        out[i] = riders[i].ride_s * slowness + pickup.after_s + dropoff.after_s + dropoff.before_s

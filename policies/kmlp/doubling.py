@@ -8,6 +8,7 @@ import numpy as np
 from ridelab.policies.planning.greedy_plan import greedy_routes
 from ridelab.policies.planning.problem import Problem, Routes
 from ridelab.simulator.support.jit import Floats, Ints
+from ridelab.simulator.timetable import plain_pickup_time
 
 MAX_PATHS = 3000  # the concatenation graph is dense, so its size is the square of this
 SOURCE_LAYER = 0
@@ -137,7 +138,7 @@ def _delay_after_each(problem: Problem, tails: _Tails, path: Path) -> Floats:
     for r, alone_s in zip(path.requests, path.completion_s, strict=True):
         # A request that the tail has already served is skipped, and keeps the completion time that it had there.
         skipped = np.isin(np.arange(rows), tails.row_of[r, : path.layer])
-        pickup_s = np.maximum(time_s + problem.travel.time(place, problem.origin[r]), problem.release_s[r])
+        pickup_s = plain_pickup_time(time_s + problem.travel.time(place, problem.origin[r]), problem.release_s[r])
         time_s = np.where(skipped, time_s, pickup_s + problem.ride_s[r])
         place = np.where(skipped[:, None], place, problem.destination[r])
         delay_s += np.where(skipped, tails.completion_s[r, tails.layer[:rows]], time_s) - alone_s

@@ -10,6 +10,7 @@ from ridelab.policies.planning.problem import Problem, Routes, group
 from ridelab.policies.solvers.assignment import NONE, assign
 from ridelab.simulator import RequestIndex, Terms, VehicleIndex
 from ridelab.simulator.support.jit import Floats, Ints
+from ridelab.simulator.timetable import plain_pickup_time
 
 FLEET_SHARE = 0.6  # in one frontier
 BATCH_FLEET_SHARE = 0.2  # a batch does better not to count on far-off vehicles
@@ -49,7 +50,7 @@ def frontier_routes(problem: Problem, ride_weight: float) -> Routes:
 
         drive_s = problem.travel.time(place[vehicles], problem.origin[requests])
         if problem.terms is None:
-            pickup_s = np.maximum(free_s[vehicles] + drive_s, problem.release_s[requests])
+            pickup_s = plain_pickup_time(free_s[vehicles] + drive_s, problem.release_s[requests])
         else:
             pickup_s = problem.terms.pickup_s(vehicles, requests, free_s[vehicles], drive_s)
         free_s[vehicles] = pickup_s + problem.ride_s[requests]
@@ -94,7 +95,7 @@ def _requests_choose(
     """Like `_vehicles_choose`. With no more requests than vehicles all are served, so their rides do not matter."""
     index = VehicleIndex(problem.travel, place, free_s)
     candidates, arrival_s = index.soonest(problem.origin[requests], _candidate_count(len(requests)), terms=terms)
-    costs = np.maximum(arrival_s, problem.release_s[requests, None])
+    costs = plain_pickup_time(arrival_s, problem.release_s[requests, None])
     urgency_s = np.zeros(len(requests))
     if terms is not None:
         urgency_s, terms = terms.urgency(free_s.min())

@@ -11,8 +11,9 @@ import numpy as np
 from ridelab.simulator import InputError, Terms, Travel, VehicleIndex, World
 from ridelab.simulator.compiled import LATE_COST_S, Metric, drive_seconds, lateness, pickup_time, place_at
 from ridelab.simulator.model.world import has_terms, terms_of
-from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf
+from ridelab.simulator.support.jit import Floats, Ints, leaf, lean
 from ridelab.simulator.support.streams import stream
+from ridelab.simulator.timetable import busy_s, plain_pickup_time
 
 Routes = list[list[int]]  # for each vehicle, its requests in the order in which it serves them
 
@@ -67,7 +68,6 @@ class Problem:
     def of(cls, world: World) -> Self:
         """The whole of a world as one problem, with every request known and every vehicle at its start."""
         terms = terms_of(world)
-        riders = terms.requests
         return cls(
             world.travel,
             start=world.travel.place(world.fleet.start),
@@ -75,9 +75,9 @@ class Problem:
             origin=world.travel.place(world.requests.origin),
             destination=terms.destination.copy(),
             release_s=world.requests.release_s,
-            ride_s=riders["ride_s"] + riders["boarding_s"] + riders["alighting_s"] + world.before_dropoff_s,
+            ride_s=busy_s(terms.requests, 1.0),
             rng=stream(world.seed, world.replication, "policy"),
-            terms=terms if has_terms(world) else None,
+            terms=terms if has_terms(world, terms) else None,
         )
 
     @property
@@ -120,15 +120,12 @@ class Problem:
         return cost_s + float((self.release_s[on_no_route] + UNSERVED_COST_S).sum())
 
     def _drive(self, routes: Sequence[Sequence[int]]) -> tuple[Floats, float]:
-        """When each request ends and, with terms, what those on the routes cost."""
+        """When each request ends, and what those on the routes cost."""
         route_lengths, in_order = as_arrays(routes)
         if len(routes) > self.vehicles or not ((in_order >= 0) & (in_order < self.requests)).all():
             raise IndexError(f"the problem has {self.vehicles} vehicles and {self.requests} requests")
         completion_s = np.full(self.requests, np.nan)
-        if self.terms is not None:
-            return completion_s, _drive_on_terms(self.columns(), self.terms, route_lengths, in_order, completion_s)
-        _drive_routes(self.columns(), route_lengths, in_order, completion_s)
-        return completion_s, math.nan
+        return completion_s, _drive_routes(self.columns(), self.terms, route_lengths, in_order, completion_s)
 
     def part(self, vehicles: Ints, requests: Ints) -> Self:
         """A smaller problem.
@@ -177,49 +174,38 @@ def as_arrays(routes: Sequence[Sequence[int]]) -> tuple[Ints, Ints]:
 
 
 @leaf
-def cost_on_terms(problem: ProblemColumns, terms: Terms, vehicle: int, route: Any, completion_s: Floats) -> float:
+def drive_route(problem: ProblemColumns, terms: Terms | None, vehicle: int, route: Any, completion_s: Floats) -> float:
     """One route's part of `Problem.cost`. It fills in `completion_s` for the requests that are served."""
     place = place_at(problem.start, vehicle)
     time_s = problem.ready_s[vehicle]
     cost_s = 0.0
     for request in route:
         drive_s = drive_seconds(problem.metric, place, place_at(problem.origin, request))
-        pickup_s = pickup_time(terms, vehicle, request, time_s, drive_s)
-        if pickup_s == np.inf:
-            cost_s += problem.release_s[request] + UNSERVED_COST_S
-            continue
+        if terms is None:  # Numba leaves the other branch out
+            pickup_s, late_s = plain_pickup_time(time_s + drive_s, problem.release_s[request]), 0.0
+        else:
+            pickup_s = pickup_time(terms, vehicle, request, time_s, drive_s)
+            if pickup_s == np.inf:
+                cost_s += problem.release_s[request] + UNSERVED_COST_S
+                continue
+            late_s = lateness(terms, request, pickup_s)
         time_s = pickup_s + problem.ride_s[request]
         completion_s[request] = time_s
         place = place_at(problem.destination, request)
-        late_s = lateness(terms, request, pickup_s)
         cost_s += time_s + LATE_COST_S + late_s if late_s else time_s
     return cost_s
 
 
-@kernel
-def _drive_on_terms(
-    problem: ProblemColumns, terms: Terms, route_lengths: Ints, in_order: Ints, completion_s: Floats
+@lean
+def _drive_routes(
+    problem: ProblemColumns, terms: Terms | None, route_lengths: Ints, in_order: Ints, completion_s: Floats
 ) -> float:
     first = 0
     cost_s = 0.0
     for vehicle, length in enumerate(route_lengths):
-        cost_s += cost_on_terms(problem, terms, vehicle, in_order[first : first + length], completion_s)
+        cost_s += drive_route(problem, terms, vehicle, in_order[first : first + length], completion_s)
         first += length
     return cost_s
-
-
-@kernel
-def _drive_routes(problem: ProblemColumns, route_lengths: Ints, in_order: Ints, completion_s: Floats) -> None:
-    first = 0
-    for vehicle, length in enumerate(route_lengths):
-        place = place_at(problem.start, vehicle)
-        time_s = problem.ready_s[vehicle]
-        for request in in_order[first : first + length]:
-            arrival_s = time_s + drive_seconds(problem.metric, place, place_at(problem.origin, request))
-            time_s = max(arrival_s, problem.release_s[request]) + problem.ride_s[request]
-            completion_s[request] = time_s
-            place = place_at(problem.destination, request)
-        first += length
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ridelab.policies.planning.problem import UNSERVED_COST_S, Problem, ProblemColumns, Routes, as_arrays, cost_on_terms
+from ridelab.policies.planning.problem import UNSERVED_COST_S, Problem, ProblemColumns, Routes, as_arrays, drive_route
 from ridelab.simulator import Terms
 from ridelab.simulator.compiled import fits
 from ridelab.simulator.support.jit import Ints, kernel
@@ -42,12 +42,12 @@ def _cheapest_position(
         if not fits(terms.vehicles[vehicle], terms.requests[request]):
             continue
         route = in_order[end - length : end]
-        present_cost = cost_on_terms(problem, terms, vehicle, route, completion_s)
+        present_cost = drive_route(problem, terms, vehicle, route, completion_s)
         for position in range(length + 1):
             for i in range(length):
                 longer[i if i < position else i + 1] = route[i]
             longer[position] = request
-            added_cost = cost_on_terms(problem, terms, vehicle, longer[: length + 1], completion_s) - present_cost
+            added_cost = drive_route(problem, terms, vehicle, longer[: length + 1], completion_s) - present_cost
             if added_cost < least_cost:
                 least_cost = added_cost
                 choice = (vehicle, position)

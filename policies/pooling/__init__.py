@@ -5,7 +5,7 @@
 | `routes` | Timing one route, and noting its riders' limits |
 | `positions` | The cheapest positions for one more request in a route |
 | `search` | Improving many routes together, by taking a few requests out and putting them back |
-| `limits`, `planning` | What the policies have in common in Python |
+| `limits`, `route_book` | What the policies have in common in Python |
 | `insertion`, `replanning`, `bundling` | The policies |
 """
 

@@ -9,14 +9,15 @@ import math
 import numpy as np
 
 from ridelab.policies.pooling.route_book import Batch, RouteBook, routes_from
-from ridelab.policies.pooling.routes import END, NO_VEHICLE, Limits
+from ridelab.policies.pooling.routes import END, NO_VEHICLE, Limits, Route
 from ridelab.policies.pooling.search import Plans
 from ridelab.simulator import Policy, Seconds, View
 from ridelab.simulator.compiled import request_of, stop_numbered
 from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Floats, read_only
-
-ROUNDING_S = 1e-6
+from ridelab.simulator.support.jit.records import Records
+from ridelab.simulator.support.tolerances import SAME_TIME_S
+from ridelab.simulator.timetable import EMPTY
 
 # For what an idle courier is worth
 RECENT_ORDERS = 60  # that stand for those to come
@@ -83,19 +84,18 @@ class Bundling(Policy):
 
     def _send_those_due(self, view: View, plans: Plans) -> None:
         for row in np.flatnonzero(plans.routes["length"]).tolist():
-            route = plans.routes[row]
-            courier, timetable = int(route["vehicle"]), plans.timetables[row, : route["length"]]
-            leave_s = timetable["served_s"] - timetable["before_s"] - timetable["drive_s"]
-            starts_job = timetable["riders_before"] == 0
-            can_wait = np.flatnonzero(starts_job & (leave_s > view.now + self.period - ROUNDING_S))
-            due = int(can_wait[0]) if len(can_wait) else len(timetable)
-            if route["overrun_s"] > ROUNDING_S:  # it has been delayed, so its orders are planned anew
+            courier, visits = int(plans.routes["vehicle"][row]), plans.all_visits[row][: plans.routes["length"][row]]
+            leave_s = visits["served_s"] - visits["before_s"] - visits["drive_s"]
+            starts_job = visits["load_before"] == EMPTY
+            can_wait = np.flatnonzero(starts_job & (leave_s > view.now + self.period - SAME_TIME_S))
+            due = int(can_wait[0]) if len(can_wait) else len(visits)
+            if plans.routes["overrun_s"][row] > SAME_TIME_S:  # it has been delayed, so its orders are planned anew
                 self._book.write(courier, [])
             elif due:
                 ordered = [stop for stop in view.route(courier) if stop.kind != "move"]
-                view.set_route(courier, [*ordered, *map(stop_numbered, timetable["stop"][:due].tolist())])
+                view.set_route(courier, [*ordered, *map(stop_numbered, visits["stop"][:due].tolist())])
 
-    def _idle_worth_s(self, view: View, routes: np.ndarray) -> Floats:
+    def _idle_worth_s(self, view: View, routes: Records[Route]) -> Floats:
         """How much longer the next few minutes' orders would wait without each courier, if they are like the last.
 
         An order gets its best courier, or with some chance the next best, and so on. Taking one away moves all behind

@@ -9,6 +9,7 @@ from ridelab.policies.pooling.limits import BOOKINGS_AHEAD_S, Detour, WithinLimi
 from ridelab.policies.pooling.route_book import under_way
 from ridelab.simulator import Seconds, VehicleIndex, View
 from ridelab.simulator.support.jit import Ints, read_only
+from ridelab.simulator.timetable import EMPTY
 
 REFRESH_S = 30.0  # the age at which the index of free seats is made again
 
@@ -94,14 +95,14 @@ class Insertion(WithinLimits):
         """Index where and when vehicles have a free seat: where they are now, and after each of their stops."""
         working = view.working()
         points = self._book.points(self._book.situation(view), under_way(view, working))
-        has_seat = points.free_seats > 0
+        has_seat = points.room != EMPTY
         self._seat_vehicle = working[points.route[has_seat]]
         shift_end_s = view.vehicles.shift_end_s[self._seat_vehicle]
         self._free_seats = VehicleIndex(view.travel, points.place[has_seat], points.time_s[has_seat], shift_end_s)
         if view.has_terms:  # to the index, each entry is a vehicle with only the seats that are free there
             terms = view.terms
             cars = terms.vehicles[self._seat_vehicle]
-            cars["seats"] = points.free_seats[has_seat]
+            cars["capacity"] = points.room[has_seat]
             self._seat_terms: dict[str, Any] = {
                 "vehicles": read_only(cars),
                 "home": read_only(terms.home[self._seat_vehicle]),

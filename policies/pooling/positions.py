@@ -10,27 +10,36 @@ import numpy as np
 from ridelab.policies.pooling.routes import (
     END,
     LONGEST_ROUTE,
-    ROUNDING_S,
     Route,
     Situation,
-    Timetable,
+    Visits,
+    allowed_start,
     car_of,
     cost_of_lateness,
     direct_ride_s,
-    gets_home,
     is_pickup_at,
     latest_pickup_s,
     longest_ride_s,
     place_of,
     rider_of,
-    runs_into_break,
     start_of,
     time_served,
 )
 from ridelab.simulator.compiled import drive_seconds, dropoff_of, fits, is_pickup, place_at, request_of
-from ridelab.simulator.support.jit import leaf, lean
-
-MARGIN_S = 1e-6  # a position is passed over only if it is sure to be worse by more than this
+from ridelab.simulator.support.jit import leaf, on_demand
+from ridelab.simulator.support.tolerances import SAME_TIME_S, WITHIN_PLAN_S
+from ridelab.simulator.timetable import (
+    EMPTY,
+    NEVER,
+    dropoff_service,
+    has_room,
+    joining,
+    last_break_end,
+    late_by,
+    next_break,
+    pickup_service,
+    served_at,
+)
 
 
 class Choice(NamedTuple):
@@ -49,9 +58,21 @@ class _Pickup(NamedTuple):
     onward_s: float  # the drive from there to the stop at that position
 
 
-@lean
+class _Trial(NamedTuple):
+    """The route with the new request at one pair of positions."""
+
+    is_allowed: bool
+    lost_s: float  # by all its riders
+    late_s: float  # for the new one
+    end_s: float
+
+
+_NOT_ALLOWED = _Trial(is_allowed=False, lost_s=0.0, late_s=0.0, end_s=0.0)
+
+
+@on_demand
 def cheapest_positions(
-    situation: Situation, route: Route, timetable: Timetable, request: int, to_beat_s: float, may_be_late: bool
+    situation: Situation, route: Route, visits: Visits, request: int, to_beat_s: float, may_be_late: bool
 ) -> Choice:
     """The cheapest way to add a request to a route. Its `pickup_at` is END if none costs less than `to_beat_s`."""
     terms, car, rider = situation.terms, car_of(situation, route), rider_of(situation, request)
@@ -62,40 +83,36 @@ def cheapest_positions(
     latest_s = latest_pickup_s(situation, route, request)
     drives_known_from = route.length
     for pickup_at in range(route.length + 1):
-        place, free_s, riders = start_of(route), route.ready_s, route.riders
-        before, after = timetable[max(pickup_at - 1, 0)], timetable[pickup_at]
+        place, free_s, load = start_of(route), route.ready_s, route.load
+        before, after = visits[max(pickup_at - 1, 0)], visits[pickup_at]
         if pickup_at > 0:  # the stops before the pickup keep their times
             if before.served_s > latest_s:
                 break
-            place, free_s, riders = (
-                place_of(situation, before.stop),
-                before.served_s + before.after_s,
-                before.riders_after,
-            )
+            place, free_s, load = place_of(situation, before.stop), before.served_s + before.after_s, before.load_after
+        if not has_room(car.capacity, load + rider.load):
+            continue
+        if terms.shared_pickup and _splits_load(route, visits, pickup_at):
+            continue
         follows_same_origin = pickup_at > 0 and is_pickup_at(situation, before.stop, origin)
+        if load != EMPTY and situation.limits.one_origin and not follows_same_origin:
+            continue
         joins_bundle = follows_same_origin and terms.shared_pickup
-        if riders + rider["party"] > car["seats"] or (
-            terms.shared_pickup and _splits_load(route, timetable, pickup_at)
-        ):
-            continue
-        if riders and situation.limits.one_origin and not follows_same_origin:
-            continue
-        first_waiting = _first_of_bundle(timetable, pickup_at - 1) if joins_bundle else pickup_at
-        riders_waiting = timetable[first_waiting].riders_before if joins_bundle else riders
-        if riders_waiting and _is_too_early_to_share(situation, request):
+        first_waiting = _first_of_bundle(visits, pickup_at - 1) if joins_bundle else pickup_at
+        load_waiting = visits[first_waiting].load_before if joins_bundle else load
+        if load_waiting != EMPTY and _is_too_early_to_share(situation, request):
             continue
 
         drive_s = drive_seconds(terms.metric, place, origin)
-        # An empty vehicle whose break is still to come could set off at once, or after the break.
-        for after_break in range(2 if riders == 0 and free_s < car["break_end_s"] else 1):
-            set_off_s = car["break_end_s"] if after_break else free_s
-            pickup_s = max(
-                before.served_s if joins_bundle else set_off_s + drive_s + terms.before_pickup_s, rider["release_s"]
-            )
-            least_cost_s = situation.limits.rider_weight * (pickup_s - rider["release_s"])
-            if pickup_s > latest_s or least_cost_s > best.cost_s + MARGIN_S:
+        service = joining(pickup_service(rider), before.after_s) if joins_bundle else pickup_service(rider)
+        next_start_s = free_s
+        while next_start_s < NEVER:  # an empty vehicle could set off at once, or after a break that is still to come
+            set_off_s = next_start_s
+            next_start_s = next_break(car, set_off_s).end_s if load == EMPTY else NEVER
+            pickup_s = served_at(service, before.served_s if joins_bundle else set_off_s + drive_s)
+            least_cost_s = situation.limits.rider_weight * (pickup_s - rider.release_s)
+            if pickup_s > latest_s or least_cost_s > best.cost_s + SAME_TIME_S:
                 break
-            leave_s = pickup_s + (max(before.after_s, rider["boarding_s"]) if joins_bundle else rider["boarding_s"])
+            leave_s = pickup_s + service.after_s
             if pickup_at == route.length:
                 onward_s = 0.0
                 least_cost_s += leave_s + direct_ride_s(situation, request) - route.end_s
@@ -103,55 +120,55 @@ def cheapest_positions(
                 onward_s = drive_seconds(terms.metric, origin, place_of(situation, after.stop))
                 if not route.has_waits:
                     delay_s = leave_s + onward_s + after.before_s - after.served_s
-                    least_cost_s += np.inf if delay_s > after.slack_s + MARGIN_S else delay_s
-            if least_cost_s > best.cost_s + MARGIN_S or least_cost_s == np.inf:
+                    least_cost_s += np.inf if delay_s > after.slack_s + SAME_TIME_S else delay_s
+            if least_cost_s > best.cost_s + SAME_TIME_S or least_cost_s == np.inf:
                 break
 
             if pickup_at < drives_known_from:
-                _fill_drives(situation, route, timetable, request, pickup_at)
+                _fill_drives(situation, route, visits, request, pickup_at)
                 drives_known_from = pickup_at
-            pickup = _Pickup(pickup_at, pickup_s, leave_s, after.job_start_s if riders else set_off_s, onward_s)
+            pickup = _Pickup(pickup_at, pickup_s, leave_s, set_off_s if load == EMPTY else after.job_start_s, onward_s)
             for position in range(pickup_at):
-                row = timetable[position]
+                row = visits[position]
                 row.new_served_s = pickup_s if position >= first_waiting else row.served_s
-            if _bundle_can_wait(timetable, first_waiting, pickup):
-                best = _cheapest_dropoff(situation, route, timetable, request, pickup, may_be_late, best)
+            if _bundle_can_wait(visits, first_waiting, pickup):
+                best = _cheapest_dropoff(situation, route, visits, request, pickup, may_be_late, best)
     return best
 
 
 @leaf
-def _first_of_bundle(timetable: Timetable, position: int) -> int:
-    while timetable[position].follows_same_origin:
+def _first_of_bundle(visits: Visits, position: int) -> int:
+    while visits[position].follows_same_origin:
         position -= 1
     return position
 
 
 @leaf
-def _bundle_can_wait(timetable: Timetable, first: int, pickup: _Pickup) -> bool:
+def _bundle_can_wait(visits: Visits, first: int, pickup: _Pickup) -> bool:
     """Whether the pickups from a position up to the new one can all be as late as that."""
     for position in range(first, pickup.at):
-        if pickup.time_s > min(timetable[position].limit_s, timetable[position].due_s):
+        if pickup.time_s > min(visits[position].limit_s, visits[position].due_s):
             return False
     return True
 
 
 @leaf
-def _splits_load(route: Route, timetable: Timetable, position: int) -> bool:
+def _splits_load(route: Route, visits: Visits, position: int) -> bool:
     """Whether a stop before a position would come between two pickups at one place."""
-    return position < route.length and timetable[position].follows_same_origin
+    return position < route.length and visits[position].follows_same_origin
 
 
 @leaf
 def _is_too_early_to_share(situation: Situation, request: int) -> bool:
     """No rider with a limit sits in a vehicle that may have to wait for a booking: that wait could grow."""
-    return rider_of(situation, request)["release_s"] > situation.now and situation.limits.max_detour_s < np.inf
+    return rider_of(situation, request).release_s > situation.now and situation.limits.max_detour_s < np.inf
 
 
 @leaf
-def _fill_drives(situation: Situation, route: Route, timetable: Timetable, request: int, first: int) -> None:
+def _fill_drives(situation: Situation, route: Route, visits: Visits, request: int, first: int) -> None:
     destination = place_at(situation.terms.destination, request)
     for position in range(first, route.length):
-        row = timetable[position]
+        row = visits[position]
         place = place_of(situation, row.stop)
         row.to_destination_s = drive_seconds(situation.terms.metric, place, destination)
         row.from_destination_s = drive_seconds(situation.terms.metric, destination, place)
@@ -161,7 +178,7 @@ def _fill_drives(situation: Situation, route: Route, timetable: Timetable, reque
 def _cheapest_dropoff(
     situation: Situation,
     route: Route,
-    timetable: Timetable,
+    visits: Visits,
     request: int,
     pickup: _Pickup,
     may_be_late: bool,
@@ -169,29 +186,31 @@ def _cheapest_dropoff(
 ) -> Choice:
     loads_stay_whole = situation.terms.shared_pickup or situation.limits.one_origin
     for dropoff_at in range(pickup.at, route.length + 1):
-        if dropoff_at > pickup.at and not _can_ride_past(situation, route, timetable, request, pickup, dropoff_at - 1):
+        if dropoff_at > pickup.at and not _can_ride_past(situation, route, visits, request, pickup, dropoff_at - 1):
             break
-        if loads_stay_whole and _splits_load(route, timetable, dropoff_at):
+        if loads_stay_whole and _splits_load(route, visits, dropoff_at):
             continue
-        lost_s, late_s, end_s = _try(situation, route, timetable, request, pickup, dropoff_at)
-        cost_s = end_s - route.end_s + situation.limits.rider_weight * lost_s
+        trial = _try(situation, route, visits, request, pickup, dropoff_at)
+        if not trial.is_allowed:
+            continue
+        cost_s = trial.end_s - route.end_s + situation.limits.rider_weight * trial.lost_s
         if route.length == 0:
             cost_s += route.idle_worth_s
-        if late_s > ROUNDING_S:
-            cost_s += cost_of_lateness(situation, late_s) if may_be_late else np.inf
+        if trial.late_s > WITHIN_PLAN_S:
+            cost_s += cost_of_lateness(situation, trial.late_s) if may_be_late else np.inf
         wins_tie = loads_stay_whole and best.pickup_at == pickup.at  # the older order is then delivered first
-        if lost_s < np.inf and (cost_s < best.cost_s or (wins_tie and cost_s == best.cost_s)):
+        if cost_s < best.cost_s or (wins_tie and cost_s == best.cost_s):
             best = Choice(cost_s, pickup.at, dropoff_at)
     return best
 
 
 @leaf
 def _can_ride_past(
-    situation: Situation, route: Route, timetable: Timetable, request: int, pickup: _Pickup, position: int
+    situation: Situation, route: Route, visits: Visits, request: int, pickup: _Pickup, position: int
 ) -> bool:
     """Whether the new party can stay on board through the stop at a position."""
-    row = timetable[position]
-    if row.riders_after + rider_of(situation, request)["party"] > car_of(situation, route)["seats"]:
+    row = visits[position]
+    if not has_room(car_of(situation, route).capacity, row.load_after + rider_of(situation, request).load):
         return False
     if not is_pickup(row.stop):
         return True
@@ -204,37 +223,30 @@ def _can_ride_past(
 
 
 @leaf
-def _try(
-    situation: Situation, route: Route, timetable: Timetable, request: int, pickup: _Pickup, dropoff_at: int
-) -> tuple[float, float, float]:
-    """The time that all riders would lose, how late the new one would be, and when the route would end.
-
-    The loss is infinite if a limit is broken.
-    """
-    broken = (np.inf, 0.0, 0.0)
-    rider = rider_of(situation, request)
-    break_end_s = car_of(situation, route)["break_end_s"]
+def _try(situation: Situation, route: Route, visits: Visits, request: int, pickup: _Pickup, dropoff_at: int) -> _Trial:
+    """Time the route from the new pickup on."""
+    car, rider = car_of(situation, route), rider_of(situation, request)
+    dropoff = dropoff_service(rider)
     direct_s = direct_ride_s(situation, request)
     time_s, job_start_s = pickup.leave_s, pickup.job_start_s
     lost_s = late_s = 0.0
     for position in range(pickup.at, route.length + 1):
         if position == dropoff_at:
-            time_s += direct_s if dropoff_at == pickup.at else timetable[position - 1].to_destination_s
-            time_s += situation.terms.before_dropoff_s
-            if time_s - pickup.time_s > longest_ride_s(situation, request) + ROUNDING_S:
-                return broken
-            lost_s = lost_s + time_s - rider["release_s"] - direct_s
-            late_s = max(pickup.time_s - rider["latest_pickup_s"], time_s - rider["arrive_by_s"])
-            time_s += rider["alighting_s"]
-        row = timetable[position]
-        if position >= dropoff_at and (position == route.length or row.riders_before == 0):  # a job ends here
-            if runs_into_break(situation, route, job_start_s, time_s):
-                return broken
+            time_s += direct_s if dropoff_at == pickup.at else visits[position - 1].to_destination_s
+            time_s = served_at(dropoff, time_s)
+            if time_s - pickup.time_s > longest_ride_s(situation, request) + WITHIN_PLAN_S:
+                return _NOT_ALLOWED
+            lost_s = lost_s + time_s - rider.release_s - direct_s
+            late_s = late_by(rider, pickup.time_s, time_s)
+            time_s += dropoff.after_s
+        row = visits[position]
+        if position >= dropoff_at and (position == route.length or row.load_before == EMPTY):  # a job ends here
+            last_stop = dropoff_of(request) if position == dropoff_at else visits[position - 1].stop
+            if allowed_start(situation, route, job_start_s, time_s, last_stop) > job_start_s:
+                return _NOT_ALLOWED
             if position == route.length:
                 break
-            if row.job_start_s >= break_end_s:  # the next one stays after the break
-                time_s = max(time_s, break_end_s)
-            job_start_s = time_s
+            time_s = job_start_s = max(time_s, last_break_end(car, row.job_start_s))  # the next stays after a break
 
         if position == dropoff_at:
             time_s += row.from_destination_s
@@ -247,12 +259,8 @@ def _try(
         used_s = row.new_served_s
         if not is_pickup(row.stop):
             is_on_board = row.picked_up_at == END
-            used_s -= (
-                situation.pickup_s[request_of(row.stop)] if is_on_board else timetable[row.picked_up_at].new_served_s
-            )
+            used_s -= situation.pickup_s[request_of(row.stop)] if is_on_board else visits[row.picked_up_at].new_served_s
             lost_s += row.new_served_s - row.served_s
         if used_s > row.limit_s or row.new_served_s > row.due_s:
-            return broken
-
-    last_stop = dropoff_of(request) if dropoff_at == route.length else timetable[route.length - 1].stop
-    return (lost_s, late_s, time_s) if gets_home(situation, route, last_stop, time_s) else broken
+            return _NOT_ALLOWED
+    return _Trial(True, lost_s, late_s, time_s)

@@ -1,6 +1,6 @@
 """A policy's own copy of the routes, and the calls that hand it to the kernels."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,20 +10,21 @@ from ridelab.policies.pooling.routes import (
     END,
     LONGEST_ROUTE,
     NO_VEHICLE,
-    ROUTE,
-    TIMETABLE,
     Limits,
+    Route,
     Situation,
-    Timetable,
+    Visit,
+    Visits,
     load,
     place_of,
     time_route,
 )
-from ridelab.policies.pooling.search import NOWHERE, POOL, Plans
+from ridelab.policies.pooling.search import NOWHERE, Member, Plans
 from ridelab.policies.solvers.splitmix import seeded_state
 from ridelab.simulator import VehicleIndex, View
 from ridelab.simulator.compiled import PLACE_WIDTH, dropoff_of, pickup_of, put_place
 from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, kernel
+from ridelab.simulator.support.jit.records import Records
 
 LEFT_OUT_FACTOR = 2  # a request without a route gets this many times the steps
 FEWEST_STEPS = 200  # a small pool is gone through again until it has had so many
@@ -34,7 +35,7 @@ class Points(NamedTuple):
     """Where and when some routes could turn off for a rider: where their vehicles are, and after each stop."""
 
     route: Ints
-    free_seats: Ints
+    room: Ints  # the load that the vehicle could still take there
     place: Floats
     time_s: Floats
 
@@ -50,7 +51,7 @@ class RouteBook:
     def __init__(self, view: View, limits: Limits) -> None:
         self.stops = np.full((len(view.vehicles), LONGEST_ROUTE), END, np.int64)
         self._limits = limits._replace(one_origin=limits.one_origin or view.terms.one_origin)
-        self._timetables = np.zeros((1, LONGEST_ROUTE), TIMETABLE)  # it grows when more are needed at once
+        self._all_visits = Visit.table(1, LONGEST_ROUTE)  # it grows when more are needed at once
 
     def route(self, vehicle: int) -> list[int]:
         stops = self.stops[vehicle].tolist()
@@ -68,7 +69,7 @@ class RouteBook:
     def insert(self, view: View, request: int, vehicles: Ints) -> int:
         """Write a request into the route where it costs least, of those of some vehicles. Returns it, or NO_VEHICLE."""
         routes = under_way(view, vehicles)
-        vehicle, pickup_at, dropoff_at = _insert(self.situation(view), self.stops, routes, self._timetables[0], request)
+        vehicle, pickup_at, dropoff_at = _insert(self.situation(view), self.stops, routes, self._all_visits[0], request)
         if vehicle != NO_VEHICLE:
             stops = self.route(vehicle)
             stops.insert(dropoff_at, dropoff_of(request))
@@ -76,25 +77,25 @@ class RouteBook:
             self.write(vehicle, stops)
         return int(vehicle)
 
-    def points(self, situation: Situation, routes: np.ndarray, keep_timetables: bool = False) -> Points:
+    def points(self, situation: Situation, routes: Records[Route], keep_visits: bool = False) -> Points:
         """Load and time some routes, and list their points."""
-        if keep_timetables and len(self._timetables) < len(routes):
-            self._timetables = np.zeros((len(routes), LONGEST_ROUTE), TIMETABLE)
+        if keep_visits and len(self._all_visits) < len(routes):
+            self._all_visits = Visit.table(len(routes), LONGEST_ROUTE)
         most = len(routes) + int((self.stops != END).sum())
         points = Points(
             np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros((most, PLACE_WIDTH)), np.zeros(most)
         )
-        count = _list(situation, self.stops, routes, self._timetables, points)
+        count = _list(situation, self.stops, routes, self._all_visits, points)
         return Points._make(column[:count] for column in points)
 
-    def search(self, view: View, situation: Situation, routes: np.ndarray, batch: "Batch") -> tuple[Ints, Plans]:
+    def search(self, view: View, situation: Situation, routes: Records[Route], batch: "Batch") -> tuple[Ints, Plans]:
         """Improve some routes together. Returns the rows of those that changed, and all the plans."""
-        points = self.points(situation, routes, keep_timetables=True)
-        pool = np.zeros(len(batch.requests), POOL)
+        points = self.points(situation, routes, keep_visits=True)
+        pool = Member.array(len(batch.requests))
         pool["request"], pool["is_promised"] = batch.requests, batch.is_promised
         holder = situation.vehicle[batch.requests]
         pool["route"] = np.where(holder == NO_VEHICLE, NOWHERE, np.searchsorted(routes["vehicle"], holder))
-        plans = Plans(routes, self._timetables, pool, _candidates(view, routes, points, batch))
+        plans = Plans(routes, self._all_visits, pool, _candidates(view, routes, points, batch))
 
         state = seeded_state(view.rng)
         for _ in range(np.clip(FEWEST_STEPS // (len(pool) * batch.steps), 1, MOST_ROUNDS)):
@@ -106,7 +107,7 @@ class RouteBook:
             is_released = view.requests.release_s[batch.requests] <= view.now
             new = np.flatnonzero(is_released & ~batch.is_promised & (pool["route"] != NOWHERE))
             _hold_back(situation, plans, new, float(batch.hold_back_s))
-        return np.flatnonzero(_write_back(routes, self._timetables, self.stops)), plans
+        return np.flatnonzero(_write_back(routes, self._all_visits, self.stops)), plans
 
 
 class Batch(NamedTuple):
@@ -120,22 +121,22 @@ class Batch(NamedTuple):
     hold_back_s: float = np.inf  # a request that is no booking gets no route yet if nobody would set off for it by then
 
 
-def routes_from(vehicles: Ints, places: Floats, ready_s: Floats) -> np.ndarray:
-    """ROUTE records for vehicles that have not yet set off."""
-    routes = np.zeros(len(vehicles), ROUTE)
+def routes_from(vehicles: Ints, places: Floats, ready_s: Floats) -> Records[Route]:
+    """The routes of vehicles that have not yet set off."""
+    routes = Route.array(len(vehicles))
     routes["vehicle"], routes["place"], routes["ready_s"] = vehicles, places, ready_s
     routes["first_arrival_s"] = np.nan
     return routes
 
 
-def under_way(view: View, vehicles: Ints) -> np.ndarray:
-    """ROUTE records for vehicles that are driving their routes."""
+def under_way(view: View, vehicles: Ints) -> Records[Route]:
+    """The routes of vehicles that are driving their routes."""
     routes = routes_from(vehicles, *view.position(vehicles))
     routes["first_arrival_s"] = view.arrival(vehicles)
     return routes
 
 
-def _candidates(view: View, routes: np.ndarray, points: Points, batch: Batch) -> Ints:
+def _candidates(view: View, routes: Records[Route], points: Points, batch: Batch) -> Ints:
     """For each request, the routes whose points are soonest at its origin."""
     vehicles = routes["vehicle"][points.route]
     index = VehicleIndex(view.travel, points.place, points.time_s, view.vehicles.shift_end_s[vehicles])
@@ -166,21 +167,23 @@ def _distinct(candidates: Ints, route_count: int) -> Ints:
 
 
 @kernel
-def _list_points(situation: Situation, stops: Ints, routes: Any, timetables: Any, points: Points) -> int:
+def _list_points(
+    situation: Situation, stops: Ints, routes: Records[Route], all_visits: Records[Visits], points: Points
+) -> int:
     """Returns how many there are. First come those of where the vehicles are."""
     count = len(routes)
     for row in range(len(routes)):
-        route, timetable = routes[row], timetables[row if len(timetables) >= len(routes) else 0]
-        load(situation, stops[route.vehicle], route, timetable)
-        time_route(situation, route, timetable)
-        seats = situation.terms.vehicles[route.vehicle]["seats"]
-        points.route[row], points.free_seats[row], points.time_s[row] = row, seats - route.riders, route.ready_s
+        route, visits = routes[row], all_visits[row if len(all_visits) >= len(routes) else 0]
+        load(situation, stops[route.vehicle], route, visits)
+        time_route(situation, route, visits)
+        capacity = situation.terms.vehicles[route.vehicle].capacity
+        points.route[row], points.room[row], points.time_s[row] = row, capacity - route.load, route.ready_s
         for column in range(PLACE_WIDTH):
             points.place[row, column] = route.place[column]
         for position in range(route.length):
-            stop = timetable[position]
+            stop = visits[position]
             points.route[count], points.time_s[count] = row, stop.served_s
-            points.free_seats[count] = seats - stop.riders_after
+            points.room[count] = capacity - stop.load_after
             put_place(points.place, count, place_of(situation, stop.stop))
             count += 1
     return count
@@ -188,28 +191,28 @@ def _list_points(situation: Situation, stops: Ints, routes: Any, timetables: Any
 
 @kernel
 def _cheapest_insertion(
-    situation: Situation, stops: Ints, routes: Any, timetable: Timetable, request: int
+    situation: Situation, stops: Ints, routes: Records[Route], visits: Visits, request: int
 ) -> tuple[int, int, int]:
     """The best of some routes' vehicles for a request, or NO_VEHICLE; and the positions of its two stops."""
     best, vehicle = Choice(np.inf, END, END), NO_VEHICLE
     for row in range(len(routes)):
         route = routes[row]
-        load(situation, stops[route.vehicle], route, timetable)
-        time_route(situation, route, timetable)
-        choice = cheapest_positions(situation, route, timetable, request, best.cost_s, True)
+        load(situation, stops[route.vehicle], route, visits)
+        time_route(situation, route, visits)
+        choice = cheapest_positions(situation, route, visits, request, best.cost_s, True)
         if choice.pickup_at != END:
             best, vehicle = choice, route.vehicle
     return vehicle, best.pickup_at, best.dropoff_at
 
 
 @kernel
-def _write_back(routes: Any, timetables: Any, stops: Ints) -> Flags:
+def _write_back(routes: Records[Route], all_visits: Records[Visits], stops: Ints) -> Flags:
     """Copy the routes' stops into the book. Returns which have changed."""
     has_changed = np.zeros(len(routes), np.bool_)
     for row in range(len(routes)):
         route = routes[row]
         for position in range(route.length + 1):
-            stop = timetables[row, position].stop if position < route.length else END
+            stop = all_visits[row][position].stop if position < route.length else END
             has_changed[row] |= stops[route.vehicle, position] != stop
             stops[route.vehicle, position] = stop
     return has_changed

@@ -1,85 +1,94 @@
 """One shared route in compiled code: its stops, their times, and the limits that its riders have.
 
 Stops are whole numbers here (see `pickup_of` and `dropoff_of`), and a *position* is an index into a route. A route is
-a `route` record, and its `timetable`: a row for each position. A *job* is a part of a route that begins and ends with
-the vehicle empty. None may run into the vehicle's break. A *bundle* is some pickups that share one service.
+a `Route` record, and its `visits`: a row for each position. A *job* is a part of a route that begins and ends with
+the vehicle empty, and the timetable must allow each. A *bundle* is some pickups that share one service.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ridelab.simulator import Terms
 from ridelab.simulator.compiled import (
     LATE_COST_S,
-    PLACE_WIDTH,
     Place,
     after_drive,
     drive_seconds,
     dropoff_of,
-    gets_home_in_time,
     is_dropoff,
     is_pickup,
-    meets_break,
     pickup_of,
     place_at,
     request_of,
     same_place,
 )
-from ridelab.simulator.support.jit import Floats, Ints, leaf, lean
+from ridelab.simulator.support.jit import Floats, Ints, leaf, on_demand
+from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.support.tolerances import WITHIN_PLAN_S
+from ridelab.simulator.timetable import (
+    EMPTY,
+    NEVER,
+    Job,
+    Load,
+    RequestTerms,
+    Service,
+    VehicleTerms,
+    job_start,
+    joining,
+    late_by,
+    on_board_s,
+    served_at,
+    service_at,
+)
 
 LONGEST_ROUTE = 40  # stops, with the END
 END = -1  # follows the last stop of a route
 NO_VEHICLE = -1
-ROUNDING_S = 1e-9
 
-ROUTE = np.dtype(
-    [
-        # The vehicle
-        ("vehicle", "i8"),
-        ("place", "f8", PLACE_WIDTH),
-        ("ready_s", "f8"),  # when it can leave that place
-        ("first_stop", "i8"),  # to which it is driving, or END
-        ("first_arrival_s", "f8"),  # there, in which the engine has allowed for the break
-        ("idle_worth_s", "f8"),  # what it costs to give the vehicle any stop at all
-        # The route as it stands
-        ("length", "i8"),
-        ("riders", "i8"),  # on board now, counting every member of a party
-        ("end_s", "f8"),
-        ("cost_s", "f8"),  # its end, and what its riders lose
-        ("late_riders", "i8"),
-        ("overrun_s", "f8"),  # by how much it misses limits, as it can with noise
-        ("has_waits", "?"),  # for a release or a break, which may swallow a delay
-    ],
-    align=True,
-)
-TIMETABLE = np.dtype(
-    [
-        ("stop", "i8"),
-        ("follows_same_origin", "?"),  # whether it and the stop before are pickups at one place
-        ("drive_s", "f8"),  # from the stop before
-        # The first stop of a bundle has all the standing before it and the last release. The last has the boarding.
-        ("before_s", "f8"),
-        ("release_s", "f8"),
-        ("after_s", "f8"),
-        ("served_s", "f8"),
-        ("riders_before", "i8"),
-        ("riders_after", "i8"),
-        ("job_start_s", "f8"),
-        ("picked_up_at", "i8"),  # for a drop-off, the position of its pickup; END if the rider is on board
-        ("limit_s", "f8"),  # for a pickup, the latest time; for a drop-off, the longest time on board
-        ("due_s", "f8"),  # the latest time by the rider's own deadline
-        ("slack_s", "f8"),  # a longer delay of this stop and all later ones breaks a limit
-        # While a new request is tried: the drives to and from its destination, and when the stop would be served
-        ("to_destination_s", "f8"),
-        ("from_destination_s", "f8"),
-        ("new_served_s", "f8"),
-    ],
-    align=True,
-)
-Route = Any  # a ROUTE record
-Timetable = Any  # an array of TIMETABLE records
+
+class Route(Record):
+    # The vehicle
+    vehicle: int
+    place: Place
+    ready_s: float  # when it can leave that place
+    first_stop: int  # to which it is driving, or END
+    first_arrival_s: float  # there, in which the engine has allowed for the break
+    idle_worth_s: float  # what it costs to give the vehicle any stop at all
+    # The route as it stands
+    length: int
+    load: Load  # on board now
+    end_s: float
+    cost_s: float  # its end, and what its riders lose
+    late_riders: int
+    overrun_s: float  # by how much it misses limits, as it can with noise
+    has_waits: bool  # for a release or a break, which may swallow a delay
+
+
+class Visit(Record):
+    stop: int
+    follows_same_origin: bool  # whether it and the stop before are pickups at one place
+    drive_s: float  # from the stop before
+    # The first stop of a bundle has all the standing before it and the last release. The last has the boarding.
+    before_s: float
+    release_s: float
+    after_s: float
+    served_s: float
+    load_before: Load
+    load_after: Load
+    job_start_s: float
+    picked_up_at: int  # for a drop-off, the position of its pickup; END if the rider is on board
+    limit_s: float  # for a pickup, the latest time; for a drop-off, the longest time on board
+    due_s: float  # the latest time by the rider's own deadline
+    slack_s: float  # a longer delay of this stop and all later ones breaks a limit
+    # While a new request is tried: the drives to and from its destination, and when the stop would be served
+    to_destination_s: float
+    from_destination_s: float
+    new_served_s: float
+
+
+Visits = Records[Visit]
 
 
 class Limits(NamedTuple):
@@ -109,12 +118,12 @@ class Situation(NamedTuple):
 
 
 @leaf
-def car_of(situation: Situation, route: Route) -> np.void:
+def car_of(situation: Situation, route: Route) -> VehicleTerms:
     return situation.terms.vehicles[route.vehicle]
 
 
 @leaf
-def rider_of(situation: Situation, request: int) -> np.void:
+def rider_of(situation: Situation, request: int) -> RequestTerms:
     return situation.terms.requests[request]
 
 
@@ -138,23 +147,23 @@ def is_pickup_at(situation: Situation, stop: int, place: Place) -> bool:
 
 @leaf
 def direct_ride_s(situation: Situation, request: int) -> float:
-    return rider_of(situation, request)["ride_s"] * situation.terms.slowness
+    return rider_of(situation, request).ride_s * situation.terms.slowness
 
 
 @leaf
 def longest_ride_s(situation: Situation, request: int) -> float:
     direct_s = direct_ride_s(situation, request)
     detour_s = situation.limits.max_detour_s + situation.limits.max_detour_share * direct_s
-    return direct_s + rider_of(situation, request)["boarding_s"] + situation.terms.before_dropoff_s + detour_s
+    return on_board_s(rider_of(situation, request), situation.terms.slowness) + detour_s
 
 
 @leaf
 def latest_pickup_s(situation: Situation, route: Route, request: int) -> float:
     rider = rider_of(situation, request)
-    latest_s = rider["release_s"] + situation.limits.max_wait_s
-    if latest_s < rider["latest_pickup_s"] < np.inf:
-        latest_s = rider["latest_pickup_s"]
-    return min(latest_s, car_of(situation, route)["shift_end_s"])
+    latest_s = rider.release_s + situation.limits.max_wait_s
+    if latest_s < rider.latest_pickup_s < np.inf:
+        latest_s = rider.latest_pickup_s
+    return min(latest_s, car_of(situation, route).shift_end_s)
 
 
 @leaf
@@ -171,8 +180,8 @@ def _drive_s(situation: Situation, from_stop: int, to_stop: int) -> float:
 
 
 @leaf
-def time_served(row: Any, arrival_s: float) -> float:
-    return max(arrival_s + row.before_s, row.release_s)
+def time_served(row: Visit, arrival_s: float) -> float:
+    return served_at(Service(row.before_s, row.release_s, row.after_s, row.load_after - row.load_before), arrival_s)
 
 
 @leaf
@@ -182,24 +191,19 @@ def _at_the_latest(situation: Situation, time_s: float) -> float:
 
 
 @leaf
-def runs_into_break(situation: Situation, route: Route, start_s: float, end_s: float) -> bool:
-    car = car_of(situation, route)
-    return start_s < car["break_end_s"] and meets_break(car, start_s, _at_the_latest(situation, end_s))
-
-
-@leaf
-def gets_home(situation: Situation, route: Route, last_stop: int, end_s: float) -> bool:
-    if car_of(situation, route)["home_by_s"] == np.inf:
-        return True
-    place = place_of(situation, last_stop)
-    return gets_home_in_time(situation.terms, route.vehicle, place, _at_the_latest(situation, end_s))
+def allowed_start(situation: Situation, route: Route, start_s: float, end_s: float, last_stop: int) -> float:
+    """The timetable's `job_start` for a job of a route."""
+    if not car_of(situation, route).has_duties:
+        return start_s
+    job = Job(start_s, _at_the_latest(situation, end_s), place_of(situation, last_stop))
+    return job_start(situation.terms, route.vehicle, job)
 
 
 # A route's stops
 
 
 @leaf
-def load(situation: Situation, stops: Ints, route: Route, timetable: Timetable) -> None:
+def load(situation: Situation, stops: Ints, route: Route, visits: Visits) -> None:
     """Take over the policy's copy of a route. Stops that were served or are no longer its own leave that copy."""
     length = 0
     for position in range(LONGEST_ROUTE):
@@ -209,7 +213,7 @@ def load(situation: Situation, stops: Ints, route: Route, timetable: Timetable) 
         request = request_of(stop)
         served_s = situation.dropoff_s[request] if is_dropoff(stop) else situation.pickup_s[request]
         if situation.vehicle[request] == route.vehicle and math.isnan(served_s):
-            stops[length] = timetable[length].stop = stop
+            stops[length] = visits[length].stop = stop
             length += 1
     stops[length] = END
     route.length = length
@@ -217,22 +221,22 @@ def load(situation: Situation, stops: Ints, route: Route, timetable: Timetable) 
 
 
 @leaf
-def insert(route: Route, timetable: Timetable, request: int, pickup_at: int, dropoff_at: int) -> None:
+def insert(route: Route, visits: Visits, request: int, pickup_at: int, dropoff_at: int) -> None:
     """Put a request's two stops before those at two positions. The route must then be timed again."""
     for position in range(route.length - 1, pickup_at - 1, -1):
-        timetable[position + (2 if position >= dropoff_at else 1)].stop = timetable[position].stop
-    timetable[pickup_at].stop = pickup_of(request)
-    timetable[dropoff_at + 1].stop = dropoff_of(request)
+        visits[position + (2 if position >= dropoff_at else 1)].stop = visits[position].stop
+    visits[pickup_at].stop = pickup_of(request)
+    visits[dropoff_at + 1].stop = dropoff_of(request)
     route.length += 2
 
 
 @leaf
-def remove(route: Route, timetable: Timetable, request: int) -> None:
+def remove(route: Route, visits: Visits, request: int) -> None:
     """Take a request's two stops out. The route must then be timed again."""
     length = 0
     for position in range(route.length):
-        if request_of(timetable[position].stop) != request:
-            timetable[length].stop = timetable[position].stop
+        if request_of(visits[position].stop) != request:
+            visits[length].stop = visits[position].stop
             length += 1
     route.length = length
 
@@ -240,89 +244,83 @@ def remove(route: Route, timetable: Timetable, request: int) -> None:
 # A route's times
 
 
-@lean
-def time_route(situation: Situation, route: Route, timetable: Timetable) -> None:
+@on_demand
+def time_route(situation: Situation, route: Route, visits: Visits) -> None:
     """Fill in all that follows from a route's stops."""
-    _describe_stops(situation, route, timetable)
-    _time_stops(situation, route, timetable)
-    _note_limits(situation, route, timetable)
+    _describe_stops(situation, route, visits)
+    _time_stops(situation, route, visits)
+    _note_limits(situation, route, visits)
 
 
 @leaf
-def _describe_stops(situation: Situation, route: Route, timetable: Timetable) -> None:
-    terms = situation.terms
-    riders = 0
+def _describe_stops(situation: Situation, route: Route, visits: Visits) -> None:
+    load = EMPTY
     for position in range(route.length - 1, -1, -1):  # backwards, since the route ends with nobody on board
-        row = timetable[position]
-        party = rider_of(situation, request_of(row.stop))["party"]
-        row.riders_after = riders
-        riders += party if is_dropoff(row.stop) else -party
-        row.riders_before = riders
-    route.riders = riders
+        row = visits[position]
+        row.load_after = load
+        load -= service_at(rider_of(situation, request_of(row.stop)), row.stop).load
+        row.load_before = load
+    route.load = load
 
     first_of_bundle = 0
     for position in range(route.length):
-        row = timetable[position]
+        row, previous = visits[position], visits[max(position - 1, 0)]
         request = request_of(row.stop)
-        rider = rider_of(situation, request)
-        previous = timetable[max(position - 1, 0)]
+        service = service_at(rider_of(situation, request), row.stop)
         row.drive_s = _drive_s(situation, previous.stop, row.stop) if position > 0 else 0.0
         row.follows_same_origin = False
         row.picked_up_at = END
         if is_dropoff(row.stop):
-            row.before_s, row.release_s, row.after_s = terms.before_dropoff_s, -np.inf, rider["alighting_s"]
             for earlier in range(position):
-                if timetable[earlier].stop == pickup_of(request):
+                if visits[earlier].stop == pickup_of(request):
                     row.picked_up_at = earlier
-            continue
-        row.before_s, row.release_s, row.after_s = terms.before_pickup_s, rider["release_s"], rider["boarding_s"]
-        if position > 0 and is_pickup_at(situation, previous.stop, place_of(situation, row.stop)):
-            row.follows_same_origin = True
-        if row.follows_same_origin and terms.shared_pickup:
-            first = timetable[first_of_bundle]
-            first.release_s = max(first.release_s, row.release_s)
-            row.after_s = max(row.after_s, previous.after_s)
-            row.before_s = previous.after_s = 0.0
+        elif position > 0:
+            row.follows_same_origin = is_pickup_at(situation, previous.stop, place_of(situation, row.stop))
+        if row.follows_same_origin and situation.terms.shared_pickup:
+            service = joining(service, previous.after_s)
+            previous.after_s = 0.0
+            first = visits[first_of_bundle]
+            first.release_s = max(first.release_s, service.release_s)
         else:
             first_of_bundle = position
+        row.before_s, row.release_s, row.after_s = service.before_s, service.release_s, service.after_s
 
 
 @leaf
-def _time_stops(situation: Situation, route: Route, timetable: Timetable) -> None:
+def _time_stops(situation: Situation, route: Route, visits: Visits) -> None:
     start_s = route.ready_s
-    is_under_way = route.length > 0 and timetable[0].stop == route.first_stop
+    is_under_way = route.length > 0 and visits[0].stop == route.first_stop
     if is_under_way:
         start_s = route.first_arrival_s
     elif route.length:
-        first_place = place_of(situation, timetable[0].stop)
-        timetable[0].drive_s = drive_seconds(situation.terms.metric, start_of(route), first_place)
+        first_place = place_of(situation, visits[0].stop)
+        visits[0].drive_s = drive_seconds(situation.terms.metric, start_of(route), first_place)
     route.has_waits = False
     route.overrun_s = 0.0
     first = 0
     while first < route.length:
-        after, end_s = _time_job(situation, route, timetable, first, start_s)
-        can_be_put_off = first > 0 or not (is_under_way or route.riders)
-        if not runs_into_break(situation, route, timetable[first].job_start_s, end_s):
-            first, start_s = after, end_s
-        elif can_be_put_off:
-            start_s = car_of(situation, route)["break_end_s"]  # and it is timed again
+        after, end_s = _time_job(situation, route, visits, first, start_s)
+        job_start_s = visits[first].job_start_s
+        allowed_s = allowed_start(situation, route, job_start_s, end_s, visits[after - 1].stop)
+        can_be_put_off = first > 0 or (route.load == EMPTY and not is_under_way)
+        if can_be_put_off and job_start_s < allowed_s < NEVER:
+            start_s = allowed_s  # and it is timed again
             route.has_waits = True
-        else:
-            route.overrun_s += end_s - car_of(situation, route)["break_start_s"]
-            first, start_s = after, end_s
+            continue
+        if allowed_s > job_start_s:
+            route.overrun_s += end_s - situation.now
+        first, start_s = after, end_s
     route.end_s = start_s
 
 
 @leaf
-def _time_job(
-    situation: Situation, route: Route, timetable: Timetable, first: int, start_s: float
-) -> tuple[int, float]:
+def _time_job(situation: Situation, route: Route, visits: Visits, first: int, start_s: float) -> tuple[int, float]:
     """Time the job that begins at a position. Returns the position after it, and when it ends."""
     position = first
     time_s = start_s
-    while position == first or timetable[position - 1].riders_after > 0:
-        row = timetable[position]
-        row.job_start_s = situation.now if route.riders and first == 0 else start_s
+    while position == first or visits[position - 1].load_after != EMPTY:
+        row = visits[position]
+        row.job_start_s = situation.now if route.load != EMPTY and first == 0 else start_s
         row.served_s = row.new_served_s = time_served(row, time_s + row.drive_s)
         route.has_waits |= row.served_s > time_s + row.drive_s + row.before_s
         time_s = row.served_s + row.after_s
@@ -331,34 +329,32 @@ def _time_job(
 
 
 @leaf
-def _note_limits(situation: Situation, route: Route, timetable: Timetable) -> None:
+def _note_limits(situation: Situation, route: Route, visits: Visits) -> None:
     """Work out the limits and the cost. A limit that is missed becomes the present figure, which must not grow."""
     lost_s = late_cost_s = 0.0
     route.late_riders = 0
     for position in range(route.length):
-        row = timetable[position]
+        row = visits[position]
         request = request_of(row.stop)
         rider = rider_of(situation, request)
         if is_pickup(row.stop):
-            used_s, limit_s, due_s = row.served_s, latest_pickup_s(situation, route, request), rider["latest_pickup_s"]
+            used_s, limit_s, due_s = row.served_s, latest_pickup_s(situation, route, request), rider.latest_pickup_s
         else:
-            boarded_s = situation.pickup_s[request] if row.picked_up_at == END else timetable[row.picked_up_at].served_s
-            used_s, limit_s, due_s = row.served_s - boarded_s, longest_ride_s(situation, request), rider["arrive_by_s"]
-            lost_s += row.served_s - rider["release_s"] - direct_ride_s(situation, request)
-            late_s = max(boarded_s - rider["latest_pickup_s"], row.served_s - due_s)
-            if late_s > ROUNDING_S:
+            boarded_s = situation.pickup_s[request] if row.picked_up_at == END else visits[row.picked_up_at].served_s
+            used_s, limit_s, due_s = row.served_s - boarded_s, longest_ride_s(situation, request), rider.arrive_by_s
+            lost_s += row.served_s - rider.release_s - direct_ride_s(situation, request)
+            late_s = late_by(rider, boarded_s, row.served_s)
+            if late_s > WITHIN_PLAN_S:
                 route.late_riders += 1
                 late_cost_s += cost_of_lateness(situation, late_s)
         route.overrun_s += max(used_s - limit_s, 0.0)
-        row.limit_s = max(limit_s, used_s + ROUNDING_S)
-        row.due_s = max(due_s, row.served_s + ROUNDING_S)
+        row.limit_s = max(limit_s, used_s + WITHIN_PLAN_S)
+        row.due_s = max(due_s, row.served_s + WITHIN_PLAN_S)
         row.slack_s = np.inf
         if not route.has_waits:
             for earlier in range(position + 1):  # a delay before a rider's pickup does not make the ride longer
                 spare_s = row.limit_s - used_s if earlier > row.picked_up_at else np.inf
-                timetable[earlier].slack_s = min(timetable[earlier].slack_s, spare_s, row.due_s - row.served_s)
-    if route.length and not gets_home(situation, route, timetable[route.length - 1].stop, route.end_s):
-        route.overrun_s += route.end_s - situation.now
+                visits[earlier].slack_s = min(visits[earlier].slack_s, spare_s, row.due_s - row.served_s)
     route.cost_s = route.end_s + situation.limits.rider_weight * lost_s + late_cost_s
     if route.length:
         route.cost_s += route.idle_worth_s

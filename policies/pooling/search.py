@@ -7,15 +7,17 @@ In a small pool, half of those steps take any few requests off instead, which fi
 The *pool* is the requests that may be moved. They go by their rows in it, and routes by their rows in `Plans`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ridelab.policies.pooling.positions import Choice, cheapest_positions
-from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, Situation, insert, remove, time_route
+from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, Route, Situation, Visits, insert, remove, time_route
 from ridelab.policies.solvers.splitmix import RandomState, below, small_below
 from ridelab.simulator.compiled import is_pickup, pickup_of, request_of
 from ridelab.simulator.support.jit import Ints, kernel, leaf, lean
+from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.support.tolerances import SAME_TIME_S
 
 NOWHERE = -1  # in place of a route
 MOST_OTHERS = 3  # that a step takes off
@@ -23,24 +25,20 @@ MOST_TOUCHED = 2 * (1 + MOST_OTHERS)  # routes that a step changes
 SMALL_POOL = 12
 LEFT_OUT_COST_S = 1e9
 LEAST_GAIN_S = 1e-3
-OVERRUN_MARGIN_S = 1e-6
 
-POOL = np.dtype(
-    [
-        ("request", "i8"),  # they are in order
-        ("route", "i8"),  # or NOWHERE
-        ("is_promised", "?"),  # such a request stays on some route, and is not made late
-        ("may_be_late", "?"),  # during a step
-        ("route_before", "i8"),  # before the step
-    ],
-    align=True,
-)
+
+class Member(Record):
+    request: int  # they are in order
+    route: int  # or NOWHERE
+    is_promised: bool  # such a request stays on some route, and is not made late
+    may_be_late: bool  # during a step
+    route_before: int  # before the step
 
 
 class Plans(NamedTuple):
-    routes: Any  # ROUTE records
-    timetables: Any  # a row of TIMETABLE records for each
-    pool: Any  # POOL records
+    routes: Records[Route]
+    all_visits: Records[Visits]  # for each
+    pool: Records[Member]
     candidates: Ints  # for each row of the pool, the routes that it tries; padded with NOWHERE
 
 
@@ -49,7 +47,7 @@ class _Step(NamedTuple):
 
     off: Ints  # the rows of the pool that it has taken off
     touched: Ints  # the routes that it has changed, padded with NOWHERE
-    routes: Any  # as they were
+    routes: Records[Route]  # as they were
     stops: Ints
 
 
@@ -69,7 +67,7 @@ def hold_back(situation: Situation, plans: Plans, rows: Ints, until_s: float) ->
     step = _new_step(plans)
     for row in rows:
         member = plans.pool[row]
-        for stop in plans.timetables[member.route, : plans.routes[member.route].length]:
+        for stop in plans.all_visits[member.route][: plans.routes[member.route].length]:
             if stop.stop == pickup_of(member.request):
                 if stop.served_s - stop.before_s - stop.drive_s > until_s and not stop.follows_same_origin:
                     step.off[0] = row
@@ -120,11 +118,11 @@ def _choose_others(plans: Plans, off: Ints, state: RandomState) -> tuple[int, in
     if not usable:
         return NOWHERE, 1
     target = candidates[small_below(state, usable)]
-    timetable = plans.timetables[target]
+    visits = plans.all_visits[target]
     wanted = 1 + small_below(state, MOST_OTHERS)
     seen = 0
     for position in range(plans.routes[target].length):  # reservoir sampling
-        stop = timetable[position].stop
+        stop = visits[position].stop
         if is_pickup(stop) and request_of(stop) != plans.pool[off[0]].request:
             slot = seen if seen < wanted else below(state, seen + 1)
             if slot < wanted:
@@ -134,7 +132,7 @@ def _choose_others(plans: Plans, off: Ints, state: RandomState) -> tuple[int, in
 
 
 @leaf
-def _row_of(pool: Any, request: int) -> int:
+def _row_of(pool: Records[Member], request: int) -> int:
     low, high = 0, len(pool) - 1
     while low < high:
         middle = (low + high) // 2
@@ -170,11 +168,11 @@ def _take_off(situation: Situation, plans: Plans, step: _Step, row: int) -> floa
     member.may_be_late = True
     if member.route == NOWHERE:
         return LEFT_OUT_COST_S
-    route, timetable = plans.routes[member.route], plans.timetables[member.route]
+    route, visits = plans.routes[member.route], plans.all_visits[member.route]
     _remember(plans, step, member.route)
     cost_s, late_riders = route.cost_s, route.late_riders
-    remove(route, timetable, member.request)
-    time_route(situation, route, timetable)
+    remove(route, visits, member.request)
+    time_route(situation, route, visits)
     member.may_be_late = route.late_riders < late_riders or not member.is_promised
     member.route = NOWHERE
     return cost_s - route.cost_s
@@ -192,17 +190,17 @@ def _put_back(situation: Situation, plans: Plans, step: _Step, row: int, target:
         else:  # the routes that have just lost a request come first, since they are likely to be good
             candidate = step.touched[i] if i < MOST_TOUCHED else plans.candidates[row, i - MOST_TOUCHED]
         if candidate != NOWHERE:
-            route, timetable = plans.routes[candidate], plans.timetables[candidate]
-            choice = cheapest_positions(situation, route, timetable, member.request, best.cost_s, member.may_be_late)
+            route, visits = plans.routes[candidate], plans.all_visits[candidate]
+            choice = cheapest_positions(situation, route, visits, member.request, best.cost_s, member.may_be_late)
             if choice.pickup_at != END:
                 best, chosen = choice, candidate
     if chosen == NOWHERE:
         return np.inf if member.is_promised or target != NOWHERE else LEFT_OUT_COST_S
-    route, timetable = plans.routes[chosen], plans.timetables[chosen]
+    route, visits = plans.routes[chosen], plans.all_visits[chosen]
     _remember(plans, step, chosen)
     cost_s = route.cost_s
-    insert(route, timetable, member.request, best.pickup_at, best.dropoff_at)
-    time_route(situation, route, timetable)
+    insert(route, visits, member.request, best.pickup_at, best.dropoff_at)
+    time_route(situation, route, visits)
     member.route = chosen
     return route.cost_s - cost_s
 
@@ -216,7 +214,7 @@ def _remember(plans: Plans, step: _Step, route: int) -> None:
         step.touched[slot] = route
         step.routes[slot] = plans.routes[route]
         for position in range(plans.routes[route].length):
-            step.stops[slot, position] = plans.timetables[route, position].stop
+            step.stops[slot, position] = plans.all_visits[route][position].stop
 
 
 @leaf
@@ -224,7 +222,7 @@ def _keeps_limits(plans: Plans, step: _Step) -> bool:
     """Taking a request off can break a limit too, where a detour is quicker than the direct drive."""
     for slot in range(MOST_TOUCHED):
         route = step.touched[slot]
-        if route != NOWHERE and plans.routes[route].overrun_s > step.routes[slot].overrun_s + OVERRUN_MARGIN_S:
+        if route != NOWHERE and plans.routes[route].overrun_s > step.routes[slot].overrun_s + SAME_TIME_S:
             return False
     return True
 
@@ -236,8 +234,8 @@ def _undo(situation: Situation, plans: Plans, step: _Step, count: int) -> None:
         member.route = member.route_before
     for slot in range(MOST_TOUCHED):
         if step.touched[slot] != NOWHERE:
-            route, timetable = plans.routes[step.touched[slot]], plans.timetables[step.touched[slot]]
+            route, visits = plans.routes[step.touched[slot]], plans.all_visits[step.touched[slot]]
             route.length = step.routes[slot].length
             for position in range(route.length):
-                timetable[position].stop = step.stops[slot, position]
-            time_route(situation, route, timetable)
+                visits[position].stop = step.stops[slot, position]
+            time_route(situation, route, visits)

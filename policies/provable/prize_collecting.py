@@ -15,21 +15,29 @@ import numpy as np
 from ridelab.policies.provable.directed import ROOT
 from ridelab.policies.provable.packing import depth
 from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel, leaf
+from ridelab.simulator.support.jit.records import Record, Records
 
 OUT = -1  # the parent of the root, and of a node that is not in the graph or the tree
 NO_NODE = -1
 
 # One deletion or contraction. A contracted cycle lives on as one of its members.
-CHANGE = np.dtype([("node", "i8"), ("is_contraction", "?")], align=True)
+
+
+class Change(Record):
+    node: int
+    is_contraction: bool
+
 
 # What a contraction notes about each node
-CYCLE_NOTE = np.dtype(
-    [
-        ("cycle_parent", "i4"),  # OUT if the node is not on the cycle
-        ("enters_at", "i4"),  # the member that its arc to the cycle really enters
-        ("leaves_from", "i4"),  # the member that its arc from the cycle really leaves
-    ]
-)
+
+
+class CycleNote(Record):
+    cycle_parent: np.int32  # OUT if the node is not on the cycle
+    enters_at: np.int32  # the member that its arc to the cycle really enters
+    leaves_from: np.int32  # the member that its arc from the cycle really leaves
+
+
+CHANGE, CYCLE_NOTE = Change.dtype, CycleNote.dtype
 
 
 class _Graph(NamedTuple):
@@ -72,15 +80,15 @@ def prize_collecting_tree(cost: Floats, penalties: Floats, bypassed: Flags) -> t
             if v == NO_NODE:
                 break
             _contract(graph, v, cycle_notes[count])
-            changes[count]["is_contraction"] = True
-        changes[count]["node"] = v
+            changes[count].is_contraction = True
+        changes[count].node = v
         count += 1
 
     for i in range(count - 1, -1, -1):
-        if changes[i]["is_contraction"]:
-            _undo_contraction(graph.parent, changes[i]["node"], cycle_notes[i])
+        if changes[i].is_contraction:
+            _undo_contraction(graph.parent, changes[i].node, cycle_notes[i])
         else:
-            _undo_deletion(graph.parent, changes[i]["node"], bypassed[i])
+            _undo_deletion(graph.parent, changes[i].node, bypassed[i])
     return graph.parent, value
 
 
@@ -157,13 +165,13 @@ def _find_cycle(parent: Ints, reached_from: Ints) -> int:
 
 
 @leaf
-def _contract(graph: _Graph, v: int, notes: np.ndarray) -> None:
+def _contract(graph: _Graph, v: int, notes: Records[CycleNote]) -> None:
     """Merge the other members of v's cycle into v."""
     _note_cycle(graph.parent, v, notes)
-    member = notes[v]["cycle_parent"]
+    member = notes[v].cycle_parent
     while member != v:
         _merge(graph, member, v, notes)
-        member = notes[member]["cycle_parent"]
+        member = notes[member].cycle_parent
 
     graph.into[v, v] = np.inf
     for u in range(len(notes)):
@@ -177,34 +185,34 @@ def _contract(graph: _Graph, v: int, notes: np.ndarray) -> None:
 
 
 @leaf
-def _note_cycle(parent: Ints, v: int, notes: np.ndarray) -> None:
+def _note_cycle(parent: Ints, v: int, notes: Records[CycleNote]) -> None:
     for u in range(len(notes)):
-        notes[u]["cycle_parent"] = OUT
-        notes[u]["enters_at"] = v
-        notes[u]["leaves_from"] = v
+        notes[u].cycle_parent = OUT
+        notes[u].enters_at = v
+        notes[u].leaves_from = v
     member = v
     while not _is_on_cycle(notes, member):
-        notes[member]["cycle_parent"] = parent[member]
+        notes[member].cycle_parent = parent[member]
         member = parent[member]
 
 
 @leaf
-def _is_on_cycle(notes: np.ndarray, node: int) -> bool:
-    return notes[node]["cycle_parent"] != OUT
+def _is_on_cycle(notes: Records[CycleNote], node: int) -> bool:
+    return notes[node].cycle_parent != OUT
 
 
 @leaf
-def _merge(graph: _Graph, member: int, v: int, notes: np.ndarray) -> None:
+def _merge(graph: _Graph, member: int, v: int, notes: Records[CycleNote]) -> None:
     """Give v the member's penalty, and those of its arcs that are cheaper than v's own."""
     into = graph.into
     graph.penalty[v] += graph.penalty[member]
     for u in range(len(into)):
         if into[member, u] < into[v, u]:
             into[v, u] = into[member, u]
-            notes[u]["enters_at"] = member
+            notes[u].enters_at = member
         if into[u, member] < into[u, v]:
             into[u, v] = into[u, member]
-            notes[u]["leaves_from"] = member
+            notes[u].leaves_from = member
     graph.parent[member] = OUT
 
 
@@ -229,14 +237,14 @@ def _undo_deletion(parent: Ints, v: int, bypassed: Flags) -> None:
 
 
 @leaf
-def _undo_contraction(parent: Ints, v: int, notes: np.ndarray) -> None:
+def _undo_contraction(parent: Ints, v: int, notes: Records[CycleNote]) -> None:
     """If the cycle is in the tree, all its arcs join it, but for the one into the member where the tree enters."""
     tail = parent[v]
     if tail == OUT:
         return
     for w in range(1, len(parent)):
         if _is_on_cycle(notes, w):
-            parent[w] = notes[w]["cycle_parent"]
+            parent[w] = notes[w].cycle_parent
         elif parent[w] == v:
-            parent[w] = notes[w]["leaves_from"]
-    parent[notes[tail]["enters_at"]] = tail
+            parent[w] = notes[w].leaves_from
+    parent[notes[tail].enters_at] = tail

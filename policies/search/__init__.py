@@ -2,12 +2,10 @@
 
 This module makes the first routes and runs the search. `routing` holds its state, `moves` proposes changes, `pieces`
 scores them, `annealing` accepts or rejects them, and `schedule` says for how long and at what temperatures.
-`on_terms` takes the place of `pieces` where not every vehicle may serve every request.
 """
 
 import math
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +14,8 @@ from ridelab.policies.kmlp.frontier import frontier_routes
 from ridelab.policies.planning.greedy_plan import greedy_routes
 from ridelab.policies.planning.problem import Problem, Routes, as_plan
 from ridelab.policies.planning.repair import repaired
-from ridelab.policies.search.annealing import Stage, anneal
+from ridelab.policies.search.annealing import Stage, anneal, on_terms_of
 from ridelab.policies.search.moves import neighbours_of, timely_neighbours
-from ridelab.policies.search.on_terms import anneal_on_terms
 from ridelab.policies.search.routing import routes_of, routing_of
 from ridelab.policies.search.schedule import city_round, cooling_rounds, default_steps, is_city
 from ridelab.policies.solvers.splitmix import seeded_state
@@ -127,10 +124,9 @@ def improve(problem: Problem, routes: Routes, steps: int | None = None, home_s: 
     neighbours = neighbours_of(problem)
     random_state = seeded_state(problem.rng)
 
-    take_steps: Any = anneal
-    if problem.terms is not None:
-        take_steps = partial(anneal_on_terms, problem.columns(), problem.terms)
-        take_steps(routing, neighbours, Stage(0, 1.0, 1.0), random_state)
+    on_terms = on_terms_of(problem)
+    if on_terms is not None:
+        anneal(routing, neighbours, Stage(0, 1.0, 1.0), random_state, on_terms)
 
     best_cost = routing.costs.sum()
     best = routing.routes.copy(), routing.sizes.copy()
@@ -139,7 +135,7 @@ def improve(problem: Problem, routes: Routes, steps: int | None = None, home_s: 
         for stage in stages:
             if in_a_city:
                 neighbours = timely_neighbours(routing, neighbours)
-            take_steps(routing, neighbours, stage, random_state)
+            anneal(routing, neighbours, stage, random_state, on_terms)
         if routing.costs.sum() < best_cost * (1 - ROUNDING):
             best_cost = routing.costs.sum()
             best = routing.routes.copy(), routing.sizes.copy()

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelab.policies.planning.problem import Problem
-from ridelab.policies.search.pieces import PIECE, Piece, put_piece
-from ridelab.policies.search.routing import Nodes, Routing
+from ridelab.policies.search.pieces import Move, Piece, StoredPiece, put_piece
+from ridelab.policies.search.routing import Node, Nodes, Routing
 from ridelab.policies.solvers.splitmix import RandomState, below, small_below, uniform
 from ridelab.simulator.support.jit import leaf
+from ridelab.simulator.support.jit.records import Records
 
 NEAR_VEHICLES = 12
 NEAR_REQUESTS = 48
@@ -56,9 +57,9 @@ class MoveSize(NamedTuple):
 NO_MOVE = MoveSize(routes=0, pieces=0)
 
 
-def empty_move() -> np.ndarray:
+def empty_move() -> Move:
     """Room for any move: two new routes, of up to five pieces."""
-    return np.zeros((2, 5), PIECE)
+    return StoredPiece.table(2, 5)
 
 
 def neighbours_of(problem: Problem) -> Neighbours:
@@ -98,7 +99,7 @@ def timely_neighbours(routing: Routing, neighbours: Neighbours) -> Neighbours:
 def pick_predecessor(routing: Routing, neighbours: Neighbours, request: int, state: RandomState) -> int:
     """A node after which a request might do well."""
     node = routing.nodes[request]
-    set_off_s = node["done_s"] - node["ride_s"] - node["drive_s"]
+    set_off_s = node.done_s - node.ride_s - node.drive_s
     draw = uniform(state)
     if draw < ANY_ROUTE:
         vehicle = below(state, len(routing.sizes))
@@ -106,7 +107,7 @@ def pick_predecessor(routing: Routing, neighbours: Neighbours, request: int, sta
         if draw < ANY_ROUTE_LATER:
             position = min(position + 1, routing.sizes[vehicle] - 1)
         return routing.routes[vehicle, position]
-    start_limit = NEAR_START_IF_FIRST if node["position"] == 1 else NEAR_START
+    start_limit = NEAR_START_IF_FIRST if node.position == 1 else NEAR_START
     if draw < start_limit or neighbours.requests.shape[1] == 0:
         return neighbours.starts[request, below(state, neighbours.starts.shape[1])]
     return _pick_near_request(routing, neighbours.requests[request], neighbours.tries, set_off_s, state)
@@ -119,7 +120,7 @@ def _last_position_done_by(routing: Routing, vehicle: int, time_s: float) -> int
     high = routing.sizes[vehicle] - 1
     while low < high:
         middle = (low + high + 1) // 2
-        if routing.nodes[routing.routes[vehicle, middle]]["done_s"] <= time_s:
+        if routing.nodes[routing.routes[vehicle, middle]].done_s <= time_s:
             low = middle
         else:
             high = middle - 1
@@ -134,7 +135,7 @@ def _pick_near_request(routing: Routing, near: Nodes, tries: int, time_s: float,
     least_gap_s = np.inf
     for _ in range(tries):
         request = near[small_below(state, len(near))]
-        gap_s = abs(routing.nodes[request]["done_s"] - time_s)
+        gap_s = abs(routing.nodes[request].done_s - time_s)
         if gap_s < least_gap_s:
             chosen = request
             least_gap_s = gap_s
@@ -145,7 +146,7 @@ def _pick_near_request(routing: Routing, near: Nodes, tries: int, time_s: float,
 
 
 @leaf
-def propose(routing: Routing, request: int, predecessor: int, move: np.ndarray, state: RandomState) -> MoveSize:
+def propose(routing: Routing, request: int, predecessor: int, move: Move, state: RandomState) -> MoveSize:
     """Fill in a move that puts a request after a new predecessor. Returns NO_MOVE if the one drawn cannot be made."""
     if predecessor == request:
         return NO_MOVE
@@ -153,14 +154,14 @@ def propose(routing: Routing, request: int, predecessor: int, move: np.ndarray, 
     before = routing.nodes[predecessor]
     kind = uniform(state)
     backwards = routing.reversible and uniform(state) < BACKWARDS_CHANCE
-    longest = SHORT_RUN if uniform(state) < SHORT_RUN_CHANCE else routing.sizes[node["route"]]
+    longest = SHORT_RUN if uniform(state) < SHORT_RUN_CHANCE else routing.sizes[node.route]
     own_length = 1 + small_below(state, longest)
     other_length = below(state, longest + 1)
     if kind >= EXCHANGE_RUNS:
         other_length = 0
 
-    own = _run(routing, node["route"], node["position"], own_length)
-    other = _run(routing, before["route"], before["position"] + 1, other_length)
+    own = _run(routing, node.route, node.position, own_length)
+    other = _run(routing, before.route, before.position + 1, other_length)
     if backwards:
         own = _leading_backwards(own)
 
@@ -202,17 +203,17 @@ def _leading_backwards(run: Piece) -> Piece:
 
 
 @leaf
-def _stretch_between(node: np.void, other: np.void, from_earlier_node: bool) -> Piece:
+def _stretch_between(node: Node, other: Node, from_earlier_node: bool) -> Piece:
     """What to reverse so that two nodes of a route become neighbours: all between them, and one of the two."""
-    earlier = min(node["position"], other["position"])
-    later = max(node["position"], other["position"])
+    earlier = min(node.position, other.position)
+    later = max(node.position, other.position)
     if from_earlier_node and earlier > 0:  # the vehicle's start cannot move
-        return Piece(node["route"], earlier, later, True)
-    return Piece(node["route"], earlier + 1, later + 1, True)
+        return Piece(node.route, earlier, later, True)
+    return Piece(node.route, earlier + 1, later + 1, True)
 
 
 @leaf
-def _reverse(routing: Routing, stretch: Piece, move: np.ndarray) -> MoveSize:
+def _reverse(routing: Routing, stretch: Piece, move: Move) -> MoveSize:
     if _length(stretch) < 2:
         return NO_MOVE
     _replace(routing, stretch, stretch, move[0])
@@ -220,7 +221,7 @@ def _reverse(routing: Routing, stretch: Piece, move: np.ndarray) -> MoveSize:
 
 
 @leaf
-def _exchange_between_routes(routing: Routing, own: Piece, other: Piece, move: np.ndarray) -> MoveSize:
+def _exchange_between_routes(routing: Routing, own: Piece, other: Piece, move: Move) -> MoveSize:
     growth = _length(own) - _length(other)
     longer_size = max(routing.sizes[other.route] + growth, routing.sizes[own.route] - growth)
     if longer_size > routing.routes.shape[1]:
@@ -231,7 +232,7 @@ def _exchange_between_routes(routing: Routing, own: Piece, other: Piece, move: n
 
 
 @leaf
-def _replace(routing: Routing, old: Piece, new: Piece, pieces: np.ndarray) -> None:
+def _replace(routing: Routing, old: Piece, new: Piece, pieces: Records[StoredPiece]) -> None:
     """Describe the route of `old`, with `new` in its place."""
     put_piece(pieces, 0, _head(old.route, old.begin))
     put_piece(pieces, 1, new)
@@ -239,7 +240,7 @@ def _replace(routing: Routing, old: Piece, new: Piece, pieces: np.ndarray) -> No
 
 
 @leaf
-def _exchange_within_route(routing: Routing, own: Piece, other: Piece, move: np.ndarray) -> MoveSize:
+def _exchange_within_route(routing: Routing, own: Piece, other: Piece, move: Move) -> MoveSize:
     if other.end <= own.begin and other.begin < own.begin:
         first, second = other, own
     elif own.end <= other.begin and own.end < other.end:

@@ -6,10 +6,9 @@ scored in constant time, from the running totals at its two ends.
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ridelab.policies.search.routing import Nodes, Routing, done_after, drive_between, route_cost
 from ridelab.simulator.support.jit import leaf
+from ridelab.simulator.support.jit.records import Record, Records
 
 
 class Piece(NamedTuple):
@@ -21,8 +20,16 @@ class Piece(NamedTuple):
     backwards: bool
 
 
-# A Piece in an array. A new route is a row of them, of which the first begins with the vehicle's start.
-PIECE = np.dtype([("route", "i8"), ("begin", "i8"), ("end", "i8"), ("backwards", "?")], align=True)
+class StoredPiece(Record):
+    """A `Piece` in an array. A new route is a row of them, of which the first begins with the vehicle's start."""
+
+    route: int
+    begin: int
+    end: int
+    backwards: bool
+
+
+Move = Records[Records[StoredPiece]]  # a row for each new route
 
 
 class _Progress(NamedTuple):
@@ -34,33 +41,33 @@ class _Progress(NamedTuple):
 
 
 @leaf
-def put_piece(pieces: np.ndarray, index: int, piece: Piece) -> None:
-    pieces[index]["route"] = piece.route
-    pieces[index]["begin"] = piece.begin
-    pieces[index]["end"] = piece.end
-    pieces[index]["backwards"] = piece.backwards
+def put_piece(pieces: Records[StoredPiece], index: int, piece: Piece) -> None:
+    pieces[index].route = piece.route
+    pieces[index].begin = piece.begin
+    pieces[index].end = piece.end
+    pieces[index].backwards = piece.backwards
 
 
 @leaf
-def write_nodes(routing: Routing, pieces: np.ndarray, out: Nodes) -> int:
+def write_nodes(routing: Routing, pieces: Records[StoredPiece], out: Nodes) -> int:
     """Write out the route that is made of some pieces, and return its size."""
     size = 0
     for piece in pieces:
-        for step in range(piece["end"] - piece["begin"]):
-            position = piece["end"] - 1 - step if piece["backwards"] else piece["begin"] + step
-            out[size] = routing.routes[piece["route"], position]
+        for step in range(piece.end - piece.begin):
+            position = piece.end - 1 - step if piece.backwards else piece.begin + step
+            out[size] = routing.routes[piece.route, position]
             size += 1
     return size
 
 
 @leaf
-def score(routing: Routing, pieces: np.ndarray) -> float:
+def score(routing: Routing, pieces: Records[StoredPiece]) -> float:
     """The cost of the route that is made of some pieces."""
     head = pieces[0]  # this one keeps its times
-    last = routing.routes[head["route"], head["end"] - 1]
-    progress = _Progress(last, routing.nodes[last]["done_s"], routing.nodes[last]["total_s"])
+    last = routing.routes[head.route, head.end - 1]
+    progress = _Progress(last, routing.nodes[last].done_s, routing.nodes[last].total_s)
     for piece in pieces[1:]:
-        if piece["backwards"]:
+        if piece.backwards:
             progress = _drive_backwards(routing, progress, piece)
         else:
             progress = _drive_forwards(routing, progress, piece)
@@ -74,28 +81,28 @@ def _serve(routing: Routing, progress: _Progress, request: int, drive_s: float) 
 
 
 @leaf
-def _drive_forwards(routing: Routing, progress: _Progress, piece: np.void) -> _Progress:
+def _drive_forwards(routing: Routing, progress: _Progress, piece: StoredPiece) -> _Progress:
     """Serve the piece's requests one by one, until the rest of them would all just shift by the same time."""
-    for position in range(piece["begin"], piece["end"]):
-        request = routing.routes[piece["route"], position]
+    for position in range(piece.begin, piece.end):
+        request = routing.routes[piece.route, position]
         node = routing.nodes[request]
-        drive_s = drive_between(routing, progress.last, request) if position == piece["begin"] else node["drive_s"]
+        drive_s = drive_between(routing, progress.last, request) if position == piece.begin else node.drive_s
         progress = _serve(routing, progress, request, drive_s)
 
-        shift_s = progress.done_s - node["done_s"]
-        no_release_interferes = node["wait_s"] == 0.0 and -shift_s <= node["slack_s"]
+        shift_s = progress.done_s - node.done_s
+        no_release_interferes = node.wait_s == 0.0 and -shift_s <= node.slack_s
         if shift_s == 0.0 or no_release_interferes:
-            last = routing.routes[piece["route"], piece["end"] - 1]
-            remaining = piece["end"] - 1 - position
-            rest_s = routing.nodes[last]["total_s"] - node["total_s"] + remaining * shift_s
-            return _Progress(last, routing.nodes[last]["done_s"] + shift_s, progress.total_s + rest_s)
+            last = routing.routes[piece.route, piece.end - 1]
+            remaining = piece.end - 1 - position
+            rest_s = routing.nodes[last].total_s - node.total_s + remaining * shift_s
+            return _Progress(last, routing.nodes[last].done_s + shift_s, progress.total_s + rest_s)
     return progress
 
 
 @leaf
-def _drive_backwards(routing: Routing, progress: _Progress, piece: np.void) -> _Progress:
-    for position in range(piece["end"] - 1, piece["begin"] - 1, -1):
-        request = routing.routes[piece["route"], position]
+def _drive_backwards(routing: Routing, progress: _Progress, piece: StoredPiece) -> _Progress:
+    for position in range(piece.end - 1, piece.begin - 1, -1):
+        request = routing.routes[piece.route, position]
         progress = _serve(routing, progress, request, drive_between(routing, progress.last, request))
         if routing.reversible:
             return _mirror_the_rest(routing, progress, piece)
@@ -103,15 +110,15 @@ def _drive_backwards(routing: Routing, progress: _Progress, piece: np.void) -> _
 
 
 @leaf
-def _mirror_the_rest(routing: Routing, progress: _Progress, piece: np.void) -> _Progress:
+def _mirror_the_rest(routing: Routing, progress: _Progress, piece: StoredPiece) -> _Progress:
     """Finish a reversed piece, of which one request is served. Each other ends as long after that as it did before."""
-    route = routing.routes[piece["route"]]
+    route = routing.routes[piece.route]
     served = routing.nodes[progress.last]
-    last = route[piece["begin"]]
-    remaining = served["position"] - piece["begin"]
-    before_piece = routing.nodes[route[piece["begin"] - 1]]
-    before_served = routing.nodes[route[served["position"] - 1]]
-    present_rest_s = before_served["total_s"] - before_piece["total_s"]
-    rest_s = remaining * (progress.done_s + served["done_s"]) - present_rest_s
-    span_s = served["done_s"] - routing.nodes[last]["done_s"]
+    last = route[piece.begin]
+    remaining = served.position - piece.begin
+    before_piece = routing.nodes[route[piece.begin - 1]]
+    before_served = routing.nodes[route[served.position - 1]]
+    present_rest_s = before_served.total_s - before_piece.total_s
+    rest_s = remaining * (progress.done_s + served.done_s) - present_rest_s
+    span_s = served.done_s - routing.nodes[last].done_s
     return _Progress(last, progress.done_s + span_s, progress.total_s + rest_s)

@@ -11,28 +11,28 @@ from numpy.typing import NDArray
 
 from ridelab.policies.planning.problem import Problem, Routes
 from ridelab.simulator.compiled import Metric, drive_seconds, place_at
-from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf
+from ridelab.simulator.support.jit import Floats, Ints, leaf, lean
+from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.timetable import plain_pickup_time
 
 Nodes = NDArray[np.uint32]  # unsigned, so that kernels need not test each index for being negative
 
-NODE = np.dtype(
-    [
-        # Given
-        ("release_s", "f8"),
-        ("ride_s", "f8"),
-        ("home_s", "f8"),  # the drive back to the depot, if routes are closed
-        # Where it is now
-        ("route", "i8"),
-        ("position", "i8"),
-        # Its route up to here
-        ("drive_s", "f8"),  # from the node before
-        ("done_s", "f8"),  # when it ends; for a start, when the vehicle is ready
-        ("total_s", "f8"),  # the sum of `done_s` over the requests so far
-        # The rest of its route
-        ("wait_s", "f8"),  # the time spent waiting for releases
-        ("slack_s", "f8"),  # how much earlier it could run without meeting one
-    ]
-)
+
+class Node(Record):
+    # Given
+    release_s: float
+    ride_s: float
+    home_s: float  # the drive back to the depot, if routes are closed
+    # Where it is now
+    route: int
+    position: int
+    # Its route up to here
+    drive_s: float  # from the node before
+    done_s: float  # when it ends; for a start, when the vehicle is ready
+    total_s: float  # the sum of `done_s` over the requests so far
+    # The rest of its route
+    wait_s: float  # the time spent waiting for releases
+    slack_s: float  # how much earlier it could run without meeting one
 
 
 class Routing(NamedTuple):
@@ -41,7 +41,7 @@ class Routing(NamedTuple):
     metric: Metric
     origin: Floats  # by request
     end: Floats  # by node: where it leaves its vehicle
-    nodes: np.ndarray  # of NODE
+    nodes: Records[Node]
     # By vehicle
     routes: Nodes
     sizes: Ints  # the nodes in the route, with the start
@@ -55,7 +55,7 @@ def routing_of(problem: Problem, routes: Routes, home_s: Floats | None) -> Routi
     """The state for some routes. They are closed if `home_s`, each request's drive back to the depot, is given."""
     n = problem.requests
     columns = problem.columns()
-    nodes = np.zeros(n + problem.vehicles, NODE)
+    nodes = Node.array(n + problem.vehicles)
     nodes["release_s"][:n] = columns.release_s
     nodes["ride_s"][:n] = columns.ride_s
     if home_s is not None:
@@ -100,7 +100,7 @@ def _is_reversible(problem: Problem) -> bool:
     return bool(are_points and problem.travel.symmetric and problem.release_s.max() <= problem.ready_s.min())
 
 
-@kernel
+@lean
 def load(routing: Routing) -> None:
     """Work out the figures of every route."""
     for vehicle in range(len(routing.sizes)):
@@ -113,7 +113,7 @@ def refresh(routing: Routing, vehicle: int, first_changed: int) -> None:
     _time_forwards(routing, vehicle, first_changed)
     _look_ahead(routing, vehicle)
     last = routing.routes[vehicle, routing.sizes[vehicle] - 1]
-    routing.costs[vehicle] = route_cost(routing, last, routing.nodes[last]["done_s"], routing.nodes[last]["total_s"])
+    routing.costs[vehicle] = route_cost(routing, last, routing.nodes[last].done_s, routing.nodes[last].total_s)
 
 
 @leaf
@@ -123,11 +123,11 @@ def _time_forwards(routing: Routing, vehicle: int, first_changed: int) -> None:
         request = routing.routes[vehicle, position]
         before = routing.nodes[predecessor]
         node = routing.nodes[request]
-        node["route"] = vehicle
-        node["position"] = position
-        node["drive_s"] = drive_between(routing, predecessor, request)
-        node["done_s"] = done_after(node, before["done_s"] + node["drive_s"])
-        node["total_s"] = before["total_s"] + node["done_s"]
+        node.route = vehicle
+        node.position = position
+        node.drive_s = drive_between(routing, predecessor, request)
+        node.done_s = done_after(node, before.done_s + node.drive_s)
+        node.total_s = before.total_s + node.done_s
 
 
 @leaf
@@ -137,9 +137,9 @@ def _look_ahead(routing: Routing, vehicle: int) -> None:
     for position in range(routing.sizes[vehicle] - 1, 0, -1):
         before = routing.nodes[routing.routes[vehicle, position - 1]]
         node = routing.nodes[routing.routes[vehicle, position]]
-        node["wait_s"] = wait_s
-        node["slack_s"] = slack_s
-        early_s = node["release_s"] - before["done_s"] - node["drive_s"]
+        node.wait_s = wait_s
+        node.slack_s = slack_s
+        early_s = node.release_s - before.done_s - node.drive_s
         wait_s += max(early_s, 0.0)
         slack_s = min(slack_s, max(-early_s, 0.0))
 
@@ -151,9 +151,9 @@ def drive_between(routing: Routing, node: int, request: int) -> float:
 
 
 @leaf
-def done_after(node: np.void, arrival_s: float) -> float:
+def done_after(node: Node, arrival_s: float) -> float:
     """When a request ends, if its vehicle arrives at this time."""
-    return max(arrival_s, node["release_s"]) + node["ride_s"]
+    return plain_pickup_time(arrival_s, node.release_s) + node.ride_s
 
 
 @leaf
@@ -161,5 +161,5 @@ def route_cost(routing: Routing, last: int, done_s: float, total_s: float) -> fl
     """The cost of a route that ends with the node `last` at `done_s`, and whose completions sum to `total_s`."""
     has_left_the_depot = last < len(routing.origin)
     if routing.closed and has_left_the_depot:
-        return total_s + (done_s + routing.nodes[last]["home_s"])
+        return total_s + (done_s + routing.nodes[last].home_s)
     return total_s

@@ -12,25 +12,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.simulator.support.jit import Floats, Ints, inlined, kernel, leaf
+from ridelab.simulator.support.jit import Floats, Ints, Shortcut, kernel, leaf
+from ridelab.simulator.support.jit.records import Record, Records
 
 NONE = -1  # no row, or no column
 
-COLUMN = np.dtype(
-    [
-        # The assignment so far
-        ("price", "f8"),
-        ("owner", "i8"),
-        ("owner_cost", "f8"),
-        # The shortest path to the column that the present search has found
-        ("distance", "f8"),
-        ("via_row", "i8"),
-        ("via_cost", "f8"),
-        # The last new row whose search reached the column, and settled it. So nothing is cleared between searches.
-        ("reached_by", "i4"),
-        ("settled_by", "i4"),
-    ]
-)
+
+class Column(Record):
+    # The assignment so far
+    price: float
+    owner: int = NONE
+    owner_cost: float
+    # The shortest path to the column that the present search has found
+    distance: float
+    via_row: int
+    via_cost: float
+    # The last new row whose search reached the column, and settled it. So nothing is cleared between searches.
+    reached_by: int = NONE
+    settled_by: int = NONE
 
 
 class _Options(NamedTuple):
@@ -60,28 +59,23 @@ def assign(items: Ints, costs: Floats, skip: Floats | float, columns: int) -> tu
         skip_cost=np.full(len(items), skip, float),
         real_columns=int(columns),
     )
-    choice, price = _assign_rows(options)
-    return np.where(choice < columns, choice, NONE), price
+    records = Column.array(columns + len(items))
+    choice = np.full(len(items), NONE, np.int64)
+    _assign_rows(options, records, choice, np.empty(len(items), np.int64))
+    return np.where(choice < columns, choice, NONE), records["price"][:columns].copy()
+
+
+@Shortcut
+@kernel
+def _assign_rows(options: _Options, columns: Records[Column], choice: Ints, settled: Ints) -> None:
+    for new_row in range(len(choice)):
+        free_column, settled_count = _shortest_path(options, columns, new_row, settled)
+        _raise_prices(columns, settled[:settled_count], columns[free_column].distance)
+        _augment(columns, choice, free_column)
 
 
 @kernel
-def _assign_rows(options: _Options) -> tuple[Ints, Floats]:
-    rows = len(options.candidates)
-    columns = np.empty(options.real_columns + rows, COLUMN)
-    for column in columns:
-        column["price"] = 0.0
-        column["owner"] = column["reached_by"] = column["settled_by"] = NONE
-    choice = np.full(rows, NONE, np.int64)
-    settled = np.empty(rows, np.int64)
-    for new_row in range(rows):
-        free_column, settled_count = _shortest_path(options, columns, new_row, settled)
-        _raise_prices(columns, settled[:settled_count], columns[free_column]["distance"])
-        _augment(columns, choice, free_column)
-    return choice, columns["price"][: options.real_columns].copy()
-
-
-@inlined
-def _shortest_path(options: _Options, columns: np.ndarray, new_row: int, settled: Ints) -> tuple[int, int]:
+def _shortest_path(options: _Options, columns: Records[Column], new_row: int, settled: Ints) -> tuple[int, int]:
     """The free column that is nearest to a new row, and how many nearer ones were written into `settled`."""
     # Entries are (distance, whether it has an owner, column), so that a free column wins a tie.
     heap = [(0.0, False, NONE) for _ in range(0)]  # an empty list, of a type that Numba can tell
@@ -95,28 +89,28 @@ def _shortest_path(options: _Options, columns: np.ndarray, new_row: int, settled
             if number < 0:
                 continue
             column = columns[number]
-            distance = row_distance + cost + column["price"]
+            distance = row_distance + cost + column.price
             if distance < nearest_free and _is_shorter(column, distance, new_row):
-                column["reached_by"] = new_row
-                column["distance"] = distance
-                column["via_row"] = row
-                column["via_cost"] = cost
-                heappush(heap, (distance, column["owner"] != NONE, number))
-                if column["owner"] == NONE:
+                column.reached_by = new_row
+                column.distance = distance
+                column.via_row = row
+                column.via_cost = cost
+                heappush(heap, (distance, column.owner != NONE, number))
+                if column.owner == NONE:
                     nearest_free = distance
 
         distance, has_owner, number = heappop(heap)
-        while columns[number]["settled_by"] == new_row:  # an entry that a shorter path has overtaken
+        while columns[number].settled_by == new_row:  # an entry that a shorter path has overtaken
             distance, has_owner, number = heappop(heap)
         if not has_owner:
             return number, settled_count
 
         column = columns[number]
-        column["settled_by"] = new_row
+        column.settled_by = new_row
         settled[settled_count] = number
         settled_count += 1
-        row = column["owner"]
-        row_distance = distance - column["owner_cost"] - column["price"]
+        row = column.owner
+        row_distance = distance - column.owner_cost - column.price
 
 
 @leaf
@@ -128,28 +122,28 @@ def _option(options: _Options, row: int, slot: int) -> tuple[int, float]:
 
 
 @leaf
-def _is_shorter(column: np.void, distance: float, new_row: int) -> bool:
-    if column["reached_by"] != new_row:
+def _is_shorter(column: Column, distance: float, new_row: int) -> bool:
+    if column.reached_by != new_row:
         return True
-    return column["settled_by"] != new_row and distance < column["distance"]
+    return column.settled_by != new_row and distance < column.distance
 
 
 @leaf
-def _raise_prices(columns: np.ndarray, settled: Ints, path_length: float) -> None:
+def _raise_prices(columns: Records[Column], settled: Ints, path_length: float) -> None:
     """Afterwards each row's column is again its cheapest, counting the price."""
     for number in settled:
-        columns[number]["price"] += path_length - columns[number]["distance"]
+        columns[number].price += path_length - columns[number].distance
 
 
 @leaf
-def _augment(columns: np.ndarray, choice: Ints, free_column: int) -> None:
+def _augment(columns: Records[Column], choice: Ints, free_column: int) -> None:
     """Walk the path backwards. Each row on it takes the column that it reached, and gives up its last one."""
     number = free_column
     while number != NONE:
         column = columns[number]
-        row = column["via_row"]
-        column["owner"] = row
-        column["owner_cost"] = column["via_cost"]
+        row = column.via_row
+        column.owner = row
+        column.owner_cost = column.via_cost
         given_up = choice[row]
         choice[row] = number
         number = given_up

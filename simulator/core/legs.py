@@ -17,7 +17,7 @@ from ridelab.simulator.core.state import NONE, State, is_move
 from ridelab.simulator.drives.metric import Metric, drive_seconds, is_planar
 from ridelab.simulator.drives.paths import NOT_PASSED, place_along, share_at
 from ridelab.simulator.drives.places import ACCESS, Place, place_at, same_place
-from ridelab.simulator.support.jit import inlined, kernel
+from ridelab.simulator.support.jit import leaf, lean, on_demand
 
 ROUNDING = 1e-9  # times that differ by less than this share are equal
 
@@ -35,19 +35,19 @@ class Leg(NamedTuple):
     reaches_stop: bool  # otherwise the leg only finishes that drive, and another leads on to the stop
 
 
-@inlined
+@leaf
 def finished(place: Place) -> Drive:
     """What a vehicle remembers that has driven all the way to a place."""
     return Drive(place, place, 1.0)
 
 
-@inlined
+@leaf
 def unfinished_drive(state: State, vehicle: int) -> Drive:
     start = place_at(state.unfinished_starts, vehicle)
     return Drive(start, place_at(state.unfinished_ends, vehicle), state.vehicles[vehicle].unfinished_share)
 
 
-@inlined
+@leaf
 def leg_under_way(state: State, vehicle: int) -> Leg:
     car = state.vehicles[vehicle]
     if car.resumes:
@@ -57,7 +57,7 @@ def leg_under_way(state: State, vehicle: int) -> Leg:
     return Leg(drive, car.end_share, car.resumes, car.reaches_stop)
 
 
-@inlined
+@leaf
 def drive_after(leg: Leg, share_of_leg: float) -> Drive:
     """The leg's drive, as it stands after some share of the leg."""
     drive = leg.drive
@@ -66,12 +66,12 @@ def drive_after(leg: Leg, share_of_leg: float) -> Drive:
     return Drive(drive.start, drive.end, drive.share + (leg.end_share - drive.share) * share_of_leg)
 
 
-@kernel
+@lean
 def place_on(metric: Metric, drive: Drive) -> Place:
     return place_along(metric, drive.start, drive.end, drive.share)
 
 
-@kernel
+@lean
 def _leg_toward(metric: Metric, here: Place, unfinished: Drive, target: Place) -> Leg:
     """Rule 1."""
     if unfinished.share < 1.0:
@@ -85,7 +85,7 @@ def _leg_toward(metric: Metric, here: Place, unfinished: Drive, target: Place) -
     return Leg(Drive(here, target, 0.0), 1.0, False, True)
 
 
-@kernel
+@lean
 def _passes(metric: Metric, leg: Leg, target: Place, point: Place) -> bool:
     """Whether a point lies on the way of a vehicle that sets off for a target with this leg."""
     drive = leg.drive
@@ -94,7 +94,7 @@ def _passes(metric: Metric, leg: Leg, target: Place, point: Place) -> bool:
     return not leg.reaches_stop and share_at(metric, drive.end, target, 0.0, point) != NOT_PASSED
 
 
-@kernel
+@on_demand
 def _furthest_in_line(state: State, here: Place, unfinished: Drive, move: int) -> int:
     """The furthest stop such that all the moves before it lie on the way to it. That may be the first move itself."""
     furthest = stop = move
@@ -110,7 +110,7 @@ def _furthest_in_line(state: State, here: Place, unfinished: Drive, move: int) -
     return furthest
 
 
-@kernel
+@on_demand
 def next_leg(state: State, here: Place, unfinished: Drive, stop: int) -> Leg:
     """The leg with which a vehicle sets off for a stop of its route."""
     metric = state.metric

@@ -15,17 +15,20 @@ from ridelab.simulator.core.state import (
     OPEN,
     SERVED,
     WAITING_REQUESTS,
+    DrivenLeg,
+    RequestState,
     State,
     is_move,
     mark_stale,
 )
 from ridelab.simulator.core.timing import (
     are_pickups_at_one_place,
+    call_at,
     expected_end,
     next_rider_stop,
+    service_of,
     share_driven,
     shares_service,
-    time_served,
     work_of,
 )
 from ridelab.simulator.drives.hours import end_of_drive
@@ -33,8 +36,9 @@ from ridelab.simulator.drives.metric import drive_metres
 from ridelab.simulator.drives.places import Place, X, Y, place_at, put_place, same_place
 from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of
 from ridelab.simulator.support.errors import PolicyError
-from ridelab.simulator.support.jit import Floats, Ints, inlined, kernel
-from ridelab.simulator.timetable import fits
+from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf, lean, on_demand
+from ridelab.simulator.support.jit.records import Records
+from ridelab.simulator.timetable import RequestTerms, fits
 
 UNCHANGED = -1.0  # the event that was due is still due
 NO_EVENT = -2.0  # the vehicle stands still with no stops
@@ -47,7 +51,13 @@ NEW_MOVE = -1  # in a route given to `reroute`: a move, which has no number yet
 
 @kernel
 def reveal(
-    state: State, first: int, end: int, hidden: np.ndarray, hidden_terms: np.ndarray, hidden_places: Floats, now: float
+    state: State,
+    first: int,
+    end: int,
+    hidden: Records[RequestState],
+    hidden_terms: Records[RequestTerms],
+    hidden_places: Floats,
+    now: float,
 ) -> None:
     """Copy some requests' records, terms and places from the engine's private arrays into the state."""
     for request in range(first, end):
@@ -86,10 +96,10 @@ def _make_room_for_legs(state: State) -> None:
     larger = np.empty(2 * len(legs), legs.dtype)
     for row in range(len(legs)):
         larger[row] = legs[row]
-    state.legs = larger
+    state.legs = larger  # type: ignore[assignment]
 
 
-@kernel
+@on_demand
 def _end_leg(state: State, vehicle: int, end_s: float, share: float) -> None:
     """Move a vehicle on by some share of its leg, and record that."""
     car = state.vehicles[vehicle]
@@ -117,7 +127,7 @@ def _end_leg(state: State, vehicle: int, end_s: float, share: float) -> None:
     state.leg_count += 1
 
 
-@kernel
+@lean
 def halt(state: State, vehicle: int, now: float) -> None:
     """Cut the leg under way short."""
     share = share_driven(state, vehicle, now)
@@ -125,7 +135,7 @@ def halt(state: State, vehicle: int, now: float) -> None:
         _end_leg(state, vehicle, min(now, state.vehicles[vehicle].arrive_s), share)
 
 
-@inlined
+@leaf
 def _note_change(state: State, vehicle: int) -> None:
     """Tell the spatial indexes that a vehicle's route has changed."""
     car = state.vehicles[vehicle]
@@ -134,7 +144,7 @@ def _note_change(state: State, vehicle: int) -> None:
     mark_stale(state, ALL_VEHICLES, vehicle)
 
 
-@inlined
+@leaf
 def _noise_toward(state: State, vehicle: int) -> float:
     """The factor on a vehicle's travel times, by where it is heading.
 
@@ -150,16 +160,14 @@ def _noise_toward(state: State, vehicle: int) -> float:
     return car.move_noise
 
 
-@inlined
+@leaf
 def _next_event(state: State, vehicle: int) -> float:
     """When the leg under way ends, or the stop at its end is served."""
     car = state.vehicles[vehicle]
-    if car.reaches_stop and not is_move(state, car.first_stop):
-        return time_served(state, car.first_stop, car.arrive_s)
-    return car.arrive_s
+    return call_at(state, car.first_stop, car.arrive_s).served_s if car.reaches_stop else car.arrive_s
 
 
-@kernel
+@on_demand
 def set_off(state: State, vehicle: int, now: float) -> float:
     """Start the leg to the first stop."""
     car = state.vehicles[vehicle]
@@ -185,7 +193,7 @@ def set_off(state: State, vehicle: int, now: float) -> float:
     return _next_event(state, vehicle)
 
 
-@kernel
+@lean
 def _update_free_time(state: State, vehicle: int) -> None:
     """Work out `free_s` from what an operator could know: the noise is left out."""
     car = state.vehicles[vehicle]
@@ -194,31 +202,33 @@ def _update_free_time(state: State, vehicle: int) -> None:
         car.free_s = expected_end(state, leg, car.first_stop, car.last_stop, car.last_served, car.depart_s)
 
 
-@inlined
+@leaf
 def _recycle_move(state: State, stop: int) -> None:
     state.next_stop[stop] = state.unused_move
     state.unused_move = stop
 
 
-@inlined
+@leaf
 def _serve(state: State, vehicle: int, stop: int, now: float) -> None:
-    """Pick a rider up, or drop one off."""
-    car = state.vehicles[vehicle]
-    rider = state.requests[request_of(stop)]
-    terms = state.request_terms[request_of(stop)]
+    """Pick a rider up, drop one off, or end a move."""
+    car, service = state.vehicles[vehicle], service_of(state, stop)
+    car.load += service.load
+    car.ready_s = max(car.ready_s, now + service.after_s)  # the slowest of those who board together
+    if is_move(state, stop):
+        _recycle_move(state, stop)
+        return
+    rider, party = state.requests[request_of(stop)], state.request_terms[request_of(stop)].party
     if is_dropoff(stop):
         rider.status = SERVED
         rider.dropoff_s = now
-        car.onboard -= terms.party
-        car.ready_s = now + terms.alighting_s
+        car.onboard -= party
         car.move_noise = rider.onward_noise
         state.ended += 1
     else:
         rider.status = ON_BOARD
         rider.pickup_s = now
-        car.onboard += terms.party
-        rider.boarded_s = now + terms.boarding_s
-        car.ready_s = max(car.ready_s, rider.boarded_s)  # the slowest of those who board together
+        car.onboard += party
+        rider.boarded_s = now + service.after_s
     car.rider_stops -= 1
     car.last_served = stop
     car.noise_is_fixed = False
@@ -238,10 +248,7 @@ def arrive(state: State, vehicle: int, now: float) -> float:
             _serve(state, vehicle, stop, now)
             stop = state.next_stop[stop]
         car.first_stop = state.next_stop[stop]
-        if is_move(state, stop):
-            _recycle_move(state, stop)
-        else:
-            _serve(state, vehicle, stop, now)
+        _serve(state, vehicle, stop, now)
     due_s = set_off(state, vehicle, now)
     if state.noisy:  # otherwise it arrived as expected
         _update_free_time(state, vehicle)
@@ -249,7 +256,7 @@ def arrive(state: State, vehicle: int, now: float) -> float:
 
 
 @kernel
-def finish(state: State, now: float) -> np.ndarray:
+def finish(state: State, now: float) -> Records[DrivenLeg]:
     """Stop every vehicle, and return the legs."""
     for vehicle in range(len(state.vehicles)):
         halt(state, vehicle, now)
@@ -259,7 +266,7 @@ def finish(state: State, now: float) -> np.ndarray:
 # Routes change
 
 
-@kernel
+@lean
 def _clear_route(state: State, vehicle: int) -> None:
     """Empty a route. Its requests that are not on board wait again."""
     car = state.vehicles[vehicle]
@@ -275,7 +282,7 @@ def _clear_route(state: State, vehicle: int) -> None:
     car.rider_stops = 0
 
 
-@kernel
+@lean
 def _append(state: State, vehicle: int, stop: int) -> None:
     car = state.vehicles[vehicle]
     if car.first_stop == NONE:
@@ -291,7 +298,7 @@ def _append(state: State, vehicle: int, stop: int) -> None:
         mark_stale(state, WAITING_REQUESTS, request_of(stop))
 
 
-@kernel
+@lean
 def _append_move(state: State, vehicle: int, place: Place) -> None:
     stop = state.unused_move
     if stop == NONE:
@@ -334,7 +341,7 @@ def assign(state: State, vehicle: int, request: int, now: float) -> float:
     return UNCHANGED
 
 
-@kernel
+@lean
 def _keeps_first_stop(state: State, vehicle: int, stops: Ints, moves: Floats) -> bool:
     first = state.vehicles[vehicle].first_stop
     if first == NONE or len(stops) == 0:
@@ -342,7 +349,7 @@ def _keeps_first_stop(state: State, vehicle: int, stops: Ints, moves: Floats) ->
     if stops[0] == NEW_MOVE:
         return is_move(state, first) and same_place(place_at(moves, 0), place_at(state.stop_places, first))
     # It need not park again to pick up somebody else at the same place.
-    return stops[0] == first or (state.before_pickup_s > 0.0 and are_pickups_at_one_place(state, first, stops[0]))
+    return stops[0] == first or (state.parks and are_pickups_at_one_place(state, first, stops[0]))
 
 
 @kernel
@@ -369,7 +376,7 @@ def reroute(state: State, vehicle: int, stops: Ints, moves: Floats, moves_toward
         _append_move(state, vehicle, place_at(state.unfinished_ends, vehicle))
     if not drives_on:
         due_s = set_off(state, vehicle, now)
-    elif state.shared_pickup or state.before_pickup_s > 0.0:  # it may now have other releases to wait for
+    elif state.shared_pickup or state.parks:  # it may now have other releases to wait for
         due_s = max(now, _next_event(state, vehicle))
     else:
         due_s = UNCHANGED

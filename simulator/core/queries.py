@@ -9,11 +9,18 @@ from ridelab.simulator.drives.places import Place, place_at, put_place
 from ridelab.simulator.spatial.index import add, discard, mark
 from ridelab.simulator.spatial.search import Query, search
 from ridelab.simulator.stops import pickup_of
-from ridelab.simulator.support.jit import Floats, Ints, inlined, kernel
-from ridelab.simulator.timetable import Terms
+from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf, lean
+from ridelab.simulator.timetable import Terms, pickup_service
 
 
-@kernel
+@leaf
+def _arrival_wanted(state: State, request: int) -> float:
+    """The last arrival with which a pickup is at its release."""
+    service = pickup_service(state.request_terms[request])
+    return service.release_s - service.before_s
+
+
+@lean
 def _update_request_index(state: State) -> None:
     index, metric = state.indexes[WAITING_REQUESTS], state.metric
     for i in range(state.stale_count[WAITING_REQUESTS]):
@@ -21,7 +28,7 @@ def _update_request_index(state: State) -> None:
         state.is_stale[WAITING_REQUESTS, request] = False
         rider = state.requests[request]
         if rider.status == OPEN and rider.vehicle == NONE and rider.postponed_s == 0.0:
-            wanted_s = rider.release_s - state.before_pickup_s
+            wanted_s = _arrival_wanted(state, request)
             add(index, request, place_at(state.stop_places, pickup_of(request)), wanted_s, rider.ride_s)
             if metric.kind == ROADS:
                 mark(index, metric, request, True)
@@ -30,7 +37,7 @@ def _update_request_index(state: State) -> None:
     state.stale_count[WAITING_REQUESTS] = 0
 
 
-@inlined
+@leaf
 def _mark_moving_vehicles(state: State, which: int, now: float) -> None:
     """A vehicle that follows a move is indexed where it is, and that changes with the time."""
     if state.any_moves and state.moves_updated_s[which] != now:
@@ -41,7 +48,7 @@ def _mark_moving_vehicles(state: State, which: int, now: float) -> None:
                 mark_stale(state, which, vehicle)
 
 
-@kernel
+@lean
 def _update_vehicle_index(state: State, which: int, now: float) -> None:
     _mark_moving_vehicles(state, which, now)
     index, metric = state.indexes[which], state.metric
@@ -60,7 +67,7 @@ def _update_vehicle_index(state: State, which: int, now: float) -> None:
     state.stale_count[which] = 0
 
 
-@inlined
+@leaf
 def _search(
     state: State,
     terms: Terms | None,
@@ -92,7 +99,7 @@ def best_vehicles(
     query = Query(
         for_vehicles=True,
         leave_s=now,
-        release_s=state.requests[request].release_s - state.before_pickup_s,
+        release_s=_arrival_wanted(state, request),
         latest_s=np.inf,
         by_pickup=by_pickup,
         ride_weight=0.0,

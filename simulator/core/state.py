@@ -4,10 +4,7 @@ Requests are numbered in the order in which they become known, and their rows st
 Their stops are numbered as in `stops.py`, and the numbers after those are for moves. A route is a linked list of stops.
 """
 
-from typing import Any
-
 import numpy as np
-from numba.experimental import structref
 
 from ridelab.simulator.drives.metric import Metric
 from ridelab.simulator.drives.places import PLACE_WIDTH
@@ -15,8 +12,10 @@ from ridelab.simulator.model.requests import own_columns
 from ridelab.simulator.model.world import World
 from ridelab.simulator.spatial.index import Index, new_index
 from ridelab.simulator.stops import dropoff_of
-from ridelab.simulator.support.jit import Flags, Floats, Ints, StructType, inlined, kernel, read_only
-from ridelab.simulator.timetable import REQUEST_TERMS, Terms
+from ridelab.simulator.support.jit import Flags, Floats, Ints, leaf, read_only
+from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.support.jit.structs import Struct
+from ridelab.simulator.timetable import Load, RequestTerms, Terms, VehicleTerms
 
 NONE = -1  # no vehicle, or no stop
 UNKNOWN, OPEN, ON_BOARD, SERVED, CANCELLED, REJECTED, UNSERVABLE = range(7)  # a request's status
@@ -26,74 +25,64 @@ INDEXES = 3
 SPARE_MOVES, SPARE_MOVES_PER_VEHICLE = 20_000, 4
 SPARE_LEGS = 300_000  # beyond this and 500 for each request and vehicle, a policy is driving in circles
 
-REQUEST = np.dtype(
-    [
-        ("release_s", "f8"),
-        ("ride_s", "f8"),
-        ("pickup_s", "f8"),
-        ("dropoff_s", "f8"),
-        ("left_s", "f8"),  # when it was cancelled or rejected
-        ("postponed_s", "f8"),  # when it is to be offered to the policy again, or 0
-        ("boarded_s", "f8"),  # when its vehicle can leave the pickup; until then, when that is expected
-        ("approach_noise", "f8"),  # the true time of the drive to its pickup, over the expected one
-        ("ride_noise", "f8"),  # the same for the drive to its drop-off
-        ("onward_noise", "f8"),  # the same for a move after its drop-off
-        ("is_recorded", "?"),  # whether `ride_s` is a real ride's, and not the travel model's
-        ("was_put_off", "?"),  # whether its job had to wait, as for a break, when it was last ordered: see `duties.py`
-        ("vehicle", "i8"),
-        ("status", "i8"),
-    ],
-    align=True,
-)
-VEHICLE = np.dtype(
-    [
-        ("shift_start_s", "f8"),
-        ("shift_end_s", "f8"),
-        ("ready_s", "f8"),  # not before this can it drive: boarding, alighting, or the start of its shift
-        ("free_s", "f8"),  # when it is expected to run out of stops
-        ("onboard", "i8"),  # the seats that are taken
-        ("first_stop", "i8"),
-        ("last_stop", "i8"),
-        ("rider_stops", "i8"),  # how many pickups and drop-offs are on its route
-        ("last_served", "i8"),  # the last pickup or drop-off that it made
-        # The leg under way: see `legs.py`
-        ("depart_s", "f8"),
-        ("arrive_s", "f8"),  # when it will really end
-        ("work_s", "f8"),  # its true time at normal speed
-        ("expected_work_s", "f8"),  # the same without noise
-        ("unfinished_share", "f8"),  # how much of its unfinished drive it had done when it departed
-        ("end_share", "f8"),
-        ("resumes", "?"),  # whether the leg is more of that drive, and not the start of a new one
-        ("reaches_stop", "?"),
-        # The noise: see `motion._noise_toward`
-        ("noise_is_fixed", "?"),
-        ("noise", "f8"),
-        ("move_noise", "f8"),
-        ("moves_toward", "i8"),  # the waiting request at whose origin its moves end, if there is one
-    ],
-    align=True,
-)
-LEG = np.dtype(
-    [
-        ("vehicle", "i8"),
-        ("start_s", "f8"),
-        ("end_s", "f8"),
-        ("from_x", "f8"),
-        ("from_y", "f8"),
-        ("to_x", "f8"),
-        ("to_y", "f8"),
-        ("onboard", "i8"),
-        ("distance_m", "f8"),
-    ]
-)
+
+class RequestState(Record):
+    release_s: float
+    ride_s: float
+    pickup_s: float
+    dropoff_s: float
+    left_s: float  # when it was cancelled or rejected
+    postponed_s: float  # when it is to be offered to the policy again, or 0
+    boarded_s: float  # when its vehicle can leave the pickup; until then, when that is expected
+    approach_noise: float  # the true time of the drive to its pickup, over the expected one
+    ride_noise: float  # the same for the drive to its drop-off
+    onward_noise: float  # the same for a move after its drop-off
+    is_recorded: bool  # whether `ride_s` is a real ride's, and not the travel model's
+    was_put_off: bool  # whether its job had to wait, as for a break, when it was last ordered: see `duties.py`
+    vehicle: int
+    status: int
 
 
-@structref.register
-class StateType(StructType):
-    pass
+class VehicleState(Record):
+    shift_start_s: float
+    shift_end_s: float
+    ready_s: float  # not before this can it drive: boarding, alighting, or the start of its shift
+    free_s: float  # when it is expected to run out of stops
+    onboard: int  # people
+    load: Load
+    first_stop: int = NONE
+    last_stop: int = NONE
+    rider_stops: int  # how many pickups and drop-offs are on its route
+    last_served: int = NONE  # the last pickup or drop-off that it made
+    # The leg under way: see `legs.py`
+    depart_s: float
+    arrive_s: float  # when it will really end
+    work_s: float  # its true time at normal speed
+    expected_work_s: float  # the same without noise
+    unfinished_share: float = 1.0  # how much of its unfinished drive it had done when it departed
+    end_share: float
+    resumes: bool  # whether the leg is more of that drive, and not the start of a new one
+    reaches_stop: bool
+    # The noise: see `motion._noise_toward`
+    noise_is_fixed: bool
+    noise: float
+    move_noise: float
+    moves_toward: int = NONE  # the waiting request at whose origin its moves end, if there is one
 
 
-class State(structref.StructRefProxy):
+class DrivenLeg(Record):
+    vehicle: int
+    start_s: float
+    end_s: float
+    from_x: float
+    from_y: float
+    to_x: float
+    to_y: float
+    onboard: int
+    distance_m: float
+
+
+class State(Struct):
     """Only kernels can read these fields. Python reaches the arrays through `StateArrays`."""
 
     # The world
@@ -102,15 +91,14 @@ class State(structref.StructRefProxy):
     clock_s: float
     noisy: bool
     any_recorded: bool  # whether some ride has a recorded time
-    before_pickup_s: float
-    before_dropoff_s: float
+    parks: bool  # whether a vehicle stands before a pickup
     shared_pickup: bool
     diversion: bool
     # Requests, vehicles and routes
-    requests: Any  # REQUEST records
-    vehicles: Any  # VEHICLE records
-    request_terms: Any  # REQUEST_TERMS records
-    vehicle_terms: Any  # VEHICLE_TERMS records
+    requests: Records[RequestState]
+    vehicles: Records[VehicleState]
+    request_terms: Records[RequestTerms]
+    vehicle_terms: Records[VehicleTerms]
     vehicle_places: Floats  # for a vehicle under way, where its leg began
     headings: Floats  # where the drive ends of which that leg is a part
     unfinished_starts: Floats  # the two ends of the last drive that it broke off
@@ -121,7 +109,7 @@ class State(structref.StructRefProxy):
     only_moving: Flags  # the vehicles that have only moves left
     any_moves: bool  # whether a move has ever been ordered
     # The record
-    legs: Any  # LEG records
+    legs: Records[DrivenLeg]
     leg_count: int
     leg_limit: int
     ended: int  # how many requests have
@@ -136,14 +124,6 @@ class State(structref.StructRefProxy):
     found_score: Floats
 
 
-structref.define_proxy(State, StateType, list(State.__annotations__))
-
-
-@kernel
-def _assemble(*fields: Any) -> State:
-    return State(*fields)
-
-
 class StateArrays:
     """The state at time 0 as `compiled`, and those of its arrays that Python reads.
 
@@ -152,7 +132,7 @@ class StateArrays:
 
     def __init__(self, world: World, terms: Terms) -> None:
         requests, vehicles = len(world.requests), len(world.fleet)
-        self.requests = np.zeros(requests, REQUEST)
+        self.requests = RequestState.array(requests)
         self.vehicles = _vehicles_at_start(world)
         self.first_move = 2 * requests
         stops = self.first_move + SPARE_MOVES + SPARE_MOVES_PER_VEHICLE * vehicles
@@ -162,7 +142,7 @@ class StateArrays:
 
         self.needs = np.full(requests, "", object)
         self.extra = {name: _blank_like(column) for name, column in own_columns(world.requests).items()}
-        self.request_terms = np.zeros(requests, REQUEST_TERMS)
+        self.request_terms = RequestTerms.array(requests)
         self.vehicle_terms = terms.vehicles.copy()
         self.terms = terms._replace(
             vehicles=read_only(self.vehicle_terms),
@@ -178,60 +158,57 @@ class StateArrays:
             stale_count[index] = vehicles
             is_stale[index, :vehicles] = True
 
-        fields = {
-            "metric": world.travel.metric,
-            "speeds": np.array(world.hourly_speed, float),
-            "clock_s": float(world.clock_s),
-            "noisy": bool(world.noise),
-            "any_recorded": not np.isnan(world.requests.ride_s).all(),
-            "before_pickup_s": terms.before_pickup_s,
-            "before_dropoff_s": terms.before_dropoff_s,
-            "shared_pickup": terms.shared_pickup,
-            "diversion": bool(world.diversion),
-            "requests": self.requests,
-            "vehicles": self.vehicles,
-            "request_terms": self.request_terms,
-            "vehicle_terms": self.vehicle_terms,
-            "vehicle_places": terms.home.copy(),
-            "headings": np.zeros((vehicles, PLACE_WIDTH)),
-            "unfinished_starts": np.zeros((vehicles, PLACE_WIDTH)),
-            "unfinished_ends": np.zeros((vehicles, PLACE_WIDTH)),
-            "stop_places": self.stop_places,
-            "next_stop": self.next_stop,
-            "unused_move": self.first_move,
-            "only_moving": np.zeros(vehicles, bool),
-            "any_moves": False,
-            "legs": np.empty(2 * requests + 16, LEG),
-            "leg_count": 0,
-            "leg_limit": min(SPARE_LEGS + 500 * (requests + vehicles), 60_000_000),
-            "ended": 0,
-            "last_progress_s": 0.0,
-            "indexes": tuple(new_index(size, world.travel.metric) for size in (vehicles, vehicles, requests)),
-            "stale": stale,
-            "stale_count": stale_count,
-            "is_stale": is_stale,
-            "moves_updated_s": np.full(INDEXES, -1.0),
-            "found": np.zeros(1, np.int64),
-            "found_score": np.zeros(1),
-        }
-        self.compiled = _assemble(*(fields[name] for name in State.__annotations__))
+        metric = world.travel.metric
+        self.compiled = State(
+            metric=metric,
+            speeds=np.array(world.hourly_speed, float),
+            clock_s=float(world.clock_s),
+            noisy=bool(world.noise),
+            any_recorded=not np.isnan(world.requests.ride_s).all(),
+            parks=terms.before_pickup_s > 0.0,
+            shared_pickup=terms.shared_pickup,
+            diversion=bool(world.diversion),
+            requests=self.requests,
+            vehicles=self.vehicles,
+            request_terms=self.request_terms,
+            vehicle_terms=self.vehicle_terms,
+            vehicle_places=terms.home.copy(),
+            headings=np.zeros((vehicles, PLACE_WIDTH)),
+            unfinished_starts=np.zeros((vehicles, PLACE_WIDTH)),
+            unfinished_ends=np.zeros((vehicles, PLACE_WIDTH)),
+            stop_places=self.stop_places,
+            next_stop=self.next_stop,
+            unused_move=self.first_move,
+            only_moving=np.zeros(vehicles, bool),
+            any_moves=False,
+            legs=DrivenLeg.array(2 * requests + 16),
+            leg_count=0,
+            leg_limit=min(SPARE_LEGS + 500 * (requests + vehicles), 60_000_000),
+            ended=0,
+            last_progress_s=0.0,
+            indexes=(new_index(vehicles, metric), new_index(vehicles, metric), new_index(requests, metric)),
+            stale=stale,
+            stale_count=stale_count,
+            is_stale=is_stale,
+            moves_updated_s=np.full(INDEXES, -1.0),
+            found=np.zeros(1, np.int64),
+            found_score=np.zeros(1),
+        )
 
 
 def _blank_like(column: np.ndarray) -> np.ndarray:
     return np.zeros(len(column), column.dtype)
 
 
-def _vehicles_at_start(world: World) -> np.ndarray:
-    vehicles = np.zeros(len(world.fleet), VEHICLE)
+def _vehicles_at_start(world: World) -> Records[VehicleState]:
+    vehicles = VehicleState.array(len(world.fleet))
     vehicles["shift_start_s"] = vehicles["ready_s"] = vehicles["free_s"] = world.fleet.shift_start_s
     vehicles["shift_end_s"] = world.fleet.shift_end_s
-    vehicles["first_stop"] = vehicles["last_stop"] = vehicles["last_served"] = vehicles["moves_toward"] = NONE
-    vehicles["unfinished_share"] = 1.0
     vehicles["move_noise"] = world.noise_factors("first moves", len(vehicles))
     return vehicles
 
 
-@inlined
+@leaf
 def mark_stale(state: State, index: int, item: int) -> None:
     """Note that an item's entry in a spatial index may be wrong. It is mended at the next question."""
     if not state.is_stale[index, item]:
@@ -240,6 +217,6 @@ def mark_stale(state: State, index: int, item: int) -> None:
         state.stale_count[index] += 1
 
 
-@inlined
+@leaf
 def is_move(state: State, stop: int) -> bool:
     return stop >= 2 * len(state.requests)

@@ -1,17 +1,19 @@
 """Where a vehicle is, and when it is expected at its stops."""
 
+from typing import NamedTuple
+
 from ridelab.simulator.core.legs import Leg, drive_after, leg_under_way, next_leg, place_on
 from ridelab.simulator.core.state import NONE, State, is_move
 from ridelab.simulator.drives.hours import end_of_drive, work_between
 from ridelab.simulator.drives.metric import drive_seconds
 from ridelab.simulator.drives.places import Place, place_at, same_place
 from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of
-from ridelab.simulator.support.jit import inlined, kernel
+from ridelab.simulator.support.jit import leaf, lean, on_demand
+from ridelab.simulator.support.tolerances import SAME_TIME_S
+from ridelab.simulator.timetable import Service, joining, move_service, served_at, service_at
 
-ROUNDING_S = 1e-6
 
-
-@inlined
+@leaf
 def next_rider_stop(state: State, stop: int) -> int:
     """The first pickup or drop-off of a route, from this stop on. Or NONE."""
     while stop != NONE and is_move(state, stop):
@@ -19,32 +21,54 @@ def next_rider_stop(state: State, stop: int) -> int:
     return stop
 
 
-@inlined
+@leaf
 def are_pickups_at_one_place(state: State, stop: int, other: int) -> bool:
     if other == NONE or is_move(state, stop) or is_move(state, other) or not (is_pickup(stop) and is_pickup(other)):
         return False
     return same_place(place_at(state.stop_places, stop), place_at(state.stop_places, other))
 
 
-@inlined
+@leaf
 def shares_service(state: State, stop: int) -> bool:
     """Whether the stop after this one is served together with it."""
     return state.shared_pickup and are_pickups_at_one_place(state, stop, state.next_stop[stop])
 
 
-@kernel
-def time_served(state: State, stop: int, arrival_s: float) -> float:
-    """When a vehicle that arrives at a pickup or a drop-off serves it."""
-    if is_dropoff(stop):
-        return arrival_s + state.before_dropoff_s
-    pickup_s = max(arrival_s + state.before_pickup_s, state.requests[request_of(stop)].release_s)
+@leaf
+def service_of(state: State, stop: int) -> Service:
+    return move_service() if is_move(state, stop) else service_at(state.request_terms[request_of(stop)], stop)
+
+
+class Call(NamedTuple):
+    """A vehicle's stay at a stop, and at those that are served together with it."""
+
+    last_stop: int
+    served_s: float
+    leave_s: float
+
+
+@lean
+def call_at(state: State, stop: int, arrival_s: float) -> Call:
+    service = service_of(state, stop)
+    served_s = served_at(service, arrival_s)
     while shares_service(state, stop):
         stop = state.next_stop[stop]
-        pickup_s = max(pickup_s, state.requests[request_of(stop)].release_s)
-    return pickup_s
+        service = joining(service_of(state, stop), service.after_s)
+        served_s = served_at(service, served_s)
+    return Call(stop, served_s, served_s + service.after_s)
 
 
-@kernel
+@leaf
+def _note_boarding(state: State, stop: int, call: Call) -> None:
+    """Note when the riders who are picked up in a call will have boarded."""
+    while is_pickup(stop):
+        state.requests[request_of(stop)].boarded_s = call.served_s + service_of(state, stop).after_s
+        if stop == call.last_stop:
+            return
+        stop = state.next_stop[stop]
+
+
+@on_demand
 def _recorded_work(state: State, leg: Leg, stop: int, last_served: int, model_s: float) -> float:
     """A leg's seconds at normal speed, where it may be part of a ride with a recorded time.
 
@@ -67,12 +91,12 @@ def _recorded_work(state: State, leg: Leg, stop: int, last_served: int, model_s:
     this_way_s = drive_seconds(state.metric, origin, leg.drive.start)
     this_way_s += drive_seconds(state.metric, leg.drive.start, leg.drive.end)
     this_way_s += drive_seconds(state.metric, leg.drive.end, destination)
-    if direct_s > 0.0 and (recorded_s < direct_s or this_way_s <= direct_s + ROUNDING_S):
+    if direct_s > 0.0 and (recorded_s < direct_s or this_way_s <= direct_s + SAME_TIME_S):
         return model_s * recorded_s / direct_s
     return model_s
 
 
-@kernel
+@on_demand
 def _least_work(state: State, leg: Leg, stop: int, depart_s: float, with_noise: bool) -> float:
     """No detour and no sharing gets a rider there sooner than the recorded ride would have."""
     if not leg.reaches_stop or is_move(state, stop) or not is_dropoff(stop):
@@ -85,7 +109,7 @@ def _least_work(state: State, leg: Leg, stop: int, depart_s: float, with_noise: 
     return work_between(state.speeds, state.clock_s, depart_s, direct_end_s)
 
 
-@kernel
+@lean
 def work_of(
     state: State, leg: Leg, stop: int, last_served: int, depart_s: float, noise: float, with_noise: bool
 ) -> float:
@@ -96,25 +120,10 @@ def work_of(
         return work_s * noise
     work_s = _recorded_work(state, leg, stop, last_served, work_s) * noise
     least_s = _least_work(state, leg, stop, depart_s, with_noise)
-    return least_s if least_s > work_s + ROUNDING_S else work_s
+    return least_s if least_s > work_s + SAME_TIME_S else work_s
 
 
-@inlined
-def _expected_service(state: State, stop: int, served_s: float) -> tuple[int, float]:
-    """The last of the stops that are served together with one, and when the vehicle can leave them."""
-    if is_dropoff(stop):
-        return stop, served_s + state.request_terms[request_of(stop)].alighting_s
-    leave_s = served_s
-    while True:
-        rider = state.requests[request_of(stop)]
-        rider.boarded_s = served_s + state.request_terms[request_of(stop)].boarding_s
-        leave_s = max(leave_s, rider.boarded_s)
-        if not shares_service(state, stop):
-            return stop, leave_s
-        stop = state.next_stop[stop]
-
-
-@kernel
+@on_demand
 def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int, depart_s: float) -> float:
     """When a vehicle is expected to be done with the stop `last`, if it departs on this leg toward `stop`.
 
@@ -125,9 +134,11 @@ def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int,
         work_s = work_of(state, leg, stop, last_served, time_s, 1.0, False)
         time_s = end_of_drive(state.speeds, state.clock_s, time_s, work_s)
         if leg.reaches_stop:
+            call = call_at(state, stop, time_s)
             if not is_move(state, stop):
-                stop, time_s = _expected_service(state, stop, time_served(state, stop, time_s))
-                last_served = stop
+                _note_boarding(state, stop, call)
+                last_served = call.last_stop
+            stop, time_s = call.last_stop, call.leave_s
             if stop == last:
                 return time_s
             stop = state.next_stop[stop]
@@ -135,7 +146,7 @@ def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int,
         leg = next_leg(state, place_on(state.metric, drive), drive, stop)
 
 
-@kernel
+@lean
 def share_driven(state: State, vehicle: int, now: float) -> float:
     """How much of its leg a vehicle has driven."""
     car = state.vehicles[vehicle]
@@ -146,7 +157,7 @@ def share_driven(state: State, vehicle: int, now: float) -> float:
     return work_between(state.speeds, state.clock_s, car.depart_s, now) / car.work_s
 
 
-@kernel
+@on_demand
 def position(state: State, vehicle: int, now: float) -> tuple[Place, float]:
     """Where and when a vehicle can next turn. Without diversion, that is at the end of the drive that it is on."""
     car = state.vehicles[vehicle]
@@ -160,7 +171,7 @@ def position(state: State, vehicle: int, now: float) -> tuple[Place, float]:
     return place_on(state.metric, drive_after(leg_under_way(state, vehicle), share)), max(now, car.ready_s)
 
 
-@kernel
+@lean
 def expected_arrival(state: State, vehicle: int, now: float) -> float:
     """When a vehicle is expected at its first stop, judged by how far it has come.
 
@@ -170,7 +181,7 @@ def expected_arrival(state: State, vehicle: int, now: float) -> float:
     if car.first_stop == NONE:
         return max(now, car.ready_s)
     if now > car.arrive_s and car.reaches_stop:
-        return max(car.arrive_s, now - (state.before_pickup_s if is_pickup(car.first_stop) else state.before_dropoff_s))
+        return max(car.arrive_s, now - service_of(state, car.first_stop).before_s)
     left_s = (1 - share_driven(state, vehicle, now)) * car.expected_work_s
     if not car.reaches_stop:
         heading = place_at(state.headings, vehicle)
@@ -178,7 +189,7 @@ def expected_arrival(state: State, vehicle: int, now: float) -> float:
     return end_of_drive(state.speeds, state.clock_s, max(now, car.depart_s), left_s)
 
 
-@kernel
+@lean
 def when_free(state: State, vehicle: int, now: float) -> tuple[Place, float]:
     """Where and when a vehicle could set off for a request that is appended now."""
     car = state.vehicles[vehicle]

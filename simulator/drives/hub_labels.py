@@ -1,12 +1,13 @@
 """Quickest times on roads, read from *hub labels*. `roads/` prepares them; this is all that a drive needs of it.
 
-A *link* is a road between two junctions. It has two *ends*, which are the rows 2 * link and 2 * link + 1 of `END`
+A *link* is a road between two junctions. It has two *ends*, which are the rows 2 * link and 2 * link + 1 of `LinkEnd`
 records. A place's `NODE` says where on which link it is: see `spot`.
 
 A junction's label lists some other junctions, its *hubs*, with the time to each. Another lists the times from them. The
 quickest way between two junctions passes a hub that both have, so a drive costs one look through their labels.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,25 +15,26 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ridelab.simulator.support.jit import Ints, leaf, lean
+from ridelab.simulator.support.jit import IS_OFF, Ints, leaf, lean, on_demand
+from ridelab.simulator.support.jit.records import Record, Records
 
 TICKS_PER_SECOND = 1024  # times are whole ticks, so that their sums are exact
 
-END = np.dtype(
-    [
-        ("ticks", "f8"),  # to drive all of the link to this end; infinity if that is the wrong way
-        ("label_out", "i8"),  # where the labels of its junction start
-        ("label_in", "i8"),
-        ("metres", "f8"),
-        ("junction", "i4"),
-        ("next_end", "i4"),  # the ends at one junction form a ring
-        ("point", "i4"),  # its row among the points that give the links their shapes
-        # The fewest seconds per straight metre: within NEAR_M of the link, within MIDDLE_M, and anywhere
-        ("near_pace", "f4"),
-        ("middle_pace", "f4"),
-        ("far_pace", "f4"),
-    ]
-)
+
+class LinkEnd(Record):
+    ticks: float  # to drive all of the link to this end; infinity if that is the wrong way
+    label_out: int  # where the labels of its junction start
+    label_in: int
+    metres: float
+    junction: np.int32
+    next_end: np.int32  # the ends at one junction form a ring
+    point: np.int32  # its row among the points that give the links their shapes
+    # The fewest seconds per straight metre: within NEAR_M of the link, within MIDDLE_M, and anywhere
+    near_pace: np.float32
+    middle_pace: np.float32
+    far_pace: np.float32
+
+
 NEAR_M, MIDDLE_M = 400.0, 1600.0
 
 # A label is its length, its entries from the least up, and LAST. An entry has a hub's ticks, number and depth as bits.
@@ -76,22 +78,22 @@ def part(ticks: float, share: float) -> float:
 
 
 @leaf
-def ticks_to_end(ends: np.ndarray, at: float, end: int) -> float:
-    return part(ends[end]["ticks"], share_from(at, end))
+def ticks_to_end(ends: Records[LinkEnd], at: float, end: int) -> float:
+    return part(ends[end].ticks, share_from(at, end))
 
 
 @leaf
-def ticks_from_end(ends: np.ndarray, end: int, at: float) -> float:
-    return part(ends[end ^ 1]["ticks"], share_from(at, end))
+def ticks_from_end(ends: Records[LinkEnd], end: int, at: float) -> float:
+    return part(ends[end ^ 1].ticks, share_from(at, end))
 
 
 @leaf
-def ticks_within_link(ends: np.ndarray, start: float, finish: float) -> float:
+def ticks_within_link(ends: Records[LinkEnd], start: float, finish: float) -> float:
     """The drive between two spots that passes no junction; infinity if there is none."""
     if first_end(start) != first_end(finish):
         return np.inf
     toward = first_end(start) + (finish > start)
-    return part(ends[toward]["ticks"], abs(share_of(finish) - share_of(start)))
+    return part(ends[toward].ticks, abs(share_of(finish) - share_of(start)))
 
 
 @leaf
@@ -113,7 +115,7 @@ def _on_the_stack(typing_context: Any, example: Any) -> Any:
     return types.CPointer(kind)(example), generate
 
 
-on_the_stack: Any = intrinsic(_on_the_stack)
+on_the_stack: Any = partial(np.full, DEPTHS) if IS_OFF else intrinsic(_on_the_stack)
 
 
 class Reach(NamedTuple):
@@ -126,18 +128,18 @@ class Reach(NamedTuple):
 
 
 @leaf
-def label_of(ends: np.ndarray, at: float, end: int, outward: bool) -> tuple[int, float]:
+def label_of(ends: Records[LinkEnd], at: float, end: int, outward: bool) -> tuple[int, float]:
     """Where the label of an end of a spot's link starts, and the ticks between the two."""
     if outward:
-        return ends[end]["label_out"], ticks_to_end(ends, at, end)
-    return ends[end]["label_in"], ticks_from_end(ends, end, at)
+        return ends[end].label_out, ticks_to_end(ends, at, end)
+    return ends[end].label_in, ticks_from_end(ends, end, at)
 
 
-@lean
-def fill_reach(ends: np.ndarray, labels: Ints, reach: Reach) -> int:
+@on_demand
+def fill_reach(ends: Records[LinkEnd], labels: Ints, reach: Reach) -> int:
     """Returns how many depths are filled. A label's first entry is its own junction, which is its deepest."""
     first = first_end(reach.at)
-    depths = 1 + max(labels[ends[first]["label_out"]] & DEPTH_MASK, labels[ends[first + 1]["label_out"]] & DEPTH_MASK)
+    depths = 1 + max(labels[ends[first].label_out] & DEPTH_MASK, labels[ends[first + 1].label_out] & DEPTH_MASK)
     for depth in range(depths):
         reach.hubs[depth], reach.ticks[depth] = NO_HUB, np.inf
     for end in range(first, first + 2):
@@ -152,9 +154,9 @@ def fill_reach(ends: np.ndarray, labels: Ints, reach: Reach) -> int:
     return depths
 
 
-@lean
+@on_demand
 def ticks_with(
-    ends: np.ndarray, labels: Ints, reach: Reach, depths: int, other: float, limit: float
+    ends: Records[LinkEnd], labels: Ints, reach: Reach, depths: int, other: float, limit: float
 ) -> tuple[float, int]:
     """The quickest drive between a filled reach's spot and another, and the hub on its way if there is one.
 
@@ -175,15 +177,15 @@ def ticks_with(
     return best, hub
 
 
-@lean
-def quickest(ends: np.ndarray, labels: Ints, start: float, finish: float) -> tuple[float, int]:
+@on_demand
+def quickest(ends: Records[LinkEnd], labels: Ints, start: float, finish: float) -> tuple[float, int]:
     """`ticks_with` for a single drive."""
     reach = Reach(start, True, on_the_stack(0), on_the_stack(0.0))
     return ticks_with(ends, labels, reach, fill_reach(ends, labels, reach), finish, np.inf)
 
 
 @lean
-def way_to_hub(ends: np.ndarray, labels: Ints, at: float, hub: int, outward: bool) -> tuple[int, int]:
+def way_to_hub(ends: Records[LinkEnd], labels: Ints, at: float, hub: int, outward: bool) -> tuple[int, int]:
     """The end by which a spot is joined to a hub most quickly, and the hub's row in that end's label.
 
     With `outward` the drive is from the spot to the hub, and otherwise from the hub to the spot.
@@ -198,21 +200,21 @@ def way_to_hub(ends: np.ndarray, labels: Ints, at: float, hub: int, outward: boo
     return found
 
 
-@lean
-def quickest_metres(ends: np.ndarray, labels: Ints, lengths: np.ndarray, start: float, finish: float) -> float:
+@on_demand
+def quickest_metres(ends: Records[LinkEnd], labels: Ints, lengths: np.ndarray, start: float, finish: float) -> float:
     """The length of the quickest drive. `lengths` has the metres of each entry of the labels."""
     _, hub = quickest(ends, labels, start, finish)
     if hub == NO_HUB:
-        return ends[first_end(start) + (finish > start)]["metres"] * abs(share_of(finish) - share_of(start))
+        return ends[first_end(start) + (finish > start)].metres * abs(share_of(finish) - share_of(start))
     exit_end, out_row = way_to_hub(ends, labels, start, hub, True)
     entry_end, in_row = way_to_hub(ends, labels, finish, hub, False)
-    on_the_links = share_from(start, exit_end) * ends[exit_end]["metres"]
-    on_the_links += share_from(finish, entry_end) * ends[entry_end ^ 1]["metres"]
+    on_the_links = share_from(start, exit_end) * ends[exit_end].metres
+    on_the_links += share_from(finish, entry_end) * ends[entry_end ^ 1].metres
     return on_the_links + lengths[out_row] + lengths[in_row]
 
 
 @leaf
-def least_seconds(end: np.void, metres: float) -> float:
+def least_seconds(end: LinkEnd, metres: float) -> float:
     """No drive to or from a spot on an end's link covers this straight distance sooner."""
     near_m, middle_m = min(metres, NEAR_M), min(metres, MIDDLE_M)
-    return near_m * end["near_pace"] + (middle_m - near_m) * end["middle_pace"] + (metres - middle_m) * end["far_pace"]
+    return near_m * end.near_pace + (middle_m - near_m) * end.middle_pace + (metres - middle_m) * end.far_pace

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ridelab.simulator.drives.hub_labels import first_end, ticks_from_end, ticks_to_end
-from ridelab.simulator.support.jit import Floats, leaf, lean
+from ridelab.simulator.drives.hub_labels import LinkEnd, first_end, ticks_from_end, ticks_to_end
+from ridelab.simulator.support.jit import Floats, leaf, on_demand
+from ridelab.simulator.support.jit.records import Records
 
 LANDMARKS = 32
 MARKS = 2 * LANDMARKS
@@ -28,11 +29,11 @@ def spread_over(points: Floats) -> Floats:
     return np.array(chosen)
 
 
-@lean
-def write_marks(ends: np.ndarray, table: np.ndarray, at: float, outward: bool, marks: Any) -> None:
+@on_demand
+def write_marks(ends: Records[LinkEnd], table: np.ndarray, at: float, outward: bool, marks: Any) -> None:
     """A spot's *marks*: no drive is shorter than the rise in any of them, or without `outward` than its fall."""
     end, sign = first_end(at), 1.0 if outward else -1.0
-    one, other = table[ends[end]["junction"]], table[ends[end + 1]["junction"]]
+    one, other = table[ends[end].junction], table[ends[end + 1].junction]
     to_one, to_other = ticks_to_end(ends, at, end), ticks_to_end(ends, at, end + 1)
     from_one, from_other = ticks_from_end(ends, end, at), ticks_from_end(ends, end + 1, at)
     for to in range(LANDMARKS):

@@ -6,12 +6,14 @@ from ridelab.simulator.drives.hub_labels import (
     DEPTH_BITS,
     LAST,
     TICKS_SHIFT,
+    LinkEnd,
     first_end,
     hub_of,
     label_of,
     ticks_within_link,
 )
 from ridelab.simulator.support.jit import Floats, Ints, fast_leaf, kernel, lean
+from ridelab.simulator.support.jit.records import Records
 
 COLUMNS_AT_A_TIME = 128
 NO_WAY = 1e18
@@ -24,7 +26,7 @@ def _lower_to(best: Floats, onward: Floats, ticks: float) -> None:
 
 
 @kernel
-def all_ticks(ends: np.ndarray, labels: Ints, many: Floats, few: Floats, outward: bool) -> Floats:
+def all_ticks(ends: Records[LinkEnd], labels: Ints, many: Floats, few: Floats, outward: bool) -> Floats:
     """A row for each of many spots, and a column for each of a few. With `outward` the drives start at the many.
 
     It tabulates the ticks between the few and each of their hubs. Each of the many then looks up its own hubs.
@@ -40,7 +42,7 @@ def all_ticks(ends: np.ndarray, labels: Ints, many: Floats, few: Floats, outward
 
 
 @kernel
-def _by_hub(ends: np.ndarray, labels: Ints, spots: Floats, outward: bool, row_of_hub: np.ndarray) -> Floats:
+def _by_hub(ends: Records[LinkEnd], labels: Ints, spots: Floats, outward: bool, row_of_hub: np.ndarray) -> Floats:
     row_of_hub.fill(-1)
     hubs, table = 0, np.zeros((0, 0))
     for only_counts in True, False:
@@ -63,7 +65,7 @@ def _by_hub(ends: np.ndarray, labels: Ints, spots: Floats, outward: bool, row_of
 
 @lean
 def _fill_row(
-    ends: np.ndarray,
+    ends: Records[LinkEnd],
     labels: Ints,
     at: float,
     outward: bool,

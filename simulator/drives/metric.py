@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ridelab.simulator.drives.hub_labels import END, TICKS_PER_SECOND, quickest, quickest_metres
+from ridelab.simulator.drives.hub_labels import TICKS_PER_SECOND, LinkEnd, quickest, quickest_metres
 from ridelab.simulator.drives.places import ACCESS, NODE, Place, U, V, X, Y, node_of, place_at, same_place
-from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf
+from ridelab.simulator.support.jit import Floats, Ints, leaf, lean
+from ridelab.simulator.support.jit.records import Records
 
 EUCLIDEAN, RECTILINEAR, TABLE, ROADS = range(4)  # the kinds of core time
 # A table's columns of `Metric.nodes` after X and Y: the fewest seconds per straight metre from the node and to it, and
@@ -32,15 +33,15 @@ class Metric(NamedTuple):
     slowness: float = 1.0  # multiplies every time
     times: NDArray[np.float32] = np.zeros((0, 0), np.float32)  # a table's seconds; on roads, see `landmarks.py`
     nodes: Floats = np.zeros((0, 5))  # a table's locations, or the points that give roads their shapes
-    # On roads: see `labels.py`
-    ends: np.ndarray = np.zeros(0, END)
+    # On roads: see `hub_labels.py`
+    ends: Records[LinkEnd] = LinkEnd.array(0)
     labels: Ints = np.zeros(0, np.int64)
     lengths: NDArray[np.float32] = np.zeros(0, np.float32)
     precision_m: float = 0.01  # a point this near to a path lies on it
     round_s: float = 0.0  # every drive is rounded up to a multiple of this, unless it is 0
 
 
-@kernel
+@leaf
 def slowed_metric(metric: Metric, factor: float) -> Metric:
     """`metric._replace(slowness=...)`, which Numba lacks."""
     kind, pace, power, slowness, times, nodes, ends, labels, lengths, precision_m, round_s = metric
@@ -110,7 +111,7 @@ def drive_metres(metric: Metric, start: Place, end: Place) -> float:
     return math.hypot(start[X] - end[X], start[Y] - end[Y])
 
 
-@kernel
+@lean
 def paired_seconds(metric: Metric, starts: Floats, ends: Floats, out: Floats) -> None:
     """Row by row; a side with one row is paired with every row of the other."""
     for i in range(len(out)):
@@ -119,13 +120,13 @@ def paired_seconds(metric: Metric, starts: Floats, ends: Floats, out: Floats) ->
         out[i] = drive_seconds(metric, start, end)
 
 
-@kernel
+@lean
 def paired_metres(metric: Metric, starts: Floats, ends: Floats, out: Floats) -> None:
     for i in range(len(out)):
         out[i] = drive_metres(metric, place_at(starts, i), place_at(ends, i))
 
 
-@kernel
+@lean
 def all_seconds(metric: Metric, starts: Floats, ends: Floats, out: Floats) -> None:
     for i in range(len(starts)):
         for j in range(len(ends)):

@@ -17,7 +17,7 @@ from ridelab.simulator.drives.metric import (
 )
 from ridelab.simulator.drives.places import ACCESS, NODE, Place, U, V, X, Y, node_of
 from ridelab.simulator.drives.unpack_path import point_of, spot_after
-from ridelab.simulator.support.jit import kernel, leaf, lean
+from ridelab.simulator.support.jit import leaf, on_demand
 
 NOT_PASSED = -1.0
 
@@ -27,7 +27,7 @@ def _between(a: float, b: float, share: float) -> float:
     return a + (b - a) * share
 
 
-@leaf
+@on_demand
 def _along_road(metric: Metric, start: Place, end: Place, elapsed_s: float, total_s: float) -> Place:
     """A vehicle that is off the road belongs to the spot where it joins or left it, and owes the drive to that."""
     if elapsed_s < start[ACCESS]:
@@ -70,7 +70,7 @@ def _nearest_node(metric: Metric, x: float, y: float) -> int:
     return nearest
 
 
-@leaf
+@on_demand
 def _along_matrix(metric: Metric, start: Place, end: Place, x: float, y: float, elapsed_s: float) -> Place:
     """A matrix knows only its locations, so a vehicle belongs to the nearest one, as any point does.
 
@@ -87,7 +87,7 @@ def _along_matrix(metric: Metric, start: Place, end: Place, x: float, y: float, 
     return x, y, metric.nodes[best, X], metric.nodes[best, Y], float(best), least_s
 
 
-@lean
+@on_demand
 def place_along(metric: Metric, start: Place, end: Place, share: float) -> Place:
     """Where a vehicle is after `share` of the time from `start` to `end`.
 
@@ -135,7 +135,7 @@ def _share_of_line(
     return share
 
 
-@leaf
+@on_demand
 def _share_of_road(metric: Metric, start: Place, end: Place, from_share: float, point: Place) -> float:
     """A point may be passed before the road, on it, or after it. Look where the vehicle is at each of those times."""
     total_s = exact_seconds(metric, start, end)
@@ -152,7 +152,7 @@ def _share_of_road(metric: Metric, start: Place, end: Place, from_share: float, 
     return NOT_PASSED
 
 
-@kernel
+@on_demand
 def share_at(metric: Metric, start: Place, end: Place, from_share: float, point: Place) -> float:
     """The share of a drive's time at which a vehicle passes a point, from `from_share` on; or NOT_PASSED."""
     if metric.kind == ROADS:

@@ -8,6 +8,7 @@ import numpy as np
 from ridelab.simulator.drives.hub_labels import (
     NO_HUB,
     TICKS_SHIFT,
+    LinkEnd,
     first_end,
     quickest,
     share_from,
@@ -19,6 +20,7 @@ from ridelab.simulator.drives.hub_labels import (
 )
 from ridelab.simulator.drives.places import X, Y
 from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf, lean
+from ridelab.simulator.support.jit.records import Records
 
 SHARE = 2  # the column of a link's point after X and Y: the share of the link's time up to there
 
@@ -36,16 +38,16 @@ def _has_entry(labels: Ints, label: int, entry: int) -> bool:
 
 
 @lean
-def _step(ends: np.ndarray, labels: Ints, end: int, entry: int, outward: bool) -> tuple[int, int]:
+def _step(ends: Records[LinkEnd], labels: Ints, end: int, entry: int, outward: bool) -> tuple[int, int]:
     """One link nearer to a hub: the far end of that link, and the hub's entry in the label there."""
     near = end
     while True:
-        near = ends[near]["next_end"]
+        near = ends[near].next_end
         far = near ^ 1
-        ticks = ends[far if outward else near]["ticks"]
+        ticks = ends[far if outward else near].ticks
         if ticks <= entry >> TICKS_SHIFT:
             nearer = entry - (int(ticks) << TICKS_SHIFT)
-            if _has_entry(labels, ends[far]["label_out"] if outward else ends[far]["label_in"], nearer):
+            if _has_entry(labels, ends[far].label_out if outward else ends[far].label_in, nearer):
                 return far, nearer
 
 
@@ -56,7 +58,7 @@ def _toward(at: float, end: int, share_of_way: float) -> float:
 
 
 @lean
-def spot_after(ends: np.ndarray, labels: Ints, start: float, finish: float, ticks: float) -> float:
+def spot_after(ends: Records[LinkEnd], labels: Ints, start: float, finish: float, ticks: float) -> float:
     """Where a vehicle is after some ticks of the quickest drive between two spots."""
     total, hub = quickest(ends, labels, start, finish)
     if ticks >= total:
@@ -75,15 +77,15 @@ def spot_after(ends: np.ndarray, labels: Ints, start: float, finish: float, tick
     while ticks > link_ticks and entry >> TICKS_SHIFT:
         ticks -= link_ticks
         end, entry = _step(ends, labels, end, entry, outward)
-        at, link_ticks = spot(end >> 1, 1.0 - (end & 1)), ends[end if outward else end ^ 1]["ticks"]
+        at, link_ticks = spot(end >> 1, 1.0 - (end & 1)), ends[end if outward else end ^ 1].ticks
     return _toward(at, end, min(ticks / link_ticks, 1.0)) if link_ticks > 0.0 else at
 
 
 @lean
-def point_of(ends: np.ndarray, points: Floats, at: float) -> tuple[float, float]:
+def point_of(ends: Records[LinkEnd], points: Floats, at: float) -> tuple[float, float]:
     """The x and y of a spot."""
     share = share_of(at)
-    low, high = ends[first_end(at)]["point"], ends[first_end(at) + 1]["point"]
+    low, high = ends[first_end(at)].point, ends[first_end(at) + 1].point
     while high - low > 1:
         middle = (low + high) // 2
         if points[middle, SHARE] <= share:
@@ -99,7 +101,7 @@ def point_of(ends: np.ndarray, points: Floats, at: float) -> tuple[float, float]
 
 
 @kernel
-def pieces_of(ends: np.ndarray, labels: Ints, starts: Floats, finishes: Floats) -> Floats:
+def pieces_of(ends: Records[LinkEnd], labels: Ints, starts: Floats, finishes: Floats) -> Floats:
     """The pieces of links that some drives take, in order.
 
     A row has the drive's number, the end toward which it goes, and the link's shares at which it begins and stops.

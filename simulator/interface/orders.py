@@ -13,11 +13,11 @@ from ridelab.simulator.core.state import CANCELLED, NONE, ON_BOARD, OPEN, REJECT
 from ridelab.simulator.drives.places import PLACE_WIDTH, XY
 from ridelab.simulator.interface.columns import KnownRequests, Vehicles
 from ridelab.simulator.model import needs
-from ridelab.simulator.model.fleet import has_duties
-from ridelab.simulator.model.world import World, has_misfits
+from ridelab.simulator.model.world import World, has_duties, has_misfits
 from ridelab.simulator.stops import Stop, dropoff_of, is_pickup, pickup_of, request_of, stop_numbered
 from ridelab.simulator.support.errors import InputError, PolicyError
 from ridelab.simulator.support.jit import Floats, Ints, Shortcut, direct
+from ridelab.simulator.timetable import Terms, has_room
 
 _NO_MOVES = np.zeros((0, PLACE_WIDTH))
 _NOT_OPEN = {
@@ -27,14 +27,15 @@ _NOT_OPEN = {
     REJECTED: "was rejected",
     UNSERVABLE: "fits no vehicle",
 }
-# What a timer is for: offering a request again, sending a vehicle home, or taking back the riders whom it has put off.
-REMINDER, GO_HOME, HAND_BACK = range(3)
+# What a timer is for: offering a request again, sending a vehicle home, or taking back the riders whom it has put off
+# or refused. Those whom it refused are not offered at once, since the policy might only give the same order again.
+REMINDER, GO_HOME, HAND_BACK, TAKE_BACK = range(4)
 
 
 class Orders:
     """The routes, for the view and the engine. It holds no reference to the engine, and so none to the future."""
 
-    def __init__(self, state: StateArrays, world: World) -> None:
+    def __init__(self, state: StateArrays, world: World, all_terms: Terms) -> None:
         self.requests = KnownRequests(state)
         self.vehicles = Vehicles(state, world.fleet)
         # Each vehicle whose next event has changed, and when that is due. The engine empties this list.
@@ -45,8 +46,8 @@ class Orders:
         # When each request was given to a vehicle, or taken off it: three numbers at a time, as in `Run.assignments`.
         self.log: list[float] = []
         self._one_origin = world.one_origin
-        self._has_duties = has_duties(world.fleet)
-        self._has_misfits = has_misfits(world)
+        self._has_duties = has_duties(all_terms)
+        self.has_misfits = has_misfits(all_terms)
         self._returns = world.fleet.return_to_start
         self._state = state
         self._compiled = state.compiled
@@ -55,11 +56,14 @@ class Orders:
         self._oldest_pending = 0  # every request before this one has been picked up or has ended
         self._status = state.requests["status"]
         self._holder = state.requests["vehicle"]
-        self._party = state.request_terms["party"]
+        self._load = state.request_terms["load"]
+        self._capacity = state.vehicle_terms["capacity"]
+        self._load_on_board = state.vehicles["load"]
         self._postponed_s = state.requests["postponed_s"]
         self._assign = direct(motion.assign, state.compiled, 0, 0, 0.0)
         self._reroute = Shortcut(motion.reroute)
         self._keep_duties = Shortcut(duties.keep_duties)
+        self._is_on_break = Shortcut(duties.is_on_break)
         self._close = Shortcut(motion.close)
         self._postpone = Shortcut(motion.postpone)
 
@@ -150,11 +154,13 @@ class Orders:
     # Shifts and breaks
 
     def keep_duties(self, vehicle: int, due_s: float, now: float, by_order: bool) -> float:
-        """Hold a vehicle to its break and its return, after its route has changed. Returns what `due_s` becomes."""
-        due_s, go_home_s, riders_put_off = self._keep_duties(
-            self._compiled, self._state.terms, vehicle, due_s, now, by_order
-        )
-        for purpose, time_s in (GO_HOME, go_home_s), (HAND_BACK, now if riders_put_off else math.inf):
+        """Hold a vehicle to its duties, after its route has changed. Returns what `due_s` becomes."""
+        verdict = self._keep_duties(self._compiled, self._state.terms, vehicle, due_s, now, by_order)
+        due_s, go_home_s, puts_riders_off, refuses_job = verdict
+        timers = [(GO_HOME, go_home_s), (HAND_BACK, now if puts_riders_off else math.inf)]
+        if refuses_job or (TAKE_BACK, vehicle) in self.wanted_s:
+            timers.append((TAKE_BACK, now if refuses_job else math.inf))
+        for purpose, time_s in timers:
             if time_s < math.inf and time_s != self.wanted_s.get((purpose, vehicle)):
                 self.timers.append((purpose, vehicle, time_s))
             self.wanted_s[purpose, vehicle] = time_s
@@ -163,7 +169,7 @@ class Orders:
     def start_break(self, vehicle: int, now: float) -> None:
         """An idle vehicle forgets its moves, so that it is offered to the policy when the break ends."""
         car = self._state.vehicles[vehicle]
-        if car["rider_stops"] == 0:
+        if car.rider_stops == 0:
             self._replace_route(vehicle, [], _NO_MOVES, now)
         elif (due_s := self.keep_duties(vehicle, UNCHANGED, now, by_order=False)) != UNCHANGED:
             self.changed.append((vehicle, due_s))
@@ -237,18 +243,16 @@ class Orders:
             raise PolicyError(f"request {request} is on the route of vehicle {holder}; unassign it first")
         if now >= self.vehicles.shift_end_s.item(vehicle):
             raise PolicyError(f"vehicle {vehicle} cannot take request {request}: its shift has ended")
-        if self._has_misfits and not self._state.terms.fits(vehicle, request):
-            party, seats = self.requests.party[request], self.vehicles.seats[vehicle]
-            lacking = set(needs.names_in(self.requests.needs[request])) - set(
-                needs.names_in(self.vehicles.offers[vehicle])
-            )
-            fault = (
-                f"does not offer {needs.as_text(lacking)}" if lacking else f"has {seats} seats for a party of {party}"
-            )
+        if self.has_misfits and not self._state.terms.fits(vehicle, request):
+            fault = self._why_it_does_not_fit(vehicle, request)
             raise PolicyError(f"vehicle {vehicle} cannot take request {request}: it {fault}. Ask view.may_serve first")
 
-    def _is_break_time(self, vehicle: int, now: float) -> bool:
-        return bool(self.vehicles.break_start_s[vehicle] <= now < self.vehicles.break_end_s[vehicle])
+    def _why_it_does_not_fit(self, vehicle: int, request: int) -> str:
+        wanted, offered = needs.names_in(self.requests.needs[request]), needs.names_in(self.vehicles.offers[vehicle])
+        if lacking := set(wanted) - set(offered):
+            return f"does not offer {needs.as_text(lacking)}"
+        party, seats = self.requests.party[request], self.vehicles.seats[vehicle]
+        return f"has {seats} seats for a party of {party}" if party > seats else "does not fit that rider"
 
     def _follows_pickup_at_its_origin(self, vehicle: int, request: int, stops_before: list[int]) -> bool:
         if stops_before:
@@ -273,8 +277,8 @@ class Orders:
         on_route = map(request_of, self._rider_stops(vehicle))
         on_board = {request for request in on_route if self._status.item(request) == ON_BOARD}
         picked_up = set(on_board)
-        free_seats = self.vehicles.seats.item(vehicle) - self.vehicles.onboard.item(vehicle)
-        is_late_for_break = self._has_duties and bool(on_board) and self._is_break_time(vehicle, now)
+        capacity, load = self._capacity.item(vehicle), self._load_on_board.item(vehicle)
+        is_late_for_break = self._has_duties and bool(on_board) and self._is_on_break(self._compiled, vehicle, now)
         numbers = []
         for stop in stops:
             if not isinstance(stop, Stop) or stop.kind not in ("pickup", "dropoff", "move"):
@@ -289,8 +293,8 @@ class Orders:
                 self._check_pickup(vehicle, request, now)
                 if request in picked_up:
                     raise PolicyError(f"vehicle {vehicle} would pick request {request} up twice")
-                free_seats -= self._party.item(request)
-                if free_seats < 0:
+                load += self._load.item(request)
+                if not has_room(capacity, load):
                     raise PolicyError(f"vehicle {vehicle} has no seat left for request {request}")
                 if is_late_for_break and self._holder.item(request) != vehicle:
                     raise PolicyError(f"vehicle {vehicle} must drop its riders off and take its break before a pickup")
@@ -306,7 +310,7 @@ class Orders:
                 if request not in on_board:
                     raise PolicyError(f"vehicle {vehicle} would drop off request {request} without having it on board")
                 on_board.remove(request)
-                free_seats += self._party.item(request)
+                load -= self._load.item(request)
                 is_late_for_break &= bool(on_board)
                 numbers.append(dropoff_of(request))
         if on_board:

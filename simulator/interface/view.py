@@ -11,7 +11,7 @@ from ridelab.simulator.core.state import ALL_VEHICLES, IDLE_VEHICLES, NONE, REJE
 from ridelab.simulator.drives.hours import HOUR
 from ridelab.simulator.drives.places import PLACE_WIDTH
 from ridelab.simulator.interface.orders import Orders
-from ridelab.simulator.model.world import World, has_deadlines, has_terms
+from ridelab.simulator.model.world import World, has_deadlines
 from ridelab.simulator.stops import Stop
 from ridelab.simulator.support.errors import PolicyError
 from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, direct
@@ -50,13 +50,13 @@ class View:
         rng: The policy's own NumPy generator. It is seeded, so a run that uses it can be repeated.
     """
 
-    def __init__(self, state: StateArrays, orders: Orders, world: World, foresight: float) -> None:
+    def __init__(self, state: StateArrays, orders: Orders, world: World, foresight: float, has_terms: bool) -> None:
         self.now = 0.0
         self.requests = orders.requests
         self.vehicles = orders.vehicles
         self.foresight = foresight
         self.has_bookings = False
-        self.has_terms = has_terms(world)
+        self.has_terms = has_terms
         self.has_deadlines = has_deadlines(world)
         self.boarding_s = world.boarding_s
         self.alighting_s = world.alighting_s

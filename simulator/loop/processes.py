@@ -22,16 +22,15 @@ import simpy
 
 from ridelab.simulator.core import motion, queries
 from ridelab.simulator.core.motion import NO_EVENT
-from ridelab.simulator.core.state import CANCELLED, NONE, OPEN, REQUEST, UNSERVABLE, StateArrays
+from ridelab.simulator.core.state import CANCELLED, NONE, OPEN, UNSERVABLE, RequestState, StateArrays
 from ridelab.simulator.drives.places import PLACE_WIDTH
-from ridelab.simulator.interface.orders import GO_HOME, REMINDER, Orders
+from ridelab.simulator.interface.orders import GO_HOME, HAND_BACK, REMINDER, Orders
 from ridelab.simulator.interface.policy import Policy
 from ridelab.simulator.interface.view import View
 from ridelab.simulator.loop.events import StopSimulation, TimedEvent, stop_now
 from ridelab.simulator.model import needs
-from ridelab.simulator.model.fleet import has_duties
 from ridelab.simulator.model.requests import own_columns
-from ridelab.simulator.model.world import World, has_deadlines, has_misfits, terms_of
+from ridelab.simulator.model.world import World, has_deadlines, has_duties, has_terms, terms_of
 from ridelab.simulator.record.tables import Run, tabulate
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import InputError, PolicyError
@@ -94,8 +93,8 @@ class Engine:
 
         self.state = StateArrays(world, self.all_terms)
         self.compiled = self.state.compiled
-        self.orders = Orders(self.state, world)
-        self.view = View(self.state, self.orders, world, foresight_s)
+        self.orders = Orders(self.state, world, self.all_terms)
+        self.view = View(self.state, self.orders, world, foresight_s, has_terms(world, self.all_terms))
         self.next_events: list[TimedEvent | None] = [None] * len(world.fleet)
         self.failure: BaseException | None = None
 
@@ -112,7 +111,7 @@ class Engine:
         self.changed = self.orders.changed
         self.timers = self.orders.timers
         self.on_arrival = self._arrival
-        if has_duties(world.fleet):
+        if has_duties(self.all_terms):
             self.arrive = partial(self._arrive_with_duties, self.arrive)
         self.any_return = bool(world.fleet.return_to_start.any())
         self.is_closed = False
@@ -252,8 +251,10 @@ class Engine:
             return
         if purpose == GO_HOME:
             self._end_shifts([vehicle], now)
-        else:
+        elif purpose == HAND_BACK:
             self._offer_again(self.orders.hand_back(vehicle, now), now)
+        else:
+            self.orders.hand_back(vehicle, now)
         self._schedule_orders()
 
     def _anyone_to_fetch(self) -> bool:
@@ -284,7 +285,7 @@ class Engine:
     def _hidden_requests(self) -> tuple[np.ndarray, np.ndarray, Floats]:
         """Every request's record, its terms and its two places. The state gets them only as each becomes known."""
         world, terms = self.world, self.all_terms
-        records = np.zeros(len(world.requests), REQUEST)
+        records = RequestState.array(len(world.requests))
         records["release_s"] = world.requests.release_s
         records["ride_s"] = terms.requests["ride_s"]
         records["pickup_s"] = records["dropoff_s"] = records["left_s"] = np.nan
@@ -314,7 +315,7 @@ class Engine:
             (self.state.extra[name], hidden[self.given_rows])
             for name, hidden in own_columns(self.world.requests).items()
         ]
-        fits_a_vehicle = self.all_terms.fit_any() if has_misfits(self.world) else None
+        fits_a_vehicle = self.all_terms.fit_any() if self.orders.has_misfits else None
         if 0 not in self.known_s[:1]:
             self.on_start(view)
         first_booking = int(np.append(self.known_s < records["release_s"], True).argmax())
@@ -353,7 +354,7 @@ class Engine:
             self._stop_if_done()
             for vehicle in sorted(set(vehicle_of.values()) - {NONE}):
                 car = self.state.vehicles[vehicle]
-                if car["first_stop"] == NONE and car["ready_s"] <= now < car["shift_end_s"]:
+                if car.first_stop == NONE and car.ready_s <= now < car.shift_end_s:
                     self.on_free(self.view, vehicle)
         self._schedule_orders()
 

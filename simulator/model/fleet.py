@@ -74,11 +74,6 @@ class Fleet:
         return len(self.start)
 
 
-def has_duties(fleet: Fleet) -> bool:
-    """Whether some vehicle has a break, or must return to its start."""
-    return bool(fleet.return_to_start.any() or not np.isnan(fleet.break_start_s).all())
-
-
 def _check_spans(what: str, start_s: np.ndarray, end_s: np.ndarray, among: Flags) -> None:
     wrong = among & ~(end_s > start_s)
     if wrong.any():

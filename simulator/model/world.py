@@ -7,12 +7,11 @@ import numpy as np
 
 from ridelab.simulator.model import needs, validation
 from ridelab.simulator.model.fleet import Fleet as Fleet
-from ridelab.simulator.model.fleet import has_duties
 from ridelab.simulator.model.requests import Requests as Requests
 from ridelab.simulator.support.errors import InputError
 from ridelab.simulator.support.jit import Floats, read_only
 from ridelab.simulator.support.streams import stream
-from ridelab.simulator.timetable import REQUEST_TERMS, VEHICLE_TERMS, Terms
+from ridelab.simulator.timetable import Duties, RequestTerms, Terms, VehicleTerms, kinds_that_fit
 from ridelab.simulator.travel.base import Travel
 
 
@@ -103,14 +102,19 @@ def has_deadlines(world: World) -> bool:
     return bool(np.isfinite(world.requests.latest_pickup_s).any() or np.isfinite(world.requests.arrive_by_s).any())
 
 
-def has_misfits(world: World) -> bool:
-    """Whether there may be a vehicle that does not fit some request."""
-    return bool(world.requests.party.max(initial=1) > world.fleet.seats.min() or any(world.requests.needs))
+def has_misfits(terms: Terms) -> bool:
+    """Whether some request has needs, or some vehicle does not fit some request."""
+    fitting, kinds = kinds_that_fit(terms)
+    return bool(terms.requests["needs"].any() or (fitting < kinds).any())
 
 
-def has_terms(world: World) -> bool:
+def has_duties(terms: Terms) -> bool:
+    return bool(terms.vehicles["has_duties"].any())
+
+
+def has_terms(world: World, terms: Terms) -> bool:
     """Whether there is more to serving a request than reaching it within a shift."""
-    return has_misfits(world) or has_deadlines(world) or has_duties(world.fleet) or world.before_pickup_s > 0
+    return has_misfits(terms) or has_deadlines(world) or has_duties(terms) or world.before_pickup_s > 0
 
 
 def terms_of(world: World) -> Terms:
@@ -119,20 +123,23 @@ def terms_of(world: World) -> Terms:
     _, destination, ride_s = trips_of(world)
     offered = needs.all_names(fleet.offers)
 
-    cars = np.zeros(len(fleet), VEHICLE_TERMS)
-    cars["seats"] = fleet.seats
+    cars = VehicleTerms.array(len(fleet))
+    cars["seats"] = cars["capacity"] = fleet.seats
     cars["offers"] = needs.as_bits(fleet.offers, offered)
     cars["shift_end_s"] = fleet.shift_end_s
     cars["break_start_s"] = np.where(np.isnan(fleet.break_start_s), np.inf, fleet.break_start_s)
     cars["break_end_s"] = np.where(np.isnan(fleet.break_end_s), -np.inf, fleet.break_end_s)
     cars["home_by_s"] = np.where(fleet.return_to_start, fleet.shift_end_s, np.inf)
+    cars["has_duties"] = fleet.return_to_start | (cars[Duties.fields()] != Duties.array(1))
 
-    riders = np.zeros(len(requests), REQUEST_TERMS)
+    riders = RequestTerms.array(len(requests))
     for name in "party", "release_s", "latest_pickup_s", "arrive_by_s":
         riders[name] = getattr(requests, name)
     if any(requests.needs):
         riders["needs"] = needs.as_bits(requests.needs, offered)
+    riders["load"] = requests.party
     riders["ride_s"] = ride_s
+    riders["before_pickup_s"], riders["before_dropoff_s"] = world.before_pickup_s, world.before_dropoff_s
     riders["boarding_s"] = np.where(np.isnan(requests.boarding_s), world.boarding_s, requests.boarding_s)
     riders["alighting_s"] = np.where(np.isnan(requests.alighting_s), world.alighting_s, requests.alighting_s)
 

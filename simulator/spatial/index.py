@@ -8,12 +8,12 @@ The tree is rebuilt whenever as many items have been added as it held.
 from typing import Any
 
 import numpy as np
-from numba.experimental import structref
 
 from ridelab.simulator.drives.landmarks import MARKS, write_marks
 from ridelab.simulator.drives.metric import ROADS, Metric
 from ridelab.simulator.drives.places import NODE, PLACE_WIDTH, Place, U, V, place_at, put_place
-from ridelab.simulator.support.jit import Floats, Ints, StructType, kernel, leaf, lean
+from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf, lean, on_demand
+from ridelab.simulator.support.jit.structs import Struct
 
 ROOT = 1
 NO_ITEM = -1
@@ -33,12 +33,7 @@ LEAF, NEXT, PREVIOUS = range(3)
 SPATIAL_AXES, AXES = 2, 4
 
 
-@structref.register
-class IndexType(StructType):
-    pass
-
-
-class Index(structref.StructRefProxy):
+class Index(Struct):
     """Items are numbered from 0 up to a capacity that is fixed when the index is made."""
 
     places: Floats  # by item
@@ -57,35 +52,26 @@ class Index(structref.StructRefProxy):
     stack_scores: Floats
 
 
-structref.define_proxy(Index, IndexType, list(Index.__annotations__))
-
-
-@kernel
-def _assemble(*fields: Any) -> Index:
-    return Index(*fields)
-
-
 def new_index(capacity: int, metric: Metric, key_metres: tuple[float, float] = (0.0, 0.0)) -> Index:
     """An empty index. `key_metres` changes how quick searches are, and never what they find."""
     nodes = 4 * (capacity // LEAF_SIZE + 1)
     marks = MARKS if metric.kind == ROADS else 0
-    fields = {
-        "places": np.zeros((capacity, PLACE_WIDTH)),
-        "keys": np.zeros((capacity, 2)),
-        "links": np.full((capacity, 3), NO_ITEM, np.int64),
-        "bounds": np.full((nodes, BOUND_COLUMNS), np.inf),
-        "cut_axis": np.zeros(nodes, np.int64),
-        "cut_at": np.zeros(nodes),
-        "heads": np.full(nodes, NO_ITEM, np.int64),
-        "leaves": 1,
-        "additions_left": 4 * LEAF_SIZE,
-        "key_metres": np.array(key_metres, float),
-        "item_marks": np.zeros((capacity, marks), np.int32),
-        "node_marks": np.full((nodes, marks), HIGHEST_MARK, np.int32),
-        "stack_nodes": np.zeros(MOST_DEPTH, np.int64),
-        "stack_scores": np.zeros(MOST_DEPTH),
-    }
-    return _assemble(*(fields[name] for name in Index.__annotations__))
+    return Index(
+        places=np.zeros((capacity, PLACE_WIDTH)),
+        keys=np.zeros((capacity, 2)),
+        links=np.full((capacity, 3), NO_ITEM, np.int64),
+        bounds=np.full((nodes, BOUND_COLUMNS), np.inf),
+        cut_axis=np.zeros(nodes, np.int64),
+        cut_at=np.zeros(nodes),
+        heads=np.full(nodes, NO_ITEM, np.int64),
+        leaves=1,
+        additions_left=4 * LEAF_SIZE,
+        key_metres=np.array(key_metres, float),
+        item_marks=np.zeros((capacity, marks), np.int32),
+        node_marks=np.full((nodes, marks), HIGHEST_MARK, np.int32),
+        stack_nodes=np.zeros(MOST_DEPTH, np.int64),
+        stack_scores=np.zeros(MOST_DEPTH),
+    )
 
 
 def index_of(
@@ -97,9 +83,6 @@ def index_of(
         index, metric, places, of_requests, np.full(len(places), ready_s, float), np.full(len(places), second_s, float)
     )
     return index
-
-
-# The helpers below take arrays and not the index, because reading a field of it counts a reference each time.
 
 
 @leaf
@@ -197,7 +180,7 @@ def _lower_marks(marks: np.ndarray, row: int, others: np.ndarray, other_row: int
         marks[row, column] = min(marks[row, column], others[other_row, column])
 
 
-@lean
+@on_demand
 def _mark_nodes(node_marks: np.ndarray, item_marks: np.ndarray, links: Ints, leaves: int) -> None:
     for node in range(2 * leaves):
         for column in range(MARKS):
@@ -209,7 +192,7 @@ def _mark_nodes(node_marks: np.ndarray, item_marks: np.ndarray, links: Ints, lea
         _lower_marks(node_marks, node // 2, node_marks, node)
 
 
-@kernel
+@on_demand
 def _rebuild(index: Index) -> None:
     places, keys, links, heads = index.places, index.keys, index.links, index.heads
     cut_axis, cut_at, bounds = index.cut_axis, index.cut_at, index.bounds
@@ -271,7 +254,7 @@ def discard(index: Index, item: int) -> None:
         node //= 2
 
 
-@kernel
+@on_demand
 def add(index: Index, item: int, place: Place, ready_s: float, second_s: float) -> None:
     """Add an item, or move it if it is there."""
     discard(index, item)
@@ -293,7 +276,7 @@ def add(index: Index, item: int, place: Place, ready_s: float, second_s: float) 
         _rebuild(index)
 
 
-@kernel
+@on_demand
 def mark(index: Index, metric: Metric, item: int, of_requests: bool) -> None:
     """On roads, this must follow each `add`. The marks of an item that has gone count until the next rebuild."""
     item_marks, node_marks = index.item_marks, index.node_marks

@@ -43,8 +43,17 @@ from ridelab.simulator.spatial.index import (
     SECOND,
     Index,
 )
-from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf
-from ridelab.simulator.timetable import LATE_COST_S, NEVER, Terms, lateness, set_off_time
+from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf, on_demand
+from ridelab.simulator.timetable import (
+    LATE_COST_S,
+    NEVER,
+    Terms,
+    lateness,
+    pickup_service,
+    plain_pickup_time,
+    served_at,
+    set_off_time,
+)
 
 ANY_SCORE = 1e300  # worse than any real score, and better than the infinity of an item that is ruled out
 
@@ -67,7 +76,7 @@ class Query(NamedTuple):
 @leaf
 def _vehicle_score(query: Query, drive_s: float, free_s: float, shift_end_s: float) -> float:
     arrival_s = max(query.leave_s, free_s) + drive_s
-    pickup_s = max(arrival_s, query.release_s)
+    pickup_s = plain_pickup_time(arrival_s, query.release_s)
     if pickup_s > query.latest_s or pickup_s > shift_end_s:
         return np.inf
     return pickup_s if query.by_pickup else arrival_s
@@ -75,7 +84,7 @@ def _vehicle_score(query: Query, drive_s: float, free_s: float, shift_end_s: flo
 
 @leaf
 def _request_score(query: Query, arrival_s: float, release_s: float, ride_s: float) -> float:
-    pickup_s = max(arrival_s, release_s)
+    pickup_s = plain_pickup_time(arrival_s, release_s)
     if pickup_s > query.latest_s:
         return np.inf
     return (pickup_s if query.by_pickup else arrival_s) + query.ride_weight * ride_s
@@ -97,7 +106,7 @@ def _item_score(terms: Terms | None, keys: Floats, item: int, drive_s: float, qu
         return _vehicle_score(query, drive_s, ready_s, second_s)
     if terms is not None:
         arrival_s = _set_off_time(terms, query, query.asker, item, query.leave_s, drive_s) + drive_s
-        pickup_s = max(arrival_s + terms.before_pickup_s, ready_s)
+        pickup_s = served_at(pickup_service(terms.requests[item]), arrival_s)
         late_cost_s = query.late_cost_s if lateness(terms, item, pickup_s) else 0.0
         return _request_score(query, arrival_s, ready_s, second_s) + late_cost_s
     return _request_score(query, query.leave_s + drive_s, ready_s, second_s)
@@ -192,9 +201,9 @@ def _insert_sorted(items: Ints, scores: Floats, found: int, item: int, score: fl
     return min(found + 1, len(items))
 
 
-@kernel
+@on_demand
 def search(
-    index: Index, metric: Metric, place: Place, query: Query, items: Ints, scores: Floats, terms: Terms | None = None
+    index: Index, metric: Metric, place: Place, query: Query, items: Ints, scores: Floats, terms: Terms | None
 ) -> int:
     """Fill `items` and `scores` with the best, ties to the lowest item, and return how many there are."""
     places, keys, links, heads, bounds = index.places, index.keys, index.links, index.heads, index.bounds

@@ -8,7 +8,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridelab.simulator.drives.hub_labels import END, MIDDLE_M, MOST_TICKS, NEAR_M, TICKS_PER_SECOND
+from ridelab.simulator.drives.hub_labels import MIDDLE_M, MOST_TICKS, NEAR_M, TICKS_PER_SECOND, LinkEnd
 from ridelab.simulator.drives.landmarks import LANDMARKS, spread_over
 from ridelab.simulator.drives.many_to_many import all_ticks
 from ridelab.simulator.drives.metric import ROADS, Metric
@@ -82,7 +82,7 @@ class Roads(Travel):
         require(ticks[ticks < np.inf].max() < MOST_TICKS / 4, "a road takes over 18 hours. Are the times in seconds?")
         labels = self._hierarchy.labels(ticks, links.metres)
         junction = links.junctions.ravel()
-        ends = np.zeros(len(junction), END)
+        ends = LinkEnd.array(len(junction))
         ends["ticks"], ends["metres"], ends["point"] = ticks.ravel(), links.metres.ravel(), links.point_rows.ravel()
         ends["label_out"], ends["label_in"] = labels.firsts[junction].T
         ends["junction"], ends["next_end"] = junction, _rings(junction)

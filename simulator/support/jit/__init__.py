@@ -1,0 +1,153 @@
+"""Kernels: functions that Numba turns into machine code on their first use. This is all that their authors need.
+
+| Decorator | When another kernel calls it | It may |
+|---|---|---|
+| `kernel` | It is compiled into the caller | Do all that Numba allows |
+| `leaf` | Its code is copied in, so that the call costs nothing | Not make or return arrays |
+| `lean` | Like `kernel` | Not make or return arrays |
+| `on_demand` | It is compiled once for all callers, when a run first reaches it | Return only numbers |
+
+`records` and `structs` have their data, `cache` keeps their code on disk, and `compiler` deals with Numba's insides.
+With `NUMBA_DISABLE_JIT=1` every kernel stays plain Python, which a debugger can step through.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import event
+from numpy.typing import NDArray
+
+from ridelab.simulator.support.jit.cache import cache_folder as cache_folder
+from ridelab.simulator.support.jit.compiler import COMPILING, Kernel
+from ridelab.simulator.support.jit.compiler import IS_OFF as IS_OFF
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+A = TypeVar("A", bound=np.ndarray)
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def read_only(array: A) -> A:
+    """A view of an array through which it cannot be changed."""
+    shown = array.view()
+    shown.flags.writeable = False
+    return shown
+
+
+def _compiled(function: F, **options: bool) -> F:
+    return function if IS_OFF else Kernel(function, **options)  # type: ignore[return-value]
+
+
+def kernel(function: F) -> F:
+    """Compile a function on first use, and keep the machine code between runs."""
+    return _compiled(function, makes_arrays=True)
+
+
+def leaf(function: F) -> F:
+    """A small kernel. It counts no references to arrays, which is most of what a short call would cost."""
+    return _compiled(function, inline=True)
+
+
+def fast_leaf(function: F) -> F:
+    """A leaf whose sums may be reordered, so that they vectorise. It must meet no infinity and no NaN."""
+    return _compiled(function, inline=True, fastmath=True)
+
+
+def lean(function: F) -> F:
+    """Like a leaf, but too long to be copied into each of its callers."""
+    return _compiled(function)
+
+
+def on_demand(function: F) -> F:
+    """A lean kernel that many runs never reach, as those for roads. Its return annotation must be exact."""
+    return _compiled(function, on_demand=True)
+
+
+def plain_or_inlined(function: F) -> F:
+    """A tiny function that stays plain Python when Python calls it, and is a leaf when a kernel does."""
+    if not IS_OFF:
+        Kernel(function, inline=True).stand_in_for_function()
+    return function
+
+
+def direct(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
+    """The compiled entry for arguments like `example`.
+
+    It skips Numba's look at the arguments' types, which is most of a short call's cost. So it must always be given
+    the same types.
+    """
+    if not isinstance(function, Kernel):
+        return function
+    return function.compile(tuple(_for_any_length(numba.typeof(value)) for value in example))
+
+
+def _for_any_length(kind: Any) -> Any:
+    """The view's read-only columns look contiguous while they have one row, but are not. Never rely on that."""
+    if isinstance(kind, types.Array) and not kind.mutable:
+        return kind.copy(layout="A")
+    if isinstance(kind, types.NamedTuple):
+        return types.NamedTuple([_for_any_length(field) for field in kind], kind.instance_class)
+    return kind
+
+
+class Shortcut:
+    """Calls a kernel through `direct`, with its first call as the example."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+        self._entry: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            self._entry = direct(self._function, *arguments)
+        return self._entry(*arguments)
+
+
+class Stopwatch(event.Listener):
+    """This thread's CPU time, less what Numba spends compiling or loading kernels."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._compilations = 0  # under way, one inside another
+
+    def on_start(self, _: Any) -> None:
+        if self._compilations == 0:
+            self.seconds += time.thread_time()
+        self._compilations += 1
+
+    def on_end(self, _: Any) -> None:
+        self._compilations -= 1
+        if self._compilations == 0:
+            self.seconds -= time.thread_time()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        with event.install_listener("numba:compiler_lock", self):
+            self.seconds -= time.thread_time()
+            yield
+            self.seconds += time.thread_time()
+
+
+@contextmanager
+def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if a kernel has to be compiled inside the block."""
+
+    class Listener(event.Listener):
+        announced = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener(COMPILING, Listener()):
+        yield

@@ -1,0 +1,54 @@
+"""Arrays of records, which kernels share with each other and with Python. mypy checks the names of their fields."""
+
+import typing
+from collections.abc import Iterator
+from typing import Any, ClassVar, Generic, Self, TypeVar, overload
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+class Records(np.ndarray, Generic[T]):
+    """For annotations: an array of records. A number picks a record out of it, and a field's name a column."""
+
+    if typing.TYPE_CHECKING:
+
+        @overload  # type: ignore[override, no-overload-impl]
+        def __getitem__(self, row: int) -> T: ...
+        @overload
+        def __getitem__(self, field: str) -> np.ndarray: ...
+        @overload
+        def __getitem__(self, rows: slice | np.ndarray | list[int]) -> Self: ...
+        def __iter__(self) -> Iterator[T]: ...
+
+
+class Record:
+    """The base for a row of a NumPy array. Declare its fields as in a dataclass: numbers, or tuples of one kind."""
+
+    dtype: ClassVar[np.dtype]
+
+    def __init_subclass__(cls) -> None:
+        fields = [
+            (name, parts[0], len(parts)) if (parts := typing.get_args(kind)) else (name, kind)
+            for name, kind in typing.get_type_hints(cls).items()
+            if name != "dtype"
+        ]
+        cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+
+    @classmethod
+    def fields(cls) -> list[str]:
+        return list(cls.dtype.names or ())
+
+    @classmethod
+    def array(cls, count: int) -> Records[Self]:
+        """Some records, whose fields have their defaults or else 0."""
+        records: Any = np.zeros(count, cls.dtype)
+        for name in cls.fields():
+            if hasattr(cls, name):
+                records[name] = getattr(cls, name)
+        return records
+
+    @classmethod
+    def table(cls, rows: int, columns: int) -> Records[Records[Self]]:
+        return cls.array(rows * columns).reshape(rows, columns)  # type: ignore[return-value]
