@@ -66,23 +66,26 @@ def drive_after(leg: Leg, share_of_leg: float) -> Drive:
     return Drive(drive.start, drive.end, drive.share + (leg.end_share - drive.share) * share_of_leg)
 
 
-@lean
+@leaf
 def place_on(metric: Metric, drive: Drive) -> Place:
     return place_along(metric, drive.start, drive.end, drive.share)
 
 
-@lean
+@leaf
 def _leg_toward(metric: Metric, here: Place, unfinished: Drive, target: Place) -> Leg:
     """Rule 1."""
-    if unfinished.share < 1.0:
-        rest_s = (1 - unfinished.share) * drive_seconds(metric, unfinished.start, unfinished.end)
-        going_on_s = rest_s + drive_seconds(metric, unfinished.end, target)
-        same_target = same_place(unfinished.end, target)
-        # A table or a network may know other ways that are just as quick. The vehicle keeps to its own.
-        keeps_to_it = same_target and (metric.round_s > 0.0 or not is_planar(metric))
-        if keeps_to_it or going_on_s < drive_seconds(metric, here, target) * (1 - ROUNDING):
-            return Leg(unfinished, 1.0, True, same_target)
+    if unfinished.share < 1.0 and _goes_on(metric, here, unfinished, target):
+        return Leg(unfinished, 1.0, True, same_place(unfinished.end, target))
     return Leg(Drive(here, target, 0.0), 1.0, False, True)
+
+
+@on_demand
+def _goes_on(metric: Metric, here: Place, unfinished: Drive, target: Place) -> bool:
+    rest_s = (1 - unfinished.share) * drive_seconds(metric, unfinished.start, unfinished.end)
+    going_on_s = rest_s + drive_seconds(metric, unfinished.end, target)
+    # A table or a network may know other ways that are just as quick. The vehicle keeps to its own.
+    keeps_to_it = same_place(unfinished.end, target) and (metric.round_s > 0.0 or not is_planar(metric))
+    return keeps_to_it or going_on_s < drive_seconds(metric, here, target) * (1 - ROUNDING)
 
 
 @lean

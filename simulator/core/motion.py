@@ -88,10 +88,15 @@ def postpone(state: State, request: int, until_s: float) -> None:
 # Vehicles drive
 
 
-@kernel
+@on_demand
 def _make_room_for_legs(state: State) -> None:
     if state.leg_count > state.leg_limit:
         raise PolicyError("keeps vehicles driving without end: hundreds of legs for each request and vehicle")
+    _double_legs(state)
+
+
+@kernel
+def _double_legs(state: State) -> None:
     legs = state.legs
     larger = np.empty(2 * len(legs), legs.dtype)
     for row in range(len(legs)):
@@ -266,7 +271,7 @@ def finish(state: State, now: float) -> Records[DrivenLeg]:
 # Routes change
 
 
-@lean
+@on_demand
 def _clear_route(state: State, vehicle: int) -> None:
     """Empty a route. Its requests that are not on board wait again."""
     car = state.vehicles[vehicle]

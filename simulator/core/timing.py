@@ -146,7 +146,7 @@ def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int,
         leg = next_leg(state, place_on(state.metric, drive), drive, stop)
 
 
-@lean
+@on_demand
 def share_driven(state: State, vehicle: int, now: float) -> float:
     """How much of its leg a vehicle has driven."""
     car = state.vehicles[vehicle]

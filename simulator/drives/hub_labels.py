@@ -154,7 +154,7 @@ def fill_reach(ends: Records[LinkEnd], labels: Ints, reach: Reach) -> int:
     return depths
 
 
-@on_demand
+@leaf
 def ticks_with(
     ends: Records[LinkEnd], labels: Ints, reach: Reach, depths: int, other: float, limit: float
 ) -> tuple[float, int]:

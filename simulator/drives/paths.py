@@ -87,15 +87,18 @@ def _along_matrix(metric: Metric, start: Place, end: Place, x: float, y: float, 
     return x, y, metric.nodes[best, X], metric.nodes[best, Y], float(best), least_s
 
 
-@on_demand
+@leaf
 def place_along(metric: Metric, start: Place, end: Place, share: float) -> Place:
     """Where a vehicle is after `share` of the time from `start` to `end`.
 
     The result's access time is set so that no detour through it beats the direct drive from `start`.
     Without that, diverting a vehicle could teleport it, and lower bounds would fail.
     """
-    if share >= 1.0:
-        return end
+    return end if share >= 1.0 else _place_between(metric, start, end, share)
+
+
+@on_demand
+def _place_between(metric: Metric, start: Place, end: Place, share: float) -> Place:
     total_s = exact_seconds(metric, start, end)
     if share * total_s <= 0.0:
         return start

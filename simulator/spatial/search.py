@@ -128,7 +128,7 @@ def _by_road(metric: Metric, reach: Reach, marks: Any) -> _ByRoad:
     return _ByRoad(reach, fill_reach(metric.ends, metric.labels, reach), marks)
 
 
-@leaf
+@on_demand
 def _drive_by_road(metric: Metric, known: _ByRoad, place: Place, other: Place, least: float, longest_s: float) -> float:
     """`drive_seconds` between the place and another, or infinity if that is over `longest_s`. `least` is in ticks."""
     if same_place(place, other):

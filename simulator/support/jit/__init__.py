@@ -65,7 +65,7 @@ def lean(function: F) -> F:
 
 
 def on_demand(function: F) -> F:
-    """A lean kernel that many runs never reach, as those for roads. Its return annotation must be exact."""
+    """A lean kernel that is large, or that many runs never reach. Its return annotation must be exact."""
     return _compiled(function, on_demand=True)
 
 

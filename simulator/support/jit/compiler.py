@@ -22,7 +22,7 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, compiler, event, imputils, serialize
+from numba.core import cgutils, compiler, event, imputils, itanium_mangler, serialize
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
@@ -102,15 +102,15 @@ class Kernel(CPUDispatcher):
 
         def make() -> bytes | None:
             with event.trigger_event(COMPILING):
-                made.append(self._compile(form, arguments))
+                made.append(self._compile(form, arguments, name))
             return _packed(form, made[0])
 
         settings = numba.config.BOUNDSCHECK, numba.config.OPT, context.codegen().magic_tuple()  # type: ignore[attr-defined]
-        variant = _digest(form, arguments, settings)
-        packed = kept(Path(self._fingerprint, f"{self.py_func.__qualname__}-{variant}"), make)
+        name = f"{self.__name__}_{_digest(self._fingerprint, self.__module__, form, arguments, settings)}"
+        packed = kept(Path(self._fingerprint, name), make)
         return made[0] if packed is None else _unpacked(form, packed, context)
 
-    def _compile(self, form: str, arguments: Types) -> Any:
+    def _compile(self, form: str, arguments: Types, name: str) -> Any:
         flags = compiler.Flags()
         self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
         flags.no_cpython_wrapper = form != ENTRY
@@ -118,11 +118,12 @@ class Kernel(CPUDispatcher):
         library = (_Part if form == PART else _Whole)(self.targetctx.codegen(), self.__name__)
         library.enable_object_caching()
         result = self._declared_result() if self._on_demand else None
+        context = self.targetctx.subtarget(mangler=partial(_symbol, name))
         collects = gc.isenabled()
         gc.disable()  # compiling makes millions of objects, and each collection would look at all of Numba's
         try:
             return compiler.compile_extra(
-                self.typingctx, self.targetctx, self.py_func, arguments, result, flags, {}, library
+                self.typingctx, context, self.py_func, arguments, result, flags, {}, library
             )
         finally:
             if collects:
@@ -191,10 +192,6 @@ class _Part(JITCodeLibrary):
     """LLVM's code for a function and all that it calls, which is never made into machine code by itself."""
 
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:
-        import os
-
-        if os.environ.get("FPM"):
-            return super()._optimize_functions(module)
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
@@ -234,6 +231,11 @@ def _unpacked(form: str, packed: bytes, context: Any) -> Any:
     library._shared_module = llvm.parse_bitcode(bitcode)
     library._finalized = True
     return _LoadedPart(description, library)
+
+
+def _symbol(variant: str, name: str, arguments: Types, **details: Any) -> str:
+    """A function's name in LLVM. Numba would spell its arguments' types out, in thousands of letters."""
+    return itanium_mangler.mangle(f"{name}_{_digest(variant, arguments, details)}", ())
 
 
 def _digest(*things: Any) -> str:
