@@ -18,6 +18,8 @@ SCENARIO_BYTES = 1_000_000
 SCENARIO_DEPTH = 20
 SCENARIO_VALUES = 100_000
 
+CUT_IT_DOWN = "Cut it down to the area of the trips."  # the cure for a network or a matrix that is too large
+
 
 def check(count: float, limit: float, what: str, cure: str) -> None:
     """Refuse a count that is over its limit. `what` names the things counted, and `cure` is a whole sentence."""

@@ -34,7 +34,7 @@ class Matrix(Travel):
         nodes = np.array(locations, float, order="C")
         is_sound = nodes.ndim == 2 and nodes.shape[1] == 2 and np.isfinite(nodes).all()
         require(is_sound, "locations of a matrix must be rows of finite x, y")
-        limits.check(len(nodes), limits.NODES, "locations of a matrix", "Cut it down to the area of the trips.")
+        limits.check(len(nodes), limits.NODES, "locations of a matrix", limits.CUT_IT_DOWN)
         times, kept = _checked_times(seconds, len(nodes))
         self.cut_off = nodes[~kept]
         nodes = nodes[kept]

@@ -19,7 +19,7 @@ from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Flags, Floats, Ints
 from ridelab.simulator.travel.base import Travel
 from ridelab.simulator.travel.roads.grid import Grid, nearest_spots
-from ridelab.simulator.travel.roads.hierarchy import CUT_IT_DOWN, Hierarchy
+from ridelab.simulator.travel.roads.hierarchy import Hierarchy
 from ridelab.simulator.travel.roads.links import Edges, Links, links_of
 
 ACCESS_PACE = 0.2  # seconds per metre between a point and its road
@@ -58,7 +58,7 @@ class Roads(Travel):
         points = np.array(nodes, float)
         is_sound = points.ndim == 2 and points.shape[1] == 2 and (np.abs(points) < limits.METRES).all()
         require(is_sound, "nodes of a road network must be rows of finite x, y")
-        limits.check(len(points), limits.ROAD_NODES, "nodes of a road network", CUT_IT_DOWN)
+        limits.check(len(points), limits.ROAD_NODES, "nodes of a road network", limits.CUT_IT_DOWN)
         links, kept = links_of(points, _checked_edges(points, edges, seconds, metres, kinds))
         self.snap = snap
         self.cut_off = points[~kept]

@@ -29,7 +29,6 @@ from ridelab.simulator.travel.roads.dissection import Graph, dissection_order
 LENGTH_BITS = 31
 UNITS_PER_METRE = 64
 NO_WAY = 1 << 61  # a cost; two of them still add up
-CUT_IT_DOWN = "Cut it down to the area of the trips."
 
 
 class Labels(NamedTuple):
@@ -54,7 +53,7 @@ class Hierarchy:
         self._first, self._upper = _shortcuts(graph.first, graph.head, limits.ROAD_SHORTCUTS)
         self._depth, self._from_the_top = _tree(self._first, self._upper)
         is_road_like = self._first[-1] <= limits.ROAD_SHORTCUTS and self._depth.max() < DEPTHS
-        require(is_road_like, f"the network is too large, or too closely knit for one of roads. {CUT_IT_DOWN}")
+        require(is_road_like, f"the network is too large, or too closely knit for one of roads. {limits.CUT_IT_DOWN}")
 
     def labels(self, ticks: Floats, metres: Floats) -> Labels:
         """The labels for some times. Both arrays have a column for the drive to each end of a link."""
@@ -67,7 +66,7 @@ class Hierarchy:
 
         firsts = np.zeros((len(self._rank), ways), np.int64)
         count, longest = _write_labels(*tree, shortcuts, firsts, np.zeros(0, np.int64), np.zeros(0, np.float32))
-        limits.check(count, limits.ROAD_LABELS, "entries in the network's routing tables", CUT_IT_DOWN)
+        limits.check(count, limits.ROAD_LABELS, "entries in the network's routing tables", limits.CUT_IT_DOWN)
         hours = MOST_TICKS / 2 / TICKS_PER_SECOND / 3600
         require(longest < MOST_TICKS / 2, f"some drives take over {hours:.0f} hours. Are the times in seconds?")
         entries, lengths = np.empty(count, np.int64), np.zeros(count, np.float32)

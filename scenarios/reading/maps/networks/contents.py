@@ -10,7 +10,6 @@ from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 
 LARGEST_BYTES = 400_000_000
-CUT_IT_DOWN = "Cut it down to the area of the trips."
 
 
 def read_contents(path: Path) -> bytes:
@@ -18,11 +17,11 @@ def read_contents(path: Path) -> bytes:
     require_file(path)
     with path.open("rb") as file:
         packing = compression_of(file.read(8))
-    limits.check(path.stat().st_size, LARGEST_BYTES, f"bytes in {path.name}", CUT_IT_DOWN)
+    limits.check(path.stat().st_size, LARGEST_BYTES, f"bytes in {path.name}", limits.CUT_IT_DOWN)
     try:
         with packing.open(path) if packing else path.open("rb") as file:
             data = file.read(LARGEST_BYTES + 1)
     except (OSError, EOFError, zlib.error, lzma.LZMAError):
         raise InputError(f"{path.name}: the file is damaged or incomplete. Get or save it again") from None
-    limits.check(len(data), LARGEST_BYTES, f"or more bytes in {path.name}", CUT_IT_DOWN)
+    limits.check(len(data), LARGEST_BYTES, f"or more bytes in {path.name}", limits.CUT_IT_DOWN)
     return data

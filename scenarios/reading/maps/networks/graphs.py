@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ridelab.scenarios.reading.maps.networks import tags
-from ridelab.scenarios.reading.maps.networks.contents import CUT_IT_DOWN, read_contents
+from ridelab.scenarios.reading.maps.networks.contents import read_contents
 from ridelab.scenarios.reading.maps.networks.network import Network
 from ridelab.scenarios.reading.values.encoding import decode
 from ridelab.scenarios.reading.values.projection import DEGREES
@@ -89,7 +89,7 @@ def _from_matsim(root: ElementTree.Element) -> Record:
 
 def _as_network(record: Record, name: str) -> Network:
     nodes, listed = record["nodes"], record["links"] if "links" in record else record["edges"]
-    limits.check(len(nodes), limits.ROAD_NODES, "nodes of a road network", CUT_IT_DOWN)
+    limits.check(len(nodes), limits.ROAD_NODES, "nodes of a road network", limits.CUT_IT_DOWN)
     open_roads = [edge for edge in listed if tags.may_drive(edge)]
     if not open_roads:
         raise InputError(f"{name} has no road that a taxi may drive")

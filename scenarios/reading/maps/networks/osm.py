@@ -16,7 +16,6 @@ import numpy as np
 
 from ridelab.scenarios.reading.files import GZIP_START
 from ridelab.scenarios.reading.maps.networks import tags
-from ridelab.scenarios.reading.maps.networks.contents import CUT_IT_DOWN
 from ridelab.scenarios.reading.maps.networks.network import Box, Network
 from ridelab.scenarios.reading.values.projection import DEGREES
 from ridelab.simulator import InputError
@@ -138,9 +137,8 @@ class _Ways:
         self._ways.extend((len(way.nodes), tags.kind(given), *speeds))
         for node in way.nodes:
             self._nodes.extend((node.ref, node.x, node.y))
-        limits.check(
-            len(self._nodes) // 3, 1.5 * limits.ROAD_NODES, "or more nodes on roads near the trips", CUT_IT_DOWN
-        )
+        count = len(self._nodes) // 3
+        limits.check(count, 1.5 * limits.ROAD_NODES, "or more nodes on roads near the trips", limits.CUT_IT_DOWN)
 
     def network(self, name: str, extract: _Extract) -> Network:
         if not self._ways:
