@@ -11,7 +11,7 @@ import pandas as pd
 
 from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.measures import measured
-from ridelab.analysis.measures.breakdowns import Clock, breakdown_on_clocks
+from ridelab.analysis.stats.breakdowns import Clock, breakdown_on_clocks
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
 from ridelab.analysis.stats.variation import Case
 from ridelab.analysis.text import overview

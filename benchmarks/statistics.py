@@ -7,9 +7,8 @@ import pandas as pd
 
 from benchmarks.common import Rows
 from ridelab.analysis import compare
-from ridelab.analysis.stats.intervals import half_width
+from ridelab.analysis.stats.intervals import FEWEST_REPLICATIONS, half_width, widest_share
 from ridelab.policies import Greedy, Nearest
-from ridelab.scenarios.running.plan.precision import FEWEST_REPLICATIONS, widest_share
 from ridelab.scenarios.spec.schema import MOST_FOR_PRECISION
 from ridelab.simulator import Fleet, Policy, Requests, Straight, World, simulate
 

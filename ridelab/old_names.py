@@ -19,11 +19,12 @@ PACKAGES = ("simulator", "policies", "analysis", "scenarios")
 # that went from the one to the other: `name`, or `old name>new name`. It leads straight to today's place.
 _MOVES = """
 analysis analysis.bounds hindsight
-analysis analysis.io authorship files>safe_writing
-analysis analysis.measures areas breakdowns own_metrics sharing work>vehicle_work
+analysis analysis.io areas>polygons authorship files>safe_writing
+analysis analysis.measures own_metrics sharing work>vehicle_work
 analysis analysis.page traces>driven_streets
-analysis analysis.stats comparison intervals shortfall variation wording
-analysis analysis.text answers bracket>gap cases digest>overview options provenance service>operator_figures story>trace
+analysis analysis.stats breakdowns comparison intervals shortfall>comparison variation wording
+analysis analysis.text answers bracket>gap cases digest>overview options>policy_options provenance
+analysis analysis.text service>operator_figures story>trace
 analysis.bounds analysis.bounds capacity>potential
 analysis.page analysis.page replay>scene
 policies policies parts>splitting
@@ -33,14 +34,14 @@ policies.pooling policies.pooling planning>route_book
 policies.rebalancing policies.rebalancing demand>forecast
 policies.search policies.solvers splitmix
 scenarios scenarios cli>command commands>command
-scenarios scenarios.reading instances
+scenarios scenarios.reading.instances instances>tsplib
 scenarios scenarios.reading.download downloads>http fetch>cities
 scenarios scenarios.running sizing solving
 scenarios scenarios.running.worlds synthetic
 scenarios scenarios.spec fields loading schema strategies units user_code yaml_text
-scenarios.reading scenarios.reading.download downloads>http fetch>cities fetched>cache_names
-scenarios.reading scenarios.reading.demand flows>from_od_counts new_service>from_area opening>opening_hour
-scenarios.reading scenarios.reading.demand trips>from_trips
+scenarios.reading scenarios.reading fetched>files opening>demand text>files
+scenarios.reading scenarios.reading.download downloads>http fetch>cities
+scenarios.reading scenarios.reading.demand flows>from_od_counts new_service>from_area trips>from_trips
 scenarios.reading scenarios.reading.files formats sources>unpacking tables>small_table
 scenarios.reading scenarios.reading.fleet shifts vehicles
 scenarios.reading scenarios.reading.instances meals>grubhub
@@ -48,16 +49,18 @@ scenarios.reading scenarios.reading.maps networks plane stops>named_places zones
 scenarios.reading scenarios.reading.trip_rows account>row_counts cleaning clock duplicates places>endpoints
 scenarios.reading scenarios.reading.trip_rows riders>rider_columns rides>plausibility roles>column_roles
 scenarios.reading scenarios.reading.trip_rows rounding>rounded_times scan selection study>infer_reading
-scenarios.reading scenarios.reading.values durations geometries kept>extra_columns keys>options layouts
-scenarios.reading scenarios.reading.values names>column_names numbers projection text>encoding time_kinds times
+scenarios.reading scenarios.reading.values durations geometries kept>extra_columns layouts
+scenarios.reading scenarios.reading.values names>column_names numbers projection time_kinds times
 scenarios.reading.formats scenarios.reading.files.formats base delimited foreign frame header parquet workbook
-scenarios.reading.networks scenarios.reading.maps.networks contents folders graphs matrices network osm roads tags
+scenarios.reading.networks scenarios.reading.files contents>unpacking
+scenarios.reading.networks scenarios.reading.maps roads>networks
+scenarios.reading.networks scenarios.reading.maps.networks folders>edge_tables graphs matrices network osm tags
 scenarios.running scenarios.running.execution cluster progress shipping>packing work>task workers
 scenarios.running scenarios.running.identity hashes modules policy_hash
-scenarios.running scenarios.running.plan briefing contents>fingerprint default_run experiment folders manifest
-scenarios.running scenarios.running.plan own_metrics policy_options precision scenario_file service>fleet_notices
-scenarios.running scenarios.running.plan targets
-scenarios.running scenarios.running.storage reuse store summary
+scenarios.running scenarios.running.plan briefing contents>fingerprint default_run experiment manifest
+scenarios.running scenarios.running.plan policy_options>manifest service>fleet_notices targets
+scenarios.running analysis.stats precision>intervals
+scenarios.running scenarios.running.storage folders own_metrics>added_metrics reuse scenario_file store summary
 scenarios.running scenarios.running.worlds appointments growth>scaling inputs matrix_model mix>fleet_mix riders>requests
 scenarios.running scenarios.running.worlds road_cache road_model synthetic travel_models
 simulator simulator network>travel

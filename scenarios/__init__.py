@@ -1,4 +1,8 @@
-"""What the user asked for: scenarios, trips files, the experiment runner and the command."""
+"""What the user asked for: scenarios, trips files, the experiment runner and the command.
+
+Each part uses only those before it. `reading` makes clean columns of files, and `spec` defines a scenario. `running`
+makes a results folder of one, and `command` is the command line.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -7,9 +11,9 @@ from ridelab import old_names
 
 if TYPE_CHECKING:
     from ridelab.scenarios.running.one_world import world
-    from ridelab.scenarios.running.plan.own_metrics import add_metrics
     from ridelab.scenarios.running.runner import RunsFailed, run
     from ridelab.scenarios.running.sizing import size_fleet
+    from ridelab.scenarios.running.storage.added_metrics import add_metrics
 
 __all__ = ["RunsFailed", "add_metrics", "run", "size_fleet", "world"]
 
@@ -18,7 +22,7 @@ _HOMES = {
     "RunsFailed": "running.runner",
     "run": "running.runner",
     "size_fleet": "running.sizing",
-    "add_metrics": "running.plan.own_metrics",
+    "add_metrics": "running.storage.added_metrics",
     "world": "running.one_world",
 }
 

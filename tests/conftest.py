@@ -10,7 +10,7 @@ import pytest
 
 from ridelab.analysis import page
 from ridelab.scenarios.command import main
-from ridelab.scenarios.reading.download import cache_names
+from ridelab.scenarios.reading.files import FOLDER_VARIABLE
 
 os.environ.setdefault("MPLBACKEND", "agg")
 
@@ -19,7 +19,7 @@ os.environ.setdefault("MPLBACKEND", "agg")
 def in_a_scratch_folder(tmp_path, monkeypatch):
     """No test writes to the checkout, or sees what the user has fetched."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv(cache_names.FOLDER_VARIABLE, str(tmp_path / "fetched"))
+    monkeypatch.setenv(FOLDER_VARIABLE, str(tmp_path / "fetched"))
 
 
 @pytest.fixture(autouse=True)

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.io.polygons import DEGREES, Layer
 from ridelab.analysis.measures import AREA_M, measured, punctuality
-from ridelab.analysis.measures.areas import DEGREES, Layer
-from ridelab.analysis.measures.breakdowns import area_names, square_corner
 from ridelab.analysis.results import Results, trip_lines
+from ridelab.analysis.stats.breakdowns import area_names, square_corner
 from ridelab.simulator.record.tables import with_all_columns
 from ridelab.simulator.support import limits
 

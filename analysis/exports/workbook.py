@@ -11,10 +11,10 @@ import pandas as pd
 
 from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.measures import METRICS
-from ridelab.analysis.measures.breakdowns import GROUPINGS
 from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics
 from ridelab.analysis.plots.style import SHOWN_IN_HOURS
 from ridelab.analysis.results import Results
+from ridelab.analysis.stats.breakdowns import GROUPINGS
 from ridelab.analysis.stats.intervals import half_width
 from ridelab.analysis.text import overview, provenance
 from ridelab.simulator.support import limits

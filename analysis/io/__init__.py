@@ -1,1 +1,1 @@
-"""Writing files safely, and knowing which ones Ridelab wrote."""
+"""Files: writing them safely, knowing which ones Ridelab wrote, and reading polygons and what a user typed."""

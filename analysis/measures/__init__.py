@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.measures.areas import in_plane_of
+from ridelab.analysis.io.polygons import in_plane_of
 from ridelab.analysis.measures.sharing import delivery_metrics, sharing_metrics
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work, warmup_s
 from ridelab.simulator import Run

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.io.polygons import in_plane_of
 from ridelab.analysis.measures import busy_box, states_over_time, waits_by_area
-from ridelab.analysis.measures.areas import in_plane_of
 from ridelab.analysis.measures.vehicle_work import warmup_s
 from ridelab.analysis.plots.style import ABOVE_THE_PLOT, PALETTE, STATES, axes, legend, time_axis
 from ridelab.simulator import Run

@@ -1,1 +1,1 @@
-"""From many runs to a verdict: intervals, paired comparisons, and what they speak of."""
+"""From many runs to their figures and verdicts: intervals, breakdowns, paired comparisons, and what they speak of."""

@@ -10,8 +10,13 @@ import pandas as pd
 from ridelab.analysis.measures import EITHER, METRICS, Metric
 from ridelab.analysis.measures.own_metrics import all_metrics
 from ridelab.analysis.stats import wording
-from ridelab.analysis.stats.intervals import CONFIDENCE, ROUNDING, half_width, replications_needed, rows_are_alike
-from ridelab.analysis.stats.shortfall import serves_clearly_fewer
+from ridelab.analysis.stats.intervals import (
+    ROUNDING,
+    half_width,
+    joint_confidence,
+    replications_needed,
+    rows_are_alike,
+)
 from ridelab.analysis.stats.variation import NOTHING_DIFFERS, Case, Variation, what_varied
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import require, suggest
@@ -24,6 +29,13 @@ COLUMNS = (
 ).split()
 # For laying a verdict out: the parts of its sentence, and the one of its two policies that serves clearly fewer riders.
 LAYOUT_COLUMNS = ["claim", "details", "variation", "serving_fewer"]
+
+# A policy can look good by leaving the hard riders out.
+# A shortfall is the share of the rival's riders that a policy does not serve, on average over the replications.
+# The weaker the evidence, the larger it must be to count.
+LEAST_IF_PROVEN = 0.001  # its interval excludes zero
+LEAST_IF_CONSISTENT = 0.01  # it shows in every replication, of which there may be just one
+LEAST_OTHERWISE = 0.05
 
 
 def compare(
@@ -108,7 +120,7 @@ def _compare_case(
     if baseline not in tables:
         return
     baseline_table = tables.pop(baseline)
-    confidence = 1 - (1 - CONFIDENCE) / max(len(tables), 1)  # Bonferroni: all the intervals hold together
+    confidence = joint_confidence(len(tables))
     for policy, table in tables.items():
         in_both = table.index.intersection(baseline_table.index)
         ours, theirs = table.loc[in_both], baseline_table.loc[in_both]
@@ -236,3 +248,26 @@ def _paired_test(
         "verdict": verdict,
         "replications_needed": needed,
     }
+
+
+def serves_clearly_fewer(shares: pd.Series, rival_shares: pd.Series) -> bool:
+    """Whether a policy serves clearly fewer riders than a rival. Each has its shares served, by replication."""
+    missed = (rival_shares - shares).dropna()
+    if not missed.mean() > 0:
+        return False
+    shortfall = missed.mean() / rival_shares[missed.index].mean()
+    if missed.mean() > half_width(missed.to_numpy()):
+        return bool(shortfall >= LEAST_IF_PROVEN)
+    if (missed > 0).all():
+        return bool(shortfall >= LEAST_IF_CONSISTENT)
+    return bool(shortfall >= LEAST_OTHERWISE)
+
+
+def policies_serving_fewer(runs: pd.DataFrame) -> list[str]:
+    """Among the runs of one case, the policies that serve clearly fewer riders than some other."""
+    shares = runs.pivot(index="replication", columns="policy", values="share_served")
+    return [
+        policy
+        for policy in runs.policy.unique()
+        if any(serves_clearly_fewer(shares[policy], shares[rival]) for rival in shares)
+    ]

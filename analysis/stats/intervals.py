@@ -1,8 +1,9 @@
-"""Student's t interval for a mean over replications, and how many replications a narrower one would take."""
+"""Student's t interval for a mean over replications, and how many replications make it narrow enough."""
 
 import math
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri as normal_quantile
 from scipy.special import stdtrit as t_quantile
 
@@ -11,6 +12,7 @@ from ridelab.simulator.support.jit import Floats
 CONFIDENCE = 0.95
 ROUNDING = 1e-12  # a relative difference as small as this is only rounding
 HOPELESS_SPREAD = 1e6  # a standard deviation of this many wanted half-widths would take trillions of replications
+FEWEST_REPLICATIONS = 5  # with fewer, an interval is too often narrow by luck
 
 
 def half_width(values: Floats, confidence: float = CONFIDENCE) -> float:
@@ -19,6 +21,11 @@ def half_width(values: Floats, confidence: float = CONFIDENCE) -> float:
     if count < 2:
         return math.nan
     return float(t_quantile(count - 1, (1 + confidence) / 2) * np.std(values, ddof=1) / math.sqrt(count))
+
+
+def joint_confidence(intervals: int) -> float:
+    """The level that each of several intervals needs, for all of them to hold together (Bonferroni)."""
+    return 1 - (1 - CONFIDENCE) / max(intervals, 1)
 
 
 def replications_needed(sd: float, wanted: float, confidence: float) -> float:
@@ -36,3 +43,36 @@ def replications_needed(sd: float, wanted: float, confidence: float) -> float:
 def rows_are_alike(values: Floats) -> bool:
     """Whether all replications gave the same figures. There is a row for each."""
     return np.allclose(values, values[:1], rtol=ROUNDING, atol=0, equal_nan=True)
+
+
+def widest_interval(summary: pd.DataFrame, swept: list[str]) -> float:
+    """The largest half-width of any case, as a share of its baseline's mean.
+
+    The intervals are those of the comparison, for the share served and the mean wait. A policy that has no other to be
+    compared with goes by the intervals of its own means.
+    """
+    widths = [0.0]
+    for _, runs in summary.groupby(["fleet", *swept], sort=False, dropna=False):
+        for metric in "share_served", "mean_wait_s":
+            table = runs.set_index(["replication", "policy"])[metric].unstack()
+            widths.append(widest_share(table[runs.policy.unique()].T.to_numpy()))
+    return max(widths)
+
+
+def widest_share(figures: Floats) -> float:
+    """The same for one metric of one case. There is a row for each policy, and a column for each replication."""
+    baseline, *others = figures
+    confidence = joint_confidence(len(others))
+    widths = [0.0]
+    for values in [other - baseline for other in others] or [baseline]:
+        known = ~np.isnan(values)
+        if known.any():
+            margin = half_width(values[known], confidence) if known.sum() > 1 else np.inf
+            widths.append(_as_share(margin, baseline[known].mean()))
+    return max(widths)
+
+
+def _as_share(margin: float, mean: float) -> float:
+    if margin <= ROUNDING * abs(mean):
+        return 0.0
+    return float(margin / abs(mean)) if mean else np.inf

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.measures import METRICS
-from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
-from ridelab.analysis.stats.shortfall import policies_serving_fewer
+from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display, policies_serving_fewer
 from ridelab.analysis.text.cases import case_name, comparable
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
 from ridelab.analysis.text.operator_figures import NEARLY_ALL, RIDERS, are_deliveries, given_metrics, wait_target

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ridelab.analysis.stats.shortfall import policies_serving_fewer
+from ridelab.analysis.stats.comparison import policies_serving_fewer
 from ridelab.analysis.text.cases import case_name
 
 MOST_CASES = 8

@@ -20,7 +20,7 @@ from ridelab.analysis.text.cases import case_name as case_name
 from ridelab.analysis.text.cases import settings
 from ridelab.analysis.text.operator_figures import NEARLY_ALL as NEARLY_ALL
 from ridelab.analysis.text.operator_figures import wait_target
-from ridelab.analysis.text.options import option_lines
+from ridelab.analysis.text.policy_options import option_lines
 
 MOST_SENTENCES = 24
 HOUR_S = 3600

@@ -30,8 +30,8 @@ def execute(arguments: Namespace) -> None:
     from ridelab.analysis.measures.own_metrics import metric_named
     from ridelab.analysis.stats.comparison import LAYOUT_COLUMNS, compare_for_display
     from ridelab.analysis.text import overview
-    from ridelab.scenarios.running.plan.folders import locked
-    from ridelab.scenarios.running.plan.own_metrics import add_metrics
+    from ridelab.scenarios.running.storage.added_metrics import add_metrics
+    from ridelab.scenarios.running.storage.folders import locked
     from ridelab.scenarios.spec import units
     from ridelab.simulator.support.errors import InputError
 

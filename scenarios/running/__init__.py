@@ -1,10 +1,10 @@
-"""From a scenario to a results folder. Start reading at `runner.run`.
+"""From a scenario to a results folder. Start reading at `runner.run`. Each part uses only those before it.
 
-1. `experiment` lists the runs. For that, `inputs` reads the files and `travel_models` builds the travel model.
-   Bare trips first get their scenario from `default_run`.
-2. `manifest` records them, and `store` opens the results folder. `contents` and `reuse` say what may be kept there.
-3. `workers` or `cluster` get each run done: `work` simulates it, in a world from `worlds`.
-4. `summary` gathers the figures of the stored runs.
+1. `identity` hashes what determines a run.
+2. `worlds` reads the inputs, and makes the world of each replication.
+3. `plan` lists the runs and records them in the manifest. It chooses the scenario for bare trips.
+4. `execution` gets each run done, and `storage` keeps them, says which may be reused, and gathers their figures.
+5. `runner` joins these, and `sizing` searches for a fleet size with it.
 
-`sizing` searches for a fleet size with the same parts. `solving` plans one benchmark instance, and needs none of them.
+`one_world` hands out a world without running it. `solving` plans one benchmark instance, and needs none of the rest.
 """

@@ -14,6 +14,7 @@ import pandas as pd
 
 from ridelab.analysis import Results, compare, write_report
 from ridelab.analysis.io.safe_writing import replace_file, write_csv
+from ridelab.analysis.stats.intervals import FEWEST_REPLICATIONS, widest_interval
 from ridelab.scenarios.running.execution.cluster import Cluster
 from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.execution.task import Outcome
@@ -21,12 +22,11 @@ from ridelab.scenarios.running.execution.workers import InProcess, Processes, Wo
 from ridelab.scenarios.running.plan.briefing import briefing
 from ridelab.scenarios.running.plan.default_run import DEFAULT_POLICIES, complete_for_trips
 from ridelab.scenarios.running.plan.experiment import Experiment, Task
-from ridelab.scenarios.running.plan.folders import default_folder, locked
 from ridelab.scenarios.running.plan.manifest import manifest_of
-from ridelab.scenarios.running.plan.own_metrics import with_own_metrics
-from ridelab.scenarios.running.plan.precision import FEWEST_REPLICATIONS, widest_interval
-from ridelab.scenarios.running.plan.scenario_file import write_scenario
+from ridelab.scenarios.running.storage.added_metrics import with_own_metrics
+from ridelab.scenarios.running.storage.folders import default_folder, locked
 from ridelab.scenarios.running.storage.reuse import Keys
+from ridelab.scenarios.running.storage.scenario_file import write_scenario
 from ridelab.scenarios.running.storage.store import Store, map_layers
 from ridelab.scenarios.running.storage.summary import summary_of
 from ridelab.scenarios.running.worlds.inputs import InputReader

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from ridelab.scenarios.reading.keys import WEEK, Moment
 from ridelab.scenarios.reading.values import times
-from ridelab.scenarios.reading.values.options import WEEK, Moment
 from ridelab.scenarios.reading.values.times import DAY
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.fields import (

@@ -20,9 +20,9 @@ from pydantic import (
 )
 
 from ridelab.scenarios.reading.fleet.vehicles import VEHICLE_ROLES
+from ridelab.scenarios.reading.keys import WEEK, Moment
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import FLOW_ROLES, ROLES
-from ridelab.scenarios.reading.values.options import WEEK, Moment
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.simulator.model import needs

@@ -7,9 +7,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ridelab.scenarios.reading.files.unpacking import require_file
+from ridelab.scenarios.reading.files import decode, require_file
 from ridelab.scenarios.reading.instances import grubhub
-from ridelab.scenarios.reading.values.encoding import decode
 from ridelab.scenarios.spec import yaml_text
 from ridelab.scenarios.spec.fields import LONGEST_TEXT
 from ridelab.scenarios.spec.merging import copy_containers, merge

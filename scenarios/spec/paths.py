@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ridelab.scenarios.reading.download.cache_names import data_folder
+from ridelab.scenarios.reading.files import data_folder
 from ridelab.scenarios.spec.fields import START_WORDS
 
 _FILE_KEYS = (

@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from ridelab import old_names
-from ridelab.scenarios.reading.files.unpacking import require_file
+from ridelab.scenarios.reading.files import require_file
 from ridelab.scenarios.spec.user_imports import Imports, find_imports
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import suggest

@@ -19,7 +19,7 @@ from ridelab.analysis import Results
 from ridelab.scenarios import size_fleet
 from ridelab.scenarios.reading.download import http
 from ridelab.scenarios.reading.values import times
-from ridelab.scenarios.running.plan.folders import default_folder
+from ridelab.scenarios.running.storage.folders import default_folder
 from tests.support import ROOT
 
 RUN = ("run", "s.yaml", "--out", "out", "--jobs", 1)

@@ -1,4 +1,4 @@
-"""A demand as it has been read, whatever it came from."""
+"""A demand as it has been read, whatever it came from. Each source has a module here."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,7 +10,10 @@ import pandas as pd
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
 from ridelab.scenarios.reading.trip_rows.clock import Clock
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
+from ridelab.scenarios.reading.values.times import DAY, HOUR
 from ridelab.simulator.support.jit import Floats
+
+LONGEST_LULL_S = 3 * HOUR  # around midnight, of a service that runs through the night
 
 
 class Window(NamedTuple):
@@ -56,3 +59,14 @@ def drawn_table(release_s: Floats, origin: Floats, destination: Floats) -> pd.Da
     return table.assign(
         id=np.arange(len(order)), release_s=release_s[order], booked_s=release_s[order], duration_s=np.nan
     )
+
+
+def opening_s(start_s: Floats, end_s: Floats) -> float:
+    """The time of day at which the first of some periods starts. For a night service, that is the evening's first."""
+    order = np.argsort(start_s)
+    start_s, covered_s = start_s[order], np.maximum.accumulate(end_s[order])
+    pauses_s = start_s[1:] - covered_s[:-1]
+    at_midnight_s = start_s[0] + DAY - covered_s[-1]
+    if at_midnight_s <= LONGEST_LULL_S and pauses_s.max(initial=0) > max(at_midnight_s, 0):
+        return float(start_s[1 + pauses_s.argmax()])
+    return float(start_s[0])

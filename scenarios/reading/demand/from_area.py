@@ -7,16 +7,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.analysis.measures.areas import Layer, doubts_about, named_areas
-from ridelab.scenarios.reading.demand import Trips, Window, drawn_table
-from ridelab.scenarios.reading.demand.opening_hour import opening_s
+from ridelab.analysis.io.polygons import Layer, doubts_about, named_areas
+from ridelab.scenarios.reading.demand import Trips, Window, drawn_table, opening_s
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.zones import draw_in_shapes, read_layer
 from ridelab.scenarios.reading.trip_rows.clock import Clock
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
 from ridelab.scenarios.reading.trip_rows.selection import Area
 from ridelab.scenarios.reading.values.column_names import plain
 from ridelab.scenarios.reading.values.numbers import as_numbers
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.projection import local_crs
 from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE
 from ridelab.simulator import InputError

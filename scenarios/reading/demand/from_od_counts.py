@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.measures.areas import doubts_about
+from ridelab.analysis.io.polygons import doubts_about
 from ridelab.analysis.stats.variation import COUNTS
-from ridelab.scenarios.reading.demand import Trips, Window, drawn_table
-from ridelab.scenarios.reading.demand.opening_hour import opening_s
+from ridelab.scenarios.reading.demand import Trips, Window, drawn_table, opening_s
 from ridelab.scenarios.reading.files.small_table import SmallTable
 from ridelab.scenarios.reading.files.unpacking import open_tables
+from ridelab.scenarios.reading.keys import TripsKeys, given_keys
 from ridelab.scenarios.reading.maps.named_places import Stops
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES
 from ridelab.scenarios.reading.maps.zones import Zones, read_layer
@@ -26,7 +26,6 @@ from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import FLOW_ROLES, ROLES, plain, recognised
 from ridelab.scenarios.reading.values.layouts import numbers_by_name
 from ridelab.scenarios.reading.values.numbers import as_keys, as_numbers, as_text
-from ridelab.scenarios.reading.values.options import TripsKeys, given_keys
 from ridelab.scenarios.reading.values.projection import DEGREES, local_crs, transform
 from ridelab.scenarios.reading.values.time_kinds import any_match, midnights
 from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.analysis.measures.areas import named_areas
+from ridelab.analysis.io.polygons import named_areas
 from ridelab.scenarios.reading.demand import Trips as Trips
 from ridelab.scenarios.reading.demand import Window as Window
 from ridelab.scenarios.reading.demand.from_od_counts import read_flows
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
 from ridelab.scenarios.reading.trip_rows.endpoints import Places
 from ridelab.scenarios.reading.trip_rows.rider_columns import DEADLINES, RIDER_DEFAULTS
@@ -25,7 +26,6 @@ from ridelab.scenarios.reading.trip_rows.row_counts import (
 from ridelab.scenarios.reading.trip_rows.scan import Scan
 from ridelab.scenarios.reading.trip_rows.selection import service_day
 from ridelab.scenarios.reading.values.extra_columns import kept_roles, typed
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.times import DAY, HOUR, Times
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits

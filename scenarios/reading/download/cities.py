@@ -16,11 +16,6 @@ from urllib.parse import urlencode
 from tqdm import tqdm
 
 from ridelab.analysis.io.safe_writing import whole_file
-from ridelab.scenarios.reading.download.cache_names import (
-    cached_zones as cached_zones,  # release 1.0 had these two here
-)
-from ridelab.scenarios.reading.download.cache_names import command_for as command_for
-from ridelab.scenarios.reading.download.cache_names import data_folder
 from ridelab.scenarios.reading.download.http import (
     Check,
     DownloadError,
@@ -29,6 +24,9 @@ from ridelab.scenarios.reading.download.http import (
     download,
     progress_bar,
 )
+from ridelab.scenarios.reading.files import cached_zones as cached_zones  # release 1.0 had these two here
+from ridelab.scenarios.reading.files import command_for as command_for
+from ridelab.scenarios.reading.files import data_folder
 from ridelab.scenarios.reading.values import times
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import require, suggest

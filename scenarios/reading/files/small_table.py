@@ -36,7 +36,7 @@ class SmallTable:
         key: The scenario's key for those, if it has one.
         mark: The decimal mark, if the user gave it.
         selecting: The columns of `demand.where`, by role. They may have another role too.
-        kept: The names of the columns of `fleet.keep`. Each gets a role as in `kept.py`, and may have another too.
+        kept: The names of the columns of `fleet.keep`. Each gets a role as in `extra_columns`, and may have two.
 
     Attributes:
         titles: What the table calls the column of each role.

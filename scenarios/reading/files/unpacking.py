@@ -1,9 +1,10 @@
-"""From a file to its tables: undo any compression, look inside archives, and tell each table's format."""
+"""From a file to its tables or its bytes: undo any compression, look inside archives, and tell each table's format."""
 
 import bz2
 import gzip
 import lzma
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -21,11 +22,14 @@ from ridelab.scenarios.reading.files.formats.header import Recogniser
 from ridelab.scenarios.reading.files.formats.parquet import Parquet
 from ridelab.scenarios.reading.files.formats.workbook import read_sheets
 from ridelab.simulator import InputError
+from ridelab.simulator.support import limits
 
 DEEPEST_PACKING = 3  # a gzip file in a zip archive is 2 deep
 
 _ZIP_START = b"PK\x03\x04"
 _COMPRESSIONS = {GZIP_START: gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}  # by their first bytes
+
+LARGEST_BYTES = 400_000_000  # of a file that is read whole
 
 
 class _Wanted(NamedTuple):
@@ -113,3 +117,18 @@ def _closing_also(stream: Any, beneath: IO[bytes]) -> IO[bytes]:
 
     stream.close = close_both
     return stream
+
+
+def read_contents(path: Path) -> bytes:
+    """All of a network's or a matrix's file, unpacked if need be. Neither form may exceed `LARGEST_BYTES`."""
+    require_file(path)
+    with path.open("rb") as file:
+        packing = compression_of(file.read(8))
+    limits.check(path.stat().st_size, LARGEST_BYTES, f"bytes in {path.name}", limits.CUT_IT_DOWN)
+    try:
+        with packing.open(path) if packing else path.open("rb") as file:
+            data = file.read(LARGEST_BYTES + 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError):
+        raise InputError(f"{path.name}: the file is damaged or incomplete. Get or save it again") from None
+    limits.check(len(data), LARGEST_BYTES, f"or more bytes in {path.name}", limits.CUT_IT_DOWN)
+    return data

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files.small_table import SmallTable
 from ridelab.scenarios.reading.fleet.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
 from ridelab.scenarios.reading.trip_rows.rider_columns import is_blank, names_under
 from ridelab.scenarios.reading.values.column_names import about
 from ridelab.scenarios.reading.values.extra_columns import kept_roles, typed
 from ridelab.scenarios.reading.values.numbers import as_text
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Floats

@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from ridelab.scenarios.reading.files.small_table import SmallTable
-from ridelab.scenarios.reading.maps.networks.folders import POINT_NAMES, points_and_crs, unique_ids
-from ridelab.scenarios.reading.maps.networks.roads import read_network
+from ridelab.scenarios.reading.maps.networks import read_network
+from ridelab.scenarios.reading.maps.networks.edge_tables import POINT_NAMES, points_and_crs, unique_ids
 from ridelab.scenarios.reading.values.numbers import as_keys
 from ridelab.scenarios.reading.values.projection import DEGREES, off_globe, transform
 from ridelab.simulator import InputError

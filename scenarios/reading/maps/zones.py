@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.analysis.measures import areas
-from ridelab.analysis.measures.areas import Layer
+from ridelab.analysis.io import polygons
+from ridelab.analysis.io.polygons import Layer
 from ridelab.scenarios.reading.files import require_file
 from ridelab.scenarios.reading.values.column_names import plain
 from ridelab.scenarios.reading.values.numbers import as_keys
@@ -39,7 +39,7 @@ def read_layer(path: Path) -> Layer:
     """A zone file's polygons, or an error that says how to fetch a file that is missing."""
     if not path.is_dir():
         require_file(path)
-    return areas.read_layer(path)
+    return polygons.read_layer(path)
 
 
 def _keys(layer: Layer, column: str) -> np.ndarray:
@@ -126,7 +126,7 @@ class Zones:
         rows = self._first_rows.set_geometry(self.shapes, crs=self._first_rows.crs)
         # An id that is a word keeps its capitals.
         written = rows[self._column].astype("string").str.strip()
-        outlines = areas.named_areas(rows.drop(columns=[self._column, "_key"]), numbered=False)
+        outlines = polygons.named_areas(rows.drop(columns=[self._column, "_key"]), numbered=False)
         zone = written.where(written.str.lower() == rows["_key"], rows["_key"]).fillna("").astype(str)
         named = outlines.rename(columns={"zone": "name"}).assign(zone=zone.to_numpy())
         return named[[column for column in ("zone", "name", "geometry") if column in named]]

@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from ridelab.scenarios.reading.files.formats.base import Source
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns
 from ridelab.scenarios.reading.values.numbers import as_numbers, is_text
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.time_kinds import (
     DAY_NUMBER_OF_1970,
     MISTYPED_SHARE,

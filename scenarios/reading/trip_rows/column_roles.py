@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ridelab.scenarios.reading.files.formats.base import Source
 from ridelab.scenarios.reading.files.formats.header import column_numbers
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
 from ridelab.scenarios.reading.values import geometries, times
 from ridelab.scenarios.reading.values.column_names import ENDS, FLOW_ROLES, ROLES, about, plain
@@ -24,7 +25,6 @@ from ridelab.scenarios.reading.values.layouts import (
     what_is_missing,
 )
 from ridelab.scenarios.reading.values.numbers import as_numbers, as_text, decimal_mark
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.projection import MAX_LON, has_taxis
 from ridelab.scenarios.reading.values.time_kinds import EARLIEST_UNIX_S, SAMPLE_ROWS, holds_stamps, midnights
 from ridelab.simulator import InputError

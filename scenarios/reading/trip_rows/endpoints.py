@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.measures.areas import named_areas
-from ridelab.scenarios.reading.download.cache_names import cached_zones
+from ridelab.analysis.io.polygons import named_areas
+from ridelab.scenarios.reading.files import cached_zones
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.named_places import Stops
 from ridelab.scenarios.reading.maps.zones import Zones, read_layer
 from ridelab.scenarios.reading.values import geometries
 from ridelab.scenarios.reading.values.column_names import ENDS, ZONE_KINDS, plain
 from ridelab.scenarios.reading.values.layouts import ByRole, City, Columns
 from ridelab.scenarios.reading.values.numbers import as_keys, as_numbers
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.projection import (
     DEGREES,
     MAX_LAT,

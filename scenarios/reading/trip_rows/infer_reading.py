@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ridelab.scenarios.reading.files.formats.base import Source
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows import rounded_times
 from ridelab.scenarios.reading.trip_rows.cleaning import Reading
 from ridelab.scenarios.reading.trip_rows.clock import settle_clock
@@ -16,7 +17,6 @@ from ridelab.scenarios.reading.values.column_names import ENDS
 from ridelab.scenarios.reading.values.durations import FASTEST, UnknownUnit, could_be_rides, settle_unit
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns
 from ridelab.scenarios.reading.values.numbers import as_text, decimal_mark
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.times import HOUR, MINUTE
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.analysis.measures.areas import doubts_about
+from ridelab.analysis.io.polygons import doubts_about
 from ridelab.scenarios.reading.files.formats.base import Batch, Source
 from ridelab.scenarios.reading.files.unpacking import open_tables
 from ridelab.scenarios.reading.instances import grubhub
+from ridelab.scenarios.reading.keys import WEEK, Moment, TripsKeys
 from ridelab.scenarios.reading.trip_rows import rounded_times
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS, Faults, Reading, parse_trips
 from ridelab.scenarios.reading.trip_rows.clock import Clock
@@ -34,7 +35,6 @@ from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import KNOWN_NAMES, recognised
 from ridelab.scenarios.reading.values.extra_columns import KEEP, as_written, kept_roles
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns, named_columns
-from ridelab.scenarios.reading.values.options import WEEK, Moment, TripsKeys
 from ridelab.scenarios.reading.values.times import HOUR, Times
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits

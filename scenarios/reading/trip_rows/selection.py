@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ridelab.scenarios.reading.keys import WEEK, DailyKeys, TripsKeys
 from ridelab.scenarios.reading.maps.zones import read_layer
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns, named_columns
 from ridelab.scenarios.reading.values.numbers import as_text
-from ridelab.scenarios.reading.values.options import WEEK, DailyKeys, TripsKeys
 from ridelab.scenarios.reading.values.times import DAY
 from ridelab.simulator import InputError
 from ridelab.simulator.model.needs import plain_name

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ridelab.analysis.measures.areas import DEGREES as DEGREES
+from ridelab.analysis.io.polygons import DEGREES as DEGREES
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Flags, Floats
 

@@ -1,1 +1,1 @@
-"""What is settled before the first run: which runs there are, where they go, and what the user is told."""
+"""What is settled before the first run: which runs there are, what they must meet, and what the user is told."""

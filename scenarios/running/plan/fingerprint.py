@@ -14,8 +14,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from ridelab import __version__
+from ridelab.analysis.io.polygons import zone_files
 from ridelab.analysis.io.safe_writing import without_folders
-from ridelab.analysis.measures.areas import zone_files
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.instances import grubhub
 from ridelab.scenarios.running.identity.hashes import data_digest, file_digest, source_digest

@@ -1,27 +1,17 @@
-"""Working out the user's own metrics. They are functions of stored runs, so adding one simulates nothing."""
+"""The metrics of the user's own that a scenario names: loading and checking each function, and calling it."""
 
 import inspect
-import json
 import math
 from collections.abc import Callable, Sequence
 from numbers import Real
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
-from ridelab.analysis import Results, compare, write_report
-from ridelab.analysis.io.authorship import is_ridelabs, require_may_write
-from ridelab.analysis.io.safe_writing import replace_file, write_csv
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.measures.own_metrics import NOT_COMPARED
-from ridelab.analysis.results import read_run
-from ridelab.scenarios.running.plan.folders import locked
-from ridelab.scenarios.spec.fields import listed
-from ridelab.scenarios.spec.paths import with_absolute_paths
-from ridelab.scenarios.spec.schema import MetricKeys, named_policy
+from ridelab.scenarios.spec.schema import MetricKeys
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.scenarios.spec.user_code import UserCode, describe_failure
 from ridelab.simulator import InputError, Run
@@ -87,70 +77,3 @@ def metrics_from(entries: Sequence[MetricKeys]) -> list[OwnMetric]:
 def described(metrics: Sequence[OwnMetric]) -> dict[str, dict[str, str | None]]:
     """For the manifest."""
     return {metric.name: {"better": metric.better, "unit": metric.unit} for metric in metrics}
-
-
-def with_own_metrics(
-    summary: pd.DataFrame, metrics: Sequence[OwnMetric], folder: Path, manifest: dict[str, Any]
-) -> pd.DataFrame:
-    """A summary of the runs in a folder, with a column for each of the metrics."""
-    columns: dict[str, list[float]] = {}
-    for metric in metrics:
-        if metric.function is None:
-            require(summary.empty or metric.name in summary, f"metrics: no policy gave a fact called '{metric.name}'")
-            continue
-        require(metric.name not in manifest["swept"], f"metrics: '{metric.name}' is a swept key; choose another name")
-        columns[metric.name] = []
-        for name, cpu_s in zip(summary.run, summary.cpu_s, strict=True):
-            run = read_run(folder / "runs" / name, cpu_s, manifest.get("crs"))  # anew, as a function may change it
-            require(metric.name not in run.facts, f"metrics: a policy has a fact '{metric.name}'; choose another name")
-            columns[metric.name].append(metric.value(run, name))
-    return summary.assign(**columns)
-
-
-def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
-    """Add figures of your own to finished results, without simulating again. The tables and the report are rewritten.
-
-    ```python
-    def revenue(run):
-        return run.requests.query("status == 'served'").fare.sum()
-
-
-    results = add_metrics(results, {"use": revenue, "better": "more"})
-    ```
-
-    Args:
-        results: What `ridelab.run` returned, or a results folder.
-        *metrics: Each as under a scenario's `metrics`: a function of a `Run`, its name as `"file.py:function"`, or a
-            dictionary with that under `use`, and perhaps `name`, `better` and `unit`.
-
-    Returns:
-        The results with a column for each metric, and its comparison. A column of that name is replaced.
-
-    Raises:
-        InputError: A metric cannot be loaded, fails, or does not return a number. Nothing is changed then.
-    """
-    old = results if isinstance(results, Results) else Results(results)
-    given = [metric for each in metrics for metric in listed(each)]
-    entries = with_absolute_paths([named_policy(metric) for metric in given], [Path.cwd()], "metrics")
-    try:
-        own = metrics_from([MetricKeys.model_validate(entry) for entry in entries])
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"metrics: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
-    folder = old.folder
-    with locked(folder):
-        stored = Results(folder)
-        manifest: dict[str, Any] = stored.manifest | {"swept": stored.swept}
-        manifest["metrics"] = manifest.get("metrics", {}) | described(own)
-        summary = with_own_metrics(stored.summary, own, folder, manifest)
-        comparison = compare(summary, next(iter(stored.comparison.baseline), None), manifest=manifest)
-        for name in "summary.csv", "comparison.csv":
-            require_may_write(folder / name, name)
-        write_csv(summary, folder / "summary.csv")
-        write_csv(comparison, folder / "comparison.csv")
-        replace_file(folder / "manifest.json", f"{json.dumps(manifest, indent=2)}\n".encode())
-        new = Results(folder)
-        new._keep_alive = old._keep_alive
-        if is_ridelabs(folder / "report.html", "report.html"):
-            write_report(new)
-    return new

@@ -1,1 +1,1 @@
-"""The results folder, as it is written and reused."""
+"""The results folder: choosing it, writing the runs and their summary into it, and reusing them."""

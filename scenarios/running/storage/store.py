@@ -19,7 +19,7 @@ from ridelab.analysis.io.safe_writing import explaining_open_file, replace_file,
 from ridelab.analysis.page import driven_streets
 from ridelab.scenarios.running.plan.experiment import Task
 from ridelab.scenarios.running.plan.fingerprint import what_differs
-from ridelab.scenarios.running.plan.folders import MAP_LAYERS, RESULT_FILES, TABLES_AND_REPORT, stored_manifest
+from ridelab.scenarios.running.storage.folders import MAP_LAYERS, RESULT_FILES, TABLES_AND_REPORT, stored_manifest
 from ridelab.scenarios.running.storage.reuse import Keys
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.simulator import InputError, Roads

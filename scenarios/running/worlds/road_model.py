@@ -9,9 +9,9 @@ import numpy as np
 
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files import require_file
-from ridelab.scenarios.reading.maps.networks.folders import network_files
+from ridelab.scenarios.reading.maps.networks import read_network
+from ridelab.scenarios.reading.maps.networks.edge_tables import network_files
 from ridelab.scenarios.reading.maps.networks.network import Box, Graph, Network, cut_to
-from ridelab.scenarios.reading.maps.networks.roads import read_network
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.projection import DEGREES, transform
 from ridelab.scenarios.reading.values.times import HOUR

@@ -1,4 +1,4 @@
 """The formats of a table, a module for each.
 
-To add one, subclass `base.Source`, and have `sources._unpack` recognise the format's first bytes.
+To add one, subclass `base.Source`, and have `unpacking._unpack` recognise the format's first bytes.
 """

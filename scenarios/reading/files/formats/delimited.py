@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from ridelab.scenarios.reading.files import decode, encoding_of
 from ridelab.scenarios.reading.files.formats.base import HEAD_BYTES, HEAD_ROWS, Batch, Opener, Source, as_batch
 from ridelab.scenarios.reading.files.formats.header import Recogniser, find_header
-from ridelab.scenarios.reading.values.encoding import decode, encoding_of
 from ridelab.simulator import InputError
 
 DELIMITERS = ",;\t|"

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from ridelab.scenarios.reading.values.encoding import decode
+from ridelab.scenarios.reading.files import decode
 from ridelab.simulator import InputError
 
 _SAVE = "Save it as CSV, Parquet or xlsx"

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 import pyarrow as pa
 
+from ridelab.scenarios.reading.files import decode
 from ridelab.scenarios.reading.files.formats.base import BATCH_ROWS, Batch, Opener, Source
-from ridelab.scenarios.reading.values.encoding import decode
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 

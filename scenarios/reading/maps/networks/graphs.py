@@ -9,10 +9,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from ridelab.scenarios.reading.files import decode
+from ridelab.scenarios.reading.files.unpacking import read_contents
 from ridelab.scenarios.reading.maps.networks import tags
-from ridelab.scenarios.reading.maps.networks.contents import read_contents
 from ridelab.scenarios.reading.maps.networks.network import Network
-from ridelab.scenarios.reading.values.encoding import decode
 from ridelab.scenarios.reading.values.projection import DEGREES
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits

@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from ridelab.scenarios.reading.files import PARQUET_START
+from ridelab.scenarios.reading.files import PARQUET_START, decode
 from ridelab.scenarios.reading.files.formats.foreign import refuse_foreign
 from ridelab.scenarios.reading.files.small_table import SmallTable
-from ridelab.scenarios.reading.maps.networks.contents import read_contents
+from ridelab.scenarios.reading.files.unpacking import read_contents
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
 from ridelab.scenarios.reading.values.column_names import plain
-from ridelab.scenarios.reading.values.encoding import decode
 from ridelab.scenarios.reading.values.numbers import as_keys, as_numbers, decimal_mark
 from ridelab.scenarios.reading.values.times import as_elapsed
 from ridelab.simulator import InputError

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ridelab.scenarios.reading.files import decode
 from ridelab.scenarios.reading.files.small_table import SmallTable
 from ridelab.scenarios.reading.maps.networks import tags
 from ridelab.scenarios.reading.maps.networks.graphs import shape_of
 from ridelab.scenarios.reading.maps.networks.network import Network
-from ridelab.scenarios.reading.values.encoding import decode
 from ridelab.scenarios.reading.values.numbers import as_keys
 from ridelab.scenarios.reading.values.projection import DEGREES, ground_distance, look_like_degrees
 from ridelab.simulator import InputError

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.io.polygons import in_plane_of
 from ridelab.analysis.measures import AREA_M, measured, origin_zones, punctuality
-from ridelab.analysis.measures.areas import in_plane_of
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work
 from ridelab.analysis.stats.intervals import half_width
 from ridelab.simulator import Run
