@@ -10,34 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.safe_writing import read_csv
+from ridelab.analysis.manifest import Case, Manifest, read_manifest
 from ridelab.analysis.measures import measured
 from ridelab.analysis.stats.breakdowns import Clock, breakdown_on_clocks
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
-from ridelab.analysis.stats.variation import Case
 from ridelab.analysis.text import overview
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.record.tables import ASSIGNMENTS, TABLES
 from ridelab.simulator.support.jit import Floats
 
-FORMAT_VERSION = 1  # of the results folder
 KEYS = ["run", "policy", "fleet", "replication"]  # the summary's columns that say which run a row is
 MOST_CHOICES = 20  # that an error lists
-
-
-def read_manifest(folder: Path) -> dict[str, Any]:
-    """A results folder's manifest.json. Raises `InputError` if there is none that this release can read."""
-    try:
-        manifest = json.loads((folder / "manifest.json").read_text("utf-8"))
-        version = int(manifest["format_version"])
-    except (FileNotFoundError, NotADirectoryError):
-        raise InputError(f"{folder} is not a results folder: it has no manifest.json") from None
-    except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{folder / 'manifest.json'} is damaged, or is not Ridelab's") from None
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{folder} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade Ridelab"
-        )
-    return dict(manifest)
 
 
 def read_run(folder: Path, cpu_s: float, crs: str | None) -> Run:
@@ -74,9 +57,9 @@ class Results:
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
-        self.manifest = read_manifest(self.folder)
+        self.manifest: Manifest = read_manifest(self.folder)
         self.swept: list[str] = self.manifest.get("swept", [])
-        self._keep_alive: object = None  # the owner of a temporary folder, which lasts as long as these results
+        self.keep_alive: object = None  # the owner of a temporary folder, which lasts as long as these results
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -133,7 +116,7 @@ class Results:
         return compare(self.summary, baseline, swept=self.swept, precision=precision, manifest=self.manifest)
 
     @cached_property
-    def _shown_comparison(self) -> pd.DataFrame:
+    def shown_comparison(self) -> pd.DataFrame:
         """The comparison with the stored baseline, judged anew, since an earlier release may have written the file."""
         baseline = next(iter(self.comparison.baseline), None)
         if baseline not in self.policies:
@@ -158,12 +141,12 @@ class Results:
             InputError: No run matches, or its files are missing or damaged.
         """
         if name:
-            row = self._rows(run=name).iloc[0]
+            row = self.rows_where(run=name).iloc[0]
         else:
-            row = self._rows(policy=policy, fleet=fleet, replication=replication).iloc[0]
+            row = self.rows_where(policy=policy, fleet=fleet, replication=replication).iloc[0]
         return read_run(self.folder / "runs" / row.run, row.cpu_s, self.manifest.get("crs"))
 
-    def _rows(self, **wanted: object) -> pd.DataFrame:
+    def rows_where(self, **wanted: object) -> pd.DataFrame:
         """The summary's rows with these values. None matches anything."""
         rows = self.summary
         for column, value in wanted.items():
@@ -176,27 +159,22 @@ class Results:
             rows = rows[matches]
         return rows
 
-    def _time_zero(self, row: Mapping[str, Any]) -> pd.Timestamp | None:
-        """The date and time at which the run in a row of the summary starts. None if the trips have no dates."""
-        zeros = Case(self.manifest, row).reading.get("time_zero") or self.manifest["time_zero"]
-        zero = zeros[row["replication"] if len(zeros) > 1 else 0]
+    def start_time(self, row: Mapping[str, Any]) -> pd.Timestamp | None:
+        """When the run in a row of the summary starts, by the clock. None if the trips have no dates."""
+        zero = Case(self.manifest, row).time_zero(row["replication"])
         return pd.Timestamp(zero) if isinstance(zero, str) else None
 
-    def _local_zero(self, row: Mapping[str, Any]) -> pd.Timestamp | None:
-        """`_time_zero` in the trips' time zone, so that sums with it follow the clocks when they change."""
-        zero = self._time_zero(row)
+    def local_start(self, row: Mapping[str, Any]) -> pd.Timestamp | None:
+        """`start_time` in the trips' time zone, so that sums with it follow the clocks when they change."""
+        zero = self.start_time(row)
         if zero is None:
             return None
         return zero.tz_localize(self.manifest.get("timezone"), ambiguous=True, nonexistent="shift_forward")
 
-    def _clock_times(self, row: Mapping[str, Any], times_s: pd.Series) -> pd.Series | None:
+    def clock_times(self, row: Mapping[str, Any], times_s: pd.Series) -> pd.Series | None:
         """What the clocks showed at some times of a run."""
-        zero = self._local_zero(row)
+        zero = self.local_start(row)
         return None if zero is None else (zero + pd.to_timedelta(times_s.round(), "s")).dt.tz_localize(None)
-
-    def _zero_of(self, name: str) -> pd.Timestamp | None:
-        """`_local_zero` of the run with this name."""
-        return self._local_zero(self._rows(run=name).to_dict("records")[0])
 
     def breakdown(self, by: str, policy: str | None = None, fleet: int | None = None) -> pd.DataFrame:
         """The operator's figures for each group of riders, over all the replications.
@@ -212,9 +190,10 @@ class Results:
         Raises:
             InputError: `by` is not known, no run matches, or a run's files are missing or damaged.
         """
-        return self._breakdown(self._rows(policy=policy, fleet=fleet), by)
+        return self.breakdown_of(self.rows_where(policy=policy, fleet=fleet), by)
 
-    def _breakdown(self, rows: pd.DataFrame, by: str) -> pd.DataFrame:
+    def breakdown_of(self, rows: pd.DataFrame, by: str) -> pd.DataFrame:
+        """The same for some rows of the summary."""
         keys = [*self.swept, "fleet", "policy"]
         tables = []
         for values, runs in rows.groupby(keys, sort=False, dropna=False):
@@ -226,12 +205,11 @@ class Results:
 
     def _run_with_clock(self, row: dict[str, Any]) -> tuple[Run, Clock]:
         run = self.run(name=row["run"])
-        zeros = Case(self.manifest, row).reading.get("time_zero") or self.manifest["time_zero"]
 
         def clock_s(times_s: pd.Series) -> pd.Series:
-            shown = self._clock_times(row, np.floor(times_s))
+            shown = self.clock_times(row, np.floor(times_s))
             if shown is None:
-                return times_s + zeros[row["replication"] if len(zeros) > 1 else 0]
+                return times_s + Case(self.manifest, row).time_zero(row["replication"])
             return (shown - shown.dt.normalize()).dt.total_seconds()
 
         return run, clock_s
@@ -275,10 +253,10 @@ class Results:
         return trip_lines(requests, requests, self.manifest["crs"])
 
     def __repr__(self) -> str:
-        return overview.as_text(self.summary, self._shown_comparison, self.manifest)
+        return overview.as_text(self.summary, self.shown_comparison, self.manifest)
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self.summary, self._shown_comparison, self.manifest)
+        return overview.as_html(self.summary, self.shown_comparison, self.manifest)
 
 
 def trip_lines(table: pd.DataFrame, requests: pd.DataFrame, crs: str | None) -> Any:

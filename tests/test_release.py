@@ -23,6 +23,7 @@ FIXTURES = ROOT / "tests" / "fixtures"
 INTERNAL = re.compile(
     r"Problem\.(columns|has_quick_rides|soonest)|World\.(speeds_vary|noise_factors)|Metric\..*|Terms\.(metric|slowness|speeds|clock_s|vehicles|home|requests|destination)|"
     r"Terms\.(before_pickup_s|before_dropoff_s|shared_pickup|one_origin)|"
+    r"Results\.(rows_where|start_time|local_start|clock_times|breakdown_of|shown_comparison)|"
     r".*\.(learnable|describe|slowed|covers|top_speeds)"
 )
 

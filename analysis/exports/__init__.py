@@ -49,7 +49,7 @@ def export(
     """
     path = Path(path)
     require(len(results.summary), f"{results.folder} has no finished run")
-    runs = results._rows(policy=policy, fleet=fleet, replication=replication)
+    runs = results.rows_where(policy=policy, fleet=fleet, replication=replication)
     if format is not None:
         require(format == "grubhub", f"there is no format '{format}'; there is only grubhub")
         _write_solution(results, runs, path, overwrite)

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ridelab.analysis.manifest import Case
 from ridelab.analysis.measures.sharing import rides_by_job
 from ridelab.analysis.results import Results
 from ridelab.simulator import InputError, Run
@@ -23,11 +24,11 @@ START = "0"  # a courier's own start, as an origin
 MINUTE_S = 60.0
 # The settings without which a solution would break the rules, with the values that they must have.
 _RULES = {
-    ("travel", "round_up"): MINUTE_S,
-    ("travel", "noise"): 0.0,
-    ("service", "shared_pickup"): True,
-    ("service", "one_origin"): True,
-    ("service", "diversion"): False,
+    "travel.round_up": MINUTE_S,
+    "travel.noise": 0.0,
+    "service.shared_pickup": True,
+    "service.one_origin": True,
+    "service.diversion": False,
 }
 
 
@@ -38,16 +39,10 @@ def is_export(path: Path) -> bool:
 
 def contents(results: Results, row: dict[str, Any]) -> dict[str, bytes]:
     """The files for a row of the summary, by name."""
-    scenario = results.manifest["scenario"]
-    lacking = [
-        f"{section}.{key}={str(value).lower()}"
-        for (section, key), value in _RULES.items()
-        if scenario.get(section, {}).get(key) != value
-    ]
+    case = Case(results.manifest, row)
+    lacking = [f"{key}={str(value).lower()}" for key, value in _RULES.items() if case.value(key) != value]
     require(not lacking, f"these runs do not follow Grubhub's rules. Run them again with --set {' '.join(lacking)}")
-    zeros = results.manifest["time_zero"]
-    zero = zeros[row["replication"] if len(zeros) > 1 else 0]
-    fleet = scenario["fleet"]
+    zero, fleet = case.time_zero(row["replication"]), results.manifest["scenario"]["fleet"]
     solution = _Solution(results.run(name=row["run"]), 0.0 if isinstance(zero, str) else zero, fleet)
     tables = solution.assignments(), solution.orders(), solution.moves()
     return {

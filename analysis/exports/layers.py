@@ -75,7 +75,7 @@ def _trips(results: Results, row: dict[str, Any]) -> Layer:
     requests = measured(run)
     table = requests[_TRIP_COLUMNS].join(punctuality(requests)[["on_time", "late"]])
     table = table.assign(wait_min=requests.wait_s / 60, vehicle_type=requests.vehicle.map(run.vehicles["type"]))
-    if (release_time := results._clock_times(row, requests.release_s)) is not None:
+    if (release_time := results.clock_times(row, requests.release_s)) is not None:
         table["release_time"] = release_time
     for position, key in enumerate([*results.swept, "fleet", "policy", "replication"]):
         table.insert(position, key, row[key])
@@ -86,7 +86,7 @@ def _areas(results: Results, runs: pd.DataFrame) -> Layer:
     import geopandas
     import shapely
 
-    table = results._breakdown(runs, "area")
+    table = results.breakdown_of(runs, "area")
     table = table.assign(mean_wait_min=table.mean_wait_s / 60, p90_wait_min=table.p90_wait_s / 60)
     if results.zones is None:
         left, bottom = np.array([square_corner(name) for name in table["area"]]).T

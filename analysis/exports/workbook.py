@@ -145,13 +145,13 @@ def _sizes(results: Results) -> Iterator[Row]:
 def _replications(results: Results, runs: pd.DataFrame, figures: list[str]) -> Iterator[Row]:
     for row in runs.to_dict("records"):
         cells = _case(results, row) | {"Replication": row["replication"]}
-        if zero := results._time_zero(row):
+        if zero := results.start_time(row):
             cells |= {"Date": Cell(zero.date(), "ddd yyyy-mm-dd"), "From": Cell(zero.time(), "hh:mm")}
         yield cells | {Figure.of(name).title: Figure.of(name).cell(row[name]) for name in figures}
 
 
 def _comparison(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
-    comparison = results._shown_comparison
+    comparison = results.shown_comparison
     if runs.replication.nunique() < results.summary.replication.nunique():  # it is of them all
         return
     for row in comparison[comparison.policy.isin(runs.policy) & comparison.fleet.isin(runs.fleet)].to_dict("records"):
@@ -169,7 +169,7 @@ def _comparison(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
 
 
 def _breakdown(results: Results, runs: pd.DataFrame, by: str) -> Iterator[Row]:
-    table = results._breakdown(runs, by)
+    table = results.breakdown_of(runs, by)
     names = [name for name in table.columns[table.columns.get_loc(by) + 1 :] if table[name].notna().any()]
     for row in table.to_dict("records"):
         group = f"{row[by]:02}:00" if by == "hour" else row[by]
@@ -205,8 +205,8 @@ def _notes(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
         notes["Warning"].insert(0, "these results are incomplete")
     if manifest["synthetic"]:
         notes["Warning"].insert(0, "the demand is made up, and is not real trips")
-    for part, title in ("cleaning", "Trips"), ("vehicles", "Vehicles"), ("service", "Service"):
-        facts = manifest.get(part) or {}
+    trips, _, vehicles, service = provenance.facts_in(manifest)
+    for title, facts in ("Trips", trips), ("Vehicles", vehicles), ("Service", service):
         notes[title] = [*provenance.rows(facts), *facts.get("mix", [])]
         details = provenance.details(facts).items()
         notes[title] += [f"{kind}: {text}" for kind, texts in details if kind != "Warning" for text in texts]

@@ -1,10 +1,10 @@
 """The user's own figures in a summary: the numbers among a policy's facts, and the scenario's `metrics`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
+from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import EITHER, LESS, METRICS, MORE, Metric
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import suggest
@@ -18,10 +18,10 @@ NOT_COMPARED = (
 _DIRECTIONS = {"more": MORE, "less": LESS, None: EITHER}
 
 
-def own_metrics(summary: pd.DataFrame, manifest: dict[str, Any] | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
+def own_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
     """By name, each further column of numbers. The manifest's `metrics` says which way is better, and the unit."""
-    described = (manifest or {}).get("metrics", {})
-    taken = {*METRICS, *NOT_COMPARED, *swept, *(manifest or {}).get("swept", [])}
+    described = manifest.get("metrics", {}) if manifest else {}
+    taken = {*METRICS, *NOT_COMPARED, *swept, *(manifest.get("swept", []) if manifest else [])}
     found = {}
     for name in summary:
         is_named = isinstance(name, str) and name not in taken and (name in described or "." not in name)  # or swept
@@ -31,11 +31,11 @@ def own_metrics(summary: pd.DataFrame, manifest: dict[str, Any] | None, swept: S
     return found
 
 
-def all_metrics(summary: pd.DataFrame, manifest: dict[str, Any] | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
+def all_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
     return METRICS | own_metrics(summary, manifest, swept)
 
 
-def metric_named(name: str, summary: pd.DataFrame, manifest: dict[str, Any]) -> Metric:
+def metric_named(name: str, summary: pd.DataFrame, manifest: Manifest) -> Metric:
     metrics = all_metrics(summary, manifest)
     if name not in metrics:
         raise InputError(f"there is no metric '{name}'. {suggest(name, metrics)}")

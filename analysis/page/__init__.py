@@ -13,6 +13,7 @@ from typing import Any
 
 from ridelab.analysis.io.authorship import require_may_write
 from ridelab.analysis.io.safe_writing import replace_file, without_folders
+from ridelab.analysis.manifest import ScenarioKeys
 from ridelab.analysis.page.scene import replay_data
 from ridelab.analysis.page.sections import Section, plot_sections
 from ridelab.analysis.plots.style import STATES, comparable_runs, first_runs
@@ -124,7 +125,7 @@ def _keep_units(text: str) -> str:
 
 def _findings(results: Results) -> dict[str, Any]:
     """The template's values that come from the runs."""
-    summary, comparison = results.summary, results._shown_comparison
+    summary, comparison = results.summary, results.shown_comparison
     runs, one_case, manifest = _shown_runs(results), comparable_runs(results), results.manifest
     shown = _replay_values(results, runs)
     return {
@@ -163,7 +164,7 @@ def _picture(plot: Callable[..., Any]) -> str:
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
 
 
-def _scenario_yaml(scenario: dict[str, Any]) -> str:
+def _scenario_yaml(scenario: ScenarioKeys) -> str:
     import yaml
 
     keys = _without_empty_keys(without_folders(scenario))

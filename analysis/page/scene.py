@@ -10,7 +10,7 @@ import pandas as pd
 
 from ridelab.analysis.measures import busy_box, states_over_time
 from ridelab.analysis.page import driven_streets
-from ridelab.analysis.plots.style import STATES, colour, first_runs
+from ridelab.analysis.plots.style import STATES, colour, first_runs, first_start
 from ridelab.analysis.results import Results
 from ridelab.simulator import Run
 from ridelab.simulator.support.jit import Floats, Ints
@@ -57,7 +57,7 @@ def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any],
         "end": float(scene.end_s),
         "opening": float(min(first_run.requests.release_s.median(), scene.end_s)),
         "metres": scene.side_m,
-        "clock": _clock(results._zero_of(next(iter(first_runs(results).values()))), scene.end_s),
+        "clock": _clock(first_start(results), scene.end_s),
         "states": list(STATES.values()),
         "lines": _packed(scene.on_map(line_ends)),
         "vehicles": _packed(np.column_stack([starts, vehicles.shift_start_s, vehicles.shift_end_s])),

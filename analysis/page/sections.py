@@ -10,7 +10,7 @@ import pandas as pd
 from ridelab.analysis import plots
 from ridelab.analysis.measures import measured, waits_by_area
 from ridelab.analysis.measures.own_metrics import metric_named
-from ridelab.analysis.plots.style import comparable_runs, first_runs
+from ridelab.analysis.plots.style import comparable_runs, first_start
 from ridelab.analysis.results import Results
 from ridelab.analysis.text import operator_figures, overview
 from ridelab.analysis.text.gap import bracket_of
@@ -62,7 +62,7 @@ def _has_several_fleet_sizes(results: Results) -> bool:
 
 
 def _shortfall_caution(results: Results) -> str:
-    if results._shown_comparison.serving_fewer.isna().all():
+    if results.shown_comparison.serving_fewer.isna().all():
         return ""
     return " Some policies serve clearly fewer riders, which flatters their waits and distances."
 
@@ -103,7 +103,7 @@ def _breakdowns(results: Results) -> Iterator[Section]:
     for by, (title, remark) in titles.items():
         if by == "area" and results.zones is None:  # the map shows the squares better
             continue
-        table = results._breakdown(runs, by)
+        table = results.breakdown_of(runs, by)
         if by == "area":
             table = table.sort_values(["share_on_time", "share_served", "mean_wait_s"], ascending=[True, True, False])
         if table[by].nunique() > 1:
@@ -187,7 +187,7 @@ def _trade_off(results: Results) -> Section:
 
 
 def _fleet_states(results: Results, runs: dict[str, Run], case: str) -> Section:
-    start = results._zero_of(next(iter(first_runs(results).values())))
+    start = first_start(results)
     figures = [(policy, partial(plots.fleet_states, run, start=start)) for policy, run in runs.items()]
     return Section("What the fleet does", f"{case}.", figures)
 

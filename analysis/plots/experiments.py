@@ -13,6 +13,7 @@ from ridelab.analysis.plots.style import (
     axes,
     comparable_runs,
     first_runs,
+    first_start,
     legend,
     metric_axis,
     policy_style,
@@ -315,6 +316,6 @@ def queue(results: Results, fleet: int | None = None, ax: "Axes | None" = None) 
         [line] = ax.plot(states.time_s / 60, states.waiting, markevery=60, **policy_style(results, policy))
         entries[policy] = line
     ax.set(ylabel="Riders waiting", ylim=(0, None))
-    time_axis(ax, results._zero_of(name), end_s, warmup_s(run))
+    time_axis(ax, first_start(results, fleet), end_s, warmup_s(run))
     legend(ax, entries)
     return ax

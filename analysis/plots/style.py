@@ -107,8 +107,17 @@ def comparable_runs(results: Results, varying: str = "", fleet: int | None = Non
     return comparable(results.summary, results.swept, varying, fleet)
 
 
+def _first_rows(results: Results, fleet: int | None) -> pd.DataFrame:
+    rows = comparable_runs(results, fleet=fleet)
+    return rows[rows.replication == rows.replication.min()]
+
+
 def first_runs(results: Results, fleet: int | None = None) -> dict[str, str]:
     """For each policy, the name of its first replication among the `comparable_runs`."""
-    rows = comparable_runs(results, fleet=fleet)
-    rows = rows[rows.replication == rows.replication.min()]
+    rows = _first_rows(results, fleet)
     return dict(zip(rows.policy, rows.run, strict=True))
+
+
+def first_start(results: Results, fleet: int | None = None) -> pd.Timestamp | None:
+    """When those runs start, in the trips' time zone. None if the trips have no dates."""
+    return results.local_start(_first_rows(results, fleet).iloc[0])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Case, Manifest
 from ridelab.analysis.measures import EITHER, METRICS, Metric
 from ridelab.analysis.measures.own_metrics import all_metrics
 from ridelab.analysis.stats import wording
@@ -17,7 +18,7 @@ from ridelab.analysis.stats.intervals import (
     replications_needed,
     rows_are_alike,
 )
-from ridelab.analysis.stats.variation import NOTHING_DIFFERS, Case, Variation, what_varied
+from ridelab.analysis.stats.variation import NOTHING_DIFFERS, Variation, what_varied
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import require, suggest
 from ridelab.simulator.support.jit import Floats
@@ -44,7 +45,7 @@ def compare(
     *,
     swept: Sequence[str] = (),
     precision: float = PRECISION,
-    manifest: dict[str, Any] | None = None,
+    manifest: Manifest | None = None,
 ) -> pd.DataFrame:
     """Compare each policy with a baseline on every metric, by paired t intervals over the replications.
 
@@ -88,7 +89,7 @@ def compare(
 
 
 def compare_for_display(
-    summary: pd.DataFrame, baseline: str | None, swept: Sequence[str], precision: float, manifest: dict[str, Any] | None
+    summary: pd.DataFrame, baseline: str | None, swept: Sequence[str], precision: float, manifest: Manifest | None
 ) -> pd.DataFrame:
     """The table of `compare`, with the `LAYOUT_COLUMNS` too."""
     require(0 < precision < 1, f"precision must be a share between 0 and 1, such as 1%, not {precision:g}")

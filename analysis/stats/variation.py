@@ -1,18 +1,17 @@
 """What differed from one replication to the next. An interval speaks of that, and of nothing else.
 
-It is read from the manifest, so that any stored results can say it. The manifest has the scenario of the first case,
-in SI units. The values of swept keys come from the summary, as the user wrote them.
+It is read from the manifest, so that any stored results can say it.
 """
 
-import json
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ridelab.analysis.manifest import Case
 from ridelab.analysis.stats.wording import listed
 
 # Any other policy, and any that is rebalanced, may draw random numbers.
@@ -25,7 +24,6 @@ COUNTS = "counts between zones"  # the layout of such a table
 DAY_S = 86_400
 
 _DOTTED_DATE = re.compile(r"\d\d?\.")  # 05.03.2024 has the day first
-_LEADING_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 
 
 class Variation(NamedTuple):
@@ -43,46 +41,6 @@ class Variation(NamedTuple):
         if self.warning:
             lines.append(f"Warning: {self.warning}.")
         return lines
-
-
-class Case:
-    """The scenario's keys in one case: those of the manifest, with the case's swept values over them."""
-
-    def __init__(self, manifest: dict[str, Any], swept_values: Mapping[str, Any]) -> None:
-        self.manifest = manifest
-        self.swept = {key: _decoded(swept_values[key]) for key in manifest.get("swept", [])}
-
-    def value(self, key: str) -> Any:
-        """The value of a dotted key, or None if it has none."""
-        names = key.split(".")
-        value = self.manifest["scenario"]
-        for depth, name in enumerate(names, start=1):
-            value = value.get(name) if isinstance(value, dict) else None
-            value = self.swept.get(".".join(names[:depth]), value)
-        return value
-
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The part of the manifest that says what was read for this case."""
-        for other in self.manifest.get("other_cells", []):
-            if all(_decoded(other.get(key)) == value for key, value in self.swept.items()):
-                return dict(other)
-        return self.manifest
-
-    def number(self, key: str) -> float:
-        """The number in a key's value, or 0. A percentage becomes a share, and any other unit is ignored."""
-        text = str(self.value(key)).replace(",", ".")
-        found = _LEADING_NUMBER.match(text)
-        number = float(found[0]) if found else 0.0
-        return number / 100 if text.endswith("%") else number
-
-
-def _decoded(value: Any) -> Any:
-    """A swept value from the summary, where a list or a mapping is JSON and null is an empty cell."""
-    if isinstance(value, str) and value.startswith(("[", "{")):
-        with suppress(ValueError):
-            return json.loads(value)
-    return None if pd.isna(value) else value
 
 
 def what_varied(case: Case, replications: Sequence[int], runs_differ: bool = True) -> Variation:
@@ -141,7 +99,7 @@ class Window(NamedTuple):
 
 
 def _is_drawn(case: Case) -> bool:
-    return not case.value("demand.file") or case.reading["cleaning"]["layout"] == COUNTS
+    return not case.value("demand.file") or (case.reading["cleaning"] or {}).get("layout") == COUNTS
 
 
 def _trips(case: Case, count: int, windows: list[Window], overlapping: bool) -> str:
@@ -163,12 +121,10 @@ def _trips(case: Case, count: int, windows: list[Window], overlapping: bool) -> 
 
 def _trips_kept(case: Case) -> int:
     """The number of usable trips that were read for a case."""
-    reading = case.manifest
-    for other in case.manifest.get("other_cells", []):
-        demand_keys = [key for key in case.swept if key.startswith("demand") and key != "demand.sample"]
-        if demand_keys and all(_decoded(other[key]) == case.swept[key] for key in demand_keys):
-            reading = other
-    return int(reading["cleaning"]["kept"])
+    demand_keys = [key for key in case.swept if key.startswith("demand") and key != "demand.sample"]
+    others = case.other_readings(demand_keys) if demand_keys else []
+    reading = others[-1] if others else case.manifest
+    return (reading["cleaning"] or {})["kept"]
 
 
 def _separate_periods(windows: list[Window]) -> str:

@@ -1,10 +1,9 @@
 """The three answers: which policy wins, how sure that is, and how far it is from the best possible."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display, policies_serving_fewer
 from ridelab.analysis.text.cases import case_name, comparable
@@ -25,7 +24,7 @@ def _means(runs: pd.DataFrame) -> pd.DataFrame:
     return means.set_axis(["aim_s", "share_served"], axis=1)
 
 
-def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest) -> list[str]:
     """The last lines of the printed results, if the scenario asked for a bound."""
     far = bracket_lines(summary, manifest)
     lines = []
@@ -36,13 +35,13 @@ def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict
     return lines + [f"{FAR}: {text}" for text in far[:1]] + far[1:]
 
 
-def how_far(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
+def how_far(runs: pd.DataFrame, manifest: Manifest) -> str:
     """For the runs of one case."""
     sentences = [*filter(None, [bracket_text(runs, manifest)]), *reasons(runs)]
     return " ".join(sentences) or "Not worked out. Add bound: true to the scenario, or bound: first."
 
 
-def how_sure(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
+def how_sure(runs: pd.DataFrame, manifest: Manifest) -> str:
     """Whether the winner of one case is clearly ahead of its closest rival: in the wait, or else in the riders served.
 
     The intervals are those of that policy against each other one, so they hold together whichever one came first.
@@ -73,7 +72,7 @@ def how_sure(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
     return " ".join([text, *rival.variation[:1]])
 
 
-def headline(runs: pd.DataFrame, manifest: dict[str, Any], baseline: str | None) -> str:
+def headline(runs: pd.DataFrame, manifest: Manifest, baseline: str | None) -> str:
     """Which policy has the shortest mean wait in one case, or for deliveries click-to-door time. Is its lead clear?
 
     A policy that serves clearly fewer riders than another cannot win. The shares served then come first.

@@ -1,9 +1,10 @@
 """How far a policy is from the best possible: its mean wait, beside a proven bound and a plan made with hindsight."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.stats.comparison import policies_serving_fewer
 from ridelab.analysis.text.cases import case_name
 
@@ -33,7 +34,7 @@ def bracket_of(runs: pd.DataFrame) -> Bracket | None:
     return Bracket(means.iloc[0], means.iloc[1], policies, ends.index.tolist())
 
 
-def bracket_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def bracket_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """A few sentences for each case, and the reasons why a figure is missing."""
     swept = manifest.get("swept", [])
     lines = []
@@ -59,7 +60,7 @@ def _for_whom(runs: pd.DataFrame, reason: str) -> str:
     return f" for {', '.join(policies)}" if len(policies) < runs.policy.nunique() else ""
 
 
-def bracket_text(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
+def bracket_text(runs: pd.DataFrame, manifest: Manifest) -> str:
     """The bracket of one case in words, for the policy with the shortest wait. Empty if there is none."""
     bracket = bracket_of(runs)
     if bracket is None:

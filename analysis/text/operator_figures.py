@@ -1,10 +1,11 @@
 """The operator's figures as text: means over the replications, each with its 95% interval."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures.own_metrics import own_metrics
 from ridelab.analysis.stats.intervals import half_width
 
@@ -67,7 +68,7 @@ def are_deliveries(summary: pd.DataFrame) -> bool:
     return any(name in summary and summary[name].notna().any() for name in ("share_over_target", "courier_pay"))
 
 
-def _own_columns(summary: pd.DataFrame, manifest: dict[str, Any]) -> dict[str, Shown]:
+def _own_columns(summary: pd.DataFrame, manifest: Manifest) -> dict[str, Shown]:
     columns = {}
     for name, metric in list(own_metrics(summary, manifest).items())[:MOST_OWN_COLUMNS]:
         factor = 100 if metric.unit == "%" else 1
@@ -76,7 +77,7 @@ def _own_columns(summary: pd.DataFrame, manifest: dict[str, Any]) -> dict[str, S
     return columns
 
 
-def column_sets(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[dict[str, Shown]]:
+def column_sets(summary: pd.DataFrame, manifest: Manifest) -> list[dict[str, Shown]]:
     sets = [RIDERS, FLEET] if given_metrics(summary) else []
     if are_deliveries(summary):
         sets.append(DELIVERIES)
@@ -85,7 +86,7 @@ def column_sets(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[dict[st
     return [*sets, *filter(None, [_own_columns(summary, manifest)])]
 
 
-def tables(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[pd.DataFrame]:
+def tables(summary: pd.DataFrame, manifest: Manifest) -> list[pd.DataFrame]:
     """The tables that apply, with a row for each case and policy: of a service, of sharing, and of the user's own."""
     groups = summary.groupby([*manifest.get("swept", []), "fleet", "policy"], sort=False, dropna=False)
     cases = groups.size().index.to_frame(index=False).astype(object).fillna("none").astype(str)
@@ -111,7 +112,7 @@ def breakdown_cells(table: pd.DataFrame, by: str) -> pd.DataFrame:
     return cells if table.policy.nunique() > 1 else cells.drop(columns="policy")
 
 
-def wait_target(manifest: dict[str, Any]) -> str:
+def wait_target(manifest: Manifest) -> str:
     """In words, as in "10 min"."""
     target_s = manifest["scenario"]["service"]["wait_target"]
     is_swept = {"service", "service.wait_target"} & set(manifest["swept"])

@@ -5,15 +5,16 @@ Policies are compared within a case: see `cases.py`. A `comparison` here is the 
 
 from collections.abc import Sequence
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from ridelab.analysis.manifest import Case, Manifest
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.measures.own_metrics import own_metrics
 from ridelab.analysis.stats.comparison import PRECISION
 from ridelab.analysis.stats.intervals import CONFIDENCE, rows_are_alike
-from ridelab.analysis.stats.variation import Case, what_varied
+from ridelab.analysis.stats.variation import what_varied
 from ridelab.analysis.text import operator_figures
 from ridelab.analysis.text.answers import aim_of, answer_lines
 from ridelab.analysis.text.cases import case_name as case_name
@@ -87,7 +88,7 @@ class CaseVerdicts(NamedTuple):
 def as_text(
     summary: pd.DataFrame,
     comparison: pd.DataFrame,
-    manifest: dict[str, Any],
+    manifest: Manifest,
     metrics: list[str] | None = None,
     precision: float = PRECISION,
 ) -> str:
@@ -128,7 +129,7 @@ def _aligned_lines(cells: pd.DataFrame) -> list[str]:
     return ["  ".join(row) for row in zip(*columns, strict=True)]
 
 
-def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str, Any]) -> str:
+def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest) -> str:
     """The table, the policies' options, the verdicts and the notes, for a notebook."""
     if summary.empty:
         return "<p>No run has finished.</p>"
@@ -147,7 +148,7 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str,
     return f"{''.join(cells.to_html(index=False, border=0) for cells in tables)}<ul>{items}</ul>"
 
 
-def service_notes(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def service_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """What a reader must know of the operator's figures, if they are shown."""
     given = operator_figures.given_metrics(summary)
     lines = wait_target_lines(summary, manifest)
@@ -164,13 +165,13 @@ def service_notes(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
     return lines
 
 
-def wait_target_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def wait_target_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     if "share_on_time" not in operator_figures.given_metrics(summary):
         return []
     return [f"On time is picked up within {wait_target(manifest)}, of all requests."]
 
 
-def tabled(summary: pd.DataFrame, manifest: dict[str, Any]) -> pd.DataFrame:
+def tabled(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     """The summary for a table of means, which has no place for a gap that only the first replication has."""
     return summary.assign(gap=float("nan")) if manifest["scenario"].get("bound") == "first" else summary
 
@@ -243,12 +244,12 @@ def verdicts(
     return cases
 
 
-def options(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def options(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """The lines that say which options the policies had."""
     return option_lines(manifest, list(summary.policy.unique()))
 
 
-def variation_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def variation_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """What varied between the replications, for all fleet sizes at once. It names the swept values if they matter."""
     swept = manifest.get("swept", [])
     groups = [runs for _, runs in summary.groupby(swept, sort=False, dropna=False)] if swept else [summary]
@@ -275,7 +276,7 @@ def notes(
     ]
 
 
-def precision_notes(manifest: dict[str, Any]) -> list[str]:
+def precision_notes(manifest: Manifest) -> list[str]:
     """Whether the scenario's `precision` was reached."""
     if "precision" not in manifest:
         return []

@@ -3,13 +3,14 @@
 from typing import Any
 
 from ridelab.analysis.io.safe_writing import without_folders
+from ridelab.analysis.manifest import Manifest
 
 SWEPT = "swept"  # stands for the value of an option that a sweep varies
 IN_SECONDS = ("period", "foresight")
 LONGEST_VALUE = 40  # characters
 
 
-def policy_options(manifest: dict[str, Any], labels: list[str]) -> dict[str, dict[str, Any]]:
+def policy_options(manifest: Manifest, labels: list[str]) -> dict[str, dict[str, Any]]:
     """By label, each policy's `use` and options. `labels` are those of the summary, in its order."""
     if "policies" in manifest:
         return dict(manifest["policies"])
@@ -21,7 +22,7 @@ def policy_options(manifest: dict[str, Any], labels: list[str]) -> dict[str, dic
     return {label: _scenario_options(manifest, position, label) for position, label in enumerate(labels)}
 
 
-def _scenario_options(manifest: dict[str, Any], position: int, label: str) -> dict[str, Any]:
+def _scenario_options(manifest: Manifest, position: int, label: str) -> dict[str, Any]:
     scenario = manifest["scenario"]
     options = dict(scenario["policies"][position])
     del options["label"]
@@ -35,7 +36,7 @@ def _scenario_options(manifest: dict[str, Any], position: int, label: str) -> di
     return options
 
 
-def option_lines(manifest: dict[str, Any], labels: list[str]) -> list[str]:
+def option_lines(manifest: Manifest, labels: list[str]) -> list[str]:
     """A line for each policy of which there is more to say than its label."""
     lines = []
     for label, options in policy_options(manifest, labels).items():

@@ -1,11 +1,9 @@
 """How the input files were read, in words for the terminal and the report. It all comes from the manifest."""
 
-from typing import Any
-
-Facts = dict[str, Any]  # the manifest's `cleaning`, `vehicles` or `travel`. An earlier release stored fewer keys
+from ridelab.analysis.manifest import Facts, Manifest, WhatWasRead
+from ridelab.simulator.travel.planar import KM_H
 
 MOST_NAMES = 20
-KM_H = 3.6  # in one m/s
 
 
 def columns(facts: Facts) -> list[str]:
@@ -57,8 +55,13 @@ def details(facts: Facts) -> dict[str, list[str]]:
     return {title: texts for title, texts in lines.items() if texts}
 
 
-def warnings(manifest: dict[str, Any]) -> list[str]:
+def facts_in(reading: WhatWasRead) -> list[Facts]:
+    """Those of the trips, and then of the travel model, the vehicles and the service."""
+    parts = reading.get("cleaning"), reading.get("travel"), reading.get("vehicles"), reading.get("service")
+    return [facts or {} for facts in parts]
+
+
+def warnings(manifest: Manifest) -> list[str]:
     """All that was found in the inputs that may make the results wrong."""
-    readings = [manifest, *manifest.get("other_cells", [])]
-    parts = [reading.get(part) or {} for reading in readings for part in ("cleaning", "travel", "vehicles", "service")]
+    parts = [facts for reading in (manifest, *manifest.get("other_cells", [])) for facts in facts_in(reading)]
     return list(dict.fromkeys(warning for facts in parts for warning in facts.get("warnings", [])))

@@ -25,13 +25,13 @@ def execute(arguments: Namespace) -> None:
 
     results = Results(arguments.folder)
     require(len(results.summary), f"{results.folder} has no finished run")
-    rows = results._rows(**{name: getattr(arguments, name) for name in ("run", "policy", "fleet", "replication")})
+    rows = results.rows_where(**{name: getattr(arguments, name) for name in ("run", "policy", "fleet", "replication")})
     shown = rows.drop_duplicates("policy")[:MOST_RUNS]
     subject = f"Request {arguments.request}" if arguments.vehicle is None else f"Vehicle {arguments.vehicle}"
     for row in shown.to_dict("records"):
         run = results.run(name=row["run"])
         events = trace(run, request=arguments.request, vehicle=arguments.vehicle)
-        clock = results._clock_times(row, events.time_s)
+        clock = results.clock_times(row, events.time_s)
         print(f"{subject} under {row['policy']}, in the run {row['run']}:")
         for position, event in enumerate(events.itertuples()):
             time_of_day = "" if clock is None else f"{clock.iloc[position]:%H:%M:%S}  "

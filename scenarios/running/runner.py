@@ -14,6 +14,7 @@ import pandas as pd
 
 from ridelab.analysis import Results, compare, write_report
 from ridelab.analysis.io.safe_writing import replace_file, write_csv
+from ridelab.analysis.manifest import Manifest, write_manifest
 from ridelab.analysis.stats.intervals import FEWEST_REPLICATIONS, widest_interval
 from ridelab.scenarios.running.execution.cluster import Cluster
 from ridelab.scenarios.running.execution.progress import Progress
@@ -269,12 +270,13 @@ class Runner:
         write_csv(summary, self.store.folder / "summary.csv")
         comparison = compare(summary, swept=self.experiment.swept, manifest=self.store.manifest)
         write_csv(comparison, self.store.folder / "comparison.csv")
-        self.store.write_manifest(complete=False)
+        write_manifest(self.store.folder, self.store.manifest | {"complete": False})
 
     def finish(self, interrupted: bool) -> None:
         self.write_tables()
         complete = not interrupted and not self.failures
-        self.store.write_manifest(complete=complete, failures=self.failures, reused_runs=self._reused_runs())
+        ended = self.store.manifest | {"complete": complete, "failures": self.failures}
+        write_manifest(self.store.folder, ended | {"reused_runs": self._reused_runs()})
 
     def raise_failures(self) -> None:
         """Raise `RunsFailed` if any run failed, or just an `InputError` if the input was at fault in them all."""
@@ -290,7 +292,7 @@ class Runner:
 @contextmanager
 def running(
     experiment: Experiment,
-    manifest: dict[str, Any],
+    manifest: Manifest,
     out: str | Path | None,
     *,
     jobs: int,
@@ -331,7 +333,7 @@ def running(
             raise
         runner.finish(interrupted=False)
         runner.results = Results(folder)
-        runner.results._keep_alive = scratch  # a temporary folder is deleted with the last reference to it
+        runner.results.keep_alive = scratch  # a temporary folder is deleted with the last reference to it
         if "report.html" in outputs and not scratch:
             write_report(runner.results)
     runner.raise_failures()

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files.small_table import SmallTable
 from ridelab.scenarios.reading.fleet.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
@@ -68,7 +68,7 @@ class Vehicles:
     own: pd.DataFrame  # `type`, `seats`, `offers` and the COSTS; missing where the file does not say
     shifts: Shifts
     breaks: Breaks | None
-    facts: dict[str, Any]  # how the file was read, for the manifest
+    facts: Facts
     extra: dict[str, np.ndarray]  # the columns of `fleet.keep`
 
     def __len__(self) -> int:
@@ -108,7 +108,7 @@ def read_vehicles(
 
     ignored = {"x", "y"} if plane.takes_degrees(table) else {"lon", "lat"}
     unused = table.unused + [title for role, title in table.titles.items() if role in ignored]
-    facts = {
+    facts: Facts = {
         "file": path.name,
         "rows": table.rows,
         "columns": {role: title for role, title in table.titles.items() if role not in ignored},

@@ -2,10 +2,10 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from ridelab.analysis.manifest import Facts
 from ridelab.analysis.text import provenance
 from ridelab.scenarios.reading.trip_rows.plausibility import Rides, impossible_speed
 from ridelab.scenarios.reading.values import times
@@ -112,10 +112,11 @@ class Account:
         hours = sorted(self.hours, key=lambda hour: (-self.hours[hour], hour))
         return [(hour, self.hours[hour]) for hour in hours]
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> Facts:
         """The form that the manifest and `ridelab inspect --json` use."""
         busiest = self.busiest()[:BUSIEST_SHOWN]
-        return ({"drawn": self.drawn} if self.drawn else {}) | {
+        drawn: Facts = {"drawn": self.drawn} if self.drawn else {}
+        return drawn | {
             "layout": self.layout,
             "columns": self.columns,
             "unused_columns": self.unused_columns,

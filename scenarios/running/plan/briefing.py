@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ridelab.analysis.stats.variation import Case, what_varied
+from ridelab.analysis.manifest import Case, Facts, Manifest, WhatWasRead
+from ridelab.analysis.stats.variation import what_varied
 from ridelab.analysis.text import provenance
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.demand import Trips
@@ -13,7 +14,7 @@ MAY_BE_MINUTES = 30  # a bare number of seconds that is no larger may have been 
 MAY_BE_A_SHARE = 2
 
 
-def briefing(experiment: Experiment, manifest: dict[str, Any]) -> Iterator[str]:
+def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
     """The lines to print."""
     first = experiment.variants[0]
     if synthetic := first.scenario.demand.synthetic:
@@ -94,7 +95,7 @@ def _days_and_growth(variant: Variant) -> Iterator[str]:
         yield f"Scale: {scenario.demand.scale:g} times the demand, with {count:,} requests in the first replication."
 
 
-def _window_warnings(experiment: Experiment, manifest: dict[str, Any]) -> list[str]:
+def _window_warnings(experiment: Experiment, manifest: Manifest) -> list[str]:
     warnings = [
         what_varied(Case(manifest, variant.swept), range(variant.scenario.repeats)).warning
         for variant in experiment.variants
@@ -110,7 +111,7 @@ def _describe_trips(trips: Trips, title: str) -> Iterator[str]:
     yield from _details(account.as_dict())
 
 
-def _details(facts: provenance.Facts) -> Iterator[str]:
+def _details(facts: Facts) -> Iterator[str]:
     for title, texts in provenance.details(facts).items():
         for text in texts:
             if title in ("Notice", "Warning"):
@@ -119,16 +120,12 @@ def _details(facts: provenance.Facts) -> Iterator[str]:
                 yield f"  {text}" if title == "Assumed" else f"  {title.lower()}: {text}"
 
 
-def _of_other_variants(manifest: dict[str, Any]) -> list[str]:
+def _of_other_variants(manifest: Manifest) -> list[str]:
     """The notices and warnings on the matrices, vehicles and services that only a sweep brings in."""
 
-    def lines(reading: dict[str, Any]) -> list[str]:
-        return [
-            line
-            for part in ("travel", "vehicles", "service")
-            for line in _details(reading[part] or {})
-            if line[0] != " "
-        ]
+    def lines(reading: WhatWasRead) -> list[str]:
+        _, *after_trips = provenance.facts_in(reading)
+        return [line for facts in after_trips for line in _details(facts) if line[0] != " "]
 
     others = [line for reading in manifest["other_cells"] for line in lines(reading)]
     return [line for line in dict.fromkeys(others) if line not in lines(manifest)]

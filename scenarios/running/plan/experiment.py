@@ -11,9 +11,10 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ridelab.analysis.manifest import Contents
 from ridelab.policies import Problem
 from ridelab.scenarios.running.identity.hashes import source_digest as source_digest  # release 1.0 had it here
-from ridelab.scenarios.running.plan.fingerprint import Contents, InputHashes, recipe_digest, world_digest
+from ridelab.scenarios.running.plan.fingerprint import InputHashes, recipe_digest, world_digest
 from ridelab.scenarios.running.plan.own_metrics import metrics_from
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader

@@ -9,13 +9,14 @@ import json
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
 from ridelab import __version__
 from ridelab.analysis.io.polygons import zone_files
 from ridelab.analysis.io.safe_writing import without_folders
+from ridelab.analysis.manifest import Contents
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.instances import grubhub
 from ridelab.scenarios.running.identity.hashes import data_digest, file_digest, source_digest
@@ -25,10 +26,6 @@ from ridelab.scenarios.spec.strategies import Strategy, options_of
 from ridelab.scenarios.spec.strategies.names import built_in_name, default_label
 from ridelab.scenarios.spec.user_code import UserCode
 from ridelab.simulator import Straight
-
-# In the manifest: the `command`, its `worlds` by their swept values and its `recipes` by label, both as lists of
-# hashes, its fleet `sizes`, its `replications` unless the precision decides, and its `bounds`: 0, 1 (first) or 2.
-Contents: TypeAlias = dict[str, Any]
 
 _WORLD_KEYS = {"seed", "demand", "travel", "fleet", "service", "warmup"}
 _SIZE_KEYS: Any = {"fleet": {"size", "trips_per_vehicle"}}

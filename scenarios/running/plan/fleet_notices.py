@@ -1,11 +1,11 @@
 """What the user should know of the service before the runs: its vehicles, and the riders whom none of them fits."""
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Facts
 from ridelab.analysis.stats.wording import listed
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.fleet_mix import FEATURES, features_of, is_mixed
@@ -16,7 +16,7 @@ EVERY_KIND = 10_000  # a fleet of this size has every kind of vehicle that any s
 MOST_LISTED = 6
 
 
-def service_facts(builder: WorldBuilder, sizes: list[int]) -> dict[str, Any]:
+def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
     """For the manifest. `sizes` is empty if they are still to be searched for."""
     keys, vehicles = builder.scenario.fleet, builder.vehicles
     every_vehicle = features_of(keys, vehicles, max(len(vehicles or []), EVERY_KIND if keys.types else 1))

@@ -1,16 +1,16 @@
-"""The manifest: the record in a results folder of what was run, on which input and with which code."""
+"""Filling in an experiment's manifest. `ridelab.analysis.manifest` says what that holds."""
 
 import inspect
 import json
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ridelab import __version__
-from ridelab.analysis.results import FORMAT_VERSION
+from ridelab.analysis.manifest import FORMAT_VERSION, Manifest, ScenarioKeys, WhatWasRead
 from ridelab.analysis.text.policy_options import SWEPT
 from ridelab.policies import Periodic, Rebalance
 from ridelab.scenarios.reading.demand import Trips
@@ -19,7 +19,7 @@ from ridelab.scenarios.running.identity.hashes import data_digest
 from ridelab.scenarios.running.plan.experiment import Experiment, Variant
 from ridelab.scenarios.running.plan.fleet_notices import has_parties_or_needs, service_facts
 from ridelab.scenarios.running.plan.own_metrics import described
-from ridelab.scenarios.spec.schema import PolicyKeys, Scenario
+from ridelab.scenarios.spec.schema import PolicyKeys
 from ridelab.scenarios.spec.strategies import Strategy
 from ridelab.scenarios.spec.strategies.names import default_label
 from ridelab.scenarios.spec.user_code import UserCode
@@ -27,7 +27,7 @@ from ridelab.scenarios.spec.user_code import UserCode
 _LIBRARIES = ("simpy", "numpy", "pandas", "numba", "scipy", "highspy")  # those that can change a result
 
 
-def manifest_of(experiment: Experiment, command: str = "run") -> dict[str, Any]:
+def manifest_of(experiment: Experiment, command: str = "run") -> Manifest:
     """What goes into `manifest.json`. `command` is `run`, or `size`, whose fleet sizes are not known yet."""
     variants = experiment.variants
     first = variants[0]
@@ -54,14 +54,9 @@ def manifest_of(experiment: Experiment, command: str = "run") -> dict[str, Any]:
     }
 
 
-def _plain_keys(scenario: Scenario) -> dict[str, Any]:
-    """The scenario as JSON would hold it, with paths as text."""
-    return json.loads(json.dumps(scenario.model_dump(), default=str))
-
-
-def _resolved_keys(variant: Variant) -> dict[str, Any]:
-    """The scenario with what was left to Ridelab filled in."""
-    keys = _plain_keys(variant.scenario)
+def _resolved_keys(variant: Variant) -> ScenarioKeys:
+    """The scenario as JSON would hold it, with what was left to Ridelab filled in."""
+    keys: ScenarioKeys = json.loads(json.dumps(variant.scenario.model_dump(), default=str))
     keys["replications"] = variant.scenario.repeats
     keys["fleet"] |= {"size": variant.sizes, "trips_per_vehicle": None}
     return keys
@@ -86,14 +81,13 @@ def _version(library: str) -> str:
         return "unknown"
 
 
-def _time_zeros(trips: Trips | None) -> list[Any]:
-    """Time 0 of each window: a date and time if the trips have dates, and otherwise seconds."""
+def _time_zeros(trips: Trips | None) -> list[str | float]:
     if not trips:
         return [0.0]
     return [iso(window.zero) if trips.clock.dated else window.zero for window in trips.windows]
 
 
-def _what_was_read(variant: Variant, sizes_are_known: bool) -> dict[str, Any]:
+def _what_was_read(variant: Variant, sizes_are_known: bool) -> WhatWasRead:
     """How the trips, the travel model's files and the vehicles file were read, and what service they make."""
     builder = variant.builder
     return {
@@ -105,7 +99,7 @@ def _what_was_read(variant: Variant, sizes_are_known: bool) -> dict[str, Any]:
     }
 
 
-def _other_readings(variants: list[Variant], sizes_are_known: bool) -> list[dict[str, Any]]:
+def _other_readings(variants: list[Variant], sizes_are_known: bool) -> list[WhatWasRead]:
     """The same for each variant whose trips, travel model or vehicles differ from the first's."""
 
     def inputs(variant: Variant) -> tuple[Any, ...]:
@@ -116,7 +110,7 @@ def _other_readings(variants: list[Variant], sizes_are_known: bool) -> list[dict
 
     others = [variant for variant in variants if inputs(variant) != inputs(variants[0])]
     readings = {key: _what_was_read(one, sizes_are_known) for key, one in {inputs(v): v for v in others}.items()}
-    return [variant.swept | readings[inputs(variant)] for variant in others]
+    return [cast(WhatWasRead, variant.swept | readings[inputs(variant)]) for variant in others]
 
 
 # The options that each policy runs with

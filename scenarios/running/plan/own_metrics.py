@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import MetricNotes
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.measures.own_metrics import NOT_COMPARED
 from ridelab.scenarios.spec.schema import MetricKeys
@@ -74,6 +75,5 @@ def metrics_from(entries: Sequence[MetricKeys]) -> list[OwnMetric]:
     return metrics
 
 
-def described(metrics: Sequence[OwnMetric]) -> dict[str, dict[str, str | None]]:
-    """For the manifest."""
+def described(metrics: Sequence[OwnMetric]) -> dict[str, MetricNotes]:
     return {metric.name: {"better": metric.better, "unit": metric.unit} for metric in metrics}

@@ -1,6 +1,5 @@
 """Working out the user's own metrics. They are functions of stored runs, so adding one simulates nothing."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,8 @@ from pydantic import ValidationError
 
 from ridelab.analysis import Results, compare, write_report
 from ridelab.analysis.io.authorship import is_ridelabs, require_may_write
-from ridelab.analysis.io.safe_writing import replace_file, write_csv
+from ridelab.analysis.io.safe_writing import write_csv
+from ridelab.analysis.manifest import Manifest, write_manifest
 from ridelab.analysis.results import read_run
 from ridelab.scenarios.running.plan.own_metrics import OwnMetric, described, metrics_from
 from ridelab.scenarios.running.storage.folders import locked
@@ -22,7 +22,7 @@ from ridelab.simulator.support.errors import require
 
 
 def with_own_metrics(
-    summary: pd.DataFrame, metrics: Sequence[OwnMetric], folder: Path, manifest: dict[str, Any]
+    summary: pd.DataFrame, metrics: Sequence[OwnMetric], folder: Path, manifest: Manifest
 ) -> pd.DataFrame:
     """A summary of the runs in a folder, with a column for each of the metrics."""
     columns: dict[str, list[float]] = {}
@@ -72,7 +72,7 @@ def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
     folder = old.folder
     with locked(folder):
         stored = Results(folder)
-        manifest: dict[str, Any] = stored.manifest | {"swept": stored.swept}
+        manifest = stored.manifest | {"swept": stored.swept}
         manifest["metrics"] = manifest.get("metrics", {}) | described(own)
         summary = with_own_metrics(stored.summary, own, folder, manifest)
         comparison = compare(summary, next(iter(stored.comparison.baseline), None), manifest=manifest)
@@ -80,9 +80,9 @@ def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
             require_may_write(folder / name, name)
         write_csv(summary, folder / "summary.csv")
         write_csv(comparison, folder / "comparison.csv")
-        replace_file(folder / "manifest.json", f"{json.dumps(manifest, indent=2)}\n".encode())
+        write_manifest(folder, manifest)
         new = Results(folder)
-        new._keep_alive = old._keep_alive
+        new.keep_alive = old.keep_alive
         if is_ridelabs(folder / "report.html", "report.html"):
             write_report(new)
     return new

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ridelab.analysis.results import read_manifest
-from ridelab.scenarios.running.plan.fingerprint import Contents, only_adds
+from ridelab.analysis.manifest import Contents, Manifest, read_manifest
+from ridelab.scenarios.running.plan.fingerprint import only_adds
 from ridelab.simulator import InputError
 
 # What Ridelab writes in a results folder.
@@ -41,7 +40,7 @@ def default_folder(name: str, contents: Contents, overwrite: bool = False) -> Pa
     return can_grow or folder
 
 
-def stored_manifest(folder: Path) -> dict[str, Any] | None:
+def stored_manifest(folder: Path) -> Manifest | None:
     """The manifest of the results in a folder, or None if it has no results.
 
     Raises:

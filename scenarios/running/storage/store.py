@@ -16,6 +16,7 @@ import pandas as pd
 
 from ridelab.analysis.io.authorship import is_ridelabs, require_may_write
 from ridelab.analysis.io.safe_writing import explaining_open_file, replace_file, write_durably
+from ridelab.analysis.manifest import Manifest, write_manifest
 from ridelab.analysis.page import driven_streets
 from ridelab.scenarios.running.plan.experiment import Task
 from ridelab.scenarios.running.plan.fingerprint import what_differs
@@ -51,9 +52,7 @@ class Store:
         outdated: The labels of the policies whose stored runs were removed, since their keys did not match.
     """
 
-    def __init__(
-        self, folder: Path, manifest: dict[str, Any], keys: Keys, overwrite: bool, outputs: Iterable[str]
-    ) -> None:
+    def __init__(self, folder: Path, manifest: Manifest, keys: Keys, overwrite: bool, outputs: Iterable[str]) -> None:
         self.folder = folder
         self.manifest = manifest
         self.keys = keys
@@ -71,7 +70,7 @@ class Store:
         self._remove_partial_files()
         self._remove_outdated_runs()
         self._holders = {record.get("key"): path for path, record in self._stored()}  # a folder with each key
-        self.write_manifest(complete=False)
+        write_manifest(folder, manifest | {"complete": False})
 
     def _clear(self) -> None:
         answers = [path.name for path in self.folder.iterdir() if _SIZE_ANSWER.fullmatch(path.name)]
@@ -121,11 +120,6 @@ class Store:
                 has_own_name = _TASK_NAME.fullmatch(path.name) and record.get("name", path.name) == path.name
                 if has_figures and (record.get("key") == path.name if kind == _SPARE else has_own_name):
                     yield path, record
-
-    def write_manifest(self, **state: Any) -> None:
-        """Write the manifest, with further keys that say how far the runs have got."""
-        text = json.dumps(self.manifest | state, indent=2, default=str)
-        replace_file(self.folder / "manifest.json", f"{text}\n".encode())
 
     def _path(self, task: Task) -> Path:
         return self.folder / ("bounds" if task.policy is None else "runs") / task.name

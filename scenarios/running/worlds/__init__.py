@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.fleet.vehicles import Vehicles
 from ridelab.scenarios.reading.maps.plane import Plane
@@ -47,7 +48,7 @@ class WorldBuilder:
     scenario: Scenario
     trips: Trips | None  # None for the synthetic city
     travel: Travel
-    travel_facts: dict[str, Any]  # for the manifest
+    travel_facts: Facts
     vehicles: Vehicles | None  # None unless `fleet.start` is a vehicles file
 
     def world(self, size: int, replication: int) -> World:
@@ -279,7 +280,7 @@ class WorldBuilder:
         start_s, end_s = self._shifts_s(0)
         return (end_s <= 0) | (start_s > self._span_s(0))
 
-    def vehicle_facts(self) -> dict[str, Any] | None:
+    def vehicle_facts(self) -> Facts | None:
         """For the manifest, how the vehicles file was read and what follows from it. None if there is no such file."""
         if self.vehicles is None:
             return None

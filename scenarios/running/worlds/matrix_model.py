@@ -1,9 +1,8 @@
 """The model `matrix`: a file's values in seconds, and a check that a city could have them."""
 
-from typing import Any
-
 import numpy as np
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.maps.networks.matrices import Written
 from ridelab.scenarios.reading.trip_rows.plausibility import SLOWEST, impossible_speed, median_speed
 from ridelab.scenarios.spec import units
@@ -18,7 +17,7 @@ FAR_M = 1000.0
 ENDLESS_S = 2 * 3600.0
 
 
-def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple[Matrix, dict[str, Any]]:
+def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple[Matrix, Facts]:
     """The model, and for the manifest, what was assumed and what is in doubt."""
     unit = keys.unit or written.unit or "s"
     steps = []

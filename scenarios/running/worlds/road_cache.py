@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 
 import cloudpickle
 
+from ridelab.analysis.manifest import Facts
 from ridelab.simulator import Roads
 from ridelab.simulator.support.jit import cache_folder
 
@@ -28,7 +29,7 @@ _FILES: WeakKeyDictionary[Roads, Path] = WeakKeyDictionary()
 class Prepared(NamedTuple):
     roads: Roads
     hourly_speed: tuple[float, ...]
-    facts: dict[str, Any]
+    facts: Facts
 
 
 def _path(key: str) -> Path:

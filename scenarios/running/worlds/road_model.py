@@ -3,10 +3,11 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files import require_file
 from ridelab.scenarios.reading.maps.networks import read_network
@@ -149,7 +150,7 @@ def _roads(network: Network, keys: TravelKeys, plane: Plane, ends: Floats, say: 
     return roads
 
 
-def _one_way_hint(facts: dict[str, Any]) -> str:
+def _one_way_hint(facts: Facts) -> str:
     has_no_column = facts["format"] == "tables" and "oneway" not in facts["columns"]
     return ". If the roads go both ways, add a column 'oneway' of zeros" if has_no_column else ""
 
@@ -162,7 +163,7 @@ def _odd_speeds(graph: Graph, name: str) -> list[str]:
     return [f"the median road of {name} is driven at {kmh:,.1f} km/h. Times must be in seconds, and lengths in metres"]
 
 
-def _is_to_be_fitted(keys: TravelKeys, facts: dict[str, Any], rides: Rides) -> bool:
+def _is_to_be_fitted(keys: TravelKeys, facts: Facts, rides: Rides) -> bool:
     """GraphML and node-link JSON are fitted only on request, since release 1.0 ran those on free-flow times."""
     if keys.calibrate is None:
         return facts["format"] != "graph" and not keys.speed and len(rides.hour) >= FEWEST_TRIPS
@@ -183,7 +184,7 @@ def _fitted(prepared: Prepared, rides: Rides, keys: TravelKeys, say: Say) -> Pre
         f", at speeds fitted to {found.fitted_to:,} trips, with a median error of {found.error:.1%} on {tested} "
         f"(the model 'fitted' has {plain.error:.1%})"
     )
-    facts: dict[str, Any] = prepared.facts | {"median_error": found.error, "median_error_of_fitted": plain.error}
+    facts = prepared.facts | {"median_error": found.error, "median_error_of_fitted": plain.error}
     if found.hourly_speed:
         facts["hourly_speed"] = list(found.hourly_speed)
         low, high = min(found.hourly_speed), max(found.hourly_speed)

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.maps.networks.matrices import read_matrix
 from ridelab.scenarios.reading.maps.plane import Plane
@@ -29,7 +30,7 @@ AT_A_NODE_M = 0.001
 class Built(NamedTuple):
     travel: Travel
     trips: Trips | None  # without those that the model cannot reach
-    facts: dict[str, Any]  # for the manifest
+    facts: Facts
     hourly_speed: tuple[float, ...] = ()  # if that was fitted too
 
 
@@ -48,13 +49,12 @@ def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane, say: Say) 
             written, hourly_speed = read_matrix(keys.file, keys.locations, plane), ()
             with _naming(keys.file):
                 network, facts = matrix_of(written, keys, DEFAULT_SPEED_M_S)
-        return Built(
-            network, _reachable_trips(trips, network, keys.file.name), network.describe() | facts, hourly_speed
-        )
+        reachable = _reachable_trips(trips, network, keys.file.name)
+        return Built(network, reachable, cast(Facts, network.describe()) | facts, hourly_speed)
     travel = _model_without_network(keys, trips)
     if keys.model == "cells":
         travel = Cells(travel, keys.cell or DEFAULT_CELL_M)
-    return Built(travel, trips, travel.describe())
+    return Built(travel, trips, cast(Facts, travel.describe()))
 
 
 def _with_recorded_times_checked(trips: Trips | None) -> Trips:

@@ -1,11 +1,12 @@
 """A road network as its file has it, whatever the format, and the same in the simulation's plane and units."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.maps.networks.tags import CLASS_KMH, KMH_PER_M_S
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.projection import DEGREES, could_be_degrees, look_like_degrees, transform
@@ -55,7 +56,7 @@ class Network:
     seconds: Floats
     speeds: Floats
     kinds: Ints
-    facts: dict[str, Any] = field(default_factory=lambda: {"steps": [], "notices": [], "warnings": []})
+    facts: Facts = field(default_factory=lambda: Facts(steps=[], notices=[], warnings=[]))
     was_cut: bool = False
 
     def add_shapes(self, shapes: dict[int, Floats]) -> None:
