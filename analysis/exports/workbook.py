@@ -11,7 +11,7 @@ import pandas as pd
 
 from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.measures import METRICS
-from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics
+from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics, has_values
 from ridelab.analysis.plots.style import SHOWN_IN_HOURS
 from ridelab.analysis.results import Results
 from ridelab.analysis.stats.breakdowns import GROUPINGS
@@ -71,7 +71,7 @@ def contents(results: Results, runs: pd.DataFrame) -> bytes:
     import openpyxl
 
     names = dict.fromkeys([*_FIRST, *all_metrics(results.summary, results.manifest)])
-    figures = [name for name in names if name in runs and runs[name].notna().any()]
+    figures = [name for name in names if has_values(runs, name)]
     sheets = {
         "Summary": _summary(results, runs, figures),
         "Fleet size": _sizes(results),

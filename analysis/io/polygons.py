@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from ridelab.analysis.io.spelling import plain
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.support.errors import cause_of, require, suggest
+from ridelab.simulator.support.jit import Floats
 
 Layer = Any  # a GeoDataFrame. GeoPandas is slow to import, so it is imported only when needed
 
 DEGREES = "EPSG:4326"
+MAX_LON = 180
 
 _GEOMETRY_NAMES = ("thegeom", "geometry", "geom", "wkt")
 # Patterns for a column that names the areas, best first.
@@ -32,8 +35,8 @@ def in_plane_of(run: Run, zones: Layer | str | Path) -> Layer:
         has_own_index = zones.index.name is not None or zones.index.dtype.kind not in "iu"
         names = zones.index if has_own_index else named_areas(zones, numbered=False).get("zone", zones.index)
         zones = zones[[zones.geometry.name]].assign(zone=np.asarray(names))
-    if zones.crs is None or (zones.crs.is_geographic and not _could_be_degrees(zones)):
-        is_degrees = run.crs and _could_be_degrees(zones)
+    if zones.crs is None or (zones.crs.is_geographic and not could_be_degrees(zones.total_bounds)):
+        is_degrees = run.crs and could_be_degrees(zones.total_bounds)
         return zones.set_crs(DEGREES).to_crs(run.crs) if is_degrees else zones
     if run.crs:
         return zones.to_crs(run.crs)
@@ -51,7 +54,7 @@ def named_areas(layer: Layer, column: str | None = None, numbered: bool = True) 
     """
     columns = [name for name in layer.columns if name != layer.geometry.name]
     if column:
-        found = [name for name in columns if _plain(name) == _plain(column)]
+        found = [name for name in columns if plain(name) == plain(column)]
         require(found, f"demand.zone_id: no zone file has '{column}'. {suggest(column, columns)}")
     else:
         distinct = [name for name in columns if layer[name].astype(str).nunique() > _DISTINCT_SHARE * len(layer)]
@@ -67,20 +70,22 @@ def named_areas(layer: Layer, column: str | None = None, numbered: bool = True) 
     return areas
 
 
+def in_crs(layer: Layer, crs: str | None) -> Layer:
+    """Polygons in a simulation's plane. Those of one in plain metres, which has no `crs`, stay as they are."""
+    return layer.to_crs(crs) if crs else layer
+
+
 def _called(patterns: tuple[str, ...], columns: list[str]) -> list[str]:
-    return [name for pattern in patterns for name in columns if re.fullmatch(pattern, _plain(name))]
+    return [name for pattern in patterns for name in columns if re.fullmatch(pattern, plain(name))]
 
 
 def _is_word(value: object) -> bool:
     return isinstance(value, str) and any(map(str.isalpha, value))
 
 
-def _plain(name: object) -> str:
-    return re.sub(r"[\W_]+", "", str(name).lower())
-
-
-def _could_be_degrees(layer: Layer) -> bool:
-    return bool(np.abs(layer.total_bounds).max() <= 180)
+def could_be_degrees(coordinates: Floats) -> bool:
+    """Whether all these numbers are small enough to be longitudes or latitudes."""
+    return bool(np.abs(coordinates).max() <= MAX_LON)
 
 
 # Files
@@ -109,9 +114,9 @@ def read_layer(path: Path) -> Layer:
     if layer is None or layer.empty:
         raise InputError(f"{path.name} has no polygons. Use a shapefile, GeoJSON or GeoPackage of the zones")
 
-    if layer.crs is not None and layer.crs.is_geographic and not _could_be_degrees(layer):
+    if layer.crs is not None and layer.crs.is_geographic and not could_be_degrees(layer.total_bounds):
         layer = layer.set_crs(None, allow_override=True)  # GeoJSON counts as degrees, whatever it holds
-    if layer.crs is None and _could_be_degrees(layer):
+    if layer.crs is None and could_be_degrees(layer.total_bounds):
         layer = layer.set_crs(DEGREES)
     if layer.crs is not None:
         layer = layer.to_crs(DEGREES)
@@ -148,7 +153,7 @@ def _read_geometries(path: Path) -> Layer | None:
             if isinstance(table, geopandas.GeoDataFrame):
                 return table
             for column in table.columns:
-                if _plain(column) in _GEOMETRY_NAMES:
+                if plain(column) in _GEOMETRY_NAMES:
                     return geopandas.GeoDataFrame(table.drop(columns=column), geometry=shapely.from_wkt(table[column]))
     except Exception as error:  # GDAL and GEOS raise many kinds
         raise InputError(f"{path.name} cannot be read as a zone file{cause_of(error)}") from None

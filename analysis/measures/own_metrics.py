@@ -18,6 +18,11 @@ NOT_COMPARED = (
 _DIRECTIONS = {"more": MORE, "less": LESS, None: EITHER}
 
 
+def has_values(table: pd.DataFrame, name: str) -> bool:
+    """Whether a table has this column, with a value in some row."""
+    return name in table and bool(table[name].notna().any())
+
+
 def own_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
     """By name, each further column of numbers. The manifest's `metrics` says which way is better, and the unit."""
     described = manifest.get("metrics", {}) if manifest else {}

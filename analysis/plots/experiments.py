@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.measures import measured, states_over_time
+from ridelab.analysis.measures.own_metrics import has_values
 from ridelab.analysis.measures.vehicle_work import warmup_s
 from ridelab.analysis.plots.style import (
     ABOVE_THE_PLOT,
@@ -42,9 +43,6 @@ def differences(results: Results, metric: str = "mean_wait_s", ax: "Axes | None"
         results: What `ridelab.run` returned.
         metric: A name from the comparison's `metric` column.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         InputError: There is no such metric.
@@ -83,9 +81,6 @@ def bracket(results: Results, fleet: int | None = None, ax: "Axes | None" = None
         results: What `ridelab.run` returned, for a scenario with `bound`.
         fleet: The number of vehicles. By default, the middle one of the sizes that were run.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         InputError: Those runs have neither a bound nor a plan made with hindsight.
@@ -130,9 +125,6 @@ def sweep(results: Results, metric: str = "mean_wait_s", key: str = "fleet", ax:
         key: What goes along the horizontal axis: `fleet`, or one of `Results.swept`.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
 
-    Returns:
-        The axes.
-
     Raises:
         InputError: There is no such metric.
     """
@@ -174,9 +166,6 @@ def trade_off(results: Results, x: str = "empty_km", y: str = "mean_wait_s", ax:
         y: The metric along the vertical axis.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
 
-    Returns:
-        The axes.
-
     Raises:
         InputError: There is no such metric.
     """
@@ -217,9 +206,6 @@ def cost_and_service(
             `share_served` if some riders are not served, and else `p90_wait_s`.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
 
-    Returns:
-        The axes.
-
     Raises:
         InputError: There is no such metric, or the fleet has no costs.
     """
@@ -227,7 +213,7 @@ def cost_and_service(
     service = service or service_metric(summary)
     x_axis, y_axis = metric_axis(results, cost), metric_axis(results, service)
     for metric in cost, service:
-        require(metric in summary and summary[metric].notna().any(), f"no run in these results has a {metric}")
+        require(has_values(summary, metric), f"no run in these results has a {metric}")
     ax = axes(ax)
     several_sizes = summary.groupby(["policy", *results.swept], dropna=False).fleet.nunique().max() > 1
     line_keys, point_keys = (results.swept, ["fleet"]) if several_sizes else ([], [*results.swept] or ["fleet"])
@@ -253,7 +239,7 @@ def cost_and_service(
 
 
 def service_metric(summary: pd.DataFrame) -> str:
-    if "share_on_time" in summary and summary.share_on_time.notna().any():
+    if has_values(summary, "share_on_time"):
         return "share_on_time"
     return "share_served" if summary.share_served.min() < 1 else "p90_wait_s"
 
@@ -267,9 +253,6 @@ def waits(results: Results, fleet: int | None = None, ax: "Axes | None" = None) 
         results: What `ridelab.run` returned.
         fleet: The number of vehicles. By default, the middle one of the sizes that were run.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         InputError: No run has that many vehicles.
@@ -299,9 +282,6 @@ def queue(results: Results, fleet: int | None = None, ax: "Axes | None" = None) 
         results: What `ridelab.run` returned.
         fleet: The number of vehicles. By default, the middle one of the sizes that were run.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
 
     Raises:
         InputError: No run has that many vehicles.

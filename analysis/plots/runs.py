@@ -51,9 +51,6 @@ def fleet_states(run: Run, ax: "Axes | None" = None, start: pd.Timestamp | None 
         run: What `simulate` or `Results.run` returned.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
         start: The date and time at time 0, for an axis of clock times. By default it shows minutes.
-
-    Returns:
-        The axes.
     """
     ax = axes(ax)
     states = states_over_time(run)
@@ -100,9 +97,6 @@ def wait_map(
         longest_min: The wait, in minutes, that gets the darkest colour. Give several maps the same one to compare
             them. By default, the mean wait that 95% of the areas do not exceed.
         streets: Lines to draw over the areas, such as `Results.streets`.
-
-    Returns:
-        The axes.
     """
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import Normalize
@@ -185,9 +179,6 @@ def route_map(run: Run, ax: "Axes | None" = None) -> "Axes":
     Args:
         run: What `simulate` or `Results.run` returned.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
     """
     ax = _map_axes(ax, run)
     stops = _stops_in_order(run)
@@ -243,9 +234,6 @@ def gantt(run: Run, ax: "Axes | None" = None) -> "Axes":
     Args:
         run: What `simulate` or `Results.run` returned.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
     """
     ax = axes(ax)
     entries: dict[str, Any] = {}

@@ -7,9 +7,9 @@ import pandas as pd
 
 from ridelab.analysis.measures import LATER_METRICS, METRICS
 from ridelab.analysis.measures.own_metrics import metric_named
+from ridelab.analysis.measures.vehicle_work import HOUR_S
 from ridelab.analysis.results import Results
 from ridelab.analysis.text.cases import comparable
-from ridelab.analysis.text.overview import HOUR_S
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

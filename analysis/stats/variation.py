@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ridelab.analysis.io.spelling import seconds_of_day
 from ridelab.analysis.manifest import Case
 from ridelab.analysis.stats.wording import listed
 
@@ -158,8 +159,9 @@ def _read_moment(value: Any) -> tuple[float, bool]:
     with suppress(ValueError):
         return float(value), False
     with suppress(ValueError):
-        span = f"{value}:00" if value.count(":") == 1 else value  # such as "10 min" or "8:30"
-        return pd.Timedelta(span).total_seconds(), False
+        return seconds_of_day(value), False
+    with suppress(ValueError):
+        return pd.Timedelta(value).total_seconds(), False  # such as "10 min"
     with warnings.catch_warnings(action="ignore"):  # pandas warns whenever it finds the day first
         stamp = pd.to_datetime(value, dayfirst=bool(_DOTTED_DATE.match(value)), errors="coerce")
     return (stamp.tz_localize(None) - pd.Timestamp(0)).total_seconds(), pd.notna(stamp)

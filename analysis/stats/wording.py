@@ -7,8 +7,6 @@ from typing import Any
 from ridelab.analysis.measures import Metric
 from ridelab.analysis.stats.intervals import ROUNDING
 
-HIGHEST_PARTIAL_SHARE = 0.9999  # a share below 1 is shown as at most this, so that it never reads as everyone
-
 
 def claim(row: dict[str, Any], metric: Metric, withheld: bool) -> str:
     """The verdict with the two means. It is `withheld` if the one that looks better serves clearly fewer riders."""
@@ -42,7 +40,7 @@ def riders_served(row: dict[str, Any], metric: Metric, flattered: str | None) ->
     shares = [row["share_served"], row["baseline_share_served"]]
     if metric.counts_unserved or not abs(shares[0] - shares[1]) > ROUNDING:
         return ""
-    text = f"They serve different riders: {_share(shares[0])} against {_share(shares[1])}"
+    text = f"They serve different riders: {percent(shares[0])} against {percent(shares[1])}"
     return f"{text}, which flatters {flattered}." if flattered else f"{text}."
 
 
@@ -52,8 +50,13 @@ def listed(items: Sequence[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def _share(value: float) -> str:
-    return f"{min(value, HIGHEST_PARTIAL_SHARE) if value < 1 else value:.2%}"
+def percent(share: float, decimals: int = 2) -> str:
+    """A share below 1 is never rounded up to 100%, which would read as everyone."""
+    return f"{short_of_all(share, decimals):.{decimals}%}"
+
+
+def short_of_all(share: float, decimals: int) -> float:
+    return min(share, 1 - 0.01 / 10**decimals) if share < 1 else share
 
 
 def _change(value: float, unit: str) -> str:
@@ -66,7 +69,7 @@ def _amount(value: float, unit: str, sign: str = "") -> str:
     """A figure with its unit, to about three digits. With `sign="+"`, a positive one has a plus."""
     value = value + 0.0  # turns -0.0 into 0.0
     if unit == "%":
-        return _share(value)
+        return percent(value)
     if abs(value) >= 100:
         decimals = 0
     elif abs(value) >= 10:

@@ -6,9 +6,10 @@ import pandas as pd
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display, policies_serving_fewer
+from ridelab.analysis.stats.wording import percent
 from ridelab.analysis.text.cases import case_name, comparable
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
-from ridelab.analysis.text.operator_figures import NEARLY_ALL, RIDERS, are_deliveries, given_metrics, wait_target
+from ridelab.analysis.text.operator_figures import RIDERS, are_deliveries, given_metrics, wait_target
 
 WINS, SURE, FAR = "Which policy wins", "How sure that is", "How far from the best possible"
 
@@ -95,7 +96,8 @@ def headline(runs: pd.DataFrame, manifest: Manifest, baseline: str | None) -> st
 
     most = means.loc[means.share_served.idxmax()]
     most_tempting = means[serving_fewer].sort_values("aim_s").iloc[0]
-    shares = f"{most.name} serves {_share(most)} of the riders, and {most_tempting.name} only {_share(most_tempting)}."
+    high, low = percent(most.share_served, 1), percent(most_tempting.share_served, 1)
+    shares = f"{most.name} serves {high} of the riders, and {most_tempting.name} only {low}."
     if len(contenders) > 1:
         return f"{opening} {shares} Among those that serve the most, {_shortest_wait(runs, contenders, baseline)}"
     return f"{opening} {shares} The {title} under {most.name} is {most.aim_s:,.0f} s."
@@ -131,9 +133,4 @@ def _shortest_wait(runs: pd.DataFrame, contenders: pd.DataFrame, baseline: str |
 
 
 def _served_clause(means: pd.Series) -> str:
-    return f", and serves {_share(means)} of the riders" if means.share_served < 1 else ""
-
-
-def _share(means: pd.Series) -> str:
-    share = means.share_served
-    return f"{min(share, NEARLY_ALL) if share < 1 else share:.1%}"
+    return f", and serves {percent(means.share_served, 1)} of the riders" if means.share_served < 1 else ""

@@ -44,3 +44,9 @@ def comparable(summary: pd.DataFrame, swept: list[str], varying: str = "", fleet
     elif fleet not in sizes:
         raise InputError(f"no run has {fleet} vehicles. There are: {', '.join(map(str, sizes))}")
     return rows[rows.fleet == fleet]
+
+
+def by_case_and_policy(summary: pd.DataFrame, swept: list[str]) -> tuple[Any, pd.DataFrame]:
+    """The runs in a group for each row of a table of means, and the first columns of that table, as text."""
+    groups = summary.groupby([*swept, "fleet", "policy"], sort=False, dropna=False)
+    return groups, groups.size().index.to_frame(index=False).astype(object).fillna("none").astype(str)

@@ -1,18 +1,22 @@
 """The operator's figures as text: means over the replications, each with its 95% interval."""
 
+from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ridelab.analysis.manifest import Manifest
-from ridelab.analysis.measures.own_metrics import own_metrics
+from ridelab.analysis.measures import Metric
+from ridelab.analysis.measures.own_metrics import has_values, own_metrics
 from ridelab.analysis.stats.intervals import half_width
+from ridelab.analysis.stats.wording import short_of_all
+from ridelab.analysis.text.cases import by_case_and_policy
 
 # A scenario that has any of these describes a service, and is shown the operator's figures.
 SERVICE_METRICS = ("share_on_time", "share_late", "share_late_pickup", "cost_per_trip")
 MOST_OWN_COLUMNS = 6
-NEARLY_ALL = 0.999  # a share below 1 is shown as at most this, so that no rider is rounded away
 
 
 class Shown(NamedTuple):
@@ -23,8 +27,8 @@ class Shown(NamedTuple):
     def number(self, value: float) -> str:
         if pd.isna(value):
             return "-"
-        if self.factor == 100 and NEARLY_ALL < value < 1:
-            value = NEARLY_ALL
+        if self.factor == 100:
+            value = short_of_all(value, 1)
         return f"{value * self.factor:,.{self.decimals}f}"
 
     def mean(self, values: pd.Series) -> str:
@@ -60,17 +64,22 @@ _IN_BREAKDOWNS = {"requests": Shown("requests", 1, 1), "share_served": Shown("se
 
 def given_metrics(summary: pd.DataFrame) -> list[str]:
     """Those of `SERVICE_METRICS` that some run has."""
-    return [name for name in SERVICE_METRICS if name in summary and summary[name].notna().any()]
+    return [name for name in SERVICE_METRICS if has_values(summary, name)]
 
 
 def are_deliveries(summary: pd.DataFrame) -> bool:
     """Whether the scenario has a delivery target, or pay for couriers."""
-    return any(name in summary and summary[name].notna().any() for name in ("share_over_target", "courier_pay"))
+    return any(has_values(summary, name) for name in ("share_over_target", "courier_pay"))
+
+
+def shown_own_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
+    """Those of the user's own figures that get a column and a verdict without being asked for."""
+    return dict(islice(own_metrics(summary, manifest, swept).items(), MOST_OWN_COLUMNS))
 
 
 def _own_columns(summary: pd.DataFrame, manifest: Manifest) -> dict[str, Shown]:
     columns = {}
-    for name, metric in list(own_metrics(summary, manifest).items())[:MOST_OWN_COLUMNS]:
+    for name, metric in shown_own_metrics(summary, manifest).items():
         factor = 100 if metric.unit == "%" else 1
         digits = int(np.log10(max(factor * summary[name].abs().max(), 1e-4)) // 1) + 1
         columns[name] = Shown(f"{name[:40]} {metric.unit}".strip(), factor, max(4 - digits, 0))
@@ -88,18 +97,13 @@ def column_sets(summary: pd.DataFrame, manifest: Manifest) -> list[dict[str, Sho
 
 def tables(summary: pd.DataFrame, manifest: Manifest) -> list[pd.DataFrame]:
     """The tables that apply, with a row for each case and policy: of a service, of sharing, and of the user's own."""
-    groups = summary.groupby([*manifest.get("swept", []), "fleet", "policy"], sort=False, dropna=False)
-    cases = groups.size().index.to_frame(index=False).astype(object).fillna("none").astype(str)
-    return [
-        cases.assign(
-            **{
-                shown.title: [shown.mean(runs[name]) for _, runs in groups]
-                for name, shown in columns.items()
-                if summary[name].notna().any()
-            }
-        )
-        for columns in column_sets(summary, manifest)
-    ]
+    groups, cases = by_case_and_policy(summary, manifest.get("swept", []))
+    found = []
+    for columns in column_sets(summary, manifest):
+        given = {name: shown for name, shown in columns.items() if summary[name].notna().any()}
+        means = {shown.title: [shown.mean(runs[name]) for _, runs in groups] for name, shown in given.items()}
+        found.append(cases.assign(**means))
+    return found
 
 
 def breakdown_cells(table: pd.DataFrame, by: str) -> pd.DataFrame:
@@ -107,7 +111,7 @@ def breakdown_cells(table: pd.DataFrame, by: str) -> pd.DataFrame:
     groups = table[by].map("{:02}:00".format) if by == "hour" else table[by]
     cells = pd.DataFrame({"policy": table.policy, by: groups})
     for name, shown in _IN_BREAKDOWNS.items():
-        if name in table and table[name].notna().any():
+        if has_values(table, name):
             cells[shown.title] = table[name].map(shown.number)
     return cells if table.policy.nunique() > 1 else cells.drop(columns="policy")
 

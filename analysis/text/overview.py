@@ -11,20 +11,19 @@ import pandas as pd
 
 from ridelab.analysis.manifest import Case, Manifest
 from ridelab.analysis.measures import METRICS
-from ridelab.analysis.measures.own_metrics import own_metrics
+from ridelab.analysis.measures.vehicle_work import HOUR_S
 from ridelab.analysis.stats.comparison import PRECISION
 from ridelab.analysis.stats.intervals import CONFIDENCE, rows_are_alike
 from ridelab.analysis.stats.variation import what_varied
+from ridelab.analysis.stats.wording import short_of_all
 from ridelab.analysis.text import operator_figures
 from ridelab.analysis.text.answers import aim_of, answer_lines
+from ridelab.analysis.text.cases import by_case_and_policy, settings
 from ridelab.analysis.text.cases import case_name as case_name
-from ridelab.analysis.text.cases import settings
-from ridelab.analysis.text.operator_figures import NEARLY_ALL as NEARLY_ALL
-from ridelab.analysis.text.operator_figures import wait_target
+from ridelab.analysis.text.operator_figures import given_metrics, shown_own_metrics, wait_target
 from ridelab.analysis.text.policy_options import option_lines
 
 MOST_SENTENCES = 24
-HOUR_S = 3600
 WHOLE = "{:,.0f}"
 TWO_DECIMALS = "{:.2f}"
 SMALL = 20  # a column of whole numbers gets decimals if all of them are below this
@@ -36,7 +35,7 @@ class Column(NamedTuple):
     title: str
     format: str
     meaning: str = ""  # for the note under the report's table, where it follows the title and "is"
-    divisor: int = 1
+    divisor: float = 1
     always_shown: bool = False  # even if no run has a value
 
 
@@ -150,7 +149,7 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest)
 
 def service_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """What a reader must know of the operator's figures, if they are shown."""
-    given = operator_figures.given_metrics(summary)
+    given = given_metrics(summary)
     lines = wait_target_lines(summary, manifest)
     if {"share_late", "share_late_pickup"} & set(given):
         lines.append("Late is after the rider's own deadline or never, of those who have one.")
@@ -166,7 +165,7 @@ def service_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
 
 
 def wait_target_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
-    if "share_on_time" not in operator_figures.given_metrics(summary):
+    if "share_on_time" not in given_metrics(summary):
         return []
     return [f"On time is picked up within {wait_target(manifest)}, of all requests."]
 
@@ -178,11 +177,9 @@ def tabled(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
 
 def table(summary: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
     """The means over the replications, as text, with a row for each case and policy."""
-    names = _shown_columns(summary)
-    means = summary.groupby([*swept, "fleet", "policy"], sort=False, dropna=False)[names].mean()
-    cells = means.index.to_frame(index=False).astype(object).fillna("none").astype(str)
-    for name in names:
-        cells[COLUMNS[name].title] = _formatted(name, means[name])
+    groups, cells = by_case_and_policy(summary, swept)
+    for name in _shown_columns(summary):
+        cells[COLUMNS[name].title] = _formatted(name, groups[name].mean())
     return cells
 
 
@@ -201,7 +198,7 @@ def _formatted(name: str, means: pd.Series) -> list[str]:
     column = COLUMNS[name]
     values = means / column.divisor
     if name == "share_served":
-        values = values.mask((values > NEARLY_ALL) & (values < 1), NEARLY_ALL)
+        values = values.map(lambda share: short_of_all(share, 1))
     needs_decimals = column.format == WHOLE and values.max() < SMALL
     number_format = TWO_DECIMALS if needs_decimals else column.format
     return ["-" if pd.isna(value) else number_format.format(value) for value in values]
@@ -217,12 +214,9 @@ def headline_metrics(summary: pd.DataFrame, swept: Sequence[str] = ()) -> list[s
     metrics = [aim_of(summary)]
     if summary.share_served.nunique() > 1:
         metrics.insert(0, "share_served")
-    if pooled(summary) and not operator_figures.are_deliveries(
-        summary
-    ):  # a short wait may then be paid for with a long detour
-        metrics.append("mean_latency_s")
-    own = list(own_metrics(summary, None, swept))[: operator_figures.MOST_OWN_COLUMNS]
-    return metrics + operator_figures.given_metrics(summary) + own
+    if pooled(summary) and not operator_figures.are_deliveries(summary):
+        metrics.append("mean_latency_s")  # a short wait may then be paid for with a long detour
+    return [*metrics, *given_metrics(summary), *shown_own_metrics(summary, None, swept)]
 
 
 def verdicts(

@@ -18,14 +18,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(arguments: Namespace) -> int:
     from ridelab.scenarios.running.plan.default_run import DEFAULT_POLICIES
-    from ridelab.scenarios.running.runner import RunsFailed, run_scenario
+    from ridelab.scenarios.running.runner import RunOptions, RunsFailed, run_scenario
     from ridelab.scenarios.spec.loading import load
 
     options = read_running_options(arguments)
     raw = load(options.pop("what"), settings=options.pop("set"), trips_policies=DEFAULT_POLICIES)
     printer = _Printer()
     try:
-        results = run_scenario(raw, **options, on_verdict=printer.show)
+        results = run_scenario(raw, RunOptions(**options), on_verdict=printer.show)
     except RunsFailed as error:
         printer.show(error.results)
         say(f"\nerror: {error}")

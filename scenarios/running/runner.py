@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -40,6 +40,16 @@ from ridelab.simulator.support.jit import on_first_compile
 AUTO = Path("<auto>")  # as `out`: choose a folder under results/
 MOST_JOBS = 1024
 _MOST_CAUSES_SHOWN = 5
+
+
+class RunOptions(NamedTuple):
+    """Where and how an experiment is run. `run` explains each."""
+
+    out: str | Path | None
+    jobs: int
+    scheduler: str | None
+    overwrite: bool
+    quiet: bool
 
 
 def run(
@@ -85,35 +95,27 @@ def run(
         RunsFailed: Some runs crashed. The others were finished, and are in its `results`.
     """
     raw = load(what, keys, set, trips_policies=DEFAULT_POLICIES)
-    return run_scenario(raw, out=out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet)
+    return run_scenario(raw, RunOptions(out, jobs, scheduler, overwrite, quiet))
 
 
-def run_scenario(
-    raw: RawScenario,
-    *,
-    out: str | Path | None,
-    jobs: int,
-    scheduler: str | None,
-    overwrite: bool,
-    quiet: bool,
-    on_verdict: Callable[[Results], None] | None = None,
-) -> Results:
+def run_scenario(raw: RawScenario, options: RunOptions, on_verdict: Callable[[Results], None] | None = None) -> Results:
     """`run`, for keys that are loaded. With `bound: first`, `on_verdict` gets the results before the bracket."""
-    reader = InputReader(Progress(quiet).say)
+    reader = InputReader(Progress(options.quiet).say)
     choices = complete_for_trips(raw, reader) if raw.is_bare_trips else []
     experiment = Experiment(raw, reader)
     runs = experiment.runs()
-    if _is_job_count(jobs):  # `running` refuses any other
-        jobs = min(jobs, len(runs) + len(experiment.bracket_of(runs[0])))
+    if _is_job_count(options.jobs):  # `running` refuses any other
+        options = options._replace(jobs=min(options.jobs, len(runs) + len(experiment.bracket_of(runs[0]))))
+    is_kept = options.out is not None
     manifest = manifest_of(experiment) | {"chosen": choices}
-    with running(experiment, manifest, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet) as runner:
-        if raw.is_bare_trips and out is not None and (remark := write_scenario(raw, choices, runner.store.folder)):
+    with running(experiment, manifest, options) as runner:
+        if raw.is_bare_trips and is_kept and (remark := write_scenario(raw, choices, runner.store.folder)):
             runner.progress.say(remark)
         if precision := experiment.scenario.precision:
             runs = _replicate_until(precision, runs, runner)
         tasks = experiment.with_brackets(runs)
         runner.ask_for(tasks)
-        if out is not None:
+        if is_kept:
             runner.say_reused()
         if experiment.scenario.bound == "first" and on_verdict:
             runner.complete(runs)
@@ -291,20 +293,13 @@ class Runner:
 
 @contextmanager
 def running(
-    experiment: Experiment,
-    manifest: Manifest,
-    out: str | Path | None,
-    *,
-    jobs: int,
-    scheduler: str | None,
-    overwrite: bool,
-    quiet: bool,
-    outputs: Sequence[str] = ("report.html",),
+    experiment: Experiment, manifest: Manifest, options: RunOptions, outputs: Sequence[str] = ("report.html",)
 ) -> Iterator[Runner]:
     """A runner with its workers started and its folder locked. The tables are written afterwards, or on Ctrl-C.
 
     `outputs` names the files that the command writes besides those tables. The report is written here, if it is one.
     """
+    out, jobs, scheduler, overwrite, quiet = options
     require(_is_job_count(jobs), f"jobs must be a whole number from 1 to {MOST_JOBS:,}, not {jobs}")
     scratch = None
     if out is None:

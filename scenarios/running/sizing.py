@@ -13,7 +13,7 @@ from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.plan.experiment import Experiment, Task
 from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.running.plan.targets import EITHER_WAY, Target
-from ridelab.scenarios.running.runner import Runner, running
+from ridelab.scenarios.running.runner import Runner, RunOptions, running
 from ridelab.scenarios.running.storage.summary import summary_of
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
@@ -90,9 +90,7 @@ def size_fleet(
     manifest = manifest_of(experiment, "size")
     manifest["targets"] = [str(target) for target in targets]
     answers = [_answer_file(targets, most), "size.csv"]
-    with running(
-        experiment, manifest, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet, outputs=answers
-    ) as runner:
+    with running(experiment, manifest, RunOptions(out, jobs, scheduler, overwrite, quiet), answers) as runner:
         searches = [
             _Search(runner, position, policy, targets, most)
             for position, variant in enumerate(experiment.variants)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from ridelab.analysis.io.spelling import seconds_of_day
 from ridelab.scenarios.reading.keys import WEEK, Moment
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.times import DAY
@@ -68,16 +69,11 @@ class Daily(Section):
 
     @property
     def start_s(self) -> float:
-        return _seconds_of_day(self.start) % DAY
+        return seconds_of_day(self.start) % DAY
 
     @property
     def length_s(self) -> float:
-        return (_seconds_of_day(self.end) - self.start_s) % DAY or DAY
-
-
-def _seconds_of_day(text: str) -> float:
-    hours, minutes, seconds = map(float, text.split(":"))
-    return 3600 * hours + 60 * minutes + seconds
+        return (seconds_of_day(self.end) - self.start_s) % DAY or DAY
 
 
 class Patience(Section):

@@ -19,6 +19,7 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from ridelab.analysis.io.spelling import seconds_of_day
 from ridelab.scenarios.reading.fleet.vehicles import VEHICLE_ROLES
 from ridelab.scenarios.reading.keys import WEEK, Moment
 from ridelab.scenarios.reading.values import times
@@ -90,9 +91,7 @@ def as_moment(value: Any) -> float | str:
     if not isinstance(value, str) or _is_plain_span(value):
         return within(units.seconds, -limits.SECONDS, limits.SECONDS)(value)
     if _is_time_of_day(value):
-        hours, minutes, *rest = map(units.number, value.split(":"))
-        seconds = rest[0] if rest else 0.0
-        return 3600 * hours + 60 * minutes + seconds
+        return seconds_of_day(value, units.number)
     times.moment(value)  # raises unless it is a date
     return value
 

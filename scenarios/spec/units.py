@@ -4,6 +4,8 @@ import math
 import re
 from typing import Any
 
+from ridelab.simulator.travel.planar import KM_H
+
 # Each table gives the size of its units in the SI one.
 SECONDS = {
     "s": 1,
@@ -19,7 +21,7 @@ SECONDS = {
 }
 TIME_UNITS = SECONDS | {"ms": 0.001, "millisecond": 0.001}  # of a file's column
 METRES = {"m": 1, "metre": 1, "meter": 1, "km": 1000, "mi": 1609.344, "mile": 1609.344, "ft": 0.3048}
-SPEEDS = {"m/s": 1, "km/h": 1 / 3.6, "kmh": 1 / 3.6, "kph": 1 / 3.6, "mph": 0.44704, "m/min": 1 / 60}
+SPEEDS = {"m/s": 1, "km/h": 1 / KM_H, "kmh": 1 / KM_H, "kph": 1 / KM_H, "mph": 0.44704, "m/min": 1 / 60}
 SHARES = {"%": 0.01}
 
 _QUANTITY = re.compile(

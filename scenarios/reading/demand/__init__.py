@@ -1,5 +1,6 @@
 """A demand as it has been read, whatever it came from. Each source has a module here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -50,6 +51,10 @@ class Trips:
     clock: Clock = field(default_factory=lambda: Clock("seconds"))
     area: Any = None  # the service's area as one shape in the plane, if it has one
     drawn: Drawn | None = None  # with this, the one window holds only a specimen
+
+    def of_all_windows(self, columns: Sequence[str]) -> Floats:
+        """The values in one column of numbers, or in a list of them, of one window after another."""
+        return np.concatenate([window.table[columns].to_numpy(float) for window in self.windows])
 
 
 def drawn_table(release_s: Floats, origin: Floats, destination: Floats) -> pd.DataFrame:

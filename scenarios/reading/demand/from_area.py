@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.analysis.io.polygons import Layer, doubts_about, named_areas
+from ridelab.analysis.io.polygons import Layer, doubts_about, in_crs, named_areas
 from ridelab.scenarios.reading.demand import Trips, Window, drawn_table, opening_s
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.zones import draw_in_shapes, read_layer
@@ -85,8 +85,7 @@ def read_new_service(demand: NewServiceKeys, seed: int) -> Trips:
     lon, lat = area.layer.total_bounds.reshape(2, 2).mean(axis=0).tolist()
     crs = local_crs(lon, lat) if area.layer.crs else None
     whole = area.in_plane(crs)
-    if crs:
-        districts = districts.to_crs(crs)
+    districts = in_crs(districts, crs)
 
     # A district that lies partly outside the area keeps the same part of its weight.
     shapes = shapely.intersection(shapely.make_valid(districts.geometry.to_numpy()), whole)
@@ -115,7 +114,7 @@ def read_new_service(demand: NewServiceKeys, seed: int) -> Trips:
 
 def _weights(districts: Layer, name: str) -> Floats:
     columns = [column for column in districts.columns if column != districts.geometry.name]
-    found = [column for column in columns if plain(str(column)) == plain(name)]
+    found = [column for column in columns if plain(column) == plain(name)]
     if not found:
         raise InputError(f"demand.weights: the polygons have no column '{name}'. {suggest(name, map(str, columns))}")
     written: Any = districts[found[0]].astype("string").tolist()

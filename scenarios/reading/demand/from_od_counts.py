@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.io.polygons import doubts_about
+from ridelab.analysis.io.polygons import doubts_about, in_crs
 from ridelab.analysis.stats.variation import COUNTS
 from ridelab.scenarios.reading.demand import Trips, Window, drawn_table, opening_s
-from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.files.unpacking import open_tables
 from ridelab.scenarios.reading.keys import TripsKeys, given_keys
 from ridelab.scenarios.reading.maps.named_places import Stops
@@ -25,9 +25,9 @@ from ridelab.scenarios.reading.trip_rows.selection import Where
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import FLOW_ROLES, ROLES, plain, recognised
 from ridelab.scenarios.reading.values.layouts import numbers_by_name
-from ridelab.scenarios.reading.values.numbers import as_keys, as_numbers, as_text
+from ridelab.scenarios.reading.values.numbers import any_match, as_keys, as_numbers, as_text
 from ridelab.scenarios.reading.values.projection import DEGREES, local_crs, transform
-from ridelab.scenarios.reading.values.time_kinds import any_match, midnights
+from ridelab.scenarios.reading.values.time_kinds import midnights
 from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
@@ -101,8 +101,7 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     account.unused_columns = table.unused
     are_rates = table.has("rate")
     amounts = table.numbers("rate" if are_rates else "count", blank=0.0)
-    if (amounts < 0).any():
-        raise InputError(f"{table.name}, row {(amounts < 0).argmax() + 1}: a number of trips cannot be negative")
+    refuse_rows(table.name, amounts < 0, "a number of trips cannot be negative")
     per_s = amounts / (_rate_unit_s(table, demand, account.steps) if are_rates else end - start)
 
     [(given_start, given_end)] = demand.spans
@@ -143,9 +142,7 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     account.first = account.first_seen = start[rows].min()
     account.last = account.last_seen = end[rows].max()
     account.steps.append(f"about {expected.sum():,.0f} requests are drawn from these, anew in each replication")
-    outlines = None
-    if isinstance(zones, Zones):
-        outlines = zones.outlines().to_crs(crs) if crs else zones.outlines()
+    outlines = in_crs(zones.outlines(), crs) if isinstance(zones, Zones) else None
     window = Window(flows.draw(stream(seed, 0, "demand"), 1.0), zero, zero, end_s=window_end - zero)
     return Trips([window], account, crs, (lon, lat), list(demand.zones), outlines, clock, drawn=flows)
 
@@ -228,8 +225,7 @@ def _periods(table: SmallTable, demand: TripsKeys, steps: list[str]) -> tuple[Cl
             raise InputError(f"{table.name} does not say when its periods end; name demand.columns.period_end")
         steps.append(f"each period lasts {length_s / MINUTE:g} minutes, which is the least time between two starts")
         end = start + length_s
-    if (end <= start).any():
-        raise InputError(f"{table.name}, row {(end <= start).argmax() + 1}: the period does not end after it starts")
+    refuse_rows(table.name, end <= start, "the period does not end after it starts")
     return clock, start, end
 
 
@@ -249,7 +245,7 @@ def _on_their_days(
 
 def _date_order(table: SmallTable, role: str, demand: TripsKeys) -> times.DateOrder:
     evidence = times.date_evidence(table.columns[role])
-    if evidence.in_doubt and not (evidence.day_first or evidence.month_first or demand.date_order):
+    if evidence.in_doubt and not demand.date_order:
         raise InputError(f"{table.name}: does '{evidence.unclear}' have the day first? Set demand.date_order")
     return demand.date_order or evidence.likely_order
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.analysis.io.polygons import named_areas
+from ridelab.analysis.io.polygons import in_crs, named_areas
 from ridelab.scenarios.reading.demand import Trips as Trips
 from ridelab.scenarios.reading.demand import Window as Window
 from ridelab.scenarios.reading.demand.from_od_counts import read_flows
@@ -71,8 +71,7 @@ def read_trips(demand: TripsKeys, seed: int = 0) -> Trips:
         read.area = scan.area.in_plane(places.crs)
         read.zone_paths = [*read.zone_paths, demand.area]
         if read.outlines is None and len(scan.area.layer) > 1:  # then its polygons are the districts
-            districts = named_areas(scan.area.layer, demand.zone_id)
-            read.outlines = districts.to_crs(places.crs) if places.crs else districts
+            read.outlines = in_crs(named_areas(scan.area.layer, demand.zone_id), places.crs)
     return read
 
 

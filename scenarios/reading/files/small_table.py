@@ -10,10 +10,11 @@ import pyarrow as pa
 from ridelab.scenarios.reading.files.formats.base import Source
 from ridelab.scenarios.reading.files.unpacking import open_tables
 from ridelab.scenarios.reading.values.column_names import TOTALS, recognised
-from ridelab.scenarios.reading.values.extra_columns import KEEP
+from ridelab.scenarios.reading.values.extra_columns import kept_roles
 from ridelab.scenarios.reading.values.layouts import (
     ByRole,
     Numbers,
+    further_columns,
     listing,
     named_columns,
     numbers_by_name,
@@ -22,7 +23,7 @@ from ridelab.scenarios.reading.values.layouts import (
 from ridelab.scenarios.reading.values.numbers import as_numbers, as_text, decimal_mark
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
-from ridelab.simulator.support.jit import Floats
+from ridelab.simulator.support.jit import Flags, Floats
 
 
 class SmallTable:
@@ -60,10 +61,8 @@ class SmallTable:
         known = {name for names in wanted.values() for name in names.split()}
         source, *others = open_tables(path, partial(recognised, known=known, own=own.values()))
         roles = _find_roles(source, wanted, named_columns(source.name, source.header, own, key))
-        for role, column in (selecting or {}).items():
-            roles[role] = named_columns(source.name, source.header, {column: column}, "demand.where")[column]
-        for column in kept:
-            roles[KEEP + column] = named_columns(source.name, source.header, {column: column}, "fleet.keep")[column]
+        roles |= further_columns(source.name, source.header, selecting or {}, "demand.where")
+        roles |= further_columns(source.name, source.header, kept_roles(kept), "fleet.keep")
         self.name = source.name
         self.header = source.header
         self.columns = _read_columns(source, roles | {"label": 0}, most_rows) if roles else {}
@@ -104,6 +103,10 @@ class SmallTable:
         self.require(role)
         return self.checked(role, as_numbers(self.columns[role], self.mark), blank)
 
+    def optional_numbers(self, role: str) -> Floats:
+        """The same with NaN for an empty cell, and in every row if there is no such column."""
+        return self.numbers(role, np.nan) if self.has(role) else np.full(self.rows, np.nan)
+
     def points(self, x_role: str, y_role: str) -> Floats:
         return np.column_stack([self.numbers(x_role), self.numbers(y_role)])
 
@@ -115,6 +118,12 @@ class SmallTable:
                 raise InputError(f"{self.name}, row {row + 1}: cannot read '{written}' in column '{self.titles[role]}'")
             values[row] = blank
         return values
+
+
+def refuse_rows(name: str, is_bad: Flags, fault: str) -> None:
+    """Raise an error that names the first of a table's bad rows, if it has any."""
+    if is_bad.any():
+        raise InputError(f"{name}, row {is_bad.argmax() + 1}: {fault}")
 
 
 def _find_roles(source: Source, wanted: Mapping[str, str], own: Numbers) -> Numbers:

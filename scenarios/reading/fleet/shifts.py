@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ridelab.scenarios.reading.demand import Trips
-from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import ends_in_seconds
 from ridelab.scenarios.reading.values.numbers import as_numbers
@@ -112,13 +112,12 @@ def _from_time_zero(column: Column, trips: Trips | None, window: int) -> Floats:
 def read_shifts(
     table: SmallTable, unit: str | None, trips: Trips | None, order: DateOrder | None, steps: list[str]
 ) -> Shifts:
-    """The shifts of a vehicles file. `unit` is `fleet.time_unit`, and `order` is `demand.date_order`."""
+    """The shifts of a vehicles file. `unit` is `fleet.time_unit`, and `order` is that of the trips' dates."""
     numeric = [role for role in _SHIFT_ROLES if table.has(role) and _holds_numbers(table, role)]
     if numeric and not unit:
         unit = _unit_of_numbers(table, numeric, trips)
         key = "" if unit in ("d", "serial") else "; fleet.time_unit changes that"
         steps.append(f"read the shifts as {_NUMBERS[unit]}{key}")
-    order = order or (trips.clock.order if trips else None)
     start, end = (_column(table, role, unit if role in numeric else None, order) for role in _SHIFT_ROLES)
 
     if start.kind == end.kind == "of_day":
@@ -131,9 +130,8 @@ def read_shifts(
         start, end = (_on_day(part, midnight) for part in (start, end))
     elif table.has("date"):
         table.discard("date")
-    if start.kind == end.kind and (end.seconds <= start.seconds).any():
-        row = (end.seconds <= start.seconds).argmax() + 1
-        raise InputError(f"{table.name}, row {row}: the shift does not end after it starts")
+    if start.kind == end.kind:
+        refuse_rows(table.name, end.seconds <= start.seconds, "the shift does not end after it starts")
     return Shifts(start, end, unit)
 
 
@@ -148,17 +146,13 @@ def read_breaks(
     if numeric and not unit:
         unit = _unit_of_numbers(table, numeric[:1], trips)
         steps.append(f"read the breaks as {_NUMBERS[unit]}")
-    order = order or (trips.clock.order if trips else None)
     start, end = (_column(table, role, unit if role in numeric else None, order) for role in BREAK_NAMES)
     if start.kind == end.kind == "of_day":
         passes_midnight = end.seconds < start.seconds - DAY / 2
         end = Column(np.where(passes_midnight, end.seconds + DAY, end.seconds), "of_day")
     has_none = np.isinf(start.seconds) & np.isinf(end.seconds)
     is_sound = has_none | ((start.seconds < end.seconds) & np.isfinite(end.seconds) & (start.kind == end.kind))
-    if not is_sound.all():
-        raise InputError(
-            f"{table.name}, row {is_sound.argmin() + 1}: a break needs a start and a later end, both written alike"
-        )
+    refuse_rows(table.name, ~is_sound, "a break needs a start and a later end, both written alike")
     return Breaks(start, end)
 
 
@@ -207,13 +201,13 @@ def _column(table: SmallTable, role: str, unit: str | None, order: DateOrder | N
 
 def _stamps(table: SmallTable, role: str, order: DateOrder | None) -> Floats:
     evidence = times.date_evidence(table.columns[role])
-    is_settled = evidence.day_first or evidence.month_first
-    if evidence.in_doubt and not is_settled and not order:
+    if evidence.in_doubt and not order:
         raise InputError(
             f"{table.name}: '{evidence.unclear}' may have the day or the month first. "
             "Set demand.date_order to dmy or mdy"
         )
-    return times.as_stamps(table.columns[role], evidence.likely_order if is_settled or not order else order).clock
+    order = order if order and not evidence.is_settled else evidence.likely_order
+    return times.as_stamps(table.columns[role], order).clock
 
 
 def _unit_of_numbers(table: SmallTable, roles: list[str], trips: Trips | None) -> str:
@@ -241,7 +235,7 @@ def _unit_of_numbers(table: SmallTable, roles: list[str], trips: Trips | None) -
         return "s"
 
     # As seconds, such a shift would be over within 40 minutes of time 0.
-    span_s = max(window.table.release_s.max() for window in trips.windows)
+    span_s = trips.of_all_windows("release_s").max()
     if len(roles) == 2:
         start, end = (table.numbers(role, np.nan) for role in roles)
         if (end < start).any():  # only times of day can pass midnight

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
-from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.fleet.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
@@ -30,20 +30,7 @@ _SEAT_NAMES = (
 _NAMES = POINT_NAMES | {"seats": _SEAT_NAMES} | SHIFT_NAMES | BREAK_NAMES
 _NAMES |= {"type": "type", "offers": "offers", "cost_per_hour": "costperhour", "cost_per_km": "costperkm"}
 _TYPE_NAMES = {"type": "type vehicletype typename kind class category"}  # once the scenario has types
-VEHICLE_ROLES = (
-    "x",
-    "y",
-    "lon",
-    "lat",
-    "seats",
-    "shift_start",
-    "shift_end",
-    "date",
-    *BREAK_NAMES,
-    "type",
-    "offers",
-    *COSTS,
-)
+VEHICLE_ROLES = tuple(role for role in _NAMES if role not in ("on_time", "off_time"))  # those are only Grubhub's
 
 # What to say of an unused column, by a pattern for its plain name.
 _ADVICE = {
@@ -96,14 +83,12 @@ def read_vehicles(
         if written and not any(map(str.isdigit, written)):  # such as a depot's name under "From"
             table.discard(role)
     points = plane.points_of(table, steps)
-    seats = table.numbers("seats", blank=np.nan) if table.has("seats") else np.full(table.rows, np.nan)
+    seats = table.optional_numbers("seats")
     bad_seats = (seats < 1) | (seats > limits.SEATS) | (seats % 1 > 0)
-    if bad_seats.any():
-        raise InputError(
-            f"{table.name}, row {bad_seats.argmax() + 1}: seats must be a whole number from 1 to {limits.SEATS:,}"
-        )
-    shifts = read_shifts(table, time_unit, trips, demand.date_order, steps)
-    breaks = read_breaks(table, shifts.unit, trips, demand.date_order, steps)
+    refuse_rows(table.name, bad_seats, f"seats must be a whole number from 1 to {limits.SEATS:,}")
+    order = demand.date_order or (trips.clock.order if trips else None)
+    shifts = read_shifts(table, time_unit, trips, order, steps)
+    breaks = read_breaks(table, shifts.unit, trips, order, steps)
     extra = {name: typed(table.columns[role], name, table.mark, steps) for role, name in kept_roles(keep).items()}
 
     ignored = {"x", "y"} if plane.takes_degrees(table) else {"lon", "lat"}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.values.times import MINUTE
 from ridelab.simulator import InputError
 
@@ -56,8 +56,8 @@ def orders(path: Path) -> pd.DataFrame:
     point_of = dict(zip(restaurants.text("restaurant"), restaurants.points("x", "y"), strict=True))
     if repeated := [name for name, count in Counter(restaurants.text("restaurant")).items() if count > 1]:
         raise InputError(f"{RESTAURANTS} has the restaurant '{repeated[0]}' twice; remove one")
-    if (is_early := table.numbers("ready_time") < table.numbers("placement_time")).any():
-        raise InputError(f"{path.name}, row {is_early.argmax() + 1}: the order is ready before it is placed; mend that")
+    is_early = table.numbers("ready_time") < table.numbers("placement_time")
+    refuse_rows(path.name, is_early, "the order is ready before it is placed; mend that")
     origins = np.array([point_of.get(name, (np.nan, np.nan)) for name in table.text("restaurant")])
     origin_x, origin_y = origins.T
     return pd.DataFrame(

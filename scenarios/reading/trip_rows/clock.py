@@ -11,13 +11,12 @@ from ridelab.scenarios.reading.files.formats.base import Source
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns
-from ridelab.scenarios.reading.values.numbers import as_numbers, is_text
+from ridelab.scenarios.reading.values.numbers import any_match, as_numbers, is_text
 from ridelab.scenarios.reading.values.time_kinds import (
     DAY_NUMBER_OF_1970,
     MISTYPED_SHARE,
     SAMPLE_ROWS,
     Kind,
-    any_match,
     are_shares_of_a_day,
     kind_of,
     midnights,

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.io.polygons import named_areas
+from ridelab.analysis.io.polygons import in_crs, named_areas
 from ridelab.scenarios.reading.files import cached_zones
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.named_places import Stops
@@ -84,13 +84,13 @@ class Places:
         self.geographic = self._is_geographic(name, columns)
         if self.zones and self.geographic:
             self._centre_on_zones(name, columns.layout.city)
-        self._centres_only = {end: self._are_centres(name, columns, end, first, mark) for end in ENDS}
+        self._centres_only = {end: self._are_centres(columns, end, first, mark) for end in ENDS}
         if any(self._centres_only.values()):
             self.steps.append(
                 "the coordinates are only the centres of zones, so the zones are used where they are known"
             )
 
-    def _are_centres(self, name: str, columns: Columns, end: str, first: ByRole, mark: str | None) -> bool:
+    def _are_centres(self, columns: Columns, end: str, first: ByRole, mark: str | None) -> bool:
         """Whether an end's coordinates say no more than its zone ids: by their name, or as each zone has one point."""
         kinds = columns.zone_kinds(end)
         role = (columns.pair(end) or [columns.geometry(end)])[0]
@@ -301,7 +301,7 @@ class Places:
             outlines = named_areas(self.layers[0], self.demand.zone_id)
         if (outlines.crs is not None) != self.geographic:
             return None
-        return outlines.to_crs(self.crs) if self.crs else outlines
+        return in_crs(outlines, self.crs)
 
 
 def _typical(points: Floats) -> list[float]:

@@ -20,6 +20,7 @@ from ridelab.scenarios.reading.values.numbers import as_text, decimal_mark
 from ridelab.scenarios.reading.values.times import HOUR, MINUTE
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
+from ridelab.simulator.travel.planar import KM_H
 
 SAMPLE_ROWS = 20_000
 NEARLY_ALL = 0.8
@@ -141,7 +142,7 @@ def _check_time_unit(reading: Reading, sample: ByRole, length_m: Floats, demand:
         if any(could_be_rides(typical * unit_s, typical * speed) for unit_s in (MINUTE, HOUR)):
             raise InputError(
                 f"{reading.name}: if the column '{reading.columns.title('release')}' is in seconds, the rides go at "
-                f"{speed * 3.6:,.0f} km/h. Set demand.time_unit to min or h, or to s if that is so"
+                f"{speed * KM_H:,.0f} km/h. Set demand.time_unit to min or h, or to s if that is so"
             )
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ridelab.scenarios.reading.values.column_names import ENDS
 from ridelab.simulator.support.jit import Floats
+from ridelab.simulator.travel.planar import KM_H
 
 MOST_ROWS = 100_000
 MANY_TRIPS = 20
@@ -26,7 +27,7 @@ def impossible_speed(speed: float | None) -> str | None:
     if speed is None or SLOWEST < speed < FASTEST:
         return None
     return (
-        f"{speed * 3.6:,.1f} km/h as the crow flies, which is too {'slow' if speed <= SLOWEST else 'fast'} for a city"
+        f"{speed * KM_H:,.1f} km/h as the crow flies, which is too {'slow' if speed <= SLOWEST else 'fast'} for a city"
     )
 
 

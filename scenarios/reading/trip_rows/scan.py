@@ -33,8 +33,8 @@ from ridelab.scenarios.reading.trip_rows.row_counts import (
 from ridelab.scenarios.reading.trip_rows.selection import Area, Where, service_day
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import KNOWN_NAMES, recognised
-from ridelab.scenarios.reading.values.extra_columns import KEEP, as_written, kept_roles
-from ridelab.scenarios.reading.values.layouts import ByRole, Columns, named_columns
+from ridelab.scenarios.reading.values.extra_columns import as_written, kept_roles
+from ridelab.scenarios.reading.values.layouts import ByRole, Columns, further_columns
 from ridelab.scenarios.reading.values.times import HOUR, Times
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
@@ -116,9 +116,10 @@ class Scan:
 
     def _read_table(self, source: Source) -> Iterator[pd.DataFrame]:
         account = self.account
-        columns = self._where.with_roles(source.name, find_columns(source, self.demand, account))
-        kept = named_columns(source.name, columns.header, {name: name for name in self.demand.keep}, "demand.keep")
-        columns = replace(columns, roles=columns.roles | {KEEP + name: number for name, number in kept.items()})
+        columns = find_columns(source, self.demand, account)
+        selecting = further_columns(source.name, columns.header, self._where.columns, "demand.where")
+        kept = further_columns(source.name, columns.header, kept_roles(self.demand.keep), "demand.keep")
+        columns = replace(columns, roles=columns.roles | selecting | kept)
         first, _ = next(_batches(source, columns), (None, None))
         if first is not None:
             if self.demand.where and (wanted := self._where.keeps(first)).any():  # the others may be half empty

@@ -2,14 +2,14 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ridelab.analysis.io.polygons import in_crs
 from ridelab.scenarios.reading.keys import WEEK, DailyKeys, TripsKeys
 from ridelab.scenarios.reading.maps.zones import read_layer
-from ridelab.scenarios.reading.values.layouts import ByRole, Columns, named_columns
+from ridelab.scenarios.reading.values.layouts import ByRole
 from ridelab.scenarios.reading.values.numbers import as_text
 from ridelab.scenarios.reading.values.times import DAY
 from ridelab.simulator import InputError
@@ -29,26 +29,16 @@ class Where:
 
     def __init__(self, wanted: dict[str, list[Any]]) -> None:
         self._wanted = wanted
-        self._roles = {column: f"{WHERE} {number}" for number, column in enumerate(wanted, start=1)}
+        self.columns = {f"{WHERE} {number}": column for number, column in enumerate(wanted, start=1)}  # by role
         self._seen: dict[str, Counter[str]] = {column: Counter() for column in wanted}
         self._matched: set[tuple[str, str]] = set()
 
-    def with_roles(self, name: str, columns: Columns) -> Columns:
-        """A table's columns, with a role for each that selects."""
-        numbers = named_columns(name, columns.header, {column: column for column in self._wanted}, "demand.where")
-        return replace(columns, roles=columns.roles | {self._roles[column]: numbers[column] for column in numbers})
-
-    @property
-    def columns(self) -> dict[str, str]:
-        """The column for each of those roles, as the user named it."""
-        return {role: column for column, role in self._roles.items()}
-
     def keeps(self, batch: ByRole) -> Flags:
         kept = np.ones(len(next(iter(batch.values()))), bool)
-        for column, values in self._wanted.items():
-            encoded = as_text(batch[self._roles[column]]).dictionary_encode()
+        for role, column in self.columns.items():
+            encoded = as_text(batch[role]).dictionary_encode()
             distinct = [_comparable(text) for text in encoded.dictionary.to_pylist()]
-            spellings = {spelling for value in values for spelling in _spellings(value)}
+            spellings = {spelling for value in self._wanted[column] for spelling in _spellings(value)}
             self._matched |= {(column, found) for found in spellings.intersection(distinct)}
             self._seen[column].update(distinct[:MOST_VALUES_NOTED])
             kept &= np.array([text in spellings for text in distinct], bool)[encoded.indices.to_numpy()]
@@ -112,7 +102,7 @@ class Area:
         """The whole area as one shape, in the simulation's plane."""
         import shapely
 
-        return shapely.union_all((self.layer.to_crs(crs) if crs else self.layer).make_valid().to_numpy())
+        return shapely.union_all(in_crs(self.layer, crs).make_valid().to_numpy())
 
     def bounds(self) -> str:
         left, bottom, right, top = self._shape.bounds

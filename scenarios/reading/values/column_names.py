@@ -4,9 +4,10 @@ A column's *role* is what it is used for, such as `release` or `origin_lon`. To 
 """
 
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 from itertools import product
+
+from ridelab.analysis.io.spelling import plain
 
 ENDS = ("origin", "destination")
 ZONE_KINDS = (
@@ -132,11 +133,6 @@ _HARMLESS_NOTE = (
     r"(?i)[(\[]\s*(s|sec|secs|seconds|m|metres|meters|deg|degrees|°|local|utc|wgs ?84|h?h:mm(:ss)?|mm:ss)\s*[)\]]"
 )
 _WIDEST_HEADER = 500  # fields that are looked at in a row that may be the header
-
-
-def plain(name: str) -> str:
-    """A column's name without case, spacing or punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).lower())
 
 
 def forms(name: str) -> set[str]:

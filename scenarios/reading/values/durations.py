@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import DURATION_UNITS, plain
-from ridelab.scenarios.reading.values.numbers import as_numbers, as_text
+from ridelab.scenarios.reading.values.numbers import any_match, as_numbers, as_text
 from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
@@ -99,9 +99,7 @@ def _readings(column: pa.Array, mark: str | None) -> dict[float, str]:
         return _OF_THREE_PARTS
     if np.isfinite(as_numbers(column, mark)).any():
         return _OF_NUMBERS
-    leaves_no_doubt = pc.any(
-        pc.match_substring_regex(as_text(column), r":\d+:|\d ?[hmsHMS][^\d]|\d ?[hmsHMS]$")
-    ).as_py()
+    leaves_no_doubt = any_match(as_text(column), r":\d+:|\d ?[hmsHMS][^\d]|\d ?[hmsHMS]$")
     return _OF_THREE_PARTS if leaves_no_doubt else _OF_TWO_PARTS
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ridelab.scenarios.reading.values.numbers import as_numbers, as_text
+from ridelab.scenarios.reading.values.numbers import any_match, as_numbers, as_text
 from ridelab.scenarios.reading.values.projection import off_globe
 from ridelab.simulator.support.jit import Floats
 
@@ -34,8 +34,8 @@ def holds(column: pa.Array, paths: bool, name: str) -> bool:
 
 def latitude_first(column: pa.Array, name: str) -> bool:
     """Whether a column holds bare pairs of numbers that start with the latitude, as they do by custom."""
-    is_bare = pc.any(pc.match_substring_regex(_as_text(column), _BARE_PAIR_WITH_DECIMALS)).as_py()
-    return "latl" in name or (bool(is_bare) and not re.search("(lon|lng)lat", name))
+    is_bare = any_match(_as_text(column), _BARE_PAIR_WITH_DECIMALS)
+    return "latl" in name or (is_bare and not re.search("(lon|lng)lat", name))
 
 
 def end_points(column: pa.Array, end: str, name: str) -> Floats:

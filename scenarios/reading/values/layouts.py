@@ -139,6 +139,11 @@ def named_columns(name: str, header: list[str], own: Mapping[str, str], key: str
     return roles
 
 
+def further_columns(name: str, header: list[str], by_role: Mapping[str, str], key: str) -> Numbers:
+    """The same for columns whose roles Ridelab made up. A message names the column, and not its role."""
+    return {role: named_columns(name, header, {column: column}, key)[column] for role, column in by_role.items()}
+
+
 def identify(name: str, header: list[str], own: Numbers, fits: Callable[[str, int, Numbers], bool]) -> Columns:
     """A table's layout and roles.
 

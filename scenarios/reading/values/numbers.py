@@ -67,6 +67,10 @@ def _matching(text: pa.Array, pattern: str) -> pa.Array:
     return text.filter(pc.match_substring_regex(text, pattern))
 
 
+def any_match(text: pa.Array, pattern: str) -> bool:
+    return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())
+
+
 def decimal_mark(columns: Iterable[pa.Array], name: str, others: Sequence[str] = ()) -> str | None:
     """The decimal mark that these columns use, or failing that, the file's other fields. None if it does not matter."""
     text = pa.chunked_array([_tidy(column[:SAMPLE_ROWS]) for column in columns if is_text(column)], pa.string())

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ridelab.analysis.io.polygons import DEGREES as DEGREES
+from ridelab.analysis.io.polygons import MAX_LON, could_be_degrees
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Flags, Floats
 
 EARTH_RADIUS_M = 6_371_000.0
-MAX_LON = 180
 MAX_LAT = 90
 
 _UTM_NORTH = 32600  # a UTM zone's EPSG code is one of these plus its number
@@ -57,11 +57,6 @@ def ground_distance(a: Floats, b: Any) -> Floats:
     lon_b, lat_b = np.radians(b).T
     haversine = np.sin((lat_b - lat_a) / 2) ** 2 + np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_b - lon_a) / 2) ** 2
     return 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
-
-
-def could_be_degrees(coordinates: Floats) -> bool:
-    """Whether all these numbers are small enough to be longitudes or latitudes."""
-    return bool(np.abs(coordinates).max() <= MAX_LON)
 
 
 def look_like_degrees(points: Floats) -> bool:

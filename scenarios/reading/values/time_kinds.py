@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import ends_in_seconds, plain
 from ridelab.scenarios.reading.values.layouts import ByRole
-from ridelab.scenarios.reading.values.numbers import as_numbers, as_text
+from ridelab.scenarios.reading.values.numbers import any_match, as_numbers, as_text
 from ridelab.scenarios.reading.values.times import DATE_ORDERS, DAY, DateOrder
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
@@ -138,7 +138,3 @@ def _says_seconds(title: str) -> bool:
 
 def _stamp_count(column: pa.Array) -> int:
     return max(np.isfinite(times.as_stamps(column, order).clock).sum() for order in DATE_ORDERS)
-
-
-def any_match(text: pa.Array, pattern: str) -> bool:
-    return bool(pc.any(pc.match_substring_regex(text, pattern)).as_py())

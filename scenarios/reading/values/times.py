@@ -210,9 +210,13 @@ class DateEvidence(NamedTuple):
     dotted: bool  # written like 05.03.2024, which by custom has the day first
 
     @property
+    def is_settled(self) -> bool:
+        return bool(self.day_first or self.month_first)
+
+    @property
     def in_doubt(self) -> bool:
-        """Whether some date, taken alone, could be either of two days."""
-        return bool(self.unclear) and not self.dotted
+        """Whether some date could be either of two days, and neither custom nor another date says which."""
+        return bool(self.unclear) and not (self.dotted or self.is_settled)
 
     @property
     def likely_order(self) -> DateOrder:

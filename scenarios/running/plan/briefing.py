@@ -6,6 +6,7 @@ from typing import Any
 from ridelab.analysis.manifest import Case, Facts, Manifest, WhatWasRead
 from ridelab.analysis.stats.variation import what_varied
 from ridelab.analysis.text import provenance
+from ridelab.analysis.text.cases import case_name
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.running.plan.experiment import Experiment, Variant
@@ -44,8 +45,7 @@ def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
 
 
 def fleet_choice(size: int) -> str:
-    noun = "vehicle" if size == 1 else "vehicles"
-    return f"Fleet: chose {size:,} {noun} to fit the demand; set fleet.size to change that."
+    return f"Fleet: chose {case_name({'fleet': size}, [])} to fit the demand; set fleet.size to change that."
 
 
 def _rules(variant: Variant) -> Iterator[str]:

@@ -18,6 +18,7 @@ from ridelab.analysis.io.authorship import is_ridelabs, require_may_write
 from ridelab.analysis.io.safe_writing import explaining_open_file, replace_file, write_durably
 from ridelab.analysis.manifest import Manifest, write_manifest
 from ridelab.analysis.page import driven_streets
+from ridelab.scenarios.reading.files import PARQUET_START
 from ridelab.scenarios.running.plan.experiment import Task
 from ridelab.scenarios.running.plan.fingerprint import what_differs
 from ridelab.scenarios.running.storage.folders import MAP_LAYERS, RESULT_FILES, TABLES_AND_REPORT, stored_manifest
@@ -35,7 +36,6 @@ _PARTIAL_FILE = re.compile(r"\.(?P<name>.+)\.\d+\.partial")  # the number is the
 _PARTIAL_TASK = re.compile(rf"\.({_TASK_NAME.pattern}|{_KEY.pattern})\.partial")
 _SPARE = ".spare"  # runs that the tables no longer have are kept here, under their keys, in case they are wanted again
 _KINDS = (_SPARE, "runs", "bounds")  # the folders that hold tasks
-_PARQUET_END = b"PAR1"  # the last bytes of a Parquet file that was written to its end
 
 
 class Store:
@@ -228,10 +228,11 @@ def _read_record(folder: Path) -> dict[str, Any]:
 
 
 def _is_whole_parquet(path: Path) -> bool:
+    """A file that was written to its end has its first bytes there again."""
     try:
         with path.open("rb") as file:
-            file.seek(-len(_PARQUET_END), os.SEEK_END)
-            return file.read() == _PARQUET_END
+            file.seek(-len(PARQUET_START), os.SEEK_END)
+            return file.read() == PARQUET_START
     except OSError:
         return False
 

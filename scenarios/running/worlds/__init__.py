@@ -11,6 +11,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
+from ridelab.scenarios.reading.files.small_table import refuse_rows
 from ridelab.scenarios.reading.fleet.vehicles import Vehicles
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.times import DAY, HOUR
@@ -220,9 +221,7 @@ class WorldBuilder:
         if breaks := self.vehicles.breaks:
             from_s, until_s = breaks.in_window(self.trips, self._window_of(replication), start_s)
             is_outside = (from_s >= end_s) | (until_s <= start_s)
-            if is_outside.any():
-                row = is_outside.argmax() + 1
-                raise InputError(f"{self.vehicles.facts['file']}, row {row}: the break is not in the shift; mend it")
+            refuse_rows(self.vehicles.facts["file"], is_outside, "the break is not in the shift; mend it")
             is_over = until_s <= 0
             times_s |= {
                 "break_start_s": np.where(is_over, np.nan, from_s),
@@ -268,11 +267,7 @@ class WorldBuilder:
         assert self.vehicles is not None
         window = self._window_of(replication)
         start_s, end_s = self.vehicles.shifts.in_window(self.trips, window, self._span_s(replication))
-        if (end_s <= start_s).any():
-            row = (end_s <= start_s).argmax() + 1
-            raise InputError(
-                f"{self.vehicles.facts['file']}, row {row}: the shift ends before it starts; mend that row"
-            )
+        refuse_rows(self.vehicles.facts["file"], end_s <= start_s, "the shift ends before it starts; mend that row")
         return start_s, end_s
 
     def off_duty(self) -> Flags:

@@ -20,8 +20,7 @@ from ridelab.simulator import InputError
 
 T = TypeVar("T")
 
-# These keys are applied to each replication, and so change neither what is read nor the travel model.
-_LATER_DEMAND_KEYS = set(LATER_KEYS)
+# Like the demand's LATER_KEYS, these are applied to each replication, and so do not change what is read or built.
 _LATER_TRAVEL_KEYS = {"noise", "hourly_speed", "round_up"}
 
 
@@ -76,7 +75,7 @@ def _what_determines_trips(scenario: Scenario) -> list[Any]:
     files = [str(file) if isinstance(file, Path) else id(file) for file in scenario.demand.file]
     return [
         files,
-        scenario.demand.model_dump(exclude={"file", *_LATER_DEMAND_KEYS}),
+        scenario.demand.model_dump(exclude={"file", *LATER_KEYS}),
         scenario.demand.network,
         scenario.seed,
     ]

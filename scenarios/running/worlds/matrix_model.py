@@ -10,6 +10,7 @@ from ridelab.scenarios.spec.schema import TravelKeys
 from ridelab.simulator import Matrix
 from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Floats
+from ridelab.simulator.travel.planar import KM_H
 
 MOST_SAMPLED = 1000  # locations, between which the times are checked
 MOST_ZEROS = 0.4  # as a share of the pairs; a matrix with one triangle left at 0 has half
@@ -24,7 +25,7 @@ def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple
     if unit in units.METRES:
         speed = keys.speed or default_speed
         seconds_per_value = units.METRES[unit] / speed
-        steps.append(f"read the matrix as distances in {unit}, driven at {speed * 3.6:.3g} km/h")
+        steps.append(f"read the matrix as distances in {unit}, driven at {speed * KM_H:.3g} km/h")
     else:
         seconds_per_value = units.TIME_UNITS[unit]
         if unit != "s":
@@ -41,7 +42,7 @@ def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple
     implied = median_speed(length_m, seconds)
     warnings = []
     if implied is not None:
-        matrix.summary += f", which imply {implied * 3.6:,.1f} km/h as the crow flies"
+        matrix.summary += f", which imply {implied * KM_H:,.1f} km/h as the crow flies"
         warnings = _odd_times(length_m, seconds, implied)
         if words := impossible_speed(implied):
             likely = "metres, set travel.unit to m" if implied <= SLOWEST else "minutes, set travel.unit to min"

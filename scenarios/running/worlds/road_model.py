@@ -23,6 +23,7 @@ from ridelab.scenarios.spec.schema import TravelKeys
 from ridelab.simulator import Fitted, InputError, Roads
 from ridelab.simulator.support.jit import Floats, Ints, on_first_compile
 from ridelab.simulator.travel.fitted import FEWEST_TRIPS
+from ridelab.simulator.travel.planar import KM_H
 from ridelab.simulator.travel.roads.calibration import calibrate
 
 SNAP_M = 500.0
@@ -93,11 +94,7 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
 
 
 def _rides(trips: Trips, keys: TravelKeys) -> Rides:
-    tables = [window.table for window in trips.windows]
-    origin, destination, duration_s = (
-        np.concatenate([table[columns].to_numpy(float) for table in tables])
-        for columns in (ORIGIN, DESTINATION, "duration_s")
-    )
+    origin, destination, duration_s = map(trips.of_all_windows, (ORIGIN, DESTINATION, "duration_s"))
     clock_s = np.concatenate([window.zero + window.table.release_s.to_numpy() for window in trips.windows])
     # Hourly speeds would stretch a recorded ride too.
     hour = (clock_s // HOUR % 24).astype(np.int64) * (keys.ride_time != "recorded")
@@ -157,7 +154,7 @@ def _one_way_hint(facts: Facts) -> str:
 
 def _odd_speeds(graph: Graph, name: str) -> list[str]:
     moves = (graph.seconds > 0) & (graph.metres > 0)
-    kmh = 3.6 * np.median(graph.metres[moves] / graph.seconds[moves]) if moves.any() else LIKELY_KMH[0]
+    kmh = KM_H * np.median(graph.metres[moves] / graph.seconds[moves]) if moves.any() else LIKELY_KMH[0]
     if LIKELY_KMH[0] <= kmh <= LIKELY_KMH[1]:
         return []
     return [f"the median road of {name} is driven at {kmh:,.1f} km/h. Times must be in seconds, and lengths in metres"]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
+from ridelab.scenarios.reading.demand import drawn_table
 from ridelab.scenarios.spec.demand import Synthetic
 from ridelab.simulator.support.jit import Floats
 
@@ -63,9 +63,8 @@ def synthetic_trips(keys: Synthetic, rng: np.random.Generator) -> pd.DataFrame:
     elapsed, in_rush = _draw_times(keys, rng)
     origin = _draw_points([area.origin for area in _AREAS.values()], in_rush, rng)
     destination = _choose_destinations(origin, in_rush, rng)
-    table = pd.DataFrame(np.hstack([origin, destination]).round(1), columns=POINTS)
     release_s = np.floor(elapsed * keys.duration * 10) / 10  # down to a tenth of a second
-    return table.assign(id=np.arange(keys.requests), release_s=release_s, booked_s=release_s, duration_s=np.nan)
+    return drawn_table(release_s, origin.round(1), destination.round(1))
 
 
 def _draw_times(keys: Synthetic, rng: np.random.Generator) -> tuple[Floats, np.ndarray]:

@@ -2,14 +2,10 @@
 
 import copy
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple, cast
 
 import numpy as np
-import pandas as pd
 
 from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
@@ -47,8 +43,10 @@ def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane, say: Say) 
             network, hourly_speed, facts = roads_for(keys, trips, plane, say)
         else:
             written, hourly_speed = read_matrix(keys.file, keys.locations, plane), ()
-            with _naming(keys.file):
+            try:
                 network, facts = matrix_of(written, keys, DEFAULT_SPEED_M_S)
+            except InputError as error:  # the readers name the file in their errors, but the model does not know it
+                raise InputError(f"{keys.file.name}: {error}") from None
         reachable = _reachable_trips(trips, network, keys.file.name)
         return Built(network, reachable, cast(Facts, network.describe()) | facts, hourly_speed)
     travel = _model_without_network(keys, trips)
@@ -59,10 +57,9 @@ def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane, say: Say) 
 
 def _with_recorded_times_checked(trips: Trips | None) -> Trips:
     """Refuse trips that have no durations. If only some lack one, say so in the account of the reading."""
-    tables = [window.table for window in trips.windows] if trips else []
-    missing = sum(table.duration_s.isna().sum() for table in tables)
-    if not trips or missing == sum(len(table) for table in tables):
+    if not trips or np.isnan(trips.of_all_windows("duration_s")).all():
         raise InputError("travel.ride_time: recorded needs trips with durations or drop-off times; remove it")
+    missing = np.isnan(trips.of_all_windows("duration_s")).sum()
     if not missing:
         return trips
     steps = [*trips.account.steps, f"{missing:,} trips have no recorded duration, and take the model's time"]
@@ -75,10 +72,7 @@ def _model_without_network(keys: TravelKeys, trips: Trips | None) -> Travel:
     if keys.model == "manhattan" or keys.angle is not None:
         return Manhattan(speed, keys.angle or 0.0)
     if trips and not keys.speed and keys.model != "straight":
-        table = pd.concat(window.table for window in trips.windows)
-        origin = table[ORIGIN].to_numpy()
-        destination = table[DESTINATION].to_numpy()
-        duration_s = table.duration_s.to_numpy()
+        origin, destination, duration_s = map(trips.of_all_windows, (ORIGIN, DESTINATION, "duration_s"))
         if Fitted.learnable(origin, destination, duration_s).any():
             return Fitted(origin, destination, duration_s)
     if keys.model == "fitted":
@@ -86,15 +80,6 @@ def _model_without_network(keys: TravelKeys, trips: Trips | None) -> Travel:
             "travel.model: fitted needs trips with durations or drop-off times. Use straight, with a speed"
         )
     return Straight(speed)
-
-
-@contextmanager
-def _naming(file: Path) -> Iterator[None]:
-    """The readers name the file in their errors, but the models do not know it."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
 
 
 def _reachable_trips(trips: Trips, network: Matrix | Roads, file_name: str) -> Trips:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.scenarios.reading.files import decode
-from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.maps.networks import tags
 from ridelab.scenarios.reading.maps.networks.graphs import shape_of
 from ridelab.scenarios.reading.maps.networks.network import Network
@@ -15,6 +15,7 @@ from ridelab.scenarios.reading.values.projection import DEGREES, ground_distance
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Flags, Floats, Ints
+from ridelab.simulator.travel.planar import KM_H
 
 CRS_FILE = "crs.info"
 _STEMS = {"nodes": ("nodes", "node"), "edges": ("edges", "edge", "links", "link")}
@@ -93,14 +94,10 @@ def read_folder(folder: Path) -> Network:
 
     is_open, forward, backward, kinds, speeds = _by_tags(table)
     if table.has("km/h"):
-        speeds = table.numbers("km/h", np.nan) / tags.KMH_PER_M_S
-    metres, seconds = (
-        table.numbers(role, np.nan) if table.has(role) else np.full(table.rows, np.nan)
-        for role in ("metres", "seconds")
-    )
+        speeds = table.numbers("km/h", np.nan) / KM_H
+    metres, seconds = table.optional_numbers("metres"), table.optional_numbers("seconds")
     for role, values in ("metres", metres), ("seconds", seconds):
-        if (values < 0).any():
-            raise InputError(f"{table.name}, row {(values < 0).argmax() + 1}: '{table.titles[role]}' is below 0")
+        refuse_rows(table.name, values < 0, f"'{table.titles.get(role)}' is below 0")
     in_degrees = crs == DEGREES or (not crs and look_like_degrees(coordinates))
     warnings = _odd_lengths(table, metres, coordinates[ends], in_degrees)
     rows = np.concatenate([np.flatnonzero(is_open & forward), np.flatnonzero(is_open & backward)])
@@ -142,9 +139,7 @@ def read_folder(folder: Path) -> Network:
 def _rows_of(table: SmallTable, role: str, ids: pd.Index, nodes_name: str) -> Ints:
     keys = as_keys(table.columns[role])
     rows = ids.get_indexer(pd.Index(keys, object))
-    if (rows < 0).any():
-        row = int(rows.argmin())
-        raise InputError(f"{table.name}, row {row + 1}: there is no node '{keys[row]}' in {nodes_name}")
+    refuse_rows(table.name, rows < 0, f"there is no node '{keys[rows.argmin()]}' in {nodes_name}")
     return rows
 
 

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.manifest import Facts
-from ridelab.scenarios.reading.maps.networks.tags import CLASS_KMH, KMH_PER_M_S
+from ridelab.scenarios.reading.maps.networks.tags import CLASS_KMH
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.projection import DEGREES, could_be_degrees, look_like_degrees, transform
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats, Ints
+from ridelab.simulator.travel.planar import KM_H
 
 Box = tuple[float, float, float, float]  # left, bottom, right, top
 APART_M, APART_DEGREES = 0.01, 1e-7
@@ -117,7 +118,7 @@ class Network:
         line_m = np.hypot(*(nodes[self.edges[:, 0]] - nodes[self.edges[:, 1]]).T)
         drawn_m = np.bincount(self.road_of, line_m, len(self.metres))
         metres = np.where(np.isnan(self.metres), drawn_m, self.metres)
-        usual = np.array(list(CLASS_KMH.values()))[self.kinds] / KMH_PER_M_S
+        usual = np.array(list(CLASS_KMH.values()))[self.kinds] / KM_H
         seconds = np.where(np.isnan(self.seconds), metres / np.where(self.speeds > 0, self.speeds, usual), self.seconds)
         even_share = 1 / np.bincount(self.road_of)[self.road_of]
         share = np.divide(line_m, drawn_m[self.road_of], out=even_share, where=drawn_m[self.road_of] > 0)

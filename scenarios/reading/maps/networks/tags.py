@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ridelab.simulator.travel.planar import KM_H
+
 Tags = Mapping[str, Any]
 
-KMH_PER_M_S = 3.6
 # The classes of road that are open unless a tag closes them, with the speed of one that has no limit. "" is any other.
 CLASS_KMH = {
     "": 30.0,
@@ -130,7 +131,7 @@ def speed_of(text: str) -> float:
     """In m/s, or NaN: from "30", "25 mph", "DE:zone30", "RU:urban", or a list of such, whose mean is taken."""
     with_points = re.sub(r"(?<=\d),(?=\d\b)", ".", text)  # as in "7,5"
     speeds_kmh = [kmh for word in _words(with_points) if (kmh := _kmh(word)) > 0]
-    return sum(speeds_kmh) / len(speeds_kmh) / KMH_PER_M_S if speeds_kmh else np.nan
+    return sum(speeds_kmh) / len(speeds_kmh) / KM_H if speeds_kmh else np.nan
 
 
 def _kmh(word: str) -> float:
