@@ -17,6 +17,7 @@ PACKAGES = ("simulator", "policies", "analysis", "scenarios")
 
 # The modules of earlier releases that are now somewhere else. A line has the old package, the new one, and the modules
 # that went from the one to the other: `name`, or `old name>new name`. It leads straight to today's place.
+# `from old_package import name` asks under the package's new name, so a module that left a moved package has two lines.
 _MOVES = """
 analysis analysis.bounds hindsight
 analysis analysis.io areas>polygons authorship files>safe_writing
@@ -55,6 +56,9 @@ scenarios.reading.formats scenarios.reading.files.formats base delimited foreign
 scenarios.reading.networks scenarios.reading.files contents>unpacking
 scenarios.reading.networks scenarios.reading.maps roads>networks
 scenarios.reading.networks scenarios.reading.maps.networks folders>edge_tables graphs matrices network osm tags
+scenarios.reading.maps.networks scenarios.reading.files contents>unpacking
+scenarios.reading.maps.networks scenarios.reading.maps roads>networks
+scenarios.reading.maps.networks scenarios.reading.maps.networks folders>edge_tables
 scenarios.running scenarios.running.execution cluster progress shipping>packing work>task workers
 scenarios.running scenarios.running.identity hashes modules policy_hash
 scenarios.running scenarios.running.plan briefing contents>fingerprint default_run experiment manifest
@@ -63,6 +67,7 @@ scenarios.running analysis.stats precision>intervals
 scenarios.running scenarios.running.storage folders own_metrics>added_metrics reuse scenario_file store summary
 scenarios.running scenarios.running.worlds appointments growth>scaling inputs matrix_model mix>fleet_mix riders>requests
 scenarios.running scenarios.running.worlds road_cache road_model synthetic travel_models
+scenarios.spec scenarios.spec merging>raw section>fields
 simulator simulator network>travel
 simulator simulator.core board>state duties legs motion queries state timing
 simulator simulator.drives metric

@@ -20,6 +20,7 @@ from ridelab.scenarios.spec.fields import (
     NeedName,
     Scale,
     Seats,
+    Section,
     Share,
     Span,
     Text,
@@ -36,7 +37,6 @@ from ridelab.scenarios.spec.fields import (
     require_whole,
     within,
 )
-from ridelab.scenarios.spec.section import Section
 
 # The keys that apply to any demand, and those that each kind without a file adds. The rest say how a file is read.
 LATER_KEYS = ("sample", "scale", "patience", "prebook", "parties", "needs")

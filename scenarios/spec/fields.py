@@ -1,4 +1,4 @@
-"""The kinds of value that a scenario's keys take: how each is parsed, and its range."""
+"""What a scenario is built from: a `Section` of keys, and each kind of value with its parser and its range."""
 
 import re
 from collections.abc import Callable, Collection, Iterable
@@ -11,12 +11,15 @@ import pandas as pd
 import pyarrow as pa
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
     Field,
     GetPydanticSchema,
     PlainSerializer,
     PlainValidator,
     WithJsonSchema,
+    model_validator,
 )
 
 from ridelab.analysis.io.spelling import seconds_of_day
@@ -39,6 +42,33 @@ _DAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday".split()
 START_WORDS = ("demand", "random_depot")  # any other text in `fleet.start` is a file's name
 
 Depot = list[float] | dict[str, float]  # [x, y] or {"lon": ..., "lat": ...}
+
+
+class Section(BaseModel):
+    """A mapping of keys. An unknown key is an error, and a key whose value is null counts as left out."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, keys: Any) -> Any:
+        if not isinstance(keys, dict):
+            first_keys = ", ".join(list(cls.model_fields)[:3])
+            raise ValueError(f"expected keys such as {first_keys}, not {excerpt(keys)!r}")
+        if cls.model_config["extra"] == "allow":
+            return keys
+        for key in keys:
+            if key not in cls.model_fields:
+                raise UnknownKey(key, f"unknown key. {suggest(key, cls.model_fields)}")
+        return {key: value for key, value in keys.items() if value is not None}
+
+
+class UnknownKey(ValueError):
+    """Carries the key, so that the message can name its line and not just its section's."""
+
+    def __init__(self, key: Any, message: str) -> None:
+        super().__init__(message)
+        self.key = key
 
 
 def accepts(*types: str) -> WithJsonSchema:

@@ -13,6 +13,7 @@ from ridelab.scenarios.spec.fields import (
     NeedName,
     Ratios,
     Seats,
+    Section,
     Share,
     ShiftUnit,
     Sizes,
@@ -22,7 +23,6 @@ from ridelab.scenarios.spec.fields import (
     require_whole,
     whole,
 )
-from ridelab.scenarios.spec.section import Section
 from ridelab.simulator.support import limits
 
 

@@ -11,9 +11,8 @@ from ridelab.scenarios.reading.files import decode, require_file
 from ridelab.scenarios.reading.instances import grubhub
 from ridelab.scenarios.spec import yaml_text
 from ridelab.scenarios.spec.fields import LONGEST_TEXT
-from ridelab.scenarios.spec.merging import copy_containers, merge
 from ridelab.scenarios.spec.paths import locate, with_absolute_paths
-from ridelab.scenarios.spec.raw import RawScenario
+from ridelab.scenarios.spec.raw import RawScenario, copy_containers, merge
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import suggest

@@ -1,6 +1,7 @@
 """A scenario before validation: its keys can still be changed, and an error can say where a key was written."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,10 +10,9 @@ from typing import Any
 from pydantic import ValidationError
 
 from ridelab.scenarios.reading.instances import grubhub
-from ridelab.scenarios.spec.merging import ALTERNATIVES, SECTIONS_WITH_ALTERNATIVES, copy_containers, merge
+from ridelab.scenarios.spec.fields import UnknownKey
 from ridelab.scenarios.spec.paths import with_absolute_paths
 from ridelab.scenarios.spec.schema import Scenario, named_policy
-from ridelab.scenarios.spec.section import UnknownKey
 from ridelab.scenarios.spec.strategies import default_label
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.scenarios.spec.yaml_text import KeyPath
@@ -21,6 +21,10 @@ from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import suggest
 
 _LONGEST_POSITION = 8  # digits; `int` refuses a text with thousands of them
+
+# Pairs of keys of which a scenario may have only one. Giving one takes the other away.
+ALTERNATIVES = {"file": "synthetic", "synthetic": "file", "size": "trips_per_vehicle", "trips_per_vehicle": "size"}
+SECTIONS_WITH_ALTERNATIVES = ("demand", "fleet")
 
 
 @dataclass
@@ -164,3 +168,33 @@ def _message_of(error: Any) -> str:
         return str(cause)
     message = error["msg"]
     return f"{message[0].lower()}{message[1:]}, not {excerpt(error['input'])!r}"
+
+
+# Laying one scenario's keys over another's
+
+
+def merge(base: dict[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """`base` with the keys of `over`. Mappings are merged key by key; anything else is replaced."""
+    merged = copy.copy(base)
+    for key, value in over.items():
+        if isinstance(value, dict) and isinstance(merged.get(key), dict):
+            section = merged[key]
+            if key in SECTIONS_WITH_ALTERNATIVES:
+                section = _without_alternatives(section, value)
+            value = merge(section, value)
+        merged[key] = value
+    return merged
+
+
+def _without_alternatives(section: dict[str, Any], given: dict[Any, Any]) -> dict[str, Any]:
+    """The section without the keys whose alternative is given."""
+    return {key: value for key, value in section.items() if given.get(ALTERNATIVES.get(key)) is None}
+
+
+def copy_containers(value: Any) -> Any:
+    """A deep copy of the mappings and lists, but not of a DataFrame or a policy. It unties what YAML aliases share."""
+    if isinstance(value, Mapping):
+        return {key: copy_containers(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [copy_containers(item) for item in value]
+    return value

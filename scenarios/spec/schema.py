@@ -19,6 +19,7 @@ from ridelab.scenarios.spec.fields import (
     Length,
     MatrixUnit,
     PolicyName,
+    Section,
     Span,
     Speed,
     Text,
@@ -29,7 +30,6 @@ from ridelab.scenarios.spec.fields import (
     within,
 )
 from ridelab.scenarios.spec.fleet import FleetKeys, Service
-from ridelab.scenarios.spec.section import Section
 from ridelab.simulator.support import limits
 
 MOST_FOR_PRECISION = 100  # replications, unless the scenario says

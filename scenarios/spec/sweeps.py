@@ -4,8 +4,7 @@ import math
 from itertools import product
 from typing import Any, NamedTuple
 
-from ridelab.scenarios.spec.merging import copy_containers
-from ridelab.scenarios.spec.raw import RawScenario
+from ridelab.scenarios.spec.raw import RawScenario, copy_containers
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 
