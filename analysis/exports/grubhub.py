@@ -70,9 +70,8 @@ class _Solution:
         require(self._couriers.is_unique, "two couriers have one name, as when a fleet is larger than its file")
         places = requests.groupby(["origin_x", "origin_y"], sort=False).ngroup() + 1
         restaurants = _names(requests, "restaurant", "r" + places.astype(str))
-        self._restaurant_at = dict(
-            zip(zip(requests.origin_x, requests.origin_y, strict=True), restaurants, strict=True)
-        )
+        origins = zip(requests.origin_x, requests.origin_y, strict=True)
+        self._restaurant_at = dict(zip(origins, restaurants, strict=True))
         rides = rides_by_job(run)
         self._rides = rides.assign(
             order=_names(rides, "id", rides.id),
@@ -105,9 +104,8 @@ class _Solution:
             for name, served_s, before_s in self._visits(rides):
                 drives = list(self._drives(legs[(legs.start_s >= since_s) & (legs.start_s < served_s)]))
                 # The last drive ends at this stop. A courier who is there already makes one of no length.
-                drives[-1:] = (
-                    [(drives[-1][0] if drives else served_s - before_s, name)] if drives or name != here else []
-                )
+                if drives or name != here:
+                    drives[-1:] = [(drives[-1][0] if drives else served_s - before_s, name)]
                 for departure_s, destination in drives:
                     yield [self._couriers[vehicle], self._minutes(departure_s), here, destination]
                     here = destination

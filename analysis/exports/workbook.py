@@ -135,10 +135,10 @@ def _sizes(results: Results) -> Iterator[Row]:
     for row in read_csv(path, text=["policy"]).to_dict("records"):
         cells: Row = {"Targets": " and ".join(results.manifest.get("targets", []))}
         for name, value in row.items():
-            is_figure = name in METRICS
-            cells[Figure.of(name).title if is_figure else titles.get(name, name)] = (
-                Figure.of(name).cell(value) if is_figure else value
-            )
+            if name in METRICS:
+                cells[Figure.of(name).title] = Figure.of(name).cell(value)
+            else:
+                cells[titles.get(name, name)] = value
         yield cells
 
 

@@ -120,14 +120,11 @@ def _differences(results: Results) -> Section:
     has_bars = rows[rows.ci_high > rows.ci_low].metric
     counts = rows[rows.difference != 0].metric.value_counts()
     compared = {*has_bars, *counts.index[counts >= FEWEST_POINTS]}  # the verdicts already give a few bare figures
-    figures = [
-        (
-            metric_named(metric, results.summary, results.manifest).title.capitalize(),
-            partial(plots.differences, results, metric),
-        )
-        for metric in [*overview.headline_metrics(results.summary, results.swept), "p95_wait_s"]
-        if metric in compared
-    ]
+    figures = []
+    for metric in [*overview.headline_metrics(results.summary, results.swept), "p95_wait_s"]:
+        if metric in compared:
+            title = metric_named(metric, results.summary, results.manifest).title
+            figures.append((title.capitalize(), partial(plots.differences, results, metric)))
     return Section("Differences from the baseline", text, figures)
 
 

@@ -197,9 +197,8 @@ def route_map(run: Run, ax: "Axes | None" = None) -> "Axes":
         size = 170 if is_numbered else 18
         marks[kind] = ax.scatter(rows.x, rows.y, s=size, c="white", edgecolors="black", marker=marker, zorder=5)
     for (x, y), numbers in stops.groupby(["x", "y"]).number if is_numbered else ():
-        text = ",".join(map(str, numbers[:MOST_NUMBERS_AT_A_PLACE])) + (
-            "…" if len(numbers) > MOST_NUMBERS_AT_A_PLACE else ""
-        )
+        more = "…" if len(numbers) > MOST_NUMBERS_AT_A_PLACE else ""
+        text = ",".join(map(str, numbers[:MOST_NUMBERS_AT_A_PLACE])) + more
         backing = {"facecolor": "white", "edgecolor": "black", "boxstyle": "round"} if len(numbers) > 1 else None
         ax.text(x, y, text, ha="center", va="center_baseline", fontsize=8, zorder=6, bbox=backing)
     if len(missed := run.requests[run.requests.pickup_s.isna()]):

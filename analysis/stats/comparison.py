@@ -225,9 +225,8 @@ def _paired_test(
     if tested:
         margin = half_width(differences, confidence)
         if baseline_mean:  # the delta method, since the baseline's mean is uncertain too
-            relative_margin = half_width(differences - difference / baseline_mean * theirs, confidence) / abs(
-                baseline_mean
-            )
+            residuals = differences - difference / baseline_mean * theirs
+            relative_margin = half_width(residuals, confidence) / abs(baseline_mean)
         needed = replications_needed(differences.std(ddof=1), precision * abs(baseline_mean), confidence)
         if not abs(difference) > margin + ROUNDING * abs(baseline_mean):
             verdict = "no clear difference"

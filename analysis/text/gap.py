@@ -37,10 +37,8 @@ def bracket_of(runs: pd.DataFrame) -> Bracket | None:
 def bracket_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """A few sentences for each case, and the reasons why a figure is missing."""
     swept = manifest.get("swept", [])
-    lines = []
-    for _, runs in summary.groupby([*swept, "fleet"], sort=False, dropna=False):
-        if text := bracket_text(runs, manifest):
-            lines.append(text)
+    cases = summary.groupby([*swept, "fleet"], sort=False, dropna=False)
+    lines = [text for _, runs in cases if (text := bracket_text(runs, manifest))]
     if len(lines) > MOST_CASES:
         lines[MOST_CASES:] = ["The other cases are in summary.csv."]
     return lines + reasons(summary)

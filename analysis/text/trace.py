@@ -76,21 +76,16 @@ def _of_request(run: Run, request: Any) -> Iterator[Event]:
         holder = None
         for order in run.assignments[run.assignments.id == rider.id].itertuples():
             is_given = pd.notna(order.vehicle)
-            yield Event(
-                order.time_s,
-                ORDER,
-                f"is given to vehicle {order.vehicle}" if is_given else f"is taken off vehicle {holder}",
-            )
+            text = f"is given to vehicle {order.vehicle}" if is_given else f"is taken off vehicle {holder}"
+            yield Event(order.time_s, ORDER, text)
             holder = order.vehicle
     if pd.notna(rider.pickup_s):
         wait_s = rider.pickup_s - rider.release_s
         yield Event(rider.pickup_s, PICKUP, f"is picked up by vehicle {rider.vehicle}, after a wait of {wait_s:,.0f} s")
         others = run.requests[(run.requests.vehicle == rider.vehicle).fillna(False) & (ids != rider.id)]
         for event in _stops(others):
-            if rider.pickup_s <= event.time_s < np.nan_to_num(rider.dropoff_s, nan=np.inf) and event[:2] != (
-                rider.pickup_s,
-                DROPOFF,
-            ):
+            is_during_ride = rider.pickup_s <= event.time_s < np.nan_to_num(rider.dropoff_s, nan=np.inf)
+            if is_during_ride and (event.time_s, event.rank) != (rider.pickup_s, DROPOFF):
                 yield event._replace(text=f"its vehicle {event.text}")
     if pd.notna(rider.dropoff_s):
         ride_s = rider.dropoff_s - rider.pickup_s

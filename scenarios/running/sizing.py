@@ -208,16 +208,12 @@ class _Search:
         if fleet and (missed := [target for target in self.targets if not target.met(runs, 0)]):
             sizes = dict.fromkeys(MARGINS)
             remark = f"the other targets take {fleet:,} vehicles, which miss {' and '.join(map(str, missed))}"
+        costs = ["cost", "cost_per_trip"] if runs.cost.notna().any() else []
         return {
             "policy": self.variant.strategies[self.policy].label,
             **self.variant.swept,
             **sizes,
-            **{target.metric: runs[target.metric].mean() for target in self.targets},
-            **(
-                {"cost": runs.cost.mean(), "cost_per_trip": runs.cost_per_trip.mean()}
-                if runs.cost.notna().any()
-                else {}
-            ),
+            **{metric: runs[metric].mean() for metric in [*(target.metric for target in self.targets), *costs]},
             "remark": remark,
         }
 

@@ -67,11 +67,8 @@ def _for_trips(name: str, demand: dict[str, Any]) -> RawScenario:
 
 def _prefer_given_window(demand: Any) -> None:
     """`start: busiest` gives way to an end, to a list of windows, or to a window on each day."""
-    if (
-        isinstance(demand, dict)
-        and demand.get("start") == "busiest"
-        and any(map(demand.get, ("end", "windows", "daily")))
-    ):
+    wants_busiest = isinstance(demand, dict) and demand.get("start") == "busiest"
+    if wants_busiest and any(map(demand.get, ("end", "windows", "daily"))):
         del demand["start"]
 
 

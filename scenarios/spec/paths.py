@@ -7,15 +7,7 @@ from typing import Any
 from ridelab.scenarios.reading.files import data_folder
 from ridelab.scenarios.spec.fields import START_WORDS
 
-_FILE_KEYS = (
-    "demand.file",
-    "demand.zones",
-    "demand.stops",
-    "demand.area",
-    "travel.file",
-    "travel.locations",
-    "fleet.start",
-)
+_FILE_KEYS = "demand.file demand.zones demand.stops demand.area travel.file travel.locations fleet.start".split()
 _POLICY_KEY = re.compile(r"(policies|metrics)(\.\d+)?(\.start)?(\.use)?")  # the keys that can hold 'file.py:Class'
 
 

@@ -38,19 +38,7 @@ from ridelab.simulator.support.streams import stream
 MOST_ROWS = 2_000_000
 SHORTEST_PERIOD_S = 5 * MINUTE  # of a table that gives only the starts of its periods
 
-_KEYS = (
-    "file",
-    "start",
-    "end",
-    "zones",
-    "zone_id",
-    "columns",
-    "decimal",
-    "date_order",
-    "time_unit",
-    "rate_unit",
-    "where",
-)
+_KEYS = "file start end zones zone_id columns decimal date_order time_unit rate_unit where".split()
 _RATE_UNITS = {"(hour|hr|perh|hourly.*)$": "h", "(minute|min)$": "min", "day$": "d", "(second|sec|pers|^q)$": "s"}
 _UNIT_WORDS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day", "ms": "a millisecond"}
 _TRIPS_TIMES = {*ROLES["release"], *ROLES["pickup"]}
@@ -123,11 +111,8 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     if not expected.sum() > 0:
         raise InputError(f"{table.name} has no trips in the window. Dropped: {account.reasons() or 'nothing'}")
 
-    if (
-        repeats := pd.DataFrame({"from": origin, "to": destination, "start": start, "end": end})[rows]
-        .duplicated()
-        .sum()
-    ):
+    periods = pd.DataFrame({"from": origin, "to": destination, "start": start, "end": end})[rows]
+    if repeats := periods.duplicated().sum():
         account.doubts.append(
             f"{repeats:,} rows have the same zones and period as another, and are added to it. "
             "If they are of other days, choose one with demand.where"

@@ -218,9 +218,8 @@ def _window(trips: pd.DataFrame, start: float, end: float, scan: Scan) -> Window
     if scan.clock.dated:  # seconds since 1970 are so large that a float has only noise below a microsecond
         release_s = release_s.round(6).clip(lower=0)
     booked_s = np.fmin(rows.booked - zero_instant, release_s)
-    table = rows[["id", *POINTS, "duration_s", *kept_roles(scan.demand.keep)]].assign(
-        release_s=release_s, booked_s=booked_s
-    )
+    copied = ["id", *POINTS, "duration_s", *kept_roles(scan.demand.keep)]
+    table = rows[copied].assign(release_s=release_s, booked_s=booked_s)
     for name in RIDER_DEFAULTS:
         if name in rows and name in DEADLINES:
             table[f"{name}_s"] = (rows[name] - zero_instant).round(6)

@@ -175,10 +175,8 @@ class _FirstRows:
         if role == "pickup" and self._names[number] in _PARTNERS:
             return self._holds_times(number, roles)
         if role == "pickup" and self._names[number] in ROLES["date"]:
-            has_other_times = (
-                "release" in roles or "arrive_by" in roles or self._column_called(ROLES["arrive_by"]) is not None
-            )
-            return not (has_other_times and self._holds_only_dates(number))
+            has_appointments = "arrive_by" in roles or self._column_called(ROLES["arrive_by"]) is not None
+            return not (("release" in roles or has_appointments) and self._holds_only_dates(number))
         return True
 
     def _holds_only_dates(self, number: int) -> bool:

@@ -96,9 +96,8 @@ def _doubts_about_times(reading: Reading, sample: ByRole, earlier: Reading | Non
     if "booked" in sample:
         booked = reading.times("booked", sample).clock
         title = reading.columns.title("booked")
-        if not (booked <= release).mean() > np.isfinite(booked).mean() / 2 and any(
-            as_text(sample["booked"]).to_pylist()
-        ):
+        are_bookings = (booked <= release).mean() > np.isfinite(booked).mean() / 2
+        if not are_bookings and any(as_text(sample["booked"]).to_pylist()):
             doubts.append(
                 f"most times in '{title}' are unreadable or after the release, so those trips are not bookings"
             )
@@ -111,9 +110,8 @@ def _with_duration_unit(reading: Reading, sample: ByRole, length_m: Floats, acco
     title = reading.columns.title("duration")
     between_s = reading.between_s(sample)
     key = times.UNITS_S[unit] if unit else None
-    if np.isnan(reading.stated_s(sample)).all() and (
-        written := [*filter(None, as_text(sample["duration"]).to_pylist())]
-    ):
+    is_unreadable = np.isnan(reading.stated_s(sample)).all()
+    if is_unreadable and (written := [*filter(None, as_text(sample["duration"]).to_pylist())]):
         account.doubts.append(
             f"'{written[0][:40]}' in the column '{title}' is not a duration, so that column is not used"
         )

@@ -26,9 +26,8 @@ def impossible_speed(speed: float | None) -> str | None:
     """The words for a typical speed, if no city has it."""
     if speed is None or SLOWEST < speed < FASTEST:
         return None
-    return (
-        f"{speed * KM_H:,.1f} km/h as the crow flies, which is too {'slow' if speed <= SLOWEST else 'fast'} for a city"
-    )
+    fault = "too slow" if speed <= SLOWEST else "too fast"
+    return f"{speed * KM_H:,.1f} km/h as the crow flies, which is {fault} for a city"
 
 
 class Rides:

@@ -10,12 +10,8 @@ from itertools import product
 from ridelab.analysis.io.spelling import plain
 
 ENDS = ("origin", "destination")
-ZONE_KINDS = (
-    "stop",
-    "tract",
-    "zone",
-    "area",
-)  # finest first: single points, census tracts, taxi zones, community areas
+# Finest first: single points, census tracts, taxi zones, community areas.
+ZONE_KINDS = ("stop", "tract", "zone", "area")
 
 # The name of a location's column is a word for the end and a word for the part, as in "pickup_lon".
 _END_WORDS = {

@@ -42,11 +42,8 @@ def end_points(column: pa.Array, end: str, name: str) -> Floats:
     """The first point of each value for the origin, and the last for the destination, as written. NaN for none."""
     text = _as_text(column)
     points = np.full((len(text), 2), np.nan)
-    is_bare = pc.match_substring_regex(text, _BARE_PAIR_WITH_DECIMALS)
-    for pattern, among in (
-        *((pattern, text) for pattern in _PATTERNS[end]),
-        (_BARE_PAIR, pc.if_else(is_bare, text, "")),
-    ):
+    bare_pairs = pc.if_else(pc.match_substring_regex(text, _BARE_PAIR_WITH_DECIMALS), text, "")
+    for pattern, among in [*((pattern, text) for pattern in _PATTERNS[end]), (_BARE_PAIR, bare_pairs)]:
         found = np.column_stack([as_numbers(part) for part in pc.extract_regex(among, pattern).flatten()])
         points = np.where(np.isnan(points), found, points)
     if "polyline" in name:

@@ -112,11 +112,8 @@ class Experiment:
 
     def runs(self) -> list[Task]:
         """Every run, in the order of the summary's rows."""
-        tasks = []
-        for position, variant in enumerate(self.variants):
-            for size in variant.sizes:
-                tasks += self.runs_of(position, size)
-        return tasks
+        cases = [(position, size) for position, variant in enumerate(self.variants) for size in variant.sizes]
+        return [run for position, size in cases for run in self.runs_of(position, size)]
 
     def runs_of(self, position: int, size: int) -> list[Task]:
         """The runs of the variant at a position, with a fleet of any size."""
@@ -161,9 +158,8 @@ class Experiment:
 
 
 def _check_run_count(scenarios: list[Scenario]) -> None:
-    limits.check(
-        sum(map(_count_runs, scenarios)), limits.RUNS, "runs", "Use fewer replications, sizes or swept values."
-    )
+    count = sum(map(_count_runs, scenarios))
+    limits.check(count, limits.RUNS, "runs", "Use fewer replications, sizes or swept values.")
 
 
 def _count_runs(scenario: Scenario) -> int:

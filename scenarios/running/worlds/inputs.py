@@ -73,12 +73,8 @@ class InputReader:
 
 def _what_determines_trips(scenario: Scenario) -> list[Any]:
     files = [str(file) if isinstance(file, Path) else id(file) for file in scenario.demand.file]
-    return [
-        files,
-        scenario.demand.model_dump(exclude={"file", *LATER_KEYS}),
-        scenario.demand.network,
-        scenario.seed,
-    ]
+    keys = scenario.demand.model_dump(exclude={"file", *LATER_KEYS})
+    return [files, keys, scenario.demand.network, scenario.seed]
 
 
 def _with_a_replication_a_day(scenario: Scenario, trips: Trips) -> Scenario:

@@ -62,13 +62,8 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
     assert keys.file
     ends = np.vstack([window.table[end].to_numpy() for window in trips.windows for end in (ORIGIN, DESTINATION)])
     files, rides, box = road_files(keys.file), _rides(trips, keys), _box(ends)
-    made_from = [
-        [file_digest(file) for file in files],
-        vars(plane) | {"_centre": None},
-        keys.speed,
-        keys.snap,
-        source_digest(),
-    ]
+    digests = [file_digest(file) for file in files]
+    made_from = [digests, vars(plane) | {"_centre": None}, keys.speed, keys.snap, source_digest()]
     rides_digest = hashlib.sha256(b"".join(column.tobytes() for column in rides)).hexdigest()
 
     def key(is_cut: bool, fitted: bool) -> str:

@@ -105,10 +105,8 @@ def _by_oneway(tags: Tags) -> tuple[bool, bool]:
     keys = (*(f"oneway:{who}" for who in _WHO[:4]), "oneway")
     oneway = next((found[0] for key in keys if (found := values(tags, key))), "")
     if not oneway:
-        is_implied = {"roundabout", "circular"}.intersection(values(tags, "junction")) or "motorway" in values(
-            tags, "highway"
-        )
-        return True, not is_implied
+        is_roundabout = {"roundabout", "circular"}.intersection(values(tags, "junction"))
+        return True, not (is_roundabout or "motorway" in values(tags, "highway"))
     if oneway == "reversible":  # it changes with the hour
         return False, False
     return oneway not in _REVERSE, oneway not in _YES
