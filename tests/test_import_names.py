@@ -1,9 +1,10 @@
-"""One import name: `ridelab` works beside a user's modules, and the names of release 1.0 still work.
+"""One import name: `ridelab` works beside a user's modules, and the names of earlier releases still work.
 
 Each script runs in a new process, since what a name stands for is settled when it is first imported.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -12,6 +13,8 @@ from pathlib import Path
 import pytest
 
 import ridelab
+from ridelab.old_names import MOVED
+from ridelab.scenarios.running.identity import hashes
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -71,6 +74,58 @@ def test_the_old_imports_give_the_same_objects(layout):
     """
     write({"script.py": script})
     assert python("script.py", layout=layout) == "2\n"
+
+
+@pytest.mark.parametrize("layout", IMPORT_PATHS)
+def test_the_modules_of_release_1_1_are_found_under_their_old_names(layout):
+    script = f"""
+        import importlib, pickle, sys
+        import ridelab
+
+        assert ridelab.simulator.columns.__name__ == "ridelab.simulator.interface.columns"
+        from ridelab.simulator import view
+        assert view.View is ridelab.simulator.View
+        assert pickle.loads(b"cridelab.simulator.policy\\nStop\\n.") is ridelab.Stop
+        merged_away = pickle.loads(b"cridelab.scenarios.spec.section\\nSection\\n.")
+        assert issubclass(importlib.import_module("ridelab.scenarios.spec.schema").Scenario, merged_away)
+
+        for old in open({str(ROOT / "tests/fixtures/modules-1.1.txt")!r}).read().split():
+            package, _, name = old.rpartition(".")
+            has_moved = old.removeprefix("ridelab.") in ridelab.old_names.MOVED
+            if has_moved:  # first, since importing it by its full name would also put it in its package
+                exec(f"from {{package}} import {{name}} as taken")
+            module = importlib.import_module(old)
+            assert module is sys.modules[module.__name__] and module.__name__.startswith("ridelab"), old
+            assert not has_moved or taken is module, old
+
+        from ridelab.analysis.measures import vehicle_times
+        from ridelab.analysis.shortfall import serves_clearly_fewer
+        from ridelab.scenarios.reading.fetched import data_folder
+        from ridelab.scenarios.running.own_metrics import OwnMetric, add_metrics
+        assert add_metrics is ridelab.add_metrics
+    """
+    write({"script.py": script})
+    python("script.py", layout=layout)
+
+
+def test_each_old_name_leads_straight_to_a_file():
+    for new in MOVED.values():
+        path = ROOT.joinpath(*new.split("."))
+        assert new not in MOVED and (path.with_suffix(".py").is_file() or (path / "__init__.py").is_file()), new
+
+
+def test_the_hash_of_the_source_changes_with_every_file_of_the_four_packages(tmp_path, monkeypatch):
+    """If it missed one, runs that were stored before an edit to that file would be reused."""
+    installed, digest = hashes.source_digest(), hashes.source_digest.__wrapped__
+    for name in PACKAGES:
+        shutil.copytree(getattr(ridelab, name).__path__[0], name, ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(hashes, "SOURCE_FOLDER", tmp_path)
+    seen = [digest()]
+    assert seen == [installed]
+    for file in tmp_path.rglob("*.py"):
+        file.write_bytes(b"#")  # which also makes the next hash quicker
+        seen.append(digest())
+    assert len(set(seen)) == len(seen) > 100
 
 
 def own_modules():

@@ -159,8 +159,8 @@ def _read_moment(value: Any) -> tuple[float, bool]:
     with suppress(ValueError):
         return float(value), False
     with suppress(ValueError):
-        return seconds_of_day(value), False
-    with suppress(ValueError):
+        if ":" in value:
+            return seconds_of_day(value.replace(",", ".")), False
         return pd.Timedelta(value).total_seconds(), False  # such as "10 min"
     with warnings.catch_warnings(action="ignore"):  # pandas warns whenever it finds the day first
         stamp = pd.to_datetime(value, dayfirst=bool(_DOTTED_DATE.match(value)), errors="coerce")

@@ -11,7 +11,10 @@ from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, TypeAda
 
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.demand import Demand as Demand
+from ridelab.scenarios.spec.demand import Patience as Patience  # release 1.0 had it here
+from ridelab.scenarios.spec.demand import Prebooking as Prebooking  # release 1.0 had it here
 from ridelab.scenarios.spec.demand import Synthetic as Synthetic
+from ridelab.scenarios.spec.demand import TimeWindow as TimeWindow  # release 1.0 had it here
 from ridelab.scenarios.spec.fields import (
     NUMBER_OR_TEXT,
     Foresight,

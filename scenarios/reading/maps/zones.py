@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ridelab.analysis.io import polygons
 from ridelab.analysis.io.polygons import Layer
+from ridelab.analysis.io.polygons import zone_files as zone_files  # release 1.0 had it here
 from ridelab.scenarios.reading.files import require_file
 from ridelab.scenarios.reading.values.column_names import plain
 from ridelab.scenarios.reading.values.numbers import as_keys

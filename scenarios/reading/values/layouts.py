@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 
 from ridelab.scenarios.reading.values.column_names import ENDS, ROLES, ZONE_KINDS, forms, plain
+from ridelab.scenarios.reading.values.column_names import recognised as recognised  # release 1.0 had it here
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import suggest
 

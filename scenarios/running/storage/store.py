@@ -22,6 +22,8 @@ from ridelab.scenarios.reading.files import PARQUET_START
 from ridelab.scenarios.running.plan.experiment import Task
 from ridelab.scenarios.running.plan.fingerprint import what_differs
 from ridelab.scenarios.running.storage.folders import MAP_LAYERS, RESULT_FILES, TABLES_AND_REPORT, stored_manifest
+from ridelab.scenarios.running.storage.folders import default_folder as default_folder  # release 1.0 had it here
+from ridelab.scenarios.running.storage.folders import locked as locked  # release 1.0 had it here
 from ridelab.scenarios.running.storage.reuse import Keys
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.simulator import InputError, Roads
