@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from ridelab.analysis.manifest import Case
 from ridelab.analysis.measures.sharing import rides_by_job
 from ridelab.analysis.results import Results
 from ridelab.simulator import InputError, Run
@@ -23,11 +24,11 @@ START = "0"  # a courier's own start, as an origin
 MINUTE_S = 60.0
 # The settings without which a solution would break the rules, with the values that they must have.
 _RULES = {
-    ("travel", "round_up"): MINUTE_S,
-    ("travel", "noise"): 0.0,
-    ("service", "shared_pickup"): True,
-    ("service", "one_origin"): True,
-    ("service", "diversion"): False,
+    "travel.round_up": MINUTE_S,
+    "travel.noise": 0.0,
+    "service.shared_pickup": True,
+    "service.one_origin": True,
+    "service.diversion": False,
 }
 
 
@@ -38,16 +39,10 @@ def is_export(path: Path) -> bool:
 
 def contents(results: Results, row: dict[str, Any]) -> dict[str, bytes]:
     """The files for a row of the summary, by name."""
-    scenario = results.manifest["scenario"]
-    lacking = [
-        f"{section}.{key}={str(value).lower()}"
-        for (section, key), value in _RULES.items()
-        if scenario.get(section, {}).get(key) != value
-    ]
+    case = Case(results.manifest, row)
+    lacking = [f"{key}={str(value).lower()}" for key, value in _RULES.items() if case.value(key) != value]
     require(not lacking, f"these runs do not follow Grubhub's rules. Run them again with --set {' '.join(lacking)}")
-    zeros = results.manifest["time_zero"]
-    zero = zeros[row["replication"] if len(zeros) > 1 else 0]
-    fleet = scenario["fleet"]
+    zero, fleet = case.time_zero(row["replication"]), results.manifest["scenario"]["fleet"]
     solution = _Solution(results.run(name=row["run"]), 0.0 if isinstance(zero, str) else zero, fleet)
     tables = solution.assignments(), solution.orders(), solution.moves()
     return {
@@ -75,9 +70,8 @@ class _Solution:
         require(self._couriers.is_unique, "two couriers have one name, as when a fleet is larger than its file")
         places = requests.groupby(["origin_x", "origin_y"], sort=False).ngroup() + 1
         restaurants = _names(requests, "restaurant", "r" + places.astype(str))
-        self._restaurant_at = dict(
-            zip(zip(requests.origin_x, requests.origin_y, strict=True), restaurants, strict=True)
-        )
+        origins = zip(requests.origin_x, requests.origin_y, strict=True)
+        self._restaurant_at = dict(zip(origins, restaurants, strict=True))
         rides = rides_by_job(run)
         self._rides = rides.assign(
             order=_names(rides, "id", rides.id),
@@ -110,9 +104,8 @@ class _Solution:
             for name, served_s, before_s in self._visits(rides):
                 drives = list(self._drives(legs[(legs.start_s >= since_s) & (legs.start_s < served_s)]))
                 # The last drive ends at this stop. A courier who is there already makes one of no length.
-                drives[-1:] = (
-                    [(drives[-1][0] if drives else served_s - before_s, name)] if drives or name != here else []
-                )
+                if drives or name != here:
+                    drives[-1:] = [(drives[-1][0] if drives else served_s - before_s, name)]
                 for departure_s, destination in drives:
                     yield [self._couriers[vehicle], self._minutes(departure_s), here, destination]
                     here = destination

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.measures import METRICS
-from ridelab.analysis.measures.breakdowns import GROUPINGS
-from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics
+from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics, has_values
 from ridelab.analysis.plots.style import SHOWN_IN_HOURS
 from ridelab.analysis.results import Results
+from ridelab.analysis.stats.breakdowns import GROUPINGS
 from ridelab.analysis.stats.intervals import half_width
 from ridelab.analysis.text import overview, provenance
 from ridelab.simulator.support import limits
@@ -71,7 +71,7 @@ def contents(results: Results, runs: pd.DataFrame) -> bytes:
     import openpyxl
 
     names = dict.fromkeys([*_FIRST, *all_metrics(results.summary, results.manifest)])
-    figures = [name for name in names if name in runs and runs[name].notna().any()]
+    figures = [name for name in names if has_values(runs, name)]
     sheets = {
         "Summary": _summary(results, runs, figures),
         "Fleet size": _sizes(results),
@@ -135,23 +135,23 @@ def _sizes(results: Results) -> Iterator[Row]:
     for row in read_csv(path, text=["policy"]).to_dict("records"):
         cells: Row = {"Targets": " and ".join(results.manifest.get("targets", []))}
         for name, value in row.items():
-            is_figure = name in METRICS
-            cells[Figure.of(name).title if is_figure else titles.get(name, name)] = (
-                Figure.of(name).cell(value) if is_figure else value
-            )
+            if name in METRICS:
+                cells[Figure.of(name).title] = Figure.of(name).cell(value)
+            else:
+                cells[titles.get(name, name)] = value
         yield cells
 
 
 def _replications(results: Results, runs: pd.DataFrame, figures: list[str]) -> Iterator[Row]:
     for row in runs.to_dict("records"):
         cells = _case(results, row) | {"Replication": row["replication"]}
-        if zero := results._time_zero(row):
+        if zero := results.start_time(row):
             cells |= {"Date": Cell(zero.date(), "ddd yyyy-mm-dd"), "From": Cell(zero.time(), "hh:mm")}
         yield cells | {Figure.of(name).title: Figure.of(name).cell(row[name]) for name in figures}
 
 
 def _comparison(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
-    comparison = results._shown_comparison
+    comparison = results.shown_comparison
     if runs.replication.nunique() < results.summary.replication.nunique():  # it is of them all
         return
     for row in comparison[comparison.policy.isin(runs.policy) & comparison.fleet.isin(runs.fleet)].to_dict("records"):
@@ -169,7 +169,7 @@ def _comparison(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
 
 
 def _breakdown(results: Results, runs: pd.DataFrame, by: str) -> Iterator[Row]:
-    table = results._breakdown(runs, by)
+    table = results.breakdown_of(runs, by)
     names = [name for name in table.columns[table.columns.get_loc(by) + 1 :] if table[name].notna().any()]
     for row in table.to_dict("records"):
         group = f"{row[by]:02}:00" if by == "hour" else row[by]
@@ -205,8 +205,8 @@ def _notes(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
         notes["Warning"].insert(0, "these results are incomplete")
     if manifest["synthetic"]:
         notes["Warning"].insert(0, "the demand is made up, and is not real trips")
-    for part, title in ("cleaning", "Trips"), ("vehicles", "Vehicles"), ("service", "Service"):
-        facts = manifest.get(part) or {}
+    trips, _, vehicles, service = provenance.facts_in(manifest)
+    for title, facts in ("Trips", trips), ("Vehicles", vehicles), ("Service", service):
         notes[title] = [*provenance.rows(facts), *facts.get("mix", [])]
         details = provenance.details(facts).items()
         notes[title] += [f"{kind}: {text}" for kind, texts in details if kind != "Warning" for text in texts]

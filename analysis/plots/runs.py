@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.io.polygons import in_plane_of
 from ridelab.analysis.measures import busy_box, states_over_time, waits_by_area
-from ridelab.analysis.measures.areas import in_plane_of
 from ridelab.analysis.measures.vehicle_work import warmup_s
 from ridelab.analysis.plots.style import ABOVE_THE_PLOT, PALETTE, STATES, axes, legend, time_axis
 from ridelab.simulator import Run
@@ -51,9 +51,6 @@ def fleet_states(run: Run, ax: "Axes | None" = None, start: pd.Timestamp | None 
         run: What `simulate` or `Results.run` returned.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
         start: The date and time at time 0, for an axis of clock times. By default it shows minutes.
-
-    Returns:
-        The axes.
     """
     ax = axes(ax)
     states = states_over_time(run)
@@ -100,9 +97,6 @@ def wait_map(
         longest_min: The wait, in minutes, that gets the darkest colour. Give several maps the same one to compare
             them. By default, the mean wait that 95% of the areas do not exceed.
         streets: Lines to draw over the areas, such as `Results.streets`.
-
-    Returns:
-        The axes.
     """
     from matplotlib.collections import PolyCollection
     from matplotlib.colors import Normalize
@@ -185,9 +179,6 @@ def route_map(run: Run, ax: "Axes | None" = None) -> "Axes":
     Args:
         run: What `simulate` or `Results.run` returned.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
     """
     ax = _map_axes(ax, run)
     stops = _stops_in_order(run)
@@ -206,9 +197,8 @@ def route_map(run: Run, ax: "Axes | None" = None) -> "Axes":
         size = 170 if is_numbered else 18
         marks[kind] = ax.scatter(rows.x, rows.y, s=size, c="white", edgecolors="black", marker=marker, zorder=5)
     for (x, y), numbers in stops.groupby(["x", "y"]).number if is_numbered else ():
-        text = ",".join(map(str, numbers[:MOST_NUMBERS_AT_A_PLACE])) + (
-            "…" if len(numbers) > MOST_NUMBERS_AT_A_PLACE else ""
-        )
+        more = "…" if len(numbers) > MOST_NUMBERS_AT_A_PLACE else ""
+        text = ",".join(map(str, numbers[:MOST_NUMBERS_AT_A_PLACE])) + more
         backing = {"facecolor": "white", "edgecolor": "black", "boxstyle": "round"} if len(numbers) > 1 else None
         ax.text(x, y, text, ha="center", va="center_baseline", fontsize=8, zorder=6, bbox=backing)
     if len(missed := run.requests[run.requests.pickup_s.isna()]):
@@ -243,9 +233,6 @@ def gantt(run: Run, ax: "Axes | None" = None) -> "Axes":
     Args:
         run: What `simulate` or `Results.run` returned.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
-
-    Returns:
-        The axes.
     """
     ax = axes(ax)
     entries: dict[str, Any] = {}

@@ -1,16 +1,15 @@
 """The three answers: which policy wins, how sure that is, and how far it is from the best possible."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import METRICS
-from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
-from ridelab.analysis.stats.shortfall import policies_serving_fewer
+from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display, policies_serving_fewer
+from ridelab.analysis.stats.wording import percent
 from ridelab.analysis.text.cases import case_name, comparable
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
-from ridelab.analysis.text.operator_figures import NEARLY_ALL, RIDERS, are_deliveries, given_metrics, wait_target
+from ridelab.analysis.text.operator_figures import RIDERS, are_deliveries, given_metrics, wait_target
 
 WINS, SURE, FAR = "Which policy wins", "How sure that is", "How far from the best possible"
 
@@ -26,7 +25,7 @@ def _means(runs: pd.DataFrame) -> pd.DataFrame:
     return means.set_axis(["aim_s", "share_served"], axis=1)
 
 
-def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest) -> list[str]:
     """The last lines of the printed results, if the scenario asked for a bound."""
     far = bracket_lines(summary, manifest)
     lines = []
@@ -37,13 +36,13 @@ def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict
     return lines + [f"{FAR}: {text}" for text in far[:1]] + far[1:]
 
 
-def how_far(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
+def how_far(runs: pd.DataFrame, manifest: Manifest) -> str:
     """For the runs of one case."""
     sentences = [*filter(None, [bracket_text(runs, manifest)]), *reasons(runs)]
     return " ".join(sentences) or "Not worked out. Add bound: true to the scenario, or bound: first."
 
 
-def how_sure(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
+def how_sure(runs: pd.DataFrame, manifest: Manifest) -> str:
     """Whether the winner of one case is clearly ahead of its closest rival: in the wait, or else in the riders served.
 
     The intervals are those of that policy against each other one, so they hold together whichever one came first.
@@ -74,7 +73,7 @@ def how_sure(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
     return " ".join([text, *rival.variation[:1]])
 
 
-def headline(runs: pd.DataFrame, manifest: dict[str, Any], baseline: str | None) -> str:
+def headline(runs: pd.DataFrame, manifest: Manifest, baseline: str | None) -> str:
     """Which policy has the shortest mean wait in one case, or for deliveries click-to-door time. Is its lead clear?
 
     A policy that serves clearly fewer riders than another cannot win. The shares served then come first.
@@ -97,7 +96,8 @@ def headline(runs: pd.DataFrame, manifest: dict[str, Any], baseline: str | None)
 
     most = means.loc[means.share_served.idxmax()]
     most_tempting = means[serving_fewer].sort_values("aim_s").iloc[0]
-    shares = f"{most.name} serves {_share(most)} of the riders, and {most_tempting.name} only {_share(most_tempting)}."
+    high, low = percent(most.share_served, 1), percent(most_tempting.share_served, 1)
+    shares = f"{most.name} serves {high} of the riders, and {most_tempting.name} only {low}."
     if len(contenders) > 1:
         return f"{opening} {shares} Among those that serve the most, {_shortest_wait(runs, contenders, baseline)}"
     return f"{opening} {shares} The {title} under {most.name} is {most.aim_s:,.0f} s."
@@ -133,9 +133,4 @@ def _shortest_wait(runs: pd.DataFrame, contenders: pd.DataFrame, baseline: str |
 
 
 def _served_clause(means: pd.Series) -> str:
-    return f", and serves {_share(means)} of the riders" if means.share_served < 1 else ""
-
-
-def _share(means: pd.Series) -> str:
-    share = means.share_served
-    return f"{min(share, NEARLY_ALL) if share < 1 else share:.1%}"
+    return f", and serves {percent(means.share_served, 1)} of the riders" if means.share_served < 1 else ""

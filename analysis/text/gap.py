@@ -1,10 +1,11 @@
 """How far a policy is from the best possible: its mean wait, beside a proven bound and a plan made with hindsight."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from ridelab.analysis.stats.shortfall import policies_serving_fewer
+from ridelab.analysis.manifest import Manifest
+from ridelab.analysis.stats.comparison import policies_serving_fewer
 from ridelab.analysis.text.cases import case_name
 
 MOST_CASES = 8
@@ -33,13 +34,11 @@ def bracket_of(runs: pd.DataFrame) -> Bracket | None:
     return Bracket(means.iloc[0], means.iloc[1], policies, ends.index.tolist())
 
 
-def bracket_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def bracket_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """A few sentences for each case, and the reasons why a figure is missing."""
     swept = manifest.get("swept", [])
-    lines = []
-    for _, runs in summary.groupby([*swept, "fleet"], sort=False, dropna=False):
-        if text := bracket_text(runs, manifest):
-            lines.append(text)
+    cases = summary.groupby([*swept, "fleet"], sort=False, dropna=False)
+    lines = [text for _, runs in cases if (text := bracket_text(runs, manifest))]
     if len(lines) > MOST_CASES:
         lines[MOST_CASES:] = ["The other cases are in summary.csv."]
     return lines + reasons(summary)
@@ -59,7 +58,7 @@ def _for_whom(runs: pd.DataFrame, reason: str) -> str:
     return f" for {', '.join(policies)}" if len(policies) < runs.policy.nunique() else ""
 
 
-def bracket_text(runs: pd.DataFrame, manifest: dict[str, Any]) -> str:
+def bracket_text(runs: pd.DataFrame, manifest: Manifest) -> str:
     """The bracket of one case in words, for the policy with the shortest wait. Empty if there is none."""
     bracket = bracket_of(runs)
     if bracket is None:

@@ -5,25 +5,25 @@ Policies are compared within a case: see `cases.py`. A `comparison` here is the 
 
 from collections.abc import Sequence
 from html import escape
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from ridelab.analysis.manifest import Case, Manifest
 from ridelab.analysis.measures import METRICS
-from ridelab.analysis.measures.own_metrics import own_metrics
+from ridelab.analysis.measures.vehicle_work import HOUR_S
 from ridelab.analysis.stats.comparison import PRECISION
 from ridelab.analysis.stats.intervals import CONFIDENCE, rows_are_alike
-from ridelab.analysis.stats.variation import Case, what_varied
+from ridelab.analysis.stats.variation import what_varied
+from ridelab.analysis.stats.wording import short_of_all
 from ridelab.analysis.text import operator_figures
 from ridelab.analysis.text.answers import aim_of, answer_lines
+from ridelab.analysis.text.cases import by_case_and_policy, settings
 from ridelab.analysis.text.cases import case_name as case_name
-from ridelab.analysis.text.cases import settings
-from ridelab.analysis.text.operator_figures import NEARLY_ALL as NEARLY_ALL
-from ridelab.analysis.text.operator_figures import wait_target
-from ridelab.analysis.text.options import option_lines
+from ridelab.analysis.text.operator_figures import given_metrics, shown_own_metrics, wait_target
+from ridelab.analysis.text.policy_options import option_lines
 
 MOST_SENTENCES = 24
-HOUR_S = 3600
 WHOLE = "{:,.0f}"
 TWO_DECIMALS = "{:.2f}"
 SMALL = 20  # a column of whole numbers gets decimals if all of them are below this
@@ -35,7 +35,7 @@ class Column(NamedTuple):
     title: str
     format: str
     meaning: str = ""  # for the note under the report's table, where it follows the title and "is"
-    divisor: int = 1
+    divisor: float = 1
     always_shown: bool = False  # even if no run has a value
 
 
@@ -87,7 +87,7 @@ class CaseVerdicts(NamedTuple):
 def as_text(
     summary: pd.DataFrame,
     comparison: pd.DataFrame,
-    manifest: dict[str, Any],
+    manifest: Manifest,
     metrics: list[str] | None = None,
     precision: float = PRECISION,
 ) -> str:
@@ -128,7 +128,7 @@ def _aligned_lines(cells: pd.DataFrame) -> list[str]:
     return ["  ".join(row) for row in zip(*columns, strict=True)]
 
 
-def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str, Any]) -> str:
+def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest) -> str:
     """The table, the policies' options, the verdicts and the notes, for a notebook."""
     if summary.empty:
         return "<p>No run has finished.</p>"
@@ -147,9 +147,9 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: dict[str,
     return f"{''.join(cells.to_html(index=False, border=0) for cells in tables)}<ul>{items}</ul>"
 
 
-def service_notes(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def service_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """What a reader must know of the operator's figures, if they are shown."""
-    given = operator_figures.given_metrics(summary)
+    given = given_metrics(summary)
     lines = wait_target_lines(summary, manifest)
     if {"share_late", "share_late_pickup"} & set(given):
         lines.append("Late is after the rider's own deadline or never, of those who have one.")
@@ -164,24 +164,22 @@ def service_notes(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
     return lines
 
 
-def wait_target_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
-    if "share_on_time" not in operator_figures.given_metrics(summary):
+def wait_target_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
+    if "share_on_time" not in given_metrics(summary):
         return []
     return [f"On time is picked up within {wait_target(manifest)}, of all requests."]
 
 
-def tabled(summary: pd.DataFrame, manifest: dict[str, Any]) -> pd.DataFrame:
+def tabled(summary: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
     """The summary for a table of means, which has no place for a gap that only the first replication has."""
     return summary.assign(gap=float("nan")) if manifest["scenario"].get("bound") == "first" else summary
 
 
 def table(summary: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
     """The means over the replications, as text, with a row for each case and policy."""
-    names = _shown_columns(summary)
-    means = summary.groupby([*swept, "fleet", "policy"], sort=False, dropna=False)[names].mean()
-    cells = means.index.to_frame(index=False).astype(object).fillna("none").astype(str)
-    for name in names:
-        cells[COLUMNS[name].title] = _formatted(name, means[name])
+    groups, cells = by_case_and_policy(summary, swept)
+    for name in _shown_columns(summary):
+        cells[COLUMNS[name].title] = _formatted(name, groups[name].mean())
     return cells
 
 
@@ -200,7 +198,7 @@ def _formatted(name: str, means: pd.Series) -> list[str]:
     column = COLUMNS[name]
     values = means / column.divisor
     if name == "share_served":
-        values = values.mask((values > NEARLY_ALL) & (values < 1), NEARLY_ALL)
+        values = values.map(lambda share: short_of_all(share, 1))
     needs_decimals = column.format == WHOLE and values.max() < SMALL
     number_format = TWO_DECIMALS if needs_decimals else column.format
     return ["-" if pd.isna(value) else number_format.format(value) for value in values]
@@ -216,12 +214,9 @@ def headline_metrics(summary: pd.DataFrame, swept: Sequence[str] = ()) -> list[s
     metrics = [aim_of(summary)]
     if summary.share_served.nunique() > 1:
         metrics.insert(0, "share_served")
-    if pooled(summary) and not operator_figures.are_deliveries(
-        summary
-    ):  # a short wait may then be paid for with a long detour
-        metrics.append("mean_latency_s")
-    own = list(own_metrics(summary, None, swept))[: operator_figures.MOST_OWN_COLUMNS]
-    return metrics + operator_figures.given_metrics(summary) + own
+    if pooled(summary) and not operator_figures.are_deliveries(summary):
+        metrics.append("mean_latency_s")  # a short wait may then be paid for with a long detour
+    return [*metrics, *given_metrics(summary), *shown_own_metrics(summary, None, swept)]
 
 
 def verdicts(
@@ -243,12 +238,12 @@ def verdicts(
     return cases
 
 
-def options(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def options(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """The lines that say which options the policies had."""
     return option_lines(manifest, list(summary.policy.unique()))
 
 
-def variation_lines(summary: pd.DataFrame, manifest: dict[str, Any]) -> list[str]:
+def variation_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """What varied between the replications, for all fleet sizes at once. It names the swept values if they matter."""
     swept = manifest.get("swept", [])
     groups = [runs for _, runs in summary.groupby(swept, sort=False, dropna=False)] if swept else [summary]
@@ -275,7 +270,7 @@ def notes(
     ]
 
 
-def precision_notes(manifest: dict[str, Any]) -> list[str]:
+def precision_notes(manifest: Manifest) -> list[str]:
     """Whether the scenario's `precision` was reached."""
     if "precision" not in manifest:
         return []

@@ -13,7 +13,7 @@ from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.plan.experiment import Experiment, Task
 from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.running.plan.targets import EITHER_WAY, Target
-from ridelab.scenarios.running.runner import Runner, running
+from ridelab.scenarios.running.runner import Runner, RunOptions, running
 from ridelab.scenarios.running.storage.summary import summary_of
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
@@ -90,9 +90,7 @@ def size_fleet(
     manifest = manifest_of(experiment, "size")
     manifest["targets"] = [str(target) for target in targets]
     answers = [_answer_file(targets, most), "size.csv"]
-    with running(
-        experiment, manifest, out, jobs=jobs, scheduler=scheduler, overwrite=overwrite, quiet=quiet, outputs=answers
-    ) as runner:
+    with running(experiment, manifest, RunOptions(out, jobs, scheduler, overwrite, quiet), answers) as runner:
         searches = [
             _Search(runner, position, policy, targets, most)
             for position, variant in enumerate(experiment.variants)
@@ -210,16 +208,12 @@ class _Search:
         if fleet and (missed := [target for target in self.targets if not target.met(runs, 0)]):
             sizes = dict.fromkeys(MARGINS)
             remark = f"the other targets take {fleet:,} vehicles, which miss {' and '.join(map(str, missed))}"
+        costs = ["cost", "cost_per_trip"] if runs.cost.notna().any() else []
         return {
             "policy": self.variant.strategies[self.policy].label,
             **self.variant.swept,
             **sizes,
-            **{target.metric: runs[target.metric].mean() for target in self.targets},
-            **(
-                {"cost": runs.cost.mean(), "cost_per_trip": runs.cost_per_trip.mean()}
-                if runs.cost.notna().any()
-                else {}
-            ),
+            **{metric: runs[metric].mean() for metric in [*(target.metric for target in self.targets), *costs]},
             "remark": remark,
         }
 

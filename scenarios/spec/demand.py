@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
+from ridelab.analysis.io.spelling import seconds_of_day
+from ridelab.scenarios.reading.keys import WEEK, Moment
 from ridelab.scenarios.reading.values import times
-from ridelab.scenarios.reading.values.options import WEEK, Moment
 from ridelab.scenarios.reading.values.times import DAY
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.fields import (
@@ -19,6 +20,7 @@ from ridelab.scenarios.spec.fields import (
     NeedName,
     Scale,
     Seats,
+    Section,
     Share,
     Span,
     Text,
@@ -35,7 +37,6 @@ from ridelab.scenarios.spec.fields import (
     require_whole,
     within,
 )
-from ridelab.scenarios.spec.section import Section
 
 # The keys that apply to any demand, and those that each kind without a file adds. The rest say how a file is read.
 LATER_KEYS = ("sample", "scale", "patience", "prebook", "parties", "needs")
@@ -68,16 +69,11 @@ class Daily(Section):
 
     @property
     def start_s(self) -> float:
-        return _seconds_of_day(self.start) % DAY
+        return seconds_of_day(self.start) % DAY
 
     @property
     def length_s(self) -> float:
-        return (_seconds_of_day(self.end) - self.start_s) % DAY or DAY
-
-
-def _seconds_of_day(text: str) -> float:
-    hours, minutes, seconds = map(float, text.split(":"))
-    return 3600 * hours + 60 * minutes + seconds
+        return (seconds_of_day(self.end) - self.start_s) % DAY or DAY
 
 
 class Patience(Section):

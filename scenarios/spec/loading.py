@@ -7,14 +7,12 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ridelab.scenarios.reading.files.unpacking import require_file
+from ridelab.scenarios.reading.files import decode, require_file
 from ridelab.scenarios.reading.instances import grubhub
-from ridelab.scenarios.reading.values.encoding import decode
 from ridelab.scenarios.spec import yaml_text
 from ridelab.scenarios.spec.fields import LONGEST_TEXT
-from ridelab.scenarios.spec.merging import copy_containers, merge
 from ridelab.scenarios.spec.paths import locate, with_absolute_paths
-from ridelab.scenarios.spec.raw import RawScenario
+from ridelab.scenarios.spec.raw import RawScenario, copy_containers, merge
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import suggest
@@ -69,11 +67,8 @@ def _for_trips(name: str, demand: dict[str, Any]) -> RawScenario:
 
 def _prefer_given_window(demand: Any) -> None:
     """`start: busiest` gives way to an end, to a list of windows, or to a window on each day."""
-    if (
-        isinstance(demand, dict)
-        and demand.get("start") == "busiest"
-        and any(map(demand.get, ("end", "windows", "daily")))
-    ):
+    wants_busiest = isinstance(demand, dict) and demand.get("start") == "busiest"
+    if wants_busiest and any(map(demand.get, ("end", "windows", "daily"))):
         del demand["start"]
 
 

@@ -4,18 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ridelab.scenarios.reading.download.cache_names import data_folder
+from ridelab.scenarios.reading.files import data_folder
 from ridelab.scenarios.spec.fields import START_WORDS
 
-_FILE_KEYS = (
-    "demand.file",
-    "demand.zones",
-    "demand.stops",
-    "demand.area",
-    "travel.file",
-    "travel.locations",
-    "fleet.start",
-)
+_FILE_KEYS = "demand.file demand.zones demand.stops demand.area travel.file travel.locations fleet.start".split()
 _POLICY_KEY = re.compile(r"(policies|metrics)(\.\d+)?(\.start)?(\.use)?")  # the keys that can hold 'file.py:Class'
 
 

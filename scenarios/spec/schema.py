@@ -11,7 +11,10 @@ from pydantic import BeforeValidator, ConfigDict, Field, PlainValidator, TypeAda
 
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.demand import Demand as Demand
+from ridelab.scenarios.spec.demand import Patience as Patience  # release 1.0 had it here
+from ridelab.scenarios.spec.demand import Prebooking as Prebooking  # release 1.0 had it here
 from ridelab.scenarios.spec.demand import Synthetic as Synthetic
+from ridelab.scenarios.spec.demand import TimeWindow as TimeWindow  # release 1.0 had it here
 from ridelab.scenarios.spec.fields import (
     NUMBER_OR_TEXT,
     Foresight,
@@ -19,6 +22,7 @@ from ridelab.scenarios.spec.fields import (
     Length,
     MatrixUnit,
     PolicyName,
+    Section,
     Span,
     Speed,
     Text,
@@ -29,7 +33,6 @@ from ridelab.scenarios.spec.fields import (
     within,
 )
 from ridelab.scenarios.spec.fleet import FleetKeys, Service
-from ridelab.scenarios.spec.section import Section
 from ridelab.simulator.support import limits
 
 MOST_FOR_PRECISION = 100  # replications, unless the scenario says

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.measures.areas import doubts_about
+from ridelab.analysis.io.polygons import doubts_about, in_crs
 from ridelab.analysis.stats.variation import COUNTS
-from ridelab.scenarios.reading.demand import Trips, Window, drawn_table
-from ridelab.scenarios.reading.demand.opening_hour import opening_s
-from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.demand import Trips, Window, drawn_table, opening_s
+from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.files.unpacking import open_tables
+from ridelab.scenarios.reading.keys import TripsKeys, given_keys
 from ridelab.scenarios.reading.maps.named_places import Stops
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES
 from ridelab.scenarios.reading.maps.zones import Zones, read_layer
@@ -25,10 +25,9 @@ from ridelab.scenarios.reading.trip_rows.selection import Where
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import FLOW_ROLES, ROLES, plain, recognised
 from ridelab.scenarios.reading.values.layouts import numbers_by_name
-from ridelab.scenarios.reading.values.numbers import as_keys, as_numbers, as_text
-from ridelab.scenarios.reading.values.options import TripsKeys, given_keys
+from ridelab.scenarios.reading.values.numbers import any_match, as_keys, as_numbers, as_text
 from ridelab.scenarios.reading.values.projection import DEGREES, local_crs, transform
-from ridelab.scenarios.reading.values.time_kinds import any_match, midnights
+from ridelab.scenarios.reading.values.time_kinds import midnights
 from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
@@ -39,19 +38,7 @@ from ridelab.simulator.support.streams import stream
 MOST_ROWS = 2_000_000
 SHORTEST_PERIOD_S = 5 * MINUTE  # of a table that gives only the starts of its periods
 
-_KEYS = (
-    "file",
-    "start",
-    "end",
-    "zones",
-    "zone_id",
-    "columns",
-    "decimal",
-    "date_order",
-    "time_unit",
-    "rate_unit",
-    "where",
-)
+_KEYS = "file start end zones zone_id columns decimal date_order time_unit rate_unit where".split()
 _RATE_UNITS = {"(hour|hr|perh|hourly.*)$": "h", "(minute|min)$": "min", "day$": "d", "(second|sec|pers|^q)$": "s"}
 _UNIT_WORDS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day", "ms": "a millisecond"}
 _TRIPS_TIMES = {*ROLES["release"], *ROLES["pickup"]}
@@ -102,8 +89,7 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     account.unused_columns = table.unused
     are_rates = table.has("rate")
     amounts = table.numbers("rate" if are_rates else "count", blank=0.0)
-    if (amounts < 0).any():
-        raise InputError(f"{table.name}, row {(amounts < 0).argmax() + 1}: a number of trips cannot be negative")
+    refuse_rows(table.name, amounts < 0, "a number of trips cannot be negative")
     per_s = amounts / (_rate_unit_s(table, demand, account.steps) if are_rates else end - start)
 
     [(given_start, given_end)] = demand.spans
@@ -125,11 +111,8 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     if not expected.sum() > 0:
         raise InputError(f"{table.name} has no trips in the window. Dropped: {account.reasons() or 'nothing'}")
 
-    if (
-        repeats := pd.DataFrame({"from": origin, "to": destination, "start": start, "end": end})[rows]
-        .duplicated()
-        .sum()
-    ):
+    periods = pd.DataFrame({"from": origin, "to": destination, "start": start, "end": end})[rows]
+    if repeats := periods.duplicated().sum():
         account.doubts.append(
             f"{repeats:,} rows have the same zones and period as another, and are added to it. "
             "If they are of other days, choose one with demand.where"
@@ -144,9 +127,7 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
     account.first = account.first_seen = start[rows].min()
     account.last = account.last_seen = end[rows].max()
     account.steps.append(f"about {expected.sum():,.0f} requests are drawn from these, anew in each replication")
-    outlines = None
-    if isinstance(zones, Zones):
-        outlines = zones.outlines().to_crs(crs) if crs else zones.outlines()
+    outlines = in_crs(zones.outlines(), crs) if isinstance(zones, Zones) else None
     window = Window(flows.draw(stream(seed, 0, "demand"), 1.0), zero, zero, end_s=window_end - zero)
     return Trips([window], account, crs, (lon, lat), list(demand.zones), outlines, clock, drawn=flows)
 
@@ -229,8 +210,7 @@ def _periods(table: SmallTable, demand: TripsKeys, steps: list[str]) -> tuple[Cl
             raise InputError(f"{table.name} does not say when its periods end; name demand.columns.period_end")
         steps.append(f"each period lasts {length_s / MINUTE:g} minutes, which is the least time between two starts")
         end = start + length_s
-    if (end <= start).any():
-        raise InputError(f"{table.name}, row {(end <= start).argmax() + 1}: the period does not end after it starts")
+    refuse_rows(table.name, end <= start, "the period does not end after it starts")
     return clock, start, end
 
 
@@ -250,7 +230,7 @@ def _on_their_days(
 
 def _date_order(table: SmallTable, role: str, demand: TripsKeys) -> times.DateOrder:
     evidence = times.date_evidence(table.columns[role])
-    if evidence.in_doubt and not (evidence.day_first or evidence.month_first or demand.date_order):
+    if evidence.in_doubt and not demand.date_order:
         raise InputError(f"{table.name}: does '{evidence.unclear}' have the day first? Set demand.date_order")
     return demand.date_order or evidence.likely_order
 

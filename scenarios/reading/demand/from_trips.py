@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.analysis.measures.areas import named_areas
+from ridelab.analysis.io.polygons import in_crs, named_areas
 from ridelab.scenarios.reading.demand import Trips as Trips
 from ridelab.scenarios.reading.demand import Window as Window
 from ridelab.scenarios.reading.demand.from_od_counts import read_flows
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
 from ridelab.scenarios.reading.trip_rows.endpoints import Places
 from ridelab.scenarios.reading.trip_rows.rider_columns import DEADLINES, RIDER_DEFAULTS
@@ -25,7 +26,6 @@ from ridelab.scenarios.reading.trip_rows.row_counts import (
 from ridelab.scenarios.reading.trip_rows.scan import Scan
 from ridelab.scenarios.reading.trip_rows.selection import service_day
 from ridelab.scenarios.reading.values.extra_columns import kept_roles, typed
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.times import DAY, HOUR, Times
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
@@ -71,8 +71,7 @@ def read_trips(demand: TripsKeys, seed: int = 0) -> Trips:
         read.area = scan.area.in_plane(places.crs)
         read.zone_paths = [*read.zone_paths, demand.area]
         if read.outlines is None and len(scan.area.layer) > 1:  # then its polygons are the districts
-            districts = named_areas(scan.area.layer, demand.zone_id)
-            read.outlines = districts.to_crs(places.crs) if places.crs else districts
+            read.outlines = in_crs(named_areas(scan.area.layer, demand.zone_id), places.crs)
     return read
 
 
@@ -219,9 +218,8 @@ def _window(trips: pd.DataFrame, start: float, end: float, scan: Scan) -> Window
     if scan.clock.dated:  # seconds since 1970 are so large that a float has only noise below a microsecond
         release_s = release_s.round(6).clip(lower=0)
     booked_s = np.fmin(rows.booked - zero_instant, release_s)
-    table = rows[["id", *POINTS, "duration_s", *kept_roles(scan.demand.keep)]].assign(
-        release_s=release_s, booked_s=booked_s
-    )
+    copied = ["id", *POINTS, "duration_s", *kept_roles(scan.demand.keep)]
+    table = rows[copied].assign(release_s=release_s, booked_s=booked_s)
     for name in RIDER_DEFAULTS:
         if name in rows and name in DEADLINES:
             table[f"{name}_s"] = (rows[name] - zero_instant).round(6)

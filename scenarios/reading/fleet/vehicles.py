@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
-from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.fleet.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
 from ridelab.scenarios.reading.trip_rows.rider_columns import is_blank, names_under
 from ridelab.scenarios.reading.values.column_names import about
 from ridelab.scenarios.reading.values.extra_columns import kept_roles, typed
 from ridelab.scenarios.reading.values.numbers import as_text
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Floats
@@ -30,20 +30,7 @@ _SEAT_NAMES = (
 _NAMES = POINT_NAMES | {"seats": _SEAT_NAMES} | SHIFT_NAMES | BREAK_NAMES
 _NAMES |= {"type": "type", "offers": "offers", "cost_per_hour": "costperhour", "cost_per_km": "costperkm"}
 _TYPE_NAMES = {"type": "type vehicletype typename kind class category"}  # once the scenario has types
-VEHICLE_ROLES = (
-    "x",
-    "y",
-    "lon",
-    "lat",
-    "seats",
-    "shift_start",
-    "shift_end",
-    "date",
-    *BREAK_NAMES,
-    "type",
-    "offers",
-    *COSTS,
-)
+VEHICLE_ROLES = tuple(role for role in _NAMES if role not in ("on_time", "off_time"))  # those are only Grubhub's
 
 # What to say of an unused column, by a pattern for its plain name.
 _ADVICE = {
@@ -68,7 +55,7 @@ class Vehicles:
     own: pd.DataFrame  # `type`, `seats`, `offers` and the COSTS; missing where the file does not say
     shifts: Shifts
     breaks: Breaks | None
-    facts: dict[str, Any]  # how the file was read, for the manifest
+    facts: Facts
     extra: dict[str, np.ndarray]  # the columns of `fleet.keep`
 
     def __len__(self) -> int:
@@ -96,19 +83,17 @@ def read_vehicles(
         if written and not any(map(str.isdigit, written)):  # such as a depot's name under "From"
             table.discard(role)
     points = plane.points_of(table, steps)
-    seats = table.numbers("seats", blank=np.nan) if table.has("seats") else np.full(table.rows, np.nan)
+    seats = table.optional_numbers("seats")
     bad_seats = (seats < 1) | (seats > limits.SEATS) | (seats % 1 > 0)
-    if bad_seats.any():
-        raise InputError(
-            f"{table.name}, row {bad_seats.argmax() + 1}: seats must be a whole number from 1 to {limits.SEATS:,}"
-        )
-    shifts = read_shifts(table, time_unit, trips, demand.date_order, steps)
-    breaks = read_breaks(table, shifts.unit, trips, demand.date_order, steps)
+    refuse_rows(table.name, bad_seats, f"seats must be a whole number from 1 to {limits.SEATS:,}")
+    order = demand.date_order or (trips.clock.order if trips else None)
+    shifts = read_shifts(table, time_unit, trips, order, steps)
+    breaks = read_breaks(table, shifts.unit, trips, order, steps)
     extra = {name: typed(table.columns[role], name, table.mark, steps) for role, name in kept_roles(keep).items()}
 
     ignored = {"x", "y"} if plane.takes_degrees(table) else {"lon", "lat"}
     unused = table.unused + [title for role, title in table.titles.items() if role in ignored]
-    facts = {
+    facts: Facts = {
         "file": path.name,
         "rows": table.rows,
         "columns": {role: title for role, title in table.titles.items() if role not in ignored},

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ridelab.scenarios.reading.files.formats.base import Source
 from ridelab.scenarios.reading.files.formats.header import column_numbers
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
 from ridelab.scenarios.reading.values import geometries, times
 from ridelab.scenarios.reading.values.column_names import ENDS, FLOW_ROLES, ROLES, about, plain
@@ -24,7 +25,6 @@ from ridelab.scenarios.reading.values.layouts import (
     what_is_missing,
 )
 from ridelab.scenarios.reading.values.numbers import as_numbers, as_text, decimal_mark
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.projection import MAX_LON, has_taxis
 from ridelab.scenarios.reading.values.time_kinds import EARLIEST_UNIX_S, SAMPLE_ROWS, holds_stamps, midnights
 from ridelab.simulator import InputError
@@ -175,10 +175,8 @@ class _FirstRows:
         if role == "pickup" and self._names[number] in _PARTNERS:
             return self._holds_times(number, roles)
         if role == "pickup" and self._names[number] in ROLES["date"]:
-            has_other_times = (
-                "release" in roles or "arrive_by" in roles or self._column_called(ROLES["arrive_by"]) is not None
-            )
-            return not (has_other_times and self._holds_only_dates(number))
+            has_appointments = "arrive_by" in roles or self._column_called(ROLES["arrive_by"]) is not None
+            return not (("release" in roles or has_appointments) and self._holds_only_dates(number))
         return True
 
     def _holds_only_dates(self, number: int) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ridelab.scenarios.reading.files.formats.base import Source
+from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows import rounded_times
 from ridelab.scenarios.reading.trip_rows.cleaning import Reading
 from ridelab.scenarios.reading.trip_rows.clock import settle_clock
@@ -16,10 +17,10 @@ from ridelab.scenarios.reading.values.column_names import ENDS
 from ridelab.scenarios.reading.values.durations import FASTEST, UnknownUnit, could_be_rides, settle_unit
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns
 from ridelab.scenarios.reading.values.numbers import as_text, decimal_mark
-from ridelab.scenarios.reading.values.options import TripsKeys
 from ridelab.scenarios.reading.values.times import HOUR, MINUTE
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
+from ridelab.simulator.travel.planar import KM_H
 
 SAMPLE_ROWS = 20_000
 NEARLY_ALL = 0.8
@@ -95,9 +96,8 @@ def _doubts_about_times(reading: Reading, sample: ByRole, earlier: Reading | Non
     if "booked" in sample:
         booked = reading.times("booked", sample).clock
         title = reading.columns.title("booked")
-        if not (booked <= release).mean() > np.isfinite(booked).mean() / 2 and any(
-            as_text(sample["booked"]).to_pylist()
-        ):
+        are_bookings = (booked <= release).mean() > np.isfinite(booked).mean() / 2
+        if not are_bookings and any(as_text(sample["booked"]).to_pylist()):
             doubts.append(
                 f"most times in '{title}' are unreadable or after the release, so those trips are not bookings"
             )
@@ -110,9 +110,8 @@ def _with_duration_unit(reading: Reading, sample: ByRole, length_m: Floats, acco
     title = reading.columns.title("duration")
     between_s = reading.between_s(sample)
     key = times.UNITS_S[unit] if unit else None
-    if np.isnan(reading.stated_s(sample)).all() and (
-        written := [*filter(None, as_text(sample["duration"]).to_pylist())]
-    ):
+    is_unreadable = np.isnan(reading.stated_s(sample)).all()
+    if is_unreadable and (written := [*filter(None, as_text(sample["duration"]).to_pylist())]):
         account.doubts.append(
             f"'{written[0][:40]}' in the column '{title}' is not a duration, so that column is not used"
         )
@@ -141,7 +140,7 @@ def _check_time_unit(reading: Reading, sample: ByRole, length_m: Floats, demand:
         if any(could_be_rides(typical * unit_s, typical * speed) for unit_s in (MINUTE, HOUR)):
             raise InputError(
                 f"{reading.name}: if the column '{reading.columns.title('release')}' is in seconds, the rides go at "
-                f"{speed * 3.6:,.0f} km/h. Set demand.time_unit to min or h, or to s if that is so"
+                f"{speed * KM_H:,.0f} km/h. Set demand.time_unit to min or h, or to s if that is so"
             )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ridelab.scenarios.reading.values.numbers import as_numbers, as_text
+from ridelab.scenarios.reading.values.numbers import any_match, as_numbers, as_text
 from ridelab.scenarios.reading.values.projection import off_globe
 from ridelab.simulator.support.jit import Floats
 
@@ -34,19 +34,16 @@ def holds(column: pa.Array, paths: bool, name: str) -> bool:
 
 def latitude_first(column: pa.Array, name: str) -> bool:
     """Whether a column holds bare pairs of numbers that start with the latitude, as they do by custom."""
-    is_bare = pc.any(pc.match_substring_regex(_as_text(column), _BARE_PAIR_WITH_DECIMALS)).as_py()
-    return "latl" in name or (bool(is_bare) and not re.search("(lon|lng)lat", name))
+    is_bare = any_match(_as_text(column), _BARE_PAIR_WITH_DECIMALS)
+    return "latl" in name or (is_bare and not re.search("(lon|lng)lat", name))
 
 
 def end_points(column: pa.Array, end: str, name: str) -> Floats:
     """The first point of each value for the origin, and the last for the destination, as written. NaN for none."""
     text = _as_text(column)
     points = np.full((len(text), 2), np.nan)
-    is_bare = pc.match_substring_regex(text, _BARE_PAIR_WITH_DECIMALS)
-    for pattern, among in (
-        *((pattern, text) for pattern in _PATTERNS[end]),
-        (_BARE_PAIR, pc.if_else(is_bare, text, "")),
-    ):
+    bare_pairs = pc.if_else(pc.match_substring_regex(text, _BARE_PAIR_WITH_DECIMALS), text, "")
+    for pattern, among in [*((pattern, text) for pattern in _PATTERNS[end]), (_BARE_PAIR, bare_pairs)]:
         found = np.column_stack([as_numbers(part) for part in pc.extract_regex(among, pattern).flatten()])
         points = np.where(np.isnan(points), found, points)
     if "polyline" in name:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import pyarrow as pa
 
 from ridelab.scenarios.reading.values.column_names import ENDS, ROLES, ZONE_KINDS, forms, plain
+from ridelab.scenarios.reading.values.column_names import recognised as recognised  # release 1.0 had it here
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import suggest
 
@@ -137,6 +138,11 @@ def named_columns(name: str, header: list[str], own: Mapping[str, str], key: str
         else:
             raise InputError(f"{key}.{role}: {name} has no column '{column}'. {suggest(column, header)}")
     return roles
+
+
+def further_columns(name: str, header: list[str], by_role: Mapping[str, str], key: str) -> Numbers:
+    """The same for columns whose roles Ridelab made up. A message names the column, and not its role."""
+    return {role: named_columns(name, header, {column: column}, key)[column] for role, column in by_role.items()}
 
 
 def identify(name: str, header: list[str], own: Numbers, fits: Callable[[str, int, Numbers], bool]) -> Columns:

@@ -11,9 +11,10 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ridelab.analysis.manifest import Contents
 from ridelab.policies import Problem
 from ridelab.scenarios.running.identity.hashes import source_digest as source_digest  # release 1.0 had it here
-from ridelab.scenarios.running.plan.fingerprint import Contents, InputHashes, recipe_digest, world_digest
+from ridelab.scenarios.running.plan.fingerprint import InputHashes, recipe_digest, world_digest
 from ridelab.scenarios.running.plan.own_metrics import metrics_from
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
@@ -111,11 +112,8 @@ class Experiment:
 
     def runs(self) -> list[Task]:
         """Every run, in the order of the summary's rows."""
-        tasks = []
-        for position, variant in enumerate(self.variants):
-            for size in variant.sizes:
-                tasks += self.runs_of(position, size)
-        return tasks
+        cases = [(position, size) for position, variant in enumerate(self.variants) for size in variant.sizes]
+        return [run for position, size in cases for run in self.runs_of(position, size)]
 
     def runs_of(self, position: int, size: int) -> list[Task]:
         """The runs of the variant at a position, with a fleet of any size."""
@@ -160,9 +158,8 @@ class Experiment:
 
 
 def _check_run_count(scenarios: list[Scenario]) -> None:
-    limits.check(
-        sum(map(_count_runs, scenarios)), limits.RUNS, "runs", "Use fewer replications, sizes or swept values."
-    )
+    count = sum(map(_count_runs, scenarios))
+    limits.check(count, limits.RUNS, "runs", "Use fewer replications, sizes or swept values.")
 
 
 def _count_runs(scenario: Scenario) -> int:

@@ -16,10 +16,14 @@ import pandas as pd
 
 from ridelab.analysis.io.authorship import is_ridelabs, require_may_write
 from ridelab.analysis.io.safe_writing import explaining_open_file, replace_file, write_durably
+from ridelab.analysis.manifest import Manifest, write_manifest
 from ridelab.analysis.page import driven_streets
+from ridelab.scenarios.reading.files import PARQUET_START
 from ridelab.scenarios.running.plan.experiment import Task
 from ridelab.scenarios.running.plan.fingerprint import what_differs
-from ridelab.scenarios.running.plan.folders import MAP_LAYERS, RESULT_FILES, TABLES_AND_REPORT, stored_manifest
+from ridelab.scenarios.running.storage.folders import MAP_LAYERS, RESULT_FILES, TABLES_AND_REPORT, stored_manifest
+from ridelab.scenarios.running.storage.folders import default_folder as default_folder  # release 1.0 had it here
+from ridelab.scenarios.running.storage.folders import locked as locked  # release 1.0 had it here
 from ridelab.scenarios.running.storage.reuse import Keys
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.simulator import InputError, Roads
@@ -34,7 +38,6 @@ _PARTIAL_FILE = re.compile(r"\.(?P<name>.+)\.\d+\.partial")  # the number is the
 _PARTIAL_TASK = re.compile(rf"\.({_TASK_NAME.pattern}|{_KEY.pattern})\.partial")
 _SPARE = ".spare"  # runs that the tables no longer have are kept here, under their keys, in case they are wanted again
 _KINDS = (_SPARE, "runs", "bounds")  # the folders that hold tasks
-_PARQUET_END = b"PAR1"  # the last bytes of a Parquet file that was written to its end
 
 
 class Store:
@@ -51,9 +54,7 @@ class Store:
         outdated: The labels of the policies whose stored runs were removed, since their keys did not match.
     """
 
-    def __init__(
-        self, folder: Path, manifest: dict[str, Any], keys: Keys, overwrite: bool, outputs: Iterable[str]
-    ) -> None:
+    def __init__(self, folder: Path, manifest: Manifest, keys: Keys, overwrite: bool, outputs: Iterable[str]) -> None:
         self.folder = folder
         self.manifest = manifest
         self.keys = keys
@@ -71,7 +72,7 @@ class Store:
         self._remove_partial_files()
         self._remove_outdated_runs()
         self._holders = {record.get("key"): path for path, record in self._stored()}  # a folder with each key
-        self.write_manifest(complete=False)
+        write_manifest(folder, manifest | {"complete": False})
 
     def _clear(self) -> None:
         answers = [path.name for path in self.folder.iterdir() if _SIZE_ANSWER.fullmatch(path.name)]
@@ -121,11 +122,6 @@ class Store:
                 has_own_name = _TASK_NAME.fullmatch(path.name) and record.get("name", path.name) == path.name
                 if has_figures and (record.get("key") == path.name if kind == _SPARE else has_own_name):
                     yield path, record
-
-    def write_manifest(self, **state: Any) -> None:
-        """Write the manifest, with further keys that say how far the runs have got."""
-        text = json.dumps(self.manifest | state, indent=2, default=str)
-        replace_file(self.folder / "manifest.json", f"{text}\n".encode())
 
     def _path(self, task: Task) -> Path:
         return self.folder / ("bounds" if task.policy is None else "runs") / task.name
@@ -234,10 +230,11 @@ def _read_record(folder: Path) -> dict[str, Any]:
 
 
 def _is_whole_parquet(path: Path) -> bool:
+    """A file that was written to its end has its first bytes there again."""
     try:
         with path.open("rb") as file:
-            file.seek(-len(_PARQUET_END), os.SEEK_END)
-            return file.read() == _PARQUET_END
+            file.seek(-len(PARQUET_START), os.SEEK_END)
+            return file.read() == PARQUET_START
     except OSError:
         return False
 

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
+from ridelab.scenarios.reading.files.small_table import refuse_rows
 from ridelab.scenarios.reading.fleet.vehicles import Vehicles
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.times import DAY, HOUR
@@ -47,7 +49,7 @@ class WorldBuilder:
     scenario: Scenario
     trips: Trips | None  # None for the synthetic city
     travel: Travel
-    travel_facts: dict[str, Any]  # for the manifest
+    travel_facts: Facts
     vehicles: Vehicles | None  # None unless `fleet.start` is a vehicles file
 
     def world(self, size: int, replication: int) -> World:
@@ -219,9 +221,7 @@ class WorldBuilder:
         if breaks := self.vehicles.breaks:
             from_s, until_s = breaks.in_window(self.trips, self._window_of(replication), start_s)
             is_outside = (from_s >= end_s) | (until_s <= start_s)
-            if is_outside.any():
-                row = is_outside.argmax() + 1
-                raise InputError(f"{self.vehicles.facts['file']}, row {row}: the break is not in the shift; mend it")
+            refuse_rows(self.vehicles.facts["file"], is_outside, "the break is not in the shift; mend it")
             is_over = until_s <= 0
             times_s |= {
                 "break_start_s": np.where(is_over, np.nan, from_s),
@@ -267,11 +267,7 @@ class WorldBuilder:
         assert self.vehicles is not None
         window = self._window_of(replication)
         start_s, end_s = self.vehicles.shifts.in_window(self.trips, window, self._span_s(replication))
-        if (end_s <= start_s).any():
-            row = (end_s <= start_s).argmax() + 1
-            raise InputError(
-                f"{self.vehicles.facts['file']}, row {row}: the shift ends before it starts; mend that row"
-            )
+        refuse_rows(self.vehicles.facts["file"], end_s <= start_s, "the shift ends before it starts; mend that row")
         return start_s, end_s
 
     def off_duty(self) -> Flags:
@@ -279,7 +275,7 @@ class WorldBuilder:
         start_s, end_s = self._shifts_s(0)
         return (end_s <= 0) | (start_s > self._span_s(0))
 
-    def vehicle_facts(self) -> dict[str, Any] | None:
+    def vehicle_facts(self) -> Facts | None:
         """For the manifest, how the vehicles file was read and what follows from it. None if there is no such file."""
         if self.vehicles is None:
             return None

@@ -1,9 +1,8 @@
 """The model `matrix`: a file's values in seconds, and a check that a city could have them."""
 
-from typing import Any
-
 import numpy as np
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.maps.networks.matrices import Written
 from ridelab.scenarios.reading.trip_rows.plausibility import SLOWEST, impossible_speed, median_speed
 from ridelab.scenarios.spec import units
@@ -11,6 +10,7 @@ from ridelab.scenarios.spec.schema import TravelKeys
 from ridelab.simulator import Matrix
 from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Floats
+from ridelab.simulator.travel.planar import KM_H
 
 MOST_SAMPLED = 1000  # locations, between which the times are checked
 MOST_ZEROS = 0.4  # as a share of the pairs; a matrix with one triangle left at 0 has half
@@ -18,14 +18,14 @@ FAR_M = 1000.0
 ENDLESS_S = 2 * 3600.0
 
 
-def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple[Matrix, dict[str, Any]]:
+def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple[Matrix, Facts]:
     """The model, and for the manifest, what was assumed and what is in doubt."""
     unit = keys.unit or written.unit or "s"
     steps = []
     if unit in units.METRES:
         speed = keys.speed or default_speed
         seconds_per_value = units.METRES[unit] / speed
-        steps.append(f"read the matrix as distances in {unit}, driven at {speed * 3.6:.3g} km/h")
+        steps.append(f"read the matrix as distances in {unit}, driven at {speed * KM_H:.3g} km/h")
     else:
         seconds_per_value = units.TIME_UNITS[unit]
         if unit != "s":
@@ -42,7 +42,7 @@ def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple
     implied = median_speed(length_m, seconds)
     warnings = []
     if implied is not None:
-        matrix.summary += f", which imply {implied * 3.6:,.1f} km/h as the crow flies"
+        matrix.summary += f", which imply {implied * KM_H:,.1f} km/h as the crow flies"
         warnings = _odd_times(length_m, seconds, implied)
         if words := impossible_speed(implied):
             likely = "metres, set travel.unit to m" if implied <= SLOWEST else "minutes, set travel.unit to min"

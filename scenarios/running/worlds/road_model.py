@@ -3,15 +3,16 @@
 import hashlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files import require_file
-from ridelab.scenarios.reading.maps.networks.folders import network_files
+from ridelab.scenarios.reading.maps.networks import read_network
+from ridelab.scenarios.reading.maps.networks.edge_tables import network_files
 from ridelab.scenarios.reading.maps.networks.network import Box, Graph, Network, cut_to
-from ridelab.scenarios.reading.maps.networks.roads import read_network
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.projection import DEGREES, transform
 from ridelab.scenarios.reading.values.times import HOUR
@@ -22,6 +23,7 @@ from ridelab.scenarios.spec.schema import TravelKeys
 from ridelab.simulator import Fitted, InputError, Roads
 from ridelab.simulator.support.jit import Floats, Ints, on_first_compile
 from ridelab.simulator.travel.fitted import FEWEST_TRIPS
+from ridelab.simulator.travel.planar import KM_H
 from ridelab.simulator.travel.roads.calibration import calibrate
 
 SNAP_M = 500.0
@@ -60,13 +62,8 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
     assert keys.file
     ends = np.vstack([window.table[end].to_numpy() for window in trips.windows for end in (ORIGIN, DESTINATION)])
     files, rides, box = road_files(keys.file), _rides(trips, keys), _box(ends)
-    made_from = [
-        [file_digest(file) for file in files],
-        vars(plane) | {"_centre": None},
-        keys.speed,
-        keys.snap,
-        source_digest(),
-    ]
+    digests = [file_digest(file) for file in files]
+    made_from = [digests, vars(plane) | {"_centre": None}, keys.speed, keys.snap, source_digest()]
     rides_digest = hashlib.sha256(b"".join(column.tobytes() for column in rides)).hexdigest()
 
     def key(is_cut: bool, fitted: bool) -> str:
@@ -92,11 +89,7 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
 
 
 def _rides(trips: Trips, keys: TravelKeys) -> Rides:
-    tables = [window.table for window in trips.windows]
-    origin, destination, duration_s = (
-        np.concatenate([table[columns].to_numpy(float) for table in tables])
-        for columns in (ORIGIN, DESTINATION, "duration_s")
-    )
+    origin, destination, duration_s = map(trips.of_all_windows, (ORIGIN, DESTINATION, "duration_s"))
     clock_s = np.concatenate([window.zero + window.table.release_s.to_numpy() for window in trips.windows])
     # Hourly speeds would stretch a recorded ride too.
     hour = (clock_s // HOUR % 24).astype(np.int64) * (keys.ride_time != "recorded")
@@ -149,20 +142,20 @@ def _roads(network: Network, keys: TravelKeys, plane: Plane, ends: Floats, say: 
     return roads
 
 
-def _one_way_hint(facts: dict[str, Any]) -> str:
+def _one_way_hint(facts: Facts) -> str:
     has_no_column = facts["format"] == "tables" and "oneway" not in facts["columns"]
     return ". If the roads go both ways, add a column 'oneway' of zeros" if has_no_column else ""
 
 
 def _odd_speeds(graph: Graph, name: str) -> list[str]:
     moves = (graph.seconds > 0) & (graph.metres > 0)
-    kmh = 3.6 * np.median(graph.metres[moves] / graph.seconds[moves]) if moves.any() else LIKELY_KMH[0]
+    kmh = KM_H * np.median(graph.metres[moves] / graph.seconds[moves]) if moves.any() else LIKELY_KMH[0]
     if LIKELY_KMH[0] <= kmh <= LIKELY_KMH[1]:
         return []
     return [f"the median road of {name} is driven at {kmh:,.1f} km/h. Times must be in seconds, and lengths in metres"]
 
 
-def _is_to_be_fitted(keys: TravelKeys, facts: dict[str, Any], rides: Rides) -> bool:
+def _is_to_be_fitted(keys: TravelKeys, facts: Facts, rides: Rides) -> bool:
     """GraphML and node-link JSON are fitted only on request, since release 1.0 ran those on free-flow times."""
     if keys.calibrate is None:
         return facts["format"] != "graph" and not keys.speed and len(rides.hour) >= FEWEST_TRIPS
@@ -183,7 +176,7 @@ def _fitted(prepared: Prepared, rides: Rides, keys: TravelKeys, say: Say) -> Pre
         f", at speeds fitted to {found.fitted_to:,} trips, with a median error of {found.error:.1%} on {tested} "
         f"(the model 'fitted' has {plain.error:.1%})"
     )
-    facts: dict[str, Any] = prepared.facts | {"median_error": found.error, "median_error_of_fitted": plain.error}
+    facts = prepared.facts | {"median_error": found.error, "median_error_of_fitted": plain.error}
     if found.hourly_speed:
         facts["hourly_speed"] = list(found.hourly_speed)
         low, high = min(found.hourly_speed), max(found.hourly_speed)
