@@ -280,11 +280,11 @@ class Terms(NamedTuple):
         part = self
         if vehicles is not None:
             rows = np.asarray(vehicles, np.int64)
-            part = part._replace(vehicles=read_only(self.vehicles.take(rows, axis=0)), home=read_only(self.home[rows]))
+            part = part._replace(vehicles=read_only(self.vehicles.take(rows)), home=read_only(self.home[rows]))
         if requests is not None:
             rows = np.asarray(requests, np.int64)
             part = part._replace(
-                requests=read_only(self.requests.take(rows, axis=0)), destination=read_only(self.destination[rows])
+                requests=read_only(self.requests.take(rows)), destination=read_only(self.destination[rows])
             )
         return part
 

@@ -52,6 +52,7 @@ class RouteBook:
         self.stops = np.full((len(view.vehicles), LONGEST_ROUTE), END, np.int64)
         self._limits = limits._replace(one_origin=limits.one_origin or view.terms.one_origin)
         self._all_visits = Visit.table(1, LONGEST_ROUTE)  # it grows when more are needed at once
+        self._step = search.new_step()
 
     def route(self, vehicle: int) -> list[int]:
         stops = self.stops[vehicle].tolist()
@@ -102,11 +103,11 @@ class RouteBook:
             is_left_out = pool["route"] == NOWHERE
             alone = np.append(np.flatnonzero(is_left_out), view.rng.permutation(np.flatnonzero(~is_left_out)))
             with_others = np.repeat(np.arange(len(pool)), np.where(is_left_out, LEFT_OUT_FACTOR, 1) * (batch.steps - 1))
-            _improve(situation, plans, alone, view.rng.permutation(with_others), state)
+            _improve(situation, plans, self._step, alone, view.rng.permutation(with_others), state)
         if batch.hold_back_s < np.inf:
             is_released = view.requests.release_s[batch.requests] <= view.now
             new = np.flatnonzero(is_released & ~batch.is_promised & (pool["route"] != NOWHERE))
-            _hold_back(situation, plans, new, float(batch.hold_back_s))
+            _hold_back(situation, plans, self._step, new, float(batch.hold_back_s))
         return np.flatnonzero(_write_back(routes, self._all_visits, self.stops)), plans
 
 

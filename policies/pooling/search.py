@@ -15,7 +15,7 @@ from ridelab.policies.pooling.positions import Choice, cheapest_positions
 from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, Route, Situation, Visits, insert, remove, time_route
 from ridelab.policies.solvers.splitmix import RandomState, below, small_below
 from ridelab.simulator.compiled import is_pickup, pickup_of, request_of
-from ridelab.simulator.support.jit import Ints, kernel, leaf, lean
+from ridelab.simulator.support.jit import Ints, leaf, lean
 from ridelab.simulator.support.jit.records import Record, Records
 from ridelab.simulator.support.tolerances import SAME_TIME_S
 
@@ -42,7 +42,7 @@ class Plans(NamedTuple):
     candidates: Ints  # for each row of the pool, the routes that it tries; padded with NOWHERE
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     """Room for what is needed to undo a step."""
 
     off: Ints  # the rows of the pool that it has taken off
@@ -51,20 +51,14 @@ class _Step(NamedTuple):
     stops: Ints
 
 
-@kernel
-def _new_step(plans: Plans) -> _Step:
-    return _Step(
-        off=np.zeros(1 + MOST_OTHERS, np.int64),
-        touched=np.full(MOST_TOUCHED, NOWHERE),
-        routes=np.zeros(MOST_TOUCHED, plans.routes.dtype),
-        stops=np.zeros((MOST_TOUCHED, LONGEST_ROUTE), np.int64),
-    )
+def new_step() -> Step:
+    stops = np.zeros((MOST_TOUCHED, LONGEST_ROUTE), np.int64)
+    return Step(np.zeros(1 + MOST_OTHERS, np.int64), np.full(MOST_TOUCHED, NOWHERE), Route.array(MOST_TOUCHED), stops)
 
 
-@kernel
-def hold_back(situation: Situation, plans: Plans, rows: Ints, until_s: float) -> None:
+@lean
+def hold_back(situation: Situation, plans: Plans, step: Step, rows: Ints, until_s: float) -> None:
     """Take off those of some rows of the pool for which no vehicle would set off before a time."""
-    step = _new_step(plans)
     for row in rows:
         member = plans.pool[row]
         for stop in plans.all_visits[member.route][: plans.routes[member.route].length]:
@@ -78,10 +72,9 @@ def hold_back(situation: Situation, plans: Plans, rows: Ints, until_s: float) ->
                 break
 
 
-@kernel
-def improve(situation: Situation, plans: Plans, alone: Ints, with_others: Ints, state: RandomState) -> None:
+@lean
+def improve(situation: Situation, plans: Plans, step: Step, alone: Ints, with_others: Ints, state: RandomState) -> None:
     """Take a step for some rows of the pool: first those that move alone, then those that displace others."""
-    step = _new_step(plans)
     for number in range(len(alone) + len(with_others)):
         target = NOWHERE
         count = 1
@@ -144,7 +137,7 @@ def _row_of(pool: Records[Member], request: int) -> int:
 
 
 @lean
-def _take_step(situation: Situation, plans: Plans, step: _Step, count: int, target: int, state: RandomState) -> None:
+def _take_step(situation: Situation, plans: Plans, step: Step, count: int, target: int, state: RandomState) -> None:
     saved_s = 0.0
     for i in range(count):
         saved_s += _take_off(situation, plans, step, step.off[i])
@@ -161,7 +154,7 @@ def _take_step(situation: Situation, plans: Plans, step: _Step, count: int, targ
 
 
 @leaf
-def _take_off(situation: Situation, plans: Plans, step: _Step, row: int) -> float:
+def _take_off(situation: Situation, plans: Plans, step: Step, row: int) -> float:
     """Returns what that saves."""
     member = plans.pool[row]
     member.route_before = member.route
@@ -179,7 +172,7 @@ def _take_off(situation: Situation, plans: Plans, step: _Step, row: int) -> floa
 
 
 @leaf
-def _put_back(situation: Situation, plans: Plans, step: _Step, row: int, target: int, most_s: float) -> float:
+def _put_back(situation: Situation, plans: Plans, step: Step, row: int, target: int, most_s: float) -> float:
     """Put a request where it costs least, on the `target` route if there is one. Returns what that costs."""
     member = plans.pool[row]
     best, chosen = Choice(most_s - LEAST_GAIN_S, END, END), NOWHERE
@@ -206,7 +199,7 @@ def _put_back(situation: Situation, plans: Plans, step: _Step, row: int, target:
 
 
 @leaf
-def _remember(plans: Plans, step: _Step, route: int) -> None:
+def _remember(plans: Plans, step: Step, route: int) -> None:
     slot = 0
     while step.touched[slot] != NOWHERE and step.touched[slot] != route:
         slot += 1
@@ -218,7 +211,7 @@ def _remember(plans: Plans, step: _Step, route: int) -> None:
 
 
 @leaf
-def _keeps_limits(plans: Plans, step: _Step) -> bool:
+def _keeps_limits(plans: Plans, step: Step) -> bool:
     """Taking a request off can break a limit too, where a detour is quicker than the direct drive."""
     for slot in range(MOST_TOUCHED):
         route = step.touched[slot]
@@ -228,7 +221,7 @@ def _keeps_limits(plans: Plans, step: _Step) -> bool:
 
 
 @leaf
-def _undo(situation: Situation, plans: Plans, step: _Step, count: int) -> None:
+def _undo(situation: Situation, plans: Plans, step: Step, count: int) -> None:
     for i in range(count):
         member = plans.pool[step.off[i]]
         member.route = member.route_before

@@ -15,7 +15,7 @@ import numpy as np
 from ridelab.policies.provable.directed import ROOT
 from ridelab.policies.provable.packing import depth
 from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel, leaf
-from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.support.jit.records import Int32, Record, Records
 
 OUT = -1  # the parent of the root, and of a node that is not in the graph or the tree
 NO_NODE = -1
@@ -32,9 +32,9 @@ class Change(Record):
 
 
 class CycleNote(Record):
-    cycle_parent: np.int32  # OUT if the node is not on the cycle
-    enters_at: np.int32  # the member that its arc to the cycle really enters
-    leaves_from: np.int32  # the member that its arc from the cycle really leaves
+    cycle_parent: Int32  # OUT if the node is not on the cycle
+    enters_at: Int32  # the member that its arc to the cycle really enters
+    leaves_from: Int32  # the member that its arc from the cycle really leaves
 
 
 CHANGE, CYCLE_NOTE = Change.dtype, CycleNote.dtype

@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ridelab.simulator.support.jit import IS_OFF, Ints, leaf, lean, on_demand
-from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.support.jit.records import Float32, Int32, Record, Records
 
 TICKS_PER_SECOND = 1024  # times are whole ticks, so that their sums are exact
 
@@ -26,13 +26,13 @@ class LinkEnd(Record):
     label_out: int  # where the labels of its junction start
     label_in: int
     metres: float
-    junction: np.int32
-    next_end: np.int32  # the ends at one junction form a ring
-    point: np.int32  # its row among the points that give the links their shapes
+    junction: Int32
+    next_end: Int32  # the ends at one junction form a ring
+    point: Int32  # its row among the points that give the links their shapes
     # The fewest seconds per straight metre: within NEAR_M of the link, within MIDDLE_M, and anywhere
-    near_pace: np.float32
-    middle_pace: np.float32
-    far_pace: np.float32
+    near_pace: Float32
+    middle_pace: Float32
+    far_pace: Float32
 
 
 NEAR_M, MIDDLE_M = 400.0, 1600.0

@@ -22,10 +22,9 @@ import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, compiler, event, imputils, itanium_mangler, serialize
+from numba.core import cgutils, compiler, event, imputils, itanium_mangler, registry, serialize
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.core.typing import make_concrete_template, signature
 from numba.extending import as_numba_type
@@ -36,10 +35,11 @@ IS_OFF: bool = numba.config.DISABLE_JIT  # type: ignore[attr-defined]
 COMPILING = "ridelab:compile"  # the event of a kernel that is not in the cache
 PART, ENTRY, ROUTINE = "part", "entry", "routine"
 
-Types = tuple[types.Type, ...]
+Types = tuple[Any, ...]  # Numba's, of some arguments
+Dispatcher: Any = registry.CPUDispatcher  # its stubs do not cover its insides
 
 
-class Kernel(CPUDispatcher):
+class Kernel(Dispatcher):
     """A function that is compiled for each kind of arguments that it is given, from Python or from any Numba code."""
 
     def __init__(
@@ -105,13 +105,13 @@ class Kernel(CPUDispatcher):
                 made.append(self._compile(form, arguments, name))
             return _packed(form, made[0])
 
-        settings = numba.config.BOUNDSCHECK, numba.config.OPT, context.codegen().magic_tuple()  # type: ignore[attr-defined]
+        settings = numba.config.BOUNDSCHECK, context.codegen().magic_tuple()  # type: ignore[attr-defined]
         name = f"{self.__name__}_{_digest(self._fingerprint, self.__module__, form, arguments, settings)}"
         packed = kept(Path(self._fingerprint, name), make)
         return made[0] if packed is None else _unpacked(form, packed, context)
 
     def _compile(self, form: str, arguments: Types, name: str) -> Any:
-        flags = compiler.Flags()
+        flags: Any = compiler.Flags()
         self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
         flags.no_cpython_wrapper = form != ENTRY
         flags.no_compile = form == PART
@@ -122,9 +122,7 @@ class Kernel(CPUDispatcher):
         collects = gc.isenabled()
         gc.disable()  # compiling makes millions of objects, and each collection would look at all of Numba's
         try:
-            return compiler.compile_extra(
-                self.typingctx, context, self.py_func, arguments, result, flags, {}, library
-            )
+            return compiler.compile_extra(self.typingctx, context, self.py_func, arguments, result, flags, {}, library)
         finally:
             if collects:
                 gc.enable()
@@ -207,6 +205,15 @@ class _Whole(JITCodeLibrary):
 
     _optimize_functions = _Part._optimize_functions
 
+    def _optimize_final_module(self) -> None:
+        """At level 3, LLVM copies a loop for each condition in it that does not change. That can take minutes."""
+        config: Any = numba.config
+        usual, config.OPT = config.OPT, min(config.OPT, config._OptLevel(2))
+        try:
+            super()._optimize_final_module()
+        finally:
+            config.OPT = usual
+
 
 class _LoadedPart(NamedTuple):
     fndesc: Any
@@ -242,8 +249,8 @@ def _digest(*things: Any) -> str:
     return hashlib.sha256(repr(things).encode()).hexdigest()[:16]
 
 
-def _without_constants(kind: types.Type) -> types.Type:
-    if isinstance(kind, types.BaseNamedTuple):
+def _without_constants(kind: Any) -> types.Type:
+    if isinstance(kind, types.NamedTuple | types.NamedUniTuple):
         return types.BaseTuple.from_types([_without_constants(field) for field in kind], kind.instance_class)
     return types.unliteral(kind)
 

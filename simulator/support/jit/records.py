@@ -2,11 +2,14 @@
 
 import typing
 from collections.abc import Iterator
-from typing import Any, ClassVar, Generic, Self, TypeVar, overload
+from typing import Annotated, Any, ClassVar, Generic, Self, TypeVar, overload
 
 import numpy as np
 
 T = TypeVar("T")
+# For a field that takes half the room.
+Int32 = Annotated[int, np.int32]
+Float32 = Annotated[float, np.float32]
 
 
 class Records(np.ndarray, Generic[T]):
@@ -19,8 +22,9 @@ class Records(np.ndarray, Generic[T]):
         @overload
         def __getitem__(self, field: str) -> np.ndarray: ...
         @overload
-        def __getitem__(self, rows: slice | np.ndarray | list[int]) -> Self: ...
-        def __iter__(self) -> Iterator[T]: ...
+        def __getitem__(self, rows: slice | np.ndarray | list[int] | list[str]) -> Self: ...
+        def __iter__(self) -> Iterator[T]: ...  # type: ignore[override]
+        def take(self, rows: np.ndarray) -> Self: ...  # type: ignore[override]
 
 
 class Record:
@@ -29,11 +33,8 @@ class Record:
     dtype: ClassVar[np.dtype]
 
     def __init_subclass__(cls) -> None:
-        fields = [
-            (name, parts[0], len(parts)) if (parts := typing.get_args(kind)) else (name, kind)
-            for name, kind in typing.get_type_hints(cls).items()
-            if name != "dtype"
-        ]
+        annotations = typing.get_type_hints(cls, include_extras=True)
+        fields = [(name, _format(kind)) for name, kind in annotations.items() if name != "dtype"]
         cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
 
     @classmethod
@@ -52,3 +53,10 @@ class Record:
     @classmethod
     def table(cls, rows: int, columns: int) -> Records[Records[Self]]:
         return cls.array(rows * columns).reshape(rows, columns)  # type: ignore[return-value]
+
+
+def _format(annotation: Any) -> Any:
+    parts = typing.get_args(annotation)
+    if typing.get_origin(annotation) is tuple:
+        return parts[0], len(parts)
+    return parts[1] if parts else annotation

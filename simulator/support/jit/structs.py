@@ -1,7 +1,8 @@
 """A mutable object for kernels. It is Numba's `StructRef`, made readable by kernels that count no references."""
 
 import typing
-from functools import cache
+from collections.abc import Callable
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -14,7 +15,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.experimental import structref
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, lower_setattr_generic, register_model
 
-from ridelab.simulator.support.jit import Shortcut, kernel
+from ridelab.simulator.support.jit import direct, kernel
 from ridelab.simulator.support.jit.compiler import IS_OFF
 
 
@@ -29,34 +30,30 @@ class Struct:
         if IS_OFF:
             return SimpleNamespace(**fields)
         values = tuple(fields[name] for name in cls.__annotations__)
-        if cls not in _KINDS:
-            _KINDS[cls] = _Type(list(zip(cls.__annotations__, map(numba.typeof, values), strict=True)))
-        return _maker(cls)(_KINDS[cls], values)
+        if cls not in _MAKERS:
+            kind = _Type(list(zip(cls.__annotations__, map(numba.typeof, values), strict=True)))
+            _MAKERS[cls] = partial(direct(_make, kind, values), kind)
+        return _MAKERS[cls](values)
 
 
 class _Type(types.StructRef):
     pass
 
 
-_KINDS: dict[type, _Type] = {}
+_MAKERS: dict[type, Callable[..., Any]] = {}
 register_model(_Type)(models.StructRefModel)
 structref.define_boxing(_Type, structref.StructRefProxy)
 
 
-@cache
-def _maker(_: type) -> Shortcut:
-    return Shortcut(_make)
-
-
 @kernel
 def _make(kind: Any, values: tuple[Any, ...]) -> Any:
-    struct = structref.new(kind)
+    struct: Any = structref.new(kind)  # type: ignore[call-arg]
     _fill(struct, values)
     return struct
 
 
 @intrinsic
-def _fill(_: Any, struct: Any, values: Any = None) -> Any:
+def _fill(_: Any, struct: Any, values: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         fields = _fields(context, builder, struct, arguments[0])
         context.nrt.incref(builder, values, arguments[1])
@@ -70,7 +67,7 @@ def _fill(_: Any, struct: Any, values: Any = None) -> Any:
 class _Fields(AttributeTemplate):
     key = _Type
 
-    def generic_resolve(self, kind: _Type, name: str) -> Any:
+    def generic_resolve(self, kind: _Type, name: str) -> Any:  # type: ignore[override]
         return kind.field_dict.get(name)
 
 
