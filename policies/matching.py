@@ -1,16 +1,17 @@
 """Batched assignment, as ride-hail operators do it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ridelab.policies.solvers.assignment import assign
-from ridelab.simulator import Policy, RequestIndex, Seconds, Terms, Travel, VehicleIndex, View
-from ridelab.simulator.compiled import Metric, drive_seconds, place_at
+from ridelab.simulator import Policy, Seconds, Terms, View
+from ridelab.simulator.compiled import LATE_COST_S, Metric, drive_seconds, lateness, pickup_time, place_at
+from ridelab.simulator.spatial.index import fill, spare_index
+from ridelab.simulator.spatial.search import Askers, search_each
 from ridelab.simulator.support.errors import require
-from ridelab.simulator.support.jit import Flags, Floats, Ints, kernel
+from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, leaf, lean
 from ridelab.simulator.timetable import plain_pickup_time
 
 NONE = -1  # no vehicle, or no request
@@ -63,52 +64,60 @@ class Matching(Policy):
     def on_period(self, view: View) -> None:
         """Gather the requests and vehicles that take part, match them, and give the orders that cannot wait."""
         pending = view.pending()
-        requests = self._requests_taking_part(view, pending)
-        if len(requests) and view.vehicles.shift_end_s.max() > view.now:
-            batch = self._batch(view, requests, pending)
-            self._give_orders(view, batch, batch.match(self.candidates))
-
-    def _requests_taking_part(self, view: View, pending: Ints) -> Ints:
-        """Those without a vehicle, and those whose vehicle can be turned round. Other orders stand."""
+        if not len(pending):
+            return
         holder = view.requests.vehicle[pending]
+        requests = pending[self._take_part(view, pending, holder)]
+        if len(requests) and len(view.working()):
+            terms, batch = self._batch(view, requests, holder)
+            self._give_orders(view, terms, batch, _match(terms, batch, self.candidates))
+
+    def _take_part(self, view: View, pending: Ints, holder: Ints) -> Flags:
+        """Requests without a vehicle do, and those whose vehicle can be turned round. Other orders stand."""
+        taking_part = view.requests.release_s[pending] <= view.now + BOOKINGS_AHEAD_S
         has_vehicle = holder != NONE
-        taking_part = ~has_vehicle & (view.requests.release_s[pending] <= view.now + BOOKINGS_AHEAD_S)
+        taking_part[has_vehicle] = False
+        holders = holder[has_vehicle]
         is_due = round(view.now, 6) % RECONSIDER_S < self.period
-        if self.reassign and (is_due or has_vehicle.sum() <= MANY_ORDERS):
-            holders = holder[has_vehicle]
+        if self.reassign and len(holders) and (is_due or len(holders) <= MANY_ORDERS):
             has_no_other_request = np.bincount(holders)[holders] == 1
             is_far = view.arrival(holders) > view.now + NEARLY_THERE_S
             taking_part[has_vehicle] = has_no_other_request & (view.vehicles.onboard[holders] == 0) & is_far
-        return pending[taking_part]
+        return taking_part
 
-    def _batch(self, view: View, requests: Ints, pending: Ints) -> "_Batch":
+    def _batch(self, view: View, requests: Ints, all_holders: Ints) -> tuple[Terms | None, "_Batch"]:
         # A vehicle on its way to one of these requests would turn round where it is.
-        holder = view.requests.vehicle[requests]
-        fetching = holder[holder != NONE]
-        fetching_place, fetching_s = view.position(fetching)
+        present_vehicle = view.requests.vehicle[requests]
+        (fetched,) = (present_vehicle != NONE).nonzero()
+        fetching = present_vehicle[fetched]
+        present_vehicle[fetched] = np.arange(len(fetched))
         # The others take part if they have nobody to fetch, and are idle or soon will be.
+        is_spare = np.ones(len(view.vehicles) + 1, bool)  # the last is for NONE
+        is_spare[all_holders] = False
         soon = view.free_by(view.now + max(self.lookahead, self.period))
-        others = soon[~np.isin(soon, view.requests.vehicle[pending], kind="table")]
-        free_place, free_s = view.free(others)
-        vehicles = np.append(fetching, others)
+        vehicles = np.concatenate([fetching, soon[is_spare[soon]]])
+        place, free_s = view.free(vehicles)
+        arrival_s = free_s[: len(fetching)].copy()
+        if len(fetching):
+            place[: len(fetching)], free_s[: len(fetching)] = view.position(fetching)
+            arrival_s = view.arrival(fetching)
 
-        present_vehicle = np.full(len(requests), NONE)
-        present_vehicle[holder != NONE] = np.arange(len(fetching))
         release_s = view.requests.release_s[requests]
-        waited_s = np.maximum(view.now - release_s, 0)
-        penalty_s = self.ride_weight * view.requests.ride_s[requests] * view.slowness - self.wait_weight * waited_s
+        penalty_s = self.ride_weight * view.requests.ride_s[requests] * view.slowness
+        if self.wait_weight:
+            penalty_s -= self.wait_weight * np.maximum(view.now - release_s, 0)
         terms = None
         if view.has_terms:
             urgency_s, terms = view.terms.part(vehicles, requests).urgency(view.now)
             penalty_s -= urgency_s
-        return _Batch(
-            view.travel,
-            terms,
+        return terms, _Batch(
+            view.travel.metric,
             vehicles=vehicles,
-            place=np.vstack([fetching_place, free_place]),
-            free_s=np.append(fetching_s, free_s),
+            place=place,
+            free_s=free_s,
             shift_end_s=view.vehicles.shift_end_s[vehicles],
-            present_arrival_s=view.arrival(fetching),
+            present_request=fetched,
+            present_arrival_s=arrival_s,
             requests=requests,
             origin=view.requests.origin[requests],
             release_s=release_s,
@@ -116,34 +125,30 @@ class Matching(Policy):
             present_vehicle=present_vehicle,
         )
 
-    def _give_orders(self, view: View, batch: "_Batch", chosen: Ints) -> None:
-        changed = chosen != batch.present_vehicle
-        for request in batch.requests[changed & (batch.present_vehicle != NONE)].tolist():
+    def _give_orders(self, view: View, terms: Terms | None, batch: "_Batch", chosen: Ints) -> None:
+        (changed,) = (chosen != batch.present_vehicle).nonzero()
+        if not len(changed):
+            return
+        for request in batch.requests[changed[batch.present_vehicle[changed] != NONE]].tolist():
             view.unassign(request)
-
-        r = np.flatnonzero(changed & (chosen != NONE))
-        v = chosen[r]
         # An order that can wait for the next period does, since a better one may turn up.
-        drive_s = view.travel.time(batch.place[v], batch.origin[r])
-        ready_s = batch.release_s[r] if batch.terms is None else batch.terms.pickup_s(v, r, batch.free_s[v], drive_s)
-        leave_s = np.maximum(batch.free_s[v], ready_s - view.before_pickup_s - drive_s - self.period)
-        due = leave_s < view.now + self.period
-        for vehicle, request in zip(batch.vehicles[v[due]].tolist(), batch.requests[r[due]].tolist(), strict=True):
-            view.assign(vehicle, request)
+        leave_s = np.empty(len(chosen))
+        _leaving_times(terms, batch, chosen, float(view.before_pickup_s), float(self.period), leave_s)
+        for r in changed[leave_s[changed] < view.now + self.period].tolist():
+            view.assign(batch.vehicles.item(chosen[r]), batch.requests.item(r))
 
 
-@dataclass
-class _Batch:
+class _Batch(NamedTuple):
     """One period's assignment problem. `v` and `r` are rows of its vehicles' and its requests' columns."""
 
-    travel: Travel
-    terms: Terms | None
+    metric: Metric
     # The vehicles. Those on their way to one of the requests come first.
     vehicles: Ints  # their numbers in the simulation
     place: Floats
     free_s: Floats
     shift_end_s: Floats
-    present_arrival_s: Floats  # only for those on their way: when they will get there
+    present_request: Ints  # only for those on their way: that request's row
+    present_arrival_s: Floats  # and when they will get there
     # The requests
     requests: Ints
     origin: Floats
@@ -151,110 +156,115 @@ class _Batch:
     penalty_s: Floats  # what the weights and its urgency add to the cost
     present_vehicle: Ints  # the row of the vehicle that is on its way, or NONE
 
-    def match(self, candidates: int) -> Ints:
-        """For each request, the row of its vehicle, or NONE.
 
-        Trying every pair would be slow. So each member of the smaller side picks its best few partners, and the
-        assignment is made among those.
-        """
-        chosen = np.full(len(self.requests), NONE)
-        unused = np.ones(len(self.vehicles), bool)
-        for _ in range(ROUNDS):
-            unmatched = chosen == NONE
-            if not unmatched.any() or not unused.any():
-                break
-            choose = self._requests_choose if unmatched.sum() <= unused.sum() else self._vehicles_choose
-            r, v = choose(unmatched, unused, candidates)
-            paired = (r != NONE) & (v != NONE)
-            chosen[r[paired]] = v[paired]
-            unused[v[paired]] = False
-        return chosen
+def _match(terms: Terms | None, batch: _Batch, candidates: int) -> Ints:
+    """For each request, the row of its vehicle, or NONE.
 
-    def _cost(self, r: Ints, v: Ints) -> Floats:
-        """The cost of each pair, in seconds."""
-        r, v = (np.ascontiguousarray(rows) for rows in np.broadcast_arrays(r, v))
-        drive_s = _drives(self.travel.metric, self.place, self.origin, v.ravel(), r.ravel()).reshape(r.shape)
-        on_its_way = (v != NONE) & (v == self.present_vehicle[r])
-        arrival_s = (
-            self.free_s[v] + drive_s if self.terms is None else self.terms.pickup_s(v, r, self.free_s[v], drive_s)
-        )
-        arrival_s[on_its_way] = self.present_arrival_s[v[on_its_way]]
-        pickup_s = plain_pickup_time(arrival_s, self.release_s[r])
-        cost = pickup_s + DRIVE_WEIGHT * drive_s + self.penalty_s[r]
-        if self.terms is not None:
-            cost += self.terms.late_cost_s(r, pickup_s)
-        cost[on_its_way] -= SWITCHING_COST_S
-        return cost
-
-    def _requests_choose(self, unmatched: Flags, unused: Flags, candidates: int) -> tuple[Ints, Ints]:
-        r = np.flatnonzero(unmatched)
-
-        def soonest(v: Ints, count: int) -> Ints:
-            index = VehicleIndex(self.travel, self.place[v], self.free_s[v], self.shift_end_s[v])
-            terms = self.terms and self.terms.part(v, r)
-            return index.soonest(self.origin[r], count, release_s=self.release_s[r], terms=terms)[0]
-
-        options = _options(soonest, unused, self._present_request() != NONE, self.present_vehicle[r], candidates)
-        costs = self._cost(r[:, None], options)
-        unmatched_cost = _least(costs, options) + np.maximum(UNMATCHED_COST_S - self.penalty_s[r], 1)
-        choice, _ = assign(options, costs, unmatched_cost, len(self.vehicles))
-        return r, choice
-
-    def _vehicles_choose(self, unmatched: Flags, unused: Flags, candidates: int) -> tuple[Ints, Ints]:
-        v = np.flatnonzero(unused)
-
-        def best(r: Ints, count: int) -> Ints:
-            # No pickup comes before a vehicle is free, and the index is quicker if it is not told of older releases.
-            ready_s = np.maximum(self.release_s[r], self.free_s[v].min())
-            index = RequestIndex(self.travel, self.origin[r], ready_s, self.penalty_s[r])
-            terms = self.terms and self.terms.part(v, r)
-            return index.best(self.place[v], count, leave_s=self.free_s[v], latest_s=self.shift_end_s[v], terms=terms)[
-                0
-            ]
-
-        options = _options(best, unmatched, self.present_vehicle != NONE, self._present_request()[v], candidates)
-        costs = self._cost(options, v[:, None])
-        choice, _ = assign(options, costs, _least(costs, options) + UNMATCHED_COST_S, len(self.requests))
-        return choice, v
-
-    def _present_request(self) -> Ints:
-        """For each vehicle, the row of the request to which it is on its way, or NONE."""
-        present_request = np.full(len(self.vehicles), NONE)
-        present_request[: len(self.present_arrival_s)] = np.flatnonzero(self.present_vehicle != NONE)
-        return present_request
+    Trying every pair would be slow. So each member of the smaller side picks its best few partners, and the
+    assignment is made among those.
+    """
+    # The last of each takes what is written for NONE.
+    vehicle_of, request_of = np.full(len(batch.requests) + 1, NONE), np.full(len(batch.vehicles) + 1, NONE)
+    r, v = np.arange(len(batch.requests)), np.arange(len(batch.vehicles))
+    for _ in range(ROUNDS if len(v) else 0):
+        requests_choose = len(r) <= len(v)
+        choosers, own, other = (r, vehicle_of, request_of) if requests_choose else (v, request_of, vehicle_of)
+        options = _options(terms, batch, r, v, requests_choose, candidates)
+        costs, left_out_cost = np.empty(options.shape), np.empty(len(choosers))
+        _complete(terms, batch, choosers, requests_choose, other, options, costs, left_out_cost)
+        choice, _ = assign(options, costs, left_out_cost, len(other) - 1)
+        own[choosers], other[choice] = choice, choosers
+        if NONE not in choice.tolist():
+            break
+        r, v = r[vehicle_of[r] == NONE], v[request_of[v] == NONE]
+    return vehicle_of[:-1]
 
 
-@kernel
-def _drives(metric: Metric, place: Floats, origin: Floats, v: Ints, r: Ints) -> Floats:
-    """`travel.time(place[v], origin[r])`, without copying the rows."""
-    drive_s = np.empty(len(v))
-    for pair in range(len(v)):
-        drive_s[pair] = drive_seconds(metric, place_at(place, v[pair]), place_at(origin, r[pair]))
-    return drive_s
-
-
-def _options(search: Callable[[Ints, int], Ints], available: Flags, taken: Flags, present: Ints, count: int) -> Ints:
-    """Each chooser's options: its best few partners, and its present one if that is available.
+def _options(terms: Terms | None, batch: _Batch, r: Ints, v: Ints, requests_choose: bool, count: int) -> Ints:
+    """Each chooser's best few partners, and a last column for its present one.
 
     Half of them are partners that nobody has yet. In a busy area the nearest ones are all taken, and a new rider with
     only those to choose from would set off a chain of swaps, however much that cost.
-
-    Args:
-        search: Finds each chooser's best few among some rows of the other side, as positions in those rows.
-        available: Which rows of the other side may be chosen.
-        taken: Which of them have a partner from an earlier period.
-        present: Each chooser's own partner from then, or NONE.
-        count: How many partners to search for.
     """
-    groups = [np.flatnonzero(group) for group in (available & ~taken, available & taken) if group.any()]
-    options = []
-    for rows in groups:
-        found = search(rows, min(math.ceil(count / len(groups)), len(rows)))
-        options.append(np.where(found == NONE, NONE, rows[found]))
-    return np.column_stack([*options, np.where(available[present], present, NONE)])
+    if requests_choose:
+        choosers, others, is_taken = r, v, v < len(batch.present_request)
+        askers = Askers(batch.origin, batch.release_s - np.inf, batch.release_s, batch.release_s + np.inf)
+        columns = batch.place, batch.free_s, batch.shift_end_s
+    else:
+        choosers, others, is_taken = v, r, batch.present_vehicle[r] != NONE
+        askers = Askers(batch.place, batch.free_s, np.full(len(batch.vehicles), -np.inf), batch.shift_end_s)
+        # No pickup comes before a vehicle is free, and the index is quicker if it is not told of older releases.
+        columns = batch.origin, np.maximum(batch.release_s, batch.free_s[v].min()), batch.penalty_s
+    groups = [group for group in (others[~is_taken], others[is_taken]) if len(group)]
+    index, options = spare_index(len(columns[0]), batch.metric), []
+    for group in groups:
+        found = np.empty((len(choosers), min(math.ceil(count / len(groups)), len(group))), np.int64)
+        fill(index, batch.metric, group, not requests_choose, *columns)
+        search_each(terms, index, batch.metric, askers, choosers, requests_choose, found, np.empty(found.shape))
+        options.append(found)
+    return np.concatenate([*options, choosers[:, None]], axis=1)
 
 
-def _least(costs: Floats, options: Ints) -> Floats:
-    """The cost of each chooser's best option. One without any gets a finite cost too."""
-    least = np.min(costs, axis=1, where=options != NONE, initial=np.inf)
-    return np.where(least < np.inf, least, 0.0)
+@Shortcut
+@lean
+def _complete(
+    terms: Terms | None,
+    batch: _Batch,
+    choosers: Ints,
+    requests_choose: bool,
+    taken_by: Ints,
+    options: Ints,
+    costs: Floats,
+    left_out_cost: Floats,
+) -> None:
+    """Fill in each chooser's present partner if that is still to be had, and what each of its choices would cost."""
+    for i, row in enumerate(choosers):
+        present = batch.present_vehicle[row] if requests_choose else _present_request(batch, row)
+        options[i, -1] = present if taken_by[present] == NONE else NONE
+        least = np.inf
+        for slot in range(options.shape[1]):
+            if options[i, slot] != NONE:
+                r, v = (row, options[i, slot]) if requests_choose else (options[i, slot], row)
+                costs[i, slot] = _cost(terms, batch, r, v)
+                least = min(least, costs[i, slot])
+        beyond_least = max(UNMATCHED_COST_S - batch.penalty_s[row], 1.0) if requests_choose else UNMATCHED_COST_S
+        left_out_cost[i] = (least if least < np.inf else 0.0) + beyond_least
+
+
+@leaf
+def _present_request(batch: _Batch, v: int) -> int:
+    return batch.present_request[v] if v < len(batch.present_request) else NONE
+
+
+@leaf
+def _drive_s(batch: _Batch, r: int, v: int) -> float:
+    return drive_seconds(batch.metric, place_at(batch.place, v), place_at(batch.origin, r))
+
+
+@leaf
+def _cost(terms: Terms | None, batch: _Batch, r: int, v: int) -> float:
+    """In seconds."""
+    drive_s, is_on_its_way = _drive_s(batch, r, v), v == batch.present_vehicle[r]
+    arrival_s = batch.free_s[v] + drive_s
+    if terms is not None:
+        arrival_s = pickup_time(terms, v, r, batch.free_s[v], drive_s)
+    pickup_s = plain_pickup_time(batch.present_arrival_s[v] if is_on_its_way else arrival_s, batch.release_s[r])
+    cost_s = pickup_s + DRIVE_WEIGHT * drive_s + batch.penalty_s[r]
+    if terms is not None:
+        cost_s += LATE_COST_S if lateness(terms, r, pickup_s) else 0.0
+    return cost_s - SWITCHING_COST_S if is_on_its_way else cost_s
+
+
+@Shortcut
+@lean
+def _leaving_times(
+    terms: Terms | None, batch: _Batch, chosen: Ints, before_pickup_s: float, spare_s: float, leave_s: Floats
+) -> None:
+    """For each request, when its vehicle must leave to be there with some time to spare. Infinity if it has none."""
+    for r, v in enumerate(chosen):
+        leave_s[r] = np.inf
+        if v != NONE:
+            drive_s, ready_s = _drive_s(batch, r, v), batch.release_s[r]
+            if terms is not None:
+                ready_s = pickup_time(terms, v, r, batch.free_s[v], drive_s)
+            leave_s[r] = max(batch.free_s[v], ready_s - before_pickup_s - drive_s - spare_s)

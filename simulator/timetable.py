@@ -277,16 +277,14 @@ class Terms(NamedTuple):
 
     def part(self, vehicles: ArrayLike | None = None, requests: ArrayLike | None = None) -> "Terms":
         """The terms of only some rows, numbered from 0 in the order given. None keeps all the rows of that side."""
-        part = self
+        cars, home, riders, destination = self.vehicles, self.home, self.requests, self.destination
         if vehicles is not None:
             rows = np.asarray(vehicles, np.int64)
-            part = part._replace(vehicles=read_only(self.vehicles.take(rows)), home=read_only(self.home[rows]))
+            cars, home = read_only(cars.take(rows)), read_only(home[rows])
         if requests is not None:
             rows = np.asarray(requests, np.int64)
-            part = part._replace(
-                requests=read_only(self.requests.take(rows)), destination=read_only(self.destination[rows])
-            )
-        return part
+            riders, destination = read_only(riders.take(rows)), read_only(destination[rows])
+        return self._replace(vehicles=cars, home=home, requests=riders, destination=destination)
 
     def fits(self, vehicles: ArrayLike, requests: ArrayLike) -> Flags:
         """Whether vehicles have the seats for requests, and offer what they need."""

@@ -19,7 +19,7 @@ from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.spec.loading import load
 from ridelab.scenarios.spec.schema import Demand
 from ridelab.simulator import InputError
-from ridelab.simulator.spatial.lookup import _typical_speed
+from ridelab.simulator.spatial.index import typical_speed
 from tests.support import city_trips, trips_csv
 
 CASES = int(os.environ.get("RIDELAB_FUZZ", 400))
@@ -203,7 +203,7 @@ def test_the_scenario_loader():
             manifest_of(experiment)
             accepted += 1
             first = experiment.variants[0]
-            if accepted < 40 and first.sizes[0] < 9 and _typical_speed(first.builder.travel.metric) > 1:
+            if accepted < 40 and first.sizes[0] < 9 and typical_speed(first.builder.travel.metric) > 1:
                 outcome = perform(experiment.variants, rng.choice(experiment.runs()[:3]))
                 assert outcome.refused or not outcome.failure, (seed, outcome.failure)
     assert 10 < accepted < CASES

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ridelab.policies.pooling.limits import BOOKINGS_AHEAD_S, Detour, WithinLimits, are_due
+from ridelab.policies.pooling.limits import BOOKINGS_AHEAD_S, Detour, WithinLimits, those_due
 from ridelab.policies.pooling.route_book import under_way
 from ridelab.simulator import Seconds, VehicleIndex, View
 from ridelab.simulator.support.jit import Ints, read_only
@@ -61,7 +61,7 @@ class Insertion(WithinLimits):
         waiting = self._still_waiting(view)
         if view.has_deadlines:  # the most urgent go first
             waiting = waiting[np.argsort(view.terms.part(requests=waiting).due_s(), kind="stable")]
-        for request in waiting[are_due(view, waiting, self.period)].tolist():
+        for request in those_due(view, waiting, self.period).tolist():
             self._insert(view, request, self._vehicles_near(view, request))
 
     def _vehicles_near(self, view: View, request: int) -> Ints:

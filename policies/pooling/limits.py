@@ -8,9 +8,9 @@ import numpy as np
 from ridelab.policies.pooling.route_book import RouteBook
 from ridelab.policies.pooling.routes import NO_VEHICLE, Limits
 from ridelab.simulator import InputError, Policy, View
-from ridelab.simulator.compiled import stop_numbered
+from ridelab.simulator.compiled import Metric, drive_seconds, place_at, stop_numbered
 from ridelab.simulator.support.errors import require
-from ridelab.simulator.support.jit import Flags, Floats, Ints
+from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, lean
 
 BOOKINGS_AHEAD_S = 900.0  # a request is left waiting until it is about this near its release
 
@@ -69,24 +69,41 @@ class WithinLimits(Policy):
         """When requests are given up."""
         latest_s = view.requests.release_s[requests] + self.max_wait
         if view.has_deadlines:
-            latest_s = np.maximum(latest_s, np.nan_to_num(view.requests.latest_pickup_s[requests], posinf=0.0))
+            own_s = view.requests.latest_pickup_s[requests]
+            latest_s = np.maximum(latest_s, np.where(own_s < np.inf, own_s, 0.0))
         return latest_s
 
     def _still_waiting(self, view: View) -> Ints:
         """Reject the requests that have waited too long, and return the others."""
         waiting = view.waiting()
+        if not len(waiting):
+            return waiting
         too_late = self._last_chance_s(view, waiting) < view.now
         for request in waiting[too_late].tolist():
             view.reject(request, "no vehicle had room in time")
         return waiting[~too_late]
 
 
-def are_due(view: View, requests: Ints, period_s: float) -> Flags:
-    """Which requests are near their release, or so far away that a vehicle must set off before the next period."""
+def those_due(view: View, requests: Ints, period_s: float) -> Ints:
+    """The requests that are near their release, or so far away that a vehicle must set off before the next period."""
+    if not (len(requests) and view.has_bookings):
+        return requests
     ahead_s = view.requests.release_s[requests] - view.now - period_s
-    is_due = ahead_s <= BOOKINGS_AHEAD_S
-    working = view.working()
-    if not is_due.all() and len(working):
-        _, drive_s = view.travel.nearest(view.free(working)[0], view.requests.origin[requests[~is_due]], 1)
-        is_due[~is_due] = drive_s.ravel() + view.before_pickup_s >= ahead_s[~is_due]
-    return is_due
+    places, is_due = view.free(view.working())[0], np.empty(len(requests), bool)
+    _are_due(view.travel.metric, places, view.requests.origin[requests], ahead_s, float(view.before_pickup_s), is_due)
+    return requests[is_due]
+
+
+@Shortcut
+@lean
+def _are_due(metric: Metric, places: Floats, origin: Floats, ahead_s: Floats, before_s: float, is_due: Flags) -> None:
+    for request in range(len(origin)):
+        is_far = ahead_s[request] > BOOKINGS_AHEAD_S
+        is_due[request] = len(places) > 0 or not is_far
+        for vehicle in range(len(places) if is_far else 0):
+            if (
+                drive_seconds(metric, place_at(places, vehicle), place_at(origin, request)) + before_s
+                < ahead_s[request]
+            ):
+                is_due[request] = False
+                break

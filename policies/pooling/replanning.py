@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ridelab.policies.pooling.limits import Detour, WithinLimits, are_due
+from ridelab.policies.pooling.limits import Detour, WithinLimits, those_due
 from ridelab.policies.pooling.route_book import Batch, under_way
 from ridelab.policies.pooling.routes import NO_VEHICLE
 from ridelab.simulator import Seconds, View
@@ -56,19 +56,21 @@ class Pooling(WithinLimits):
 
     def on_period(self, view: View) -> None:
         """Reject the requests that have waited too long, and plan all the others."""
-        waiting = self._still_waiting(view)
-        pending, working = view.pending(), view.working()
-        promised = pending[view.requests.vehicle[pending] != NO_VEHICLE]
-        requests = np.union1d(promised, waiting[are_due(view, waiting, self.period)])
+        due, pending = those_due(view, self._still_waiting(view), self.period), view.pending()
+        if not len(pending):
+            return
+        requests, working = np.concatenate([pending[view.requests.vehicle[pending] != NO_VEHICLE], due]), view.working()
         if not len(requests) or not len(working):
             return
+        requests.sort()
         old_vehicle = view.requests.vehicle[requests]
         latest_s = self._last_chance_s(view, requests)
         batch = Batch(
             requests, old_vehicle != NO_VEHICLE, latest_s, self.candidates, self.steps, view.now + self.period
         )
         changed, plans = self._book.search(view, self._book.situation(view), under_way(view, working), batch)
-
+        if not len(changed):
+            return
         has_moved = batch.is_promised & (working[plans.pool["route"]] != old_vehicle)
         for request in requests[has_moved].tolist():
             view.unassign(request)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.policies.pooling import search
 from ridelab.policies.pooling.positions import Choice, cheapest_positions
 from ridelab.policies.pooling.routes import (
     END,
@@ -19,16 +18,14 @@ from ridelab.policies.pooling.routes import (
     place_of,
     time_route,
 )
-from ridelab.policies.pooling.search import NOWHERE, Member, Plans
-from ridelab.policies.solvers.splitmix import seeded_state
-from ridelab.simulator import VehicleIndex, View
+from ridelab.policies.pooling.search import LEFT_OUT_FACTOR, NOWHERE, Member, Plans, hold_back, improve, new_step
+from ridelab.policies.solvers.splitmix import bits_of, seeded_state
+from ridelab.simulator import View
 from ridelab.simulator.compiled import PLACE_WIDTH, dropoff_of, pickup_of, put_place
-from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, kernel
+from ridelab.simulator.spatial.index import fill, spare_index
+from ridelab.simulator.spatial.search import Askers, search_each
+from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, lean
 from ridelab.simulator.support.jit.records import Records
-
-LEFT_OUT_FACTOR = 2  # a request without a route gets this many times the steps
-FEWEST_STEPS = 200  # a small pool is gone through again until it has had so many
-MOST_ROUNDS = 4
 
 
 class Points(NamedTuple):
@@ -52,7 +49,7 @@ class RouteBook:
         self.stops = np.full((len(view.vehicles), LONGEST_ROUTE), END, np.int64)
         self._limits = limits._replace(one_origin=limits.one_origin or view.terms.one_origin)
         self._all_visits = Visit.table(1, LONGEST_ROUTE)  # it grows when more are needed at once
-        self._step = search.new_step()
+        self._step = new_step()
 
     def route(self, vehicle: int) -> list[int]:
         stops = self.stops[vehicle].tolist()
@@ -70,7 +67,9 @@ class RouteBook:
     def insert(self, view: View, request: int, vehicles: Ints) -> int:
         """Write a request into the route where it costs least, of those of some vehicles. Returns it, or NO_VEHICLE."""
         routes = under_way(view, vehicles)
-        vehicle, pickup_at, dropoff_at = _insert(self.situation(view), self.stops, routes, self._all_visits[0], request)
+        vehicle, pickup_at, dropoff_at = _cheapest_insertion(
+            self.situation(view), self.stops, routes, self._all_visits[0], request
+        )
         if vehicle != NO_VEHICLE:
             stops = self.route(vehicle)
             stops.insert(dropoff_at, dropoff_of(request))
@@ -82,12 +81,12 @@ class RouteBook:
         """Load and time some routes, and list their points."""
         if keep_visits and len(self._all_visits) < len(routes):
             self._all_visits = Visit.table(len(routes), LONGEST_ROUTE)
-        most = len(routes) + int((self.stops != END).sum())
+        most = len(routes) + np.count_nonzero(self.stops != END)
         points = Points(
             np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros((most, PLACE_WIDTH)), np.zeros(most)
         )
-        count = _list(situation, self.stops, routes, self._all_visits, points)
-        return Points._make(column[:count] for column in points)
+        count = _list_points(situation, self.stops, routes, self._all_visits, points)
+        return Points(*[column[:count] for column in points])
 
     def search(self, view: View, situation: Situation, routes: Records[Route], batch: "Batch") -> tuple[Ints, Plans]:
         """Improve some routes together. Returns the rows of those that changed, and all the plans."""
@@ -95,20 +94,14 @@ class RouteBook:
         pool = Member.array(len(batch.requests))
         pool["request"], pool["is_promised"] = batch.requests, batch.is_promised
         holder = situation.vehicle[batch.requests]
-        pool["route"] = np.where(holder == NO_VEHICLE, NOWHERE, np.searchsorted(routes["vehicle"], holder))
-        plans = Plans(routes, self._all_visits, pool, _candidates(view, routes, points, batch))
-
-        state = seeded_state(view.rng)
-        for _ in range(np.clip(FEWEST_STEPS // (len(pool) * batch.steps), 1, MOST_ROUNDS)):
-            is_left_out = pool["route"] == NOWHERE
-            alone = np.append(np.flatnonzero(is_left_out), view.rng.permutation(np.flatnonzero(~is_left_out)))
-            with_others = np.repeat(np.arange(len(pool)), np.where(is_left_out, LEFT_OUT_FACTOR, 1) * (batch.steps - 1))
-            _improve(situation, plans, self._step, alone, view.rng.permutation(with_others), state)
+        pool["route"] = np.where(holder == NO_VEHICLE, NOWHERE, routes["vehicle"].searchsorted(holder))
+        plans = Plans(routes, self._all_visits, pool, _candidates(view, situation, routes, points, batch))
+        turns = np.empty(LEFT_OUT_FACTOR * len(pool) * batch.steps, np.int64)
+        improve(situation, plans, self._step, batch.steps, turns, bits_of(view.rng), seeded_state(view.rng))
         if batch.hold_back_s < np.inf:
-            is_released = view.requests.release_s[batch.requests] <= view.now
-            new = np.flatnonzero(is_released & ~batch.is_promised & (pool["route"] != NOWHERE))
-            _hold_back(situation, plans, self._step, new, float(batch.hold_back_s))
-        return np.flatnonzero(_write_back(routes, self._all_visits, self.stops)), plans
+            hold_back(situation, plans, self._step, float(batch.hold_back_s))
+        changed = np.empty(len(routes), np.int64)
+        return changed[: _write_back(routes, self._all_visits, self.stops, changed)], plans
 
 
 class Batch(NamedTuple):
@@ -116,7 +109,7 @@ class Batch(NamedTuple):
 
     requests: Ints  # in order; with every one whose pickup is on a route
     is_promised: Flags
-    latest_s: Floats | float  # no later pickup is of use
+    latest_s: Floats  # no later pickup is of use
     candidates: int
     steps: int  # for each request
     hold_back_s: float = np.inf  # a request that is no booking gets no route yet if nobody would set off for it by then
@@ -137,37 +130,40 @@ def under_way(view: View, vehicles: Ints) -> Records[Route]:
     return routes
 
 
-def _candidates(view: View, routes: Records[Route], points: Points, batch: Batch) -> Ints:
+def _candidates(view: View, situation: Situation, routes: Records[Route], points: Points, batch: Batch) -> Ints:
     """For each request, the routes whose points are soonest at its origin."""
-    vehicles = routes["vehicle"][points.route]
-    index = VehicleIndex(view.travel, points.place, points.time_s, view.vehicles.shift_end_s[vehicles])
-    release_s = view.requests.release_s[batch.requests]
-    rows, _ = index.soonest(
-        view.requests.origin[batch.requests],
-        min(batch.candidates, len(vehicles)),
-        release_s=release_s,
-        latest_s=batch.latest_s,
-        terms=view.terms.part(vehicles, batch.requests) if view.has_terms else None,
+    vehicles, metric = routes["vehicle"][points.route], situation.terms.metric
+    index = spare_index(len(vehicles), metric)
+    fill(
+        index, metric, np.arange(len(vehicles)), False, points.place, points.time_s, view.vehicles.shift_end_s[vehicles]
     )
-    return _distinct(np.where(rows < 0, NOWHERE, points.route[rows]), len(routes))
+    release_s = view.requests.release_s[batch.requests]
+    askers = Askers(situation.origin[batch.requests], release_s - np.inf, release_s, batch.latest_s)
+    terms = situation.terms.part(vehicles, batch.requests) if view.has_terms else None
+    found = np.empty((len(release_s), min(batch.candidates, len(vehicles))), np.int64)
+    search_each(terms, index, metric, askers, np.arange(len(found)), True, found, np.empty(found.shape))
+    _distinct_routes(found, points.route, np.empty(len(routes), np.int64))
+    return found
 
 
-@kernel
-def _distinct(candidates: Ints, route_count: int) -> Ints:
-    """Each row without its repeats, and padded with NOWHERE."""
-    distinct = np.full(candidates.shape, NOWHERE)
-    last_seen_in = np.full(route_count, -1)
+@Shortcut
+@lean
+def _distinct_routes(candidates: Ints, route_of_point: Ints, seen: Ints) -> None:
+    """Turn each row of points into their routes, without repeats. `seen` is room for a number for each route."""
+    for route in range(len(seen)):
+        seen[route] = -1
     for row in range(len(candidates)):
         count = 0
-        for route in candidates[row]:
-            if route != NOWHERE and last_seen_in[route] != row:
-                last_seen_in[route] = row
-                distinct[row, count] = route
+        for slot in range(candidates.shape[1]):
+            point, candidates[row, slot] = candidates[row, slot], NOWHERE
+            if point >= 0 and seen[route_of_point[point]] != row:
+                seen[route_of_point[point]] = row
+                candidates[row, count] = route_of_point[point]
                 count += 1
-    return distinct
 
 
-@kernel
+@Shortcut
+@lean
 def _list_points(
     situation: Situation, stops: Ints, routes: Records[Route], all_visits: Records[Visits], points: Points
 ) -> int:
@@ -190,7 +186,8 @@ def _list_points(
     return count
 
 
-@kernel
+@Shortcut
+@lean
 def _cheapest_insertion(
     situation: Situation, stops: Ints, routes: Records[Route], visits: Visits, request: int
 ) -> tuple[int, int, int]:
@@ -206,20 +203,17 @@ def _cheapest_insertion(
     return vehicle, best.pickup_at, best.dropoff_at
 
 
-@kernel
-def _write_back(routes: Records[Route], all_visits: Records[Visits], stops: Ints) -> Flags:
-    """Copy the routes' stops into the book. Returns which have changed."""
-    has_changed = np.zeros(len(routes), np.bool_)
-    for row in range(len(routes)):
-        route = routes[row]
+@Shortcut
+@lean
+def _write_back(routes: Records[Route], all_visits: Records[Visits], stops: Ints, changed: Ints) -> int:
+    """Copy the routes' stops into the book. List the rows of those that have changed, and return their number."""
+    count = 0
+    for row, route in enumerate(routes):
+        has_changed = False
         for position in range(route.length + 1):
             stop = all_visits[row][position].stop if position < route.length else END
-            has_changed[row] |= stops[route.vehicle, position] != stop
+            has_changed |= stops[route.vehicle, position] != stop
             stops[route.vehicle, position] = stop
-    return has_changed
-
-
-_insert = Shortcut(_cheapest_insertion)
-_list = Shortcut(_list_points)
-_improve = Shortcut(search.improve)
-_hold_back = Shortcut(search.hold_back)
+        changed[count] = row
+        count += has_changed
+    return count

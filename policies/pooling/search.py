@@ -12,10 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelab.policies.pooling.positions import Choice, cheapest_positions
-from ridelab.policies.pooling.routes import END, LONGEST_ROUTE, Route, Situation, Visits, insert, remove, time_route
-from ridelab.policies.solvers.splitmix import RandomState, below, small_below
+from ridelab.policies.pooling.routes import (
+    END,
+    LONGEST_ROUTE,
+    Route,
+    Situation,
+    Visits,
+    insert,
+    remove,
+    rider_of,
+    time_route,
+)
+from ridelab.policies.solvers.splitmix import Bits, RandomState, below, shuffle, small_below
 from ridelab.simulator.compiled import is_pickup, pickup_of, request_of
-from ridelab.simulator.support.jit import Ints, leaf, lean
+from ridelab.simulator.support.jit import Ints, Shortcut, leaf, lean
 from ridelab.simulator.support.jit.records import Record, Records
 from ridelab.simulator.support.tolerances import SAME_TIME_S
 
@@ -25,6 +35,10 @@ MOST_TOUCHED = 2 * (1 + MOST_OTHERS)  # routes that a step changes
 SMALL_POOL = 12
 LEFT_OUT_COST_S = 1e9
 LEAST_GAIN_S = 1e-3
+LEFT_OUT_FACTOR = 2  # a request without a route gets this many times the steps
+FEWEST_STEPS = 200  # a small pool is gone through again until it has had so many
+MOST_ROUNDS = 4
+FAILURES_KEPT = 251
 
 
 class Member(Record):
@@ -49,18 +63,81 @@ class Step(NamedTuple):
     touched: Ints  # the routes that it has changed, padded with NOWHERE
     routes: Records[Route]  # as they were
     stops: Ints
+    failures: Ints  # a hash table of the steps that have failed since the plans last changed
 
 
 def new_step() -> Step:
     stops = np.zeros((MOST_TOUCHED, LONGEST_ROUTE), np.int64)
-    return Step(np.zeros(1 + MOST_OTHERS, np.int64), np.full(MOST_TOUCHED, NOWHERE), Route.array(MOST_TOUCHED), stops)
+    off, failures = np.zeros(1 + MOST_OTHERS, np.int64), np.zeros(FAILURES_KEPT, np.int64)
+    return Step(off, np.full(MOST_TOUCHED, NOWHERE), Route.array(MOST_TOUCHED), stops, failures)
 
 
+@Shortcut
 @lean
-def hold_back(situation: Situation, plans: Plans, step: Step, rows: Ints, until_s: float) -> None:
-    """Take off those of some rows of the pool for which no vehicle would set off before a time."""
-    for row in rows:
-        member = plans.pool[row]
+def improve(
+    situation: Situation, plans: Plans, step: Step, steps: int, turns: Ints, bits: Bits, state: RandomState
+) -> None:
+    """Take about `steps` for each row of the pool. `turns` is room for LEFT_OUT_FACTOR times as many rows."""
+    _forget_failures(step)
+    for _ in range(min(max(FEWEST_STEPS // (len(plans.pool) * steps), 1), MOST_ROUNDS)):
+        for turn in range(_draw_turns(plans.pool, steps, turns, bits)):
+            target, count = NOWHERE, 1
+            step.off[0] = turns[turn]
+            if turn >= len(plans.pool) and len(plans.pool) <= SMALL_POOL and below(state, 2):
+                count = _choose_any(len(plans.pool), step.off, state)
+            elif turn >= len(plans.pool):
+                target, count = _choose_others(plans, step.off, state)
+                if target == NOWHERE:
+                    continue
+            if not _has_failed(step, len(plans.pool), count, target):
+                _take_step(situation, plans, step, count, target, state)
+
+
+@leaf
+def _draw_turns(pool: Records[Member], steps: int, turns: Ints, bits: Bits) -> int:
+    """First each row moves alone, beginning with those that are left out. Then come the turns that displace others."""
+    left_out = 0
+    for row in range(len(pool)):
+        left_out += pool[row].route == NOWHERE
+    next_left_out, next_other, end = 0, left_out, len(pool)
+    for row in range(len(pool)):
+        is_left_out = pool[row].route == NOWHERE
+        turns[next_left_out if is_left_out else next_other] = row
+        next_left_out, next_other = next_left_out + is_left_out, next_other + (not is_left_out)
+        for _ in range((LEFT_OUT_FACTOR if is_left_out else 1) * (steps - 1)):
+            turns[end] = row
+            end += 1
+    shuffle(bits, turns[left_out : len(pool)])
+    shuffle(bits, turns[len(pool) : end])
+    return end
+
+
+@leaf
+def _has_failed(step: Step, pool_size: int, count: int, target: int) -> bool:
+    """Whether this very step was taken before, in vain. A small pool draws the same few again and again."""
+    if pool_size > SMALL_POOL or count > 2:  # the order of three is a matter of chance
+        return False
+    key = ((target + 1) * SMALL_POOL + step.off[count - 1]) * SMALL_POOL + step.off[0]
+    if step.failures[key % FAILURES_KEPT] == key:
+        return True
+    step.failures[key % FAILURES_KEPT] = key
+    return False
+
+
+@leaf
+def _forget_failures(step: Step) -> None:
+    for slot in range(FAILURES_KEPT):
+        step.failures[slot] = -1
+
+
+@Shortcut
+@lean
+def hold_back(situation: Situation, plans: Plans, step: Step, until_s: float) -> None:
+    """Take off the new requests, but not bookings, for which no vehicle would set off before a time."""
+    for row, member in enumerate(plans.pool):
+        is_booking = rider_of(situation, member.request).release_s > situation.now
+        if is_booking or member.is_promised or member.route == NOWHERE:
+            continue
         for stop in plans.all_visits[member.route][: plans.routes[member.route].length]:
             if stop.stop == pickup_of(member.request):
                 if stop.served_s - stop.before_s - stop.drive_s > until_s and not stop.follows_same_origin:
@@ -70,22 +147,6 @@ def hold_back(situation: Situation, plans: Plans, step: Step, rows: Ints, until_
                         _undo(situation, plans, step, 1)
                     step.touched[0] = NOWHERE
                 break
-
-
-@lean
-def improve(situation: Situation, plans: Plans, step: Step, alone: Ints, with_others: Ints, state: RandomState) -> None:
-    """Take a step for some rows of the pool: first those that move alone, then those that displace others."""
-    for number in range(len(alone) + len(with_others)):
-        target = NOWHERE
-        count = 1
-        step.off[0] = alone[number] if number < len(alone) else with_others[number - len(alone)]
-        if number >= len(alone) and len(plans.pool) <= SMALL_POOL and below(state, 2):
-            count = _choose_any(len(plans.pool), step.off, state)
-        elif number >= len(alone):
-            target, count = _choose_others(plans, step.off, state)
-            if target == NOWHERE:
-                continue
-        _take_step(situation, plans, step, count, target, state)
 
 
 @leaf
@@ -149,6 +210,8 @@ def _take_step(situation: Situation, plans: Plans, step: Step, count: int, targe
             saved_s -= _put_back(situation, plans, step, step.off[i], target if i == 0 else NOWHERE, saved_s)
     if not (saved_s > LEAST_GAIN_S and _keeps_limits(plans, step)):
         _undo(situation, plans, step, count)
+    elif len(plans.pool) <= SMALL_POOL:
+        _forget_failures(step)
     for slot in range(MOST_TOUCHED):
         step.touched[slot] = NOWHERE
 

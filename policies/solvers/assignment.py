@@ -56,22 +56,26 @@ def assign(items: Ints, costs: Floats, skip: Floats | float, columns: int) -> tu
     options = _Options(
         candidates=np.ascontiguousarray(items, np.int64),
         costs=np.ascontiguousarray(costs, float),
-        skip_cost=np.full(len(items), skip, float),
+        skip_cost=np.zeros(len(items)) + skip,
         real_columns=int(columns),
     )
     records = Column.array(columns + len(items))
-    choice = np.full(len(items), NONE, np.int64)
+    choice = np.empty(len(items), np.int64)
     _assign_rows(options, records, choice, np.empty(len(items), np.int64))
-    return np.where(choice < columns, choice, NONE), records["price"][:columns].copy()
+    return choice, records["price"][:columns].copy()
 
 
 @Shortcut
 @kernel
 def _assign_rows(options: _Options, columns: Records[Column], choice: Ints, settled: Ints) -> None:
     for new_row in range(len(choice)):
+        choice[new_row] = NONE
         free_column, settled_count = _shortest_path(options, columns, new_row, settled)
         _raise_prices(columns, settled[:settled_count], columns[free_column].distance)
         _augment(columns, choice, free_column)
+    for row in range(len(choice)):
+        if choice[row] >= options.real_columns:
+            choice[row] = NONE
 
 
 @kernel

@@ -68,14 +68,16 @@ class Orders:
         self._postpone = Shortcut(motion.postpone)
 
     def pending(self) -> Ints:
-        recent = self._status[self._oldest_pending : len(self.requests)]
-        pending = np.flatnonzero(recent == OPEN) + self._oldest_pending
-        self._oldest_pending = int(pending[0]) if len(pending) else len(self.requests)
+        oldest, known = self._oldest_pending, self.requests._count
+        if oldest == known:  # as in most periods of a quiet day
+            return np.empty(0, np.int64)
+        pending = (self._status[oldest:known] == OPEN).nonzero()[0] + oldest
+        self._oldest_pending = pending.item(0) if len(pending) else known
         return pending
 
     def waiting(self) -> Ints:
         pending = self.pending()
-        return pending[(self._holder[pending] == NONE) & (self._postponed_s[pending] == 0)]
+        return pending[(self._holder[pending] == NONE) & (self._postponed_s[pending] == 0)] if len(pending) else pending
 
     def is_waiting(self, request: int) -> bool:
         is_unassigned = self._status.item(request) == OPEN and self._holder.item(request) == NONE

@@ -115,7 +115,7 @@ class View:
 
     def working(self) -> Ints:
         """The numbers of the vehicles that take orders: those whose shift has not ended. It may not have begun."""
-        return np.flatnonzero(self.vehicles.shift_end_s > self.now)
+        return (self.vehicles.shift_end_s > self.now).nonzero()[0]
 
     def idle(self) -> Ints:
         """The numbers of the vehicles on shift, not on a break, and with no rider to fetch or carry."""
@@ -150,7 +150,7 @@ class View:
         """The numbers of the working vehicles that are expected to be free by some time, the idle ones among them."""
         cars = self._state.vehicles
         free_s = np.where(cars["rider_stops"] > 0, cars["free_s"], cars["ready_s"])
-        return np.flatnonzero((free_s <= time_s) & (cars["shift_end_s"] > self.now) & (self.now <= time_s))
+        return ((free_s <= time_s) & (self.vehicles.shift_end_s > self.now) & (self.now <= time_s)).nonzero()[0]
 
     def arrival(self, vehicles: ArrayLike) -> Floats:
         """When vehicles are expected at their first stop.
@@ -328,9 +328,9 @@ class View:
     # The calls to the kernels
 
     def _checked_vehicles(self, vehicles: ArrayLike) -> Ints:
-        numbers = np.asarray(vehicles, None if np.size(vehicles) else int)  # an empty list would be floats
-        try:
-            return np.asarray(self._vehicle_numbers[numbers], order="C")
+        numbers = np.asarray(vehicles)
+        try:  # an empty list is floats
+            return np.asarray(self._vehicle_numbers[numbers if numbers.size else numbers.astype(int)], order="C")
         except IndexError:
             raise PolicyError(f"not all of {vehicles!r} are vehicles") from None
 

@@ -5,14 +5,15 @@ Each node keeps the bounding box and the least keys of the items below it, so a 
 The tree is rebuilt whenever as many items have been added as it held.
 """
 
-from typing import Any
+import threading
+from functools import lru_cache
 
 import numpy as np
 
 from ridelab.simulator.drives.landmarks import MARKS, write_marks
 from ridelab.simulator.drives.metric import ROADS, Metric
 from ridelab.simulator.drives.places import NODE, PLACE_WIDTH, Place, U, V, place_at, put_place
-from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf, lean, on_demand
+from ridelab.simulator.support.jit import Floats, Ints, Shortcut, kernel, leaf, lean, on_demand, plain_or_inlined
 from ridelab.simulator.support.jit.structs import Struct
 
 ROOT = 1
@@ -52,10 +53,23 @@ class Index(Struct):
     stack_scores: Floats
 
 
-def new_index(capacity: int, metric: Metric, key_metres: tuple[float, float] = (0.0, 0.0)) -> Index:
-    """An empty index. `key_metres` changes how quick searches are, and never what they find."""
+def new_index(capacity: int, metric: Metric) -> Index:
+    """An empty index."""
+    return _new_index(capacity, MARKS if metric.kind == ROADS else 0)
+
+
+def spare_index(capacity: int, metric: Metric) -> Index:
+    """An index to `fill`, search and forget, which saves making one. The next call may return the same."""
+    return _kept_index(1 << capacity.bit_length(), MARKS if metric.kind == ROADS else 0, threading.get_ident())
+
+
+@lru_cache(maxsize=32)
+def _kept_index(capacity: int, marks: int, thread: int) -> Index:
+    return _new_index(capacity, marks)
+
+
+def _new_index(capacity: int, marks: int) -> Index:
     nodes = 4 * (capacity // LEAF_SIZE + 1)
-    marks = MARKS if metric.kind == ROADS else 0
     return Index(
         places=np.zeros((capacity, PLACE_WIDTH)),
         keys=np.zeros((capacity, 2)),
@@ -66,7 +80,7 @@ def new_index(capacity: int, metric: Metric, key_metres: tuple[float, float] = (
         heads=np.full(nodes, NO_ITEM, np.int64),
         leaves=1,
         additions_left=4 * LEAF_SIZE,
-        key_metres=np.array(key_metres, float),
+        key_metres=np.zeros(2),
         item_marks=np.zeros((capacity, marks), np.int32),
         node_marks=np.full((nodes, marks), HIGHEST_MARK, np.int32),
         stack_nodes=np.zeros(MOST_DEPTH, np.int64),
@@ -74,15 +88,11 @@ def new_index(capacity: int, metric: Metric, key_metres: tuple[float, float] = (
     )
 
 
-def index_of(
-    metric: Metric, places: Floats, of_requests: bool, ready_s: Any, second_s: Any, key_metres: tuple[float, float]
-) -> Index:
-    """An index that holds every row of `places`. Each key is one number, or one for each row."""
-    index = new_index(len(places), metric, key_metres)
-    _fill(
-        index, metric, places, of_requests, np.full(len(places), ready_s, float), np.full(len(places), second_s, float)
-    )
-    return index
+@plain_or_inlined
+def typical_speed(metric: Metric) -> float:
+    """Roughly the metres that a second of a 1 km drive covers."""
+    pace = metric.pace * metric.slowness * 1000 ** (metric.power - 1)
+    return 1 / pace if pace else 1e6
 
 
 @leaf
@@ -220,14 +230,25 @@ def _rebuild(index: Index) -> None:
     index.additions_left = max(count, 4 * LEAF_SIZE)
 
 
+@Shortcut
 @kernel
-def _fill(index: Index, metric: Metric, places: Floats, of_requests: bool, ready_s: Floats, second_s: Floats) -> None:
+def fill(
+    index: Index, metric: Metric, items: Ints, of_requests: bool, places: Floats, ready_s: Floats, second_s: Floats
+) -> None:
+    """Have an index hold these items and no others. They are rows of the last three arrays."""
     own_places, keys, links, heads = index.places, index.keys, index.links, index.heads
-    for item in range(len(places)):
+    # The tree is also cut along the keys that are part of the score. That changes only how quick a search is.
+    index.key_metres[READY] = typical_speed(metric)
+    index.key_metres[SECOND] = typical_speed(metric) if of_requests else 0.0
+    for node in range(index.leaves, 2 * index.leaves):
+        heads[node] = NO_ITEM
+    for item in range(len(links)):
+        links[item, LEAF] = NO_ITEM
+    for item in items:
         put_place(own_places, item, place_at(places, item))
         keys[item, READY] = ready_s[item]
         keys[item, SECOND] = second_s[item]
-        _link(heads, links, item, ROOT)
+        _link(heads, links, item, index.leaves)
         if metric.kind == ROADS:
             write_marks(metric.ends, metric.times, places[item, NODE], of_requests, index.item_marks[item])
     _rebuild(index)

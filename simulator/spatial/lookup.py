@@ -8,14 +8,11 @@ from numpy.typing import ArrayLike
 
 from ridelab.simulator.drives.metric import Metric
 from ridelab.simulator.drives.places import PLACE_WIDTH
-from ridelab.simulator.spatial.index import discard, index_of
-from ridelab.simulator.spatial.search import search_each
+from ridelab.simulator.spatial.index import discard, fill, new_index
+from ridelab.simulator.spatial.search import Askers, search_each
 from ridelab.simulator.support.errors import InputError
-from ridelab.simulator.support.jit import Floats, Ints, Shortcut
+from ridelab.simulator.support.jit import Floats, Ints
 from ridelab.simulator.timetable import Terms
-
-_search_each = Shortcut(search_each)
-_search_each_on_terms = Shortcut(search_each)
 
 
 class TravelModel(Protocol):
@@ -26,24 +23,17 @@ class TravelModel(Protocol):
     def place(self, points: ArrayLike) -> Floats: ...
 
 
-def _typical_speed(metric: Metric) -> float:
-    """Roughly the metres that a second of a 1 km drive covers."""
-    pace = metric.pace * metric.slowness * 1000 ** (metric.power - 1)
-    return 1 / pace if pace else 1e6
-
-
 class _Lookup:
     def __init__(
-        self, travel: TravelModel, points: ArrayLike, ready_s: ArrayLike, second_s: ArrayLike, scores_second: bool
+        self, travel: TravelModel, points: ArrayLike, ready_s: ArrayLike, second_s: ArrayLike, of_requests: bool
     ) -> None:
         self.travel = travel
         places = travel.place(points).reshape(-1, PLACE_WIDTH)
         self._rows = len(places)
-        # The tree is also cut along the keys that vary and are part of the score.
-        speed = _typical_speed(travel.metric)
-        ready_metres = speed if np.ndim(ready_s) else 0.0
-        second_metres = speed if scores_second and np.ndim(second_s) else 0.0
-        self._index = index_of(travel.metric, places, scores_second, ready_s, second_s, (ready_metres, second_metres))
+        self._index = new_index(self._rows, travel.metric)
+        keys = np.empty((2, self._rows))
+        keys[0], keys[1] = ready_s, second_s
+        fill(self._index, travel.metric, np.arange(self._rows), of_requests, places, keys[0], keys[1])
 
     def remove(self, row: int) -> None:
         """Leave a row out of all later answers.
@@ -76,8 +66,8 @@ class _Lookup:
             if (len(terms.vehicles), len(terms.requests)) != wanted:
                 raise InputError(f"the terms must have {wanted[0]} vehicles and {wanted[1]} requests; use terms.part")
         if count:
-            search = _search_each if terms is None else _search_each_on_terms
-            search(self._index, self.travel.metric, terms, places, for_vehicles, *times, rows, scores)
+            askers, each = Askers(places, times[0], times[1], times[2]), np.arange(len(places))
+            search_each(terms, self._index, self.travel.metric, askers, each, for_vehicles, rows, scores)
         if given.ndim == 1:
             return rows[0], scores[0]
         return rows, scores
@@ -99,7 +89,7 @@ class VehicleIndex(_Lookup):
     def __init__(
         self, travel: TravelModel, places: ArrayLike, free_s: ArrayLike = 0.0, shift_end_s: ArrayLike = np.inf
     ) -> None:
-        super().__init__(travel, places, free_s, shift_end_s, scores_second=False)
+        super().__init__(travel, places, free_s, shift_end_s, of_requests=False)
 
     def soonest(
         self,
@@ -148,7 +138,7 @@ class RequestIndex(_Lookup):
     def __init__(
         self, travel: TravelModel, origins: ArrayLike, release_s: ArrayLike = 0.0, penalty_s: ArrayLike = 0.0
     ) -> None:
-        super().__init__(travel, origins, release_s, penalty_s, scores_second=True)
+        super().__init__(travel, origins, release_s, penalty_s, of_requests=True)
 
     def best(
         self,

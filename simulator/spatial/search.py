@@ -43,7 +43,7 @@ from ridelab.simulator.spatial.index import (
     SECOND,
     Index,
 )
-from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf, on_demand
+from ridelab.simulator.support.jit import Floats, Ints, Shortcut, kernel, leaf, on_demand
 from ridelab.simulator.timetable import (
     LATE_COST_S,
     NEVER,
@@ -250,33 +250,41 @@ def search(
     return found
 
 
+class Askers(NamedTuple):
+    """Some places, each with the times of its `Query`."""
+
+    place: Floats
+    leave_s: Floats
+    release_s: Floats
+    latest_s: Floats
+
+
+@Shortcut
 @kernel
 def search_each(
+    terms: Terms | None,
     index: Index,
     metric: Metric,
-    terms: Terms | None,
-    places: Floats,
+    askers: Askers,
+    rows: Ints,
     for_vehicles: bool,
-    leave_s: Floats,
-    release_s: Floats,
-    latest_s: Floats,
     items: Ints,
     scores: Floats,
 ) -> None:
-    """A search for each place: of vehicles by their arrival, or of requests by their pickup plus their second key."""
-    for i in range(len(places)):
+    """A search for some askers: of vehicles by their arrival, or of requests by their pickup plus their second key."""
+    for i, row in enumerate(rows):
         query = Query(
             for_vehicles,
-            leave_s[i],
-            release_s[i],
-            latest_s[i],
+            askers.leave_s[row],
+            askers.release_s[row],
+            askers.latest_s[row],
             by_pickup=not for_vehicles,
             ride_weight=1.0,
-            asker=i,
+            asker=row,
             at_once=False,
             late_cost_s=LATE_COST_S,
         )
-        found = search(index, metric, place_at(places, i), query, items[i], scores[i], terms)
+        found = search(index, metric, place_at(askers.place, row), query, items[i], scores[i], terms)
         for unused in range(found, items.shape[1]):
             items[i, unused] = NO_ITEM
             scores[i, unused] = np.inf

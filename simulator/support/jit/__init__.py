@@ -36,7 +36,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 def read_only(array: A) -> A:
     """A view of an array through which it cannot be changed."""
     shown = array.view()
-    shown.flags.writeable = False
+    shown.setflags(write=False)
     return shown
 
 
@@ -97,16 +97,17 @@ def _for_any_length(kind: Any) -> Any:
 
 
 class Shortcut:
-    """Calls a kernel through `direct`, with its first call as the example."""
+    """Calls a kernel through `direct`, with its first call as the example. Only the first argument may also be None."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
-        self._entry: Callable[..., Any] | None = None
+        self._entries: dict[bool, Callable[..., Any]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._entry is None:
-            self._entry = direct(self._function, *arguments)
-        return self._entry(*arguments)
+        is_none = arguments[0] is None
+        if is_none not in self._entries:
+            self._entries[is_none] = direct(self._function, *arguments)
+        return self._entries[is_none](*arguments)
 
 
 class Stopwatch(event.Listener):

@@ -31,11 +31,15 @@ class Record:
     """The base for a row of a NumPy array. Declare its fields as in a dataclass: numbers, or tuples of one kind."""
 
     dtype: ClassVar[np.dtype]
+    _blank: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
         annotations = typing.get_type_hints(cls, include_extras=True)
-        fields = [(name, _format(kind)) for name, kind in annotations.items() if name != "dtype"]
+        fields = [(name, _format(kind)) for name, kind in annotations.items() if name not in ("dtype", "_blank")]
         cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
+        cls._blank = np.zeros(1, cls.dtype)
+        for name in cls.fields():
+            cls._blank[name] = getattr(cls, name, 0)
 
     @classmethod
     def fields(cls) -> list[str]:
@@ -44,11 +48,7 @@ class Record:
     @classmethod
     def array(cls, count: int) -> Records[Self]:
         """Some records, whose fields have their defaults or else 0."""
-        records: Any = np.zeros(count, cls.dtype)
-        for name in cls.fields():
-            if hasattr(cls, name):
-                records[name] = getattr(cls, name)
-        return records
+        return cls._blank.repeat(count)
 
     @classmethod
     def table(cls, rows: int, columns: int) -> Records[Records[Self]]:
