@@ -41,10 +41,7 @@ print(min(simulate(world(200, 16, 10, seats), policy()).cpu_s for _ in range(5))
 def _copy_of(commit: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as scratch:
         archive, copy = Path(scratch, "source.tar"), Path(scratch, "ridelab")
-        if (
-            sys.platform != "linux"
-            or subprocess.run(["git", "-C", CHECKOUT, "archive", "-o", archive, commit]).returncode
-        ):
+        if sys.platform != "linux" or subprocess.call(["git", "archive", "-o", archive, commit], cwd=CHECKOUT):
             raise Skip(f"it needs Linux, and a clone that has commit {commit}")
         with tarfile.open(archive) as files:
             files.extractall(copy, filter="data")

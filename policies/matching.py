@@ -8,7 +8,7 @@ import numpy as np
 from ridelab.policies.solvers.assignment import assign
 from ridelab.simulator import Policy, Seconds, Terms, View
 from ridelab.simulator.compiled import LATE_COST_S, Metric, drive_seconds, lateness, pickup_time, place_at
-from ridelab.simulator.spatial.index import fill, spare_index
+from ridelab.simulator.spatial.index import fill_from_python, spare_index
 from ridelab.simulator.spatial.search import Askers, search_each
 from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, leaf, lean
@@ -78,8 +78,8 @@ class Matching(Policy):
         has_vehicle = holder != NONE
         taking_part[has_vehicle] = False
         holders = holder[has_vehicle]
-        is_due = round(view.now, 6) % RECONSIDER_S < self.period
-        if self.reassign and len(holders) and (is_due or len(holders) <= MANY_ORDERS):
+        is_due = len(holders) <= MANY_ORDERS or round(view.now, 6) % RECONSIDER_S < self.period
+        if self.reassign and len(holders) and is_due:
             has_no_other_request = np.bincount(holders)[holders] == 1
             is_far = view.arrival(holders) > view.now + NEARLY_THERE_S
             taking_part[has_vehicle] = has_no_other_request & (view.vehicles.onboard[holders] == 0) & is_far
@@ -106,9 +106,9 @@ class Matching(Policy):
         penalty_s = self.ride_weight * view.requests.ride_s[requests] * view.slowness
         if self.wait_weight:
             penalty_s -= self.wait_weight * np.maximum(view.now - release_s, 0)
-        terms = None
-        if view.has_terms:
-            urgency_s, terms = view.terms.part(vehicles, requests).urgency(view.now)
+        terms = view.terms.part(vehicles, requests) if view.has_terms else None
+        if terms is not None and view.has_deadlines:
+            urgency_s, terms = terms.urgency(view.now)
             penalty_s -= urgency_s
         return terms, _Batch(
             view.travel.metric,
@@ -199,7 +199,7 @@ def _options(terms: Terms | None, batch: _Batch, r: Ints, v: Ints, requests_choo
     index, options = spare_index(len(columns[0]), batch.metric), []
     for group in groups:
         found = np.empty((len(choosers), min(math.ceil(count / len(groups)), len(group))), np.int64)
-        fill(index, batch.metric, group, not requests_choose, *columns)
+        fill_from_python(index, batch.metric, group, not requests_choose, *columns)
         search_each(terms, index, batch.metric, askers, choosers, requests_choose, found, np.empty(found.shape))
         options.append(found)
     return np.concatenate([*options, choosers[:, None]], axis=1)

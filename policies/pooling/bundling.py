@@ -66,9 +66,8 @@ class Bundling(Policy):
             return
         routes = routes_from(couriers, *view.free(couriers))
         routes["idle_worth_s"] = self._idle_worth_s(view, routes) / self.courier_weight
-        situation = self._book.situation(view)._replace(vehicle=self._planned_couriers(view))
-        batch = Batch(orders, np.zeros(len(orders), bool), np.full(len(orders), np.inf), self.candidates, self.steps)
-        _, plans = self._book.search(view, situation, routes, batch)
+        batch = Batch(orders, np.full(len(orders), np.inf), False, int(self.candidates), int(self.steps))
+        _, plans = self._book.search(view, self._planned_couriers(view), routes, batch)
         self._send_those_due(view, plans)
 
     def _planned_couriers(self, view: View) -> np.ndarray:

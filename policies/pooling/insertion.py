@@ -94,10 +94,10 @@ class Insertion(WithinLimits):
     def _index_free_seats(self, view: View) -> None:
         """Index where and when vehicles have a free seat: where they are now, and after each of their stops."""
         working = view.working()
-        points = self._book.points(self._book.situation(view), under_way(view, working))
+        points = self._book.points(view, under_way(view, working))
         has_seat = points.room != EMPTY
         self._seat_vehicle = working[points.route[has_seat]]
-        shift_end_s = view.vehicles.shift_end_s[self._seat_vehicle]
+        shift_end_s = points.shift_end_s[has_seat]
         self._free_seats = VehicleIndex(view.travel, points.place[has_seat], points.time_s[has_seat], shift_end_s)
         if view.has_terms:  # to the index, each entry is a vehicle with only the seats that are free there
             terms = view.terms

@@ -76,7 +76,7 @@ class WithinLimits(Policy):
     def _still_waiting(self, view: View) -> Ints:
         """Reject the requests that have waited too long, and return the others."""
         waiting = view.waiting()
-        if not len(waiting):
+        if not len(waiting) or min(view.requests.release_s[waiting].tolist()) + self.max_wait >= view.now:
             return waiting
         too_late = self._last_chance_s(view, waiting) < view.now
         for request in waiting[too_late].tolist():
@@ -101,9 +101,7 @@ def _are_due(metric: Metric, places: Floats, origin: Floats, ahead_s: Floats, be
         is_far = ahead_s[request] > BOOKINGS_AHEAD_S
         is_due[request] = len(places) > 0 or not is_far
         for vehicle in range(len(places) if is_far else 0):
-            if (
-                drive_seconds(metric, place_at(places, vehicle), place_at(origin, request)) + before_s
-                < ahead_s[request]
-            ):
+            drive_s = drive_seconds(metric, place_at(places, vehicle), place_at(origin, request))
+            if drive_s + before_s < ahead_s[request]:
                 is_due[request] = False
                 break

@@ -63,15 +63,12 @@ class Pooling(WithinLimits):
         if not len(requests) or not len(working):
             return
         requests.sort()
-        old_vehicle = view.requests.vehicle[requests]
-        latest_s = self._last_chance_s(view, requests)
-        batch = Batch(
-            requests, old_vehicle != NO_VEHICLE, latest_s, self.candidates, self.steps, view.now + self.period
-        )
-        changed, plans = self._book.search(view, self._book.situation(view), under_way(view, working), batch)
+        latest_s, hold_back_s = self._last_chance_s(view, requests), float(view.now + self.period)
+        batch = Batch(requests, latest_s, True, int(self.candidates), int(self.steps), hold_back_s)
+        changed, plans = self._book.search(view, view.requests.vehicle, under_way(view, working), batch)
         if not len(changed):
             return
-        has_moved = batch.is_promised & (working[plans.pool["route"]] != old_vehicle)
+        has_moved = plans.pool["is_promised"] & (working[plans.pool["route"]] != view.requests.vehicle[requests])
         for request in requests[has_moved].tolist():
             view.unassign(request)
         for vehicle in working[changed].tolist():

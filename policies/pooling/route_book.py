@@ -18,13 +18,20 @@ from ridelab.policies.pooling.routes import (
     place_of,
     time_route,
 )
-from ridelab.policies.pooling.search import LEFT_OUT_FACTOR, NOWHERE, Member, Plans, hold_back, improve, new_step
-from ridelab.policies.solvers.splitmix import bits_of, seeded_state
+from ridelab.policies.pooling.search import LEFT_OUT_FACTOR, NOWHERE, Member, Plans, Step, hold_back, improve, new_step
+from ridelab.policies.solvers.splitmix import Bits, RandomState, bits_of, seeded_state
 from ridelab.simulator import View
-from ridelab.simulator.compiled import PLACE_WIDTH, dropoff_of, pickup_of, put_place
-from ridelab.simulator.spatial.index import fill, spare_index
-from ridelab.simulator.spatial.search import Askers, search_each
-from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, lean
+from ridelab.simulator.compiled import (
+    LATE_COST_S,
+    PLACE_WIDTH,
+    dropoff_of,
+    pickup_of,
+    place_at,
+    put_place,
+)
+from ridelab.simulator.spatial.index import Index, fill, spare_index
+from ridelab.simulator.spatial.search import Query, search
+from ridelab.simulator.support.jit import Floats, Ints, Shortcut, kernel, lean
 from ridelab.simulator.support.jit.records import Records
 
 
@@ -35,6 +42,18 @@ class Points(NamedTuple):
     room: Ints  # the load that the vehicle could still take there
     place: Floats
     time_s: Floats
+    shift_end_s: Floats
+
+
+class Batch(NamedTuple):
+    """The requests that a search may move, and how hard it tries."""
+
+    requests: Ints  # in order; with every one whose pickup is on a route
+    latest_s: Floats  # no later pickup is of use
+    keeps_promises: bool  # whether a request that has a vehicle must keep one
+    candidates: int
+    steps: int  # for each request
+    hold_back_s: float = np.inf  # a request that is no booking gets no route yet if nobody would set off for it by then
 
 
 class RouteBook:
@@ -58,18 +77,10 @@ class RouteBook:
     def write(self, vehicle: int, stops: list[int]) -> None:
         self.stops[vehicle, : len(stops) + 1] = [*stops, END]
 
-    def situation(self, view: View) -> Situation:
-        requests = view.requests
-        return Situation(
-            view.terms, view.now, self._limits, requests.origin, requests.vehicle, requests.pickup_s, requests.dropoff_s
-        )
-
     def insert(self, view: View, request: int, vehicles: Ints) -> int:
         """Write a request into the route where it costs least, of those of some vehicles. Returns it, or NO_VEHICLE."""
-        routes = under_way(view, vehicles)
-        vehicle, pickup_at, dropoff_at = _cheapest_insertion(
-            self.situation(view), self.stops, routes, self._all_visits[0], request
-        )
+        situation, routes = self._situation(view, view.requests.vehicle), under_way(view, vehicles)
+        vehicle, pickup_at, dropoff_at = _cheapest_route(situation, self.stops, routes, self._all_visits[0], request)
         if vehicle != NO_VEHICLE:
             stops = self.route(vehicle)
             stops.insert(dropoff_at, dropoff_of(request))
@@ -77,42 +88,40 @@ class RouteBook:
             self.write(vehicle, stops)
         return int(vehicle)
 
-    def points(self, situation: Situation, routes: Records[Route], keep_visits: bool = False) -> Points:
+    def points(self, view: View, routes: Records[Route]) -> Points:
         """Load and time some routes, and list their points."""
-        if keep_visits and len(self._all_visits) < len(routes):
+        situation, points = self._situation(view, view.requests.vehicle), self._room_for_points(routes)
+        count = list_points(situation, self.stops, routes, self._all_visits, points)
+        return Points._make(column[:count] for column in points)
+
+    def search(self, view: View, holder: Ints, routes: Records[Route], batch: Batch) -> tuple[Ints, Plans]:
+        """Improve some routes together, given each request's vehicle. Returns the changed rows, and all the plans."""
+        if len(self._all_visits) < len(routes):
             self._all_visits = Visit.table(len(routes), LONGEST_ROUTE)
+        situation, points, size = self._situation(view, holder), self._room_for_points(routes), len(batch.requests)
+        candidates = np.empty((size, min(batch.candidates, len(points.route))), np.int64)
+        plans = Plans(routes, self._all_visits, Member.array(size), candidates)
+        index = spare_index(len(points.route), view.travel.metric)
+        chance = bits_of(view.rng), seeded_state(view.rng)
+        return _search(situation, self.stops, plans, self._step, batch, points, index, *chance), plans
+
+    def _room_for_points(self, routes: Records[Route]) -> Points:
         most = len(routes) + np.count_nonzero(self.stops != END)
-        points = Points(
-            np.zeros(most, np.int64), np.zeros(most, np.int64), np.zeros((most, PLACE_WIDTH)), np.zeros(most)
+        route, room = np.empty(most, np.int64), np.empty(most, np.int64)
+        return Points(route, room, np.empty((most, PLACE_WIDTH)), np.empty(most), np.empty(most))
+
+    def _situation(self, view: View, holder: Ints) -> Situation:
+        requests = view.requests
+        return Situation(
+            terms=view.terms,
+            has_terms=view.has_terms,
+            now=view.now,
+            limits=self._limits,
+            origin=requests.origin,
+            vehicle=holder,
+            pickup_s=requests.pickup_s,
+            dropoff_s=requests.dropoff_s,
         )
-        count = _list_points(situation, self.stops, routes, self._all_visits, points)
-        return Points(*[column[:count] for column in points])
-
-    def search(self, view: View, situation: Situation, routes: Records[Route], batch: "Batch") -> tuple[Ints, Plans]:
-        """Improve some routes together. Returns the rows of those that changed, and all the plans."""
-        points = self.points(situation, routes, keep_visits=True)
-        pool = Member.array(len(batch.requests))
-        pool["request"], pool["is_promised"] = batch.requests, batch.is_promised
-        holder = situation.vehicle[batch.requests]
-        pool["route"] = np.where(holder == NO_VEHICLE, NOWHERE, routes["vehicle"].searchsorted(holder))
-        plans = Plans(routes, self._all_visits, pool, _candidates(view, situation, routes, points, batch))
-        turns = np.empty(LEFT_OUT_FACTOR * len(pool) * batch.steps, np.int64)
-        improve(situation, plans, self._step, batch.steps, turns, bits_of(view.rng), seeded_state(view.rng))
-        if batch.hold_back_s < np.inf:
-            hold_back(situation, plans, self._step, float(batch.hold_back_s))
-        changed = np.empty(len(routes), np.int64)
-        return changed[: _write_back(routes, self._all_visits, self.stops, changed)], plans
-
-
-class Batch(NamedTuple):
-    """The requests that a search may move, and how hard it tries."""
-
-    requests: Ints  # in order; with every one whose pickup is on a route
-    is_promised: Flags
-    latest_s: Floats  # no later pickup is of use
-    candidates: int
-    steps: int  # for each request
-    hold_back_s: float = np.inf  # a request that is no booking gets no route yet if nobody would set off for it by then
 
 
 def routes_from(vehicles: Ints, places: Floats, ready_s: Floats) -> Records[Route]:
@@ -130,41 +139,74 @@ def under_way(view: View, vehicles: Ints) -> Records[Route]:
     return routes
 
 
-def _candidates(view: View, situation: Situation, routes: Records[Route], points: Points, batch: Batch) -> Ints:
-    """For each request, the routes whose points are soonest at its origin."""
-    vehicles, metric = routes["vehicle"][points.route], situation.terms.metric
-    index = spare_index(len(vehicles), metric)
-    fill(
-        index, metric, np.arange(len(vehicles)), False, points.place, points.time_s, view.vehicles.shift_end_s[vehicles]
-    )
-    release_s = view.requests.release_s[batch.requests]
-    askers = Askers(situation.origin[batch.requests], release_s - np.inf, release_s, batch.latest_s)
-    terms = situation.terms.part(vehicles, batch.requests) if view.has_terms else None
-    found = np.empty((len(release_s), min(batch.candidates, len(vehicles))), np.int64)
-    search_each(terms, index, metric, askers, np.arange(len(found)), True, found, np.empty(found.shape))
-    _distinct_routes(found, points.route, np.empty(len(routes), np.int64))
-    return found
-
-
 @Shortcut
-@lean
-def _distinct_routes(candidates: Ints, route_of_point: Ints, seen: Ints) -> None:
-    """Turn each row of points into their routes, without repeats. `seen` is room for a number for each route."""
-    for route in range(len(seen)):
-        seen[route] = -1
-    for row in range(len(candidates)):
+@kernel
+def _search(
+    situation: Situation,
+    stops: Ints,
+    plans: Plans,
+    step: Step,
+    batch: Batch,
+    points: Points,
+    index: Index,
+    bits: Bits,
+    state: RandomState,
+) -> Ints:
+    """All of a period's search. Returns the rows of the routes that it has changed."""
+    items = np.empty(list_points(situation, stops, plans.routes, plans.all_visits, points), np.int64)
+    for point in range(len(items)):
+        items[point] = point
+    fill(index, situation.terms.metric, items, False, points.place, points.time_s, points.shift_end_s)
+    for point in items:
+        index.rows[point] = plans.routes[points.route[point]].vehicle
+    _fill_pool(situation, plans, batch)
+    _find_candidates(situation, plans, batch, points, index)
+    turns = np.empty(LEFT_OUT_FACTOR * len(plans.pool) * batch.steps, np.int64)
+    improve(situation, plans, step, batch.steps, turns, bits, state)
+    if batch.hold_back_s < np.inf:
+        hold_back(situation, plans, step, batch.hold_back_s)
+    return items[: _write_back(plans.routes, plans.all_visits, stops, items)]
+
+
+@kernel
+def _fill_pool(situation: Situation, plans: Plans, batch: Batch) -> None:
+    route_of = np.empty(len(situation.terms.vehicles), np.int64)
+    for vehicle in range(len(route_of)):
+        route_of[vehicle] = NOWHERE
+    for row, route in enumerate(plans.routes):
+        route_of[route.vehicle] = row
+    for row, member in enumerate(plans.pool):
+        holder = situation.vehicle[batch.requests[row]]
+        member.request, member.is_promised = batch.requests[row], batch.keeps_promises and holder != NO_VEHICLE
+        member.route = NOWHERE if holder == NO_VEHICLE else route_of[holder]
+
+
+@kernel
+def _find_candidates(situation: Situation, plans: Plans, batch: Batch, points: Points, index: Index) -> None:
+    """For each request, the routes whose points are soonest at its origin, without repeats."""
+    terms, scores = situation.terms, np.empty(plans.candidates.shape[1])
+    last_seen_by = np.empty(len(plans.routes), np.int64)
+    for route in range(len(last_seen_by)):
+        last_seen_by[route] = NOWHERE
+    for row, request in enumerate(batch.requests):
+        release_s, origin = terms.requests[request].release_s, place_at(situation.origin, request)
+        query = Query(True, -np.inf, release_s, batch.latest_s[row], False, 1.0, request, False, LATE_COST_S)
+        candidates = plans.candidates[row]
+        if situation.has_terms:
+            found = search(index, terms.metric, origin, query, candidates, scores, terms)
+        else:
+            found = search(index, terms.metric, origin, query, candidates, scores, None)
         count = 0
-        for slot in range(candidates.shape[1]):
-            point, candidates[row, slot] = candidates[row, slot], NOWHERE
-            if point >= 0 and seen[route_of_point[point]] != row:
-                seen[route_of_point[point]] = row
-                candidates[row, count] = route_of_point[point]
+        for slot in range(len(candidates)):
+            point, candidates[slot] = candidates[slot], NOWHERE
+            if slot < found and last_seen_by[points.route[point]] != row:
+                last_seen_by[points.route[point]] = row
+                candidates[count] = points.route[point]
                 count += 1
 
 
-@Shortcut
-@lean
-def _list_points(
+@kernel
+def list_points(
     situation: Situation, stops: Ints, routes: Records[Route], all_visits: Records[Visits], points: Points
 ) -> int:
     """Returns how many there are. First come those of where the vehicles are."""
@@ -173,22 +215,23 @@ def _list_points(
         route, visits = routes[row], all_visits[row if len(all_visits) >= len(routes) else 0]
         load(situation, stops[route.vehicle], route, visits)
         time_route(situation, route, visits)
-        capacity = situation.terms.vehicles[route.vehicle].capacity
-        points.route[row], points.room[row], points.time_s[row] = row, capacity - route.load, route.ready_s
+        car = situation.terms.vehicles[route.vehicle]
+        points.shift_end_s[row] = car.shift_end_s
+        points.route[row], points.room[row], points.time_s[row] = row, car.capacity - route.load, route.ready_s
         for column in range(PLACE_WIDTH):
             points.place[row, column] = route.place[column]
         for position in range(route.length):
             stop = visits[position]
             points.route[count], points.time_s[count] = row, stop.served_s
-            points.room[count] = capacity - stop.load_after
+            points.room[count], points.shift_end_s[count] = car.capacity - stop.load_after, car.shift_end_s
             put_place(points.place, count, place_of(situation, stop.stop))
             count += 1
     return count
 
 
 @Shortcut
-@lean
-def _cheapest_insertion(
+@kernel
+def _cheapest_route(
     situation: Situation, stops: Ints, routes: Records[Route], visits: Visits, request: int
 ) -> tuple[int, int, int]:
     """The best of some routes' vehicles for a request, or NO_VEHICLE; and the positions of its two stops."""
@@ -203,7 +246,6 @@ def _cheapest_insertion(
     return vehicle, best.pickup_at, best.dropoff_at
 
 
-@Shortcut
 @lean
 def _write_back(routes: Records[Route], all_visits: Records[Visits], stops: Ints, changed: Ints) -> int:
     """Copy the routes' stops into the book. List the rows of those that have changed, and return their number."""

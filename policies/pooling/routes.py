@@ -26,6 +26,7 @@ from ridelab.simulator.compiled import (
 )
 from ridelab.simulator.support.jit import Floats, Ints, leaf, on_demand
 from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.support.jit.structs import Struct
 from ridelab.simulator.support.tolerances import WITHIN_PLAN_S
 from ridelab.simulator.timetable import (
     EMPTY,
@@ -101,10 +102,11 @@ class Limits(NamedTuple):
     one_origin: bool  # whether a job has its pickups at one place, even if the world does not demand that
 
 
-class Situation(NamedTuple):
+class Situation(Struct):
     """All that the kernels read of the view."""
 
     terms: Terms
+    has_terms: bool
     now: float
     limits: Limits
     # By request

@@ -25,7 +25,7 @@ from ridelab.policies.pooling.routes import (
 )
 from ridelab.policies.solvers.splitmix import Bits, RandomState, below, shuffle, small_below
 from ridelab.simulator.compiled import is_pickup, pickup_of, request_of
-from ridelab.simulator.support.jit import Ints, Shortcut, leaf, lean
+from ridelab.simulator.support.jit import Ints, leaf, lean
 from ridelab.simulator.support.jit.records import Record, Records
 from ridelab.simulator.support.tolerances import SAME_TIME_S
 
@@ -38,7 +38,7 @@ LEAST_GAIN_S = 1e-3
 LEFT_OUT_FACTOR = 2  # a request without a route gets this many times the steps
 FEWEST_STEPS = 200  # a small pool is gone through again until it has had so many
 MOST_ROUNDS = 4
-FAILURES_KEPT = 251
+FAILURES_KEPT = 509
 
 
 class Member(Record):
@@ -60,6 +60,7 @@ class Step(NamedTuple):
     """Room for what is needed to undo a step."""
 
     off: Ints  # the rows of the pool that it has taken off
+    back: Ints  # the same, in the order in which they go back
     touched: Ints  # the routes that it has changed, padded with NOWHERE
     routes: Records[Route]  # as they were
     stops: Ints
@@ -69,10 +70,9 @@ class Step(NamedTuple):
 def new_step() -> Step:
     stops = np.zeros((MOST_TOUCHED, LONGEST_ROUTE), np.int64)
     off, failures = np.zeros(1 + MOST_OTHERS, np.int64), np.zeros(FAILURES_KEPT, np.int64)
-    return Step(off, np.full(MOST_TOUCHED, NOWHERE), Route.array(MOST_TOUCHED), stops, failures)
+    return Step(off, off.copy(), np.full(MOST_TOUCHED, NOWHERE), Route.array(MOST_TOUCHED), stops, failures)
 
 
-@Shortcut
 @lean
 def improve(
     situation: Situation, plans: Plans, step: Step, steps: int, turns: Ints, bits: Bits, state: RandomState
@@ -89,8 +89,9 @@ def improve(
                 target, count = _choose_others(plans, step.off, state)
                 if target == NOWHERE:
                     continue
+            _choose_order(step, count, state)
             if not _has_failed(step, len(plans.pool), count, target):
-                _take_step(situation, plans, step, count, target, state)
+                _take_step(situation, plans, step, count, target)
 
 
 @leaf
@@ -115,9 +116,12 @@ def _draw_turns(pool: Records[Member], steps: int, turns: Ints, bits: Bits) -> i
 @leaf
 def _has_failed(step: Step, pool_size: int, count: int, target: int) -> bool:
     """Whether this very step was taken before, in vain. A small pool draws the same few again and again."""
-    if pool_size > SMALL_POOL or count > 2:  # the order of three is a matter of chance
+    if pool_size > SMALL_POOL:
         return False
-    key = ((target + 1) * SMALL_POOL + step.off[count - 1]) * SMALL_POOL + step.off[0]
+    key = target + 1
+    for i in range(count):
+        key = (key * SMALL_POOL + step.off[i]) * SMALL_POOL + step.back[i]
+    key = key * (MOST_OTHERS + 1) + count - 1
     if step.failures[key % FAILURES_KEPT] == key:
         return True
     step.failures[key % FAILURES_KEPT] = key
@@ -130,7 +134,6 @@ def _forget_failures(step: Step) -> None:
         step.failures[slot] = -1
 
 
-@Shortcut
 @lean
 def hold_back(situation: Situation, plans: Plans, step: Step, until_s: float) -> None:
     """Take off the new requests, but not bookings, for which no vehicle would set off before a time."""
@@ -186,6 +189,16 @@ def _choose_others(plans: Plans, off: Ints, state: RandomState) -> tuple[int, in
 
 
 @leaf
+def _choose_order(step: Step, count: int, state: RandomState) -> None:
+    """The first goes back first, and the others in a random order."""
+    for i in range(count):
+        step.back[i] = step.off[i]
+    for i in range(1, count - 1):
+        other = i + below(state, count - i)
+        step.back[i], step.back[other] = step.back[other], step.back[i]
+
+
+@leaf
 def _row_of(pool: Records[Member], request: int) -> int:
     low, high = 0, len(pool) - 1
     while low < high:
@@ -198,16 +211,13 @@ def _row_of(pool: Records[Member], request: int) -> int:
 
 
 @lean
-def _take_step(situation: Situation, plans: Plans, step: Step, count: int, target: int, state: RandomState) -> None:
+def _take_step(situation: Situation, plans: Plans, step: Step, count: int, target: int) -> None:
     saved_s = 0.0
     for i in range(count):
         saved_s += _take_off(situation, plans, step, step.off[i])
-    for i in range(1, count - 1):  # the others go back in a random order
-        other = i + below(state, count - i)
-        step.off[i], step.off[other] = step.off[other], step.off[i]
     for i in range(count):
         if saved_s > LEAST_GAIN_S:
-            saved_s -= _put_back(situation, plans, step, step.off[i], target if i == 0 else NOWHERE, saved_s)
+            saved_s -= _put_back(situation, plans, step, step.back[i], target if i == 0 else NOWHERE, saved_s)
     if not (saved_s > LEAST_GAIN_S and _keeps_limits(plans, step)):
         _undo(situation, plans, step, count)
     elif len(plans.pool) <= SMALL_POOL:

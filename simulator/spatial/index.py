@@ -39,6 +39,7 @@ class Index(Struct):
 
     places: Floats  # by item
     keys: Floats
+    rows: Ints  # in the terms of a search. An item's own number, unless it stands for a point on a vehicle's way
     links: Ints
     bounds: Floats  # by node
     cut_axis: Ints
@@ -73,6 +74,7 @@ def _new_index(capacity: int, marks: int) -> Index:
     return Index(
         places=np.zeros((capacity, PLACE_WIDTH)),
         keys=np.zeros((capacity, 2)),
+        rows=np.arange(capacity),
         links=np.full((capacity, 3), NO_ITEM, np.int64),
         bounds=np.full((nodes, BOUND_COLUMNS), np.inf),
         cut_axis=np.zeros(nodes, np.int64),
@@ -230,7 +232,6 @@ def _rebuild(index: Index) -> None:
     index.additions_left = max(count, 4 * LEAF_SIZE)
 
 
-@Shortcut
 @kernel
 def fill(
     index: Index, metric: Metric, items: Ints, of_requests: bool, places: Floats, ready_s: Floats, second_s: Floats
@@ -246,12 +247,16 @@ def fill(
         links[item, LEAF] = NO_ITEM
     for item in items:
         put_place(own_places, item, place_at(places, item))
+        index.rows[item] = item
         keys[item, READY] = ready_s[item]
         keys[item, SECOND] = second_s[item]
         _link(heads, links, item, index.leaves)
         if metric.kind == ROADS:
             write_marks(metric.ends, metric.times, places[item, NODE], of_requests, index.item_marks[item])
     _rebuild(index)
+
+
+fill_from_python = Shortcut(fill)
 
 
 @kernel

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ridelab.simulator.drives.metric import Metric
 from ridelab.simulator.drives.places import PLACE_WIDTH
-from ridelab.simulator.spatial.index import discard, fill, new_index
+from ridelab.simulator.spatial.index import discard, fill_from_python, new_index
 from ridelab.simulator.spatial.search import Askers, search_each
 from ridelab.simulator.support.errors import InputError
 from ridelab.simulator.support.jit import Floats, Ints
@@ -33,7 +33,7 @@ class _Lookup:
         self._index = new_index(self._rows, travel.metric)
         keys = np.empty((2, self._rows))
         keys[0], keys[1] = ready_s, second_s
-        fill(self._index, travel.metric, np.arange(self._rows), of_requests, places, keys[0], keys[1])
+        fill_from_python(self._index, travel.metric, np.arange(self._rows), of_requests, places, keys[0], keys[1])
 
     def remove(self, row: int) -> None:
         """Leave a row out of all later answers.

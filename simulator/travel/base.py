@@ -78,7 +78,8 @@ class Travel:
             One number if both are single places, and otherwise one for each row.
         """
         starts, ends = self.place(start), self.place(end)
-        seconds = np.empty(np.broadcast_shapes(starts.shape[:-1], ends.shape[:-1]))
+        shapes = starts.shape[:-1], ends.shape[:-1]
+        seconds = np.empty(shapes[0] if shapes[0] == shapes[1] else np.broadcast_shapes(*shapes))
         paired_seconds(self.metric, starts.reshape(-1, PLACE_WIDTH), ends.reshape(-1, PLACE_WIDTH), seconds.reshape(-1))
         return seconds[()]  # a plain number where there is just one
 

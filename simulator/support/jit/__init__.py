@@ -84,15 +84,19 @@ def direct(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
     """
     if not isinstance(function, Kernel):
         return function
-    return function.compile(tuple(_for_any_length(numba.typeof(value)) for value in example))
+    return function.compile(tuple(map(type_of, example)))
+
+
+def type_of(value: Any) -> Any:
+    return _for_any_length(numba.typeof(value))
 
 
 def _for_any_length(kind: Any) -> Any:
     """The view's read-only columns look contiguous while they have one row, but are not. Never rely on that."""
     if isinstance(kind, types.Array) and not kind.mutable:
         return kind.copy(layout="A")
-    if isinstance(kind, types.NamedTuple):
-        return types.NamedTuple([_for_any_length(field) for field in kind], kind.instance_class)
+    if isinstance(kind, types.BaseTuple):
+        return types.BaseTuple.from_types(list(map(_for_any_length, kind)), getattr(kind, "instance_class", None))
     return kind
 
 

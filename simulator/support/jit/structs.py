@@ -6,7 +6,6 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-import numba
 from numba import types
 from numba.core import cgutils, imputils
 from numba.core.datamodel import models
@@ -15,7 +14,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.experimental import structref
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, lower_setattr_generic, register_model
 
-from ridelab.simulator.support.jit import direct, kernel
+from ridelab.simulator.support.jit import direct, kernel, type_of
 from ridelab.simulator.support.jit.compiler import IS_OFF
 
 
@@ -29,9 +28,9 @@ class Struct:
     def __new__(cls, **fields: Any) -> Any:
         if IS_OFF:
             return SimpleNamespace(**fields)
-        values = tuple(fields[name] for name in cls.__annotations__)
+        values = tuple(map(fields.__getitem__, cls.__annotations__))
         if cls not in _MAKERS:
-            kind = _Type(list(zip(cls.__annotations__, map(numba.typeof, values), strict=True)))
+            kind = _Type(list(zip(cls.__annotations__, map(type_of, values), strict=True)))
             _MAKERS[cls] = partial(direct(_make, kind, values), kind)
         return _MAKERS[cls](values)
 
