@@ -74,6 +74,7 @@ nav:
           - guides/own-metrics.md
           - guides/write-planner.md
           - guides/fast-policy.md
+          - guides/add-rule.md
           - guides/stepping.md
           - guides/gymnasium.md
       - Teaching:

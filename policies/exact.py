@@ -111,8 +111,8 @@ def _best_order(share: Ints, arrival_s: Floats, requests: _Requests) -> list[int
     backwards = []
     label = found.best_label
     while label != EMPTY_ROUTE:
-        backwards.append(found.labels[label].last)
-        label = found.labels[label].parent
+        backwards.append(found.labels["last"][label])
+        label = found.labels["parent"][label]
     return share[backwards[::-1]].tolist()
 
 

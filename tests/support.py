@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -157,3 +158,14 @@ def travel_models():
         "matrix": Matrix(grid[0], roads.matrix(grid[0], grid[0])),
         "roads": roads,
     }
+
+
+def copy_of_source(*packages):
+    """A checkout with only these packages, in the folder `copy`. Put that on `PYTHONPATH` to use it."""
+    copy = Path("copy").absolute()
+    (copy / "ridelab").mkdir(parents=True)
+    for file in ROOT / "pyproject.toml", *(ROOT / "ridelab").glob("*.py"):
+        shutil.copy(file, copy / file.relative_to(ROOT))
+    for package in packages:
+        shutil.copytree(ROOT / package, copy / package)
+    return copy

@@ -11,10 +11,10 @@ from ridelab.analysis.measures.vehicle_work import HOUR_S, Work, warmup_s
 from ridelab.simulator import Run
 from ridelab.simulator.record.tables import with_all_columns
 from ridelab.simulator.support.jit import Floats, Ints
+from ridelab.simulator.support.tolerances import IN_TIME_S
 
 AREA_M = 1000.0  # the side of the squares in which waits are averaged
 FEWEST_IN_AREA = 10  # an area with fewer riders served cannot be the worst, since its mean is mostly chance
-ROUNDING_S = 1e-5  # a rider who is no later than this is in time
 TIME_SAMPLES = 300  # the moments at which states are counted, unless others are given
 
 LESS = -1
@@ -183,7 +183,7 @@ def punctuality(requests: pd.DataFrame) -> pd.DataFrame:
     """For `measured` requests: `on_time`, `late` and `late_pickup` as 1 or 0, or NaN where there is no such limit."""
 
     def within(time_s: pd.Series, limit_s: pd.Series) -> Floats:
-        return np.where(limit_s.isna(), np.nan, time_s.to_numpy() <= limit_s.to_numpy() + ROUNDING_S)
+        return np.where(limit_s.isna(), np.nan, time_s.to_numpy() <= limit_s.to_numpy() + IN_TIME_S)
 
     columns = {
         "on_time": within(requests.wait_s, requests.wait_target_s),

@@ -6,8 +6,7 @@ import pandas as pd
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work, warmup_s
 from ridelab.simulator import Run
 from ridelab.simulator.support.jit import Ints
-
-ROUNDING_S = 1e-5
+from ridelab.simulator.support.tolerances import IN_TIME_S
 
 
 def rides_by_job(run: Run) -> pd.DataFrame:
@@ -15,7 +14,7 @@ def rides_by_job(run: Run) -> pd.DataFrame:
     rides = run.requests[run.requests.status == "served"].sort_values(["vehicle", "pickup_s", "dropoff_s"])
     vehicle = rides.vehicle.to_numpy(np.int64)
     empty_at_s = rides.dropoff_s.groupby(vehicle).cummax().groupby(vehicle).shift()
-    return rides.assign(job=np.cumsum(~(rides.pickup_s < empty_at_s - ROUNDING_S).to_numpy()))
+    return rides.assign(job=np.cumsum(~(rides.pickup_s < empty_at_s - IN_TIME_S).to_numpy()))
 
 
 def sharing_metrics(run: Run) -> dict[str, float]:
@@ -46,7 +45,7 @@ def _saved_km(run: Run, rides: pd.DataFrame) -> float:
 def delivery_metrics(run: Run, requests: pd.DataFrame, work: Work) -> dict[str, float]:
     """`requests` are the measured ones."""
     click_to_door_s = requests.dropoff_s - requests.booked_s
-    is_over = ~(click_to_door_s <= requests.delivery_target_s + ROUNDING_S)
+    is_over = ~(click_to_door_s <= requests.delivery_target_s + IN_TIME_S)
     return {
         "mean_click_to_door_s": click_to_door_s.mean(),
         "p90_click_to_door_s": click_to_door_s.quantile(0.9),

@@ -1,11 +1,10 @@
 """Student's t interval for a mean over replications, and how many replications make it narrow enough."""
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri as normal_quantile
-from scipy.special import stdtrit as t_quantile
 
 from ridelab.simulator.support.jit import Floats
 
@@ -13,6 +12,12 @@ CONFIDENCE = 0.95
 ROUNDING = 1e-12  # a relative difference as small as this is only rounding
 HOPELESS_SPREAD = 1e6  # a standard deviation of this many wanted half-widths would take trillions of replications
 FEWEST_REPLICATIONS = 5  # with fewer, an interval is too often narrow by luck
+
+
+def t_quantile(freedom: float, level: float) -> float:
+    from scipy.special import stdtrit  # workers import this module, and should not wait for SciPy
+
+    return stdtrit(freedom, level)
 
 
 def half_width(values: Floats, confidence: float = CONFIDENCE) -> float:
@@ -34,7 +39,7 @@ def replications_needed(sd: float, wanted: float, confidence: float) -> float:
         return math.nan
     level = (1 + confidence) / 2
     # The normal interval is a little narrower than the t interval, so its count is a place to start.
-    count = max(2, math.ceil((normal_quantile(level) * sd / wanted) ** 2))
+    count = max(2, math.ceil((NormalDist().inv_cdf(level) * sd / wanted) ** 2))
     while t_quantile(count - 1, level) * sd / math.sqrt(count) > wanted:
         count += 1
     return count

@@ -157,7 +157,7 @@ def _search(
     for point in range(len(items)):
         items[point] = point
     fill(index, situation.terms.metric, items, False, points.place, points.time_s, points.shift_end_s)
-    for point in items:
+    for point in range(len(items)):
         index.rows[point] = plans.routes[points.route[point]].vehicle
     _fill_pool(situation, plans, batch)
     _find_candidates(situation, plans, batch, points, index)

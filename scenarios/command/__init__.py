@@ -11,7 +11,9 @@ the top of the module: `--help` loads every command, and must not wait for NumPy
 """
 
 import argparse
+import atexit
 import errno
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -21,6 +23,7 @@ from typing import Any, NoReturn
 
 from ridelab import __version__
 from ridelab.scenarios.command.output import BAD_INPUT, FAILURE, INTERRUPTED, SUCCESS, fail, say
+from ridelab.scenarios.running.execution import collect_garbage_rarely
 
 # In the order in which `ridelab --help` lists them.
 COMMANDS = (
@@ -45,6 +48,9 @@ _OUT_OF_ROOM = (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", None))  # no
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that `argv` names (by default the process's own arguments), and return its exit status."""
+    if argv is None:
+        collect_garbage_rarely()
+        atexit.register(gc.freeze)  # or Python would collect it all once more as it ends
     words = list(sys.argv[1:] if argv is None else argv)
     if meant := _misspelt_command(words):
         return fail(f"unknown command '{words[0]}'. Did you mean '{meant}'?", BAD_INPUT)

@@ -37,13 +37,13 @@ def execute(arguments: Namespace) -> None:
     from ridelab.scenarios.running.solving import solve
     from ridelab.scenarios.spec.strategies import Strategy
     from ridelab.simulator.support.errors import require
-    from ridelab.simulator.support.jit import on_first_compile
+    from ridelab.simulator.support.jit import on_compile
 
     require(arguments.vehicles is None or arguments.vehicles > 0, "--vehicles must be at least 1")
     require(arguments.seed >= 0, "--seed must be at least 0")
     planner = Strategy.named(read_settings(arguments.set) | {"use": arguments.planner}).planner()
     instance = read_instance(arguments.file, arguments.vehicles, arguments.rounded, arguments.seed)
     closed = instance.tour if arguments.closed is None else arguments.closed
-    with on_first_compile(lambda: say(COMPILING)):
+    with on_compile(lambda: say(COMPILING)):
         solution = solve(instance, planner, closed, bound=not arguments.no_bound)
     print(json.dumps(solution.as_dict()) if arguments.json else solution)

@@ -35,7 +35,7 @@ from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import require
-from ridelab.simulator.support.jit import on_first_compile
+from ridelab.simulator.support.jit import on_compile
 
 AUTO = Path("<auto>")  # as `out`: choose a folder under results/
 MOST_JOBS = 1024
@@ -217,7 +217,7 @@ class Runner:
         alike = {first: others for first, *others in map(self._missing.pop, keys)}
         bounds = sum(task.policy is None for task in alike)
         self.progress.expect(len(alike) - bounds, bounds)
-        with on_first_compile(self.progress.say_compiling), self.progress.ticking():
+        with on_compile(self.progress.note_compiling, once=False), self.progress.ticking():
             for finished in self.workers.outcomes(map(self._start, alike)):
                 if finished is None:
                     self._keep_waiting()
@@ -250,8 +250,8 @@ class Runner:
         return task
 
     def _keep_waiting(self) -> None:
-        if getattr(self.workers, "compiling", False):
-            self.progress.say_compiling()
+        if isinstance(self.workers, Processes) and self.workers.have_compiled():
+            self.progress.note_compiling()
 
     def _receive(self, task: Task, outcome: Outcome) -> None:
         if not outcome.failure:

@@ -186,6 +186,14 @@ def test_a_long_run_is_named(monkeypatch, capsys):
     shown.tick()
     assert capsys.readouterr().err == "1 of 3 runs done; slow has run for 45 s\n"
 
+    for clock[0] in 80, 95, 110:  # time that goes on compiling is no run's fault
+        shown.note_compiling()
+        shown.tick()
+    assert capsys.readouterr().err == f"{progress.COMPILING}\n"
+    clock[0] = 135
+    shown.tick()
+    assert capsys.readouterr().err == "1 of 3 runs done; slow has run for 25 s\n"
+
 
 def test_a_trace_tells_each_event_in_order():
     result = simulate(line([(0, 200, 1200), (20, -200, -1200), (40, 9000, 0)], starts=(0, 450)), Pooling(300))

@@ -168,6 +168,7 @@ def test_a_log_gets_no_bar_but_a_line_every_half_minute(monkeypatch, seconds_per
     perform = Mock(wraps=workers.perform)
     monkeypatch.setattr(workers, "perform", perform)
     monkeypatch.setattr(progress, "monotonic", lambda: seconds_per_run * perform.call_count)
+    monkeypatch.setattr(progress.Progress, "tick", lambda self: None)  # its thread goes by the real clock
     text = stderr_of_four_runs(io.StringIO())
     assert "\r" not in text and "4/4" not in text and "Travel:" in text
     assert [line for line in text.splitlines() if "done" in line] == expected

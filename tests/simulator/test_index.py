@@ -1,5 +1,6 @@
 """The spatial index against a scan of every item."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -21,11 +22,17 @@ def without_padding(rows, scores):
     return rows[rows >= 0].tolist(), scores[rows >= 0].tolist()
 
 
+@numba.njit
+def weigh_keys(index, ready_metres, second_metres):
+    index.key_metres[0], index.key_metres[1] = ready_metres, second_metres
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_index_agrees_with_a_scan_while_items_come_and_go(seed):
     rng, size = np.random.default_rng(seed), 400
     travel = travel_models()["roads"] if seed > 5 else Manhattan(3, 29) if seed % 2 else Straight(2)
-    index, held = new_index(size, travel.metric, (seed % 3, seed % 4)), np.zeros(size, bool)
+    index, held = new_index(size, travel.metric), np.zeros(size, bool)
+    weigh_keys(index, seed % 3, seed % 4)
     places, ready, second = np.zeros((size, 6)), np.zeros(size), np.zeros(size)
     for step in range(3000):
         item = int(rng.integers(size))
@@ -51,7 +58,7 @@ def test_the_index_agrees_with_a_scan_while_items_come_and_go(seed):
             score[~held] = np.inf
             query = Query(for_vehicles, 100.0, 150.0, np.inf if for_vehicles else 380.0, True, 0.5)
             items, scores = np.zeros(count, np.int64), np.zeros(count)
-            found = search(index, travel.metric, tuple(place), query, items, scores)
+            found = search(index, travel.metric, tuple(place), query, items, scores, None)
             assert (items[:found].tolist(), scores[:found].tolist()) == least(score, count)
 
 

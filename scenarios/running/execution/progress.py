@@ -1,5 +1,6 @@
 """Telling the user, on standard error, how the runs are getting on."""
 
+import math
 import sys
 import threading
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-COMPILING = "Compiling inner loops for their first use. That takes a minute or two, and they are kept."
+COMPILING = "Compiling inner loops for their first use. That takes up to a minute, and they are kept."
 LINE_INTERVAL_S = 30.0  # the least time between two lines of progress in a log
 LONG_RUN_S = 20.0  # a run that has taken this long is named
 TICK_S = 0.5
@@ -25,7 +26,7 @@ class Progress:
         self._counted = "runs"
         self._bar: tqdm[Any] | None = None
         self._last_line_at = monotonic()
-        self._said_compiling = False
+        self._compiled_at = -math.inf
         self._started_at: dict[str, float] = {}  # by name, of the runs under way
 
     def say(self, text: str) -> None:
@@ -35,11 +36,11 @@ class Progress:
         elif not self._quiet:
             print(text, file=sys.stderr)
 
-    def say_compiling(self) -> None:
-        """Explain the long wait of a first run, once."""
-        if not self._said_compiling:
+    def note_compiling(self) -> None:
+        """Explain the long wait of a first run, once. That wait is not the fault of any run."""
+        if self._compiled_at == -math.inf:
             self.say(COMPILING)
-        self._said_compiling = True
+        self._compiled_at = monotonic()
 
     def expect(self, runs: int, bounds: int) -> None:
         """Note that this many more runs and lower bounds are to be done."""
@@ -74,7 +75,7 @@ class Progress:
     def tick(self) -> None:
         """Keep the bar's clock going, and name the oldest run if it is taking long."""
         name, started_at = next(iter(self._started_at.copy().items()), ("", monotonic()))
-        taken_s = monotonic() - started_at
+        taken_s = monotonic() - max(started_at, self._compiled_at)
         slow = f"{name} has run for {taken_s:,.0f} s" if taken_s >= LONG_RUN_S else ""
         if self._bar is not None:
             self._bar.set_postfix_str(slow, refresh=False)

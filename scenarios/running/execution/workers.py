@@ -13,10 +13,11 @@ from typing import Any, Protocol
 
 import cloudpickle
 
+from ridelab.scenarios.running.execution import start_worker
 from ridelab.scenarios.running.execution.task import NO_KEYBOARD, Outcome, perform
 from ridelab.scenarios.running.plan.experiment import Task, Variant
 from ridelab.scenarios.running.worlds.road_cache import SharingPickler
-from ridelab.simulator.support.jit import on_first_compile
+from ridelab.simulator.support.jit import on_compile
 
 Outcomes = Iterator[tuple[Task, Outcome] | None]
 DIED = "The worker process died during this run. It may have run out of memory, or the policy may have crashed it."
@@ -26,7 +27,7 @@ _ONE_THREAD_EACH = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NU
 
 # Files in a temporary folder that the parent and its workers share.
 _VARIANTS_FILE = "variants"  # the pickled experiment, written once and read by each worker
-_COMPILING_FILE = "compiling"  # a worker creates it when it starts to compile a kernel
+_COMPILING_FILE = "compiling"  # a worker creates it when it compiles a kernel, and the parent removes it
 
 
 class Workers(Protocol):
@@ -66,10 +67,13 @@ class Processes:
             SharingPickler(file).dump(variants)
         self._pools: list[Any] = [None] * jobs  # each is started by its first task
 
-    @property
-    def compiling(self) -> bool:
-        """Whether any worker has had to compile a kernel."""
-        return (self._folder / _COMPILING_FILE).exists()
+    def have_compiled(self) -> bool:
+        """Whether any worker has compiled a kernel since this was last asked."""
+        try:
+            (self._folder / _COMPILING_FILE).unlink()
+        except OSError:
+            return False
+        return True
 
     def outcomes(self, tasks: Iterable[Task]) -> Outcomes:
         waiting = iter(tasks)
@@ -100,7 +104,7 @@ class Processes:
             except BrokenProcessPool:
                 self._pools[worker].shutdown(kill_workers=True)
         self._pools[worker] = ProcessPoolExecutor(
-            max_workers=1, initializer=_start_worker, initargs=(self._folder, os.getpid()), env=_ONE_THREAD_EACH
+            max_workers=1, initializer=start_worker, initargs=(self._folder, os.getpid()), env=_ONE_THREAD_EACH
         )
         return self._pools[worker].submit(_perform_in_worker, self._folder, task)
 
@@ -135,7 +139,7 @@ def _outcome_of(future: Future[Outcome]) -> Outcome:
 _variants: list[Variant] = []
 
 
-def _start_worker(folder: Path, parent_id: int) -> None:
+def set_up_worker(folder: Path, parent_id: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
     if os.name != "nt":  # on Windows a launcher may stand between, and the parent's id outlives it
         threading.Thread(target=_exit_when_orphaned, args=(parent_id,), daemon=True).start()
@@ -152,5 +156,5 @@ def _exit_when_orphaned(parent_id: int) -> None:
 
 
 def _perform_in_worker(folder: Path, task: Task) -> Outcome:
-    with on_first_compile((folder / _COMPILING_FILE).touch):
+    with on_compile((folder / _COMPILING_FILE).touch, once=False):
         return perform(_variants, task)

@@ -21,7 +21,7 @@ from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN
 from ridelab.scenarios.running.worlds.road_cache import Prepared, cached, keep
 from ridelab.scenarios.spec.schema import TravelKeys
 from ridelab.simulator import Fitted, InputError, Roads
-from ridelab.simulator.support.jit import Floats, Ints, on_first_compile
+from ridelab.simulator.support.jit import Floats, Ints, on_compile
 from ridelab.simulator.travel.fitted import FEWEST_TRIPS
 from ridelab.simulator.travel.planar import KM_H
 from ridelab.simulator.travel.roads.calibration import calibrate
@@ -78,7 +78,7 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
     is_large = sum(file.stat().st_size for file in files) >= CACHED_FROM_BYTES
     say = say if is_large else lambda text: None
     say(f"Roads: reading {keys.file.name}. The prepared network is kept for next time.")
-    with on_first_compile(lambda: say("Roads: compiling inner loops for their first use.")):
+    with on_compile(lambda: say("Roads: compiling inner loops for their first use.")):
         network = read_network(keys.file, _in_degrees(box, plane))
         roads = _roads(network, keys, plane, ends, say)
         prepared = Prepared(roads, (), network.facts)

@@ -12,6 +12,7 @@ With `NUMBA_DISABLE_JIT=1` every kernel stays plain Python, which a debugger can
 """
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -31,6 +32,9 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 A = TypeVar("A", bound=np.ndarray)
 F = TypeVar("F", bound=Callable[..., Any])
+
+if IS_OFF:  # kernels count on numbers that wrap round, and on NaN
+    warnings.filterwarnings("ignore", ".* encountered in scalar", RuntimeWarning, r"ridelab\.(simulator|policies)\.")
 
 
 def read_only(array: A) -> A:
@@ -95,8 +99,8 @@ def _for_any_length(kind: Any) -> Any:
     """The view's read-only columns look contiguous while they have one row, but are not. Never rely on that."""
     if isinstance(kind, types.Array) and not kind.mutable:
         return kind.copy(layout="A")
-    if isinstance(kind, types.BaseTuple):
-        return types.BaseTuple.from_types(list(map(_for_any_length, kind)), getattr(kind, "instance_class", None))
+    if isinstance(kind, types.NamedTuple | types.Tuple):
+        return kind.from_types(list(map(_for_any_length, kind.types)), getattr(kind, "instance_class", None))
     return kind
 
 
@@ -140,19 +144,18 @@ class Stopwatch(event.Listener):
 
 
 @contextmanager
-def on_first_compile(announce: Callable[[], None]) -> Iterator[None]:
-    """Call `announce` once if a kernel has to be compiled inside the block."""
+def on_compile(announce: Callable[[], None], once: bool = True) -> Iterator[None]:
+    """Call `announce` if a kernel has to be compiled inside the block: at the first, or as each one starts and ends."""
 
     class Listener(event.Listener):
-        announced = False
+        has_announced = False
 
-        def on_start(self, started: Any) -> None:
-            if not self.announced:
-                self.announced = True
+        def on_start(self, _: Any) -> None:
+            if not (once and self.has_announced):
+                self.has_announced = True
                 announce()
 
-        def on_end(self, _: Any) -> None:
-            pass
+        on_end = on_start
 
     with event.install_listener(COMPILING, Listener()):
         yield
