@@ -20,6 +20,7 @@ PARTS = (
     "reading",
     "statistics",
     "running",
+    "first_run",
 )
 
 

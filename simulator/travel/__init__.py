@@ -1,8 +1,7 @@
 """Travel models: how long it takes to get from one place to another.
 
-`base.py` has what all models offer. Each model turns a point into a place (`places.py`) and describes itself to
-compiled code as a `Metric` (`metric.py`), so every policy and the one spatial index work with every model.
-`terms.py` says which vehicle may serve which request, which that index must know too.
+`base.py` has what all models offer. Each model turns a point into a place, and describes itself to compiled code as a
+`Metric`. Both are in `drives/`. So every policy and the one spatial index work with every model.
 """
 
 from ridelab.simulator.spatial.lookup import RequestIndex, VehicleIndex

@@ -1,4 +1,4 @@
-"""The one place that relies on Numba's insides. `tests/simulator/test_jit.py` says on what.
+"""How a kernel is compiled. This relies on Numba's insides, and `tests/simulator/test_jit.py` checks it.
 
 Left to itself, Numba optimises each function together with all that it calls, makes machine code of that, and wraps it
 for Python. A function at the end of a chain of ten calls is then compiled ten times, and so is code that no run
