@@ -1,6 +1,7 @@
 import contextlib
 import io
 import os
+import platform
 import socket
 import subprocess
 import sys
@@ -8,11 +9,16 @@ from types import SimpleNamespace
 
 import pytest
 
+os.environ.setdefault("MPLBACKEND", "agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests already fill the cores
+if platform.machine() in ("x86_64", "AMD64"):
+    # The last digits of a fitted model depend on the processor's vector unit, and the manual's examples show them.
+    os.environ.setdefault("OPENBLAS_CORETYPE", "Haswell")
+    os.environ.setdefault("NPY_DISABLE_CPU_FEATURES", "X86_V4 AVX512_ICL AVX512_SPR")
+
 from ridelab.analysis import page
 from ridelab.scenarios.command import main
 from ridelab.scenarios.reading.files import FOLDER_VARIABLE
-
-os.environ.setdefault("MPLBACKEND", "agg")
 
 
 @pytest.fixture(autouse=True)
