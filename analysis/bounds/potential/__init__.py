@@ -30,20 +30,10 @@ def potential_bound(problem: Problem, earliest_s: Floats) -> float:
     potential = search(jobs_of(problem, earliest_s, anywhere * (1 + SAFETY), roads), THOROUGH)
     delay_s = proven_delay_s(potential)
     found_s = potential.layout.bound_s(potential.values)
-    if found_s > WORTH_PROVING * problem.ride_s.sum():
-        has_done_badly = delay_s < WELL_MENDED * found_s
-    else:
-        has_done_badly = _is_short_of_vehicles(problem, earliest_s)
-    if has_done_badly:
+    if delay_s < WELL_MENDED * found_s and found_s > WORTH_PROVING * problem.ride_s.sum():
         # The search does badly if nearly all is in one place. Leaving places out of it then loses little.
         return max(_with_delay(problem, earliest_s, delay_s), capacity_bound(problem, earliest_s))
     return _with_delay(problem, earliest_s, delay_s)
-
-
-def _is_short_of_vehicles(problem: Problem, earliest_s: Floats) -> bool:
-    """Whether more rides would be under way at once than there are vehicles, if none were delayed."""
-    ended = np.searchsorted(np.sort(earliest_s + problem.ride_s), np.sort(earliest_s), side="right")
-    return bool((np.arange(1, problem.requests + 1) - ended).max() > problem.vehicles)
 
 
 def capacity_bound(problem: Problem, earliest_s: Floats) -> float:

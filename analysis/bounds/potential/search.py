@@ -148,6 +148,8 @@ class _Descent:
             self.position = self.position + step
             loss, gradient = new_loss, new_gradient
             step = self._direction(gradient)
+        if not new_loss <= loss + abs(loss):  # the next round's multipliers must not come from so wild a trial
+            loss_and_gradient(self.position)
 
     def _direction(self, gradient: Floats) -> Floats:
         direction = -gradient
