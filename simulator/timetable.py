@@ -21,7 +21,7 @@ from ridelab.simulator.drives.hours import end_of_drive
 from ridelab.simulator.drives.metric import Metric, drive_seconds
 from ridelab.simulator.drives.places import Place, place_at
 from ridelab.simulator.stops import is_pickup
-from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, leaf, lean, plain_or_inlined, read_only
+from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, later, leaf, lean, plain_or_inlined, read_only
 from ridelab.simulator.support.jit.records import Record, Records
 from ridelab.simulator.support.tolerances import SAME_TIME_S
 
@@ -114,7 +114,7 @@ def joining(service: Service, others_after_s: float) -> Service:
 @plain_or_inlined
 def served_at(service: Service, arrival_s: float) -> float:
     """When a vehicle that arrives at a stop serves it. From Python, the times may be arrays."""
-    return np.maximum(arrival_s + service.before_s, service.release_s)
+    return later(arrival_s + service.before_s, service.release_s)
 
 
 @plain_or_inlined
@@ -220,8 +220,8 @@ def set_off_time(terms: "Terms", vehicle: int, request: int, free_s: float, driv
         job = Job(set_off_s, dropoff_s + dropoff.after_s, place_at(terms.destination, request))
         set_off_s = job_start(terms, vehicle, job)
         if set_off_s == job.start_s:
-            break
-    return set_off_s
+            return job.start_s
+    return NEVER
 
 
 @leaf

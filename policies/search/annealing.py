@@ -16,7 +16,7 @@ from ridelab.policies.search.routing import Nodes, Routing, drive_between, refre
 from ridelab.policies.search.routing import load as load  # release 1.0 had it here
 from ridelab.policies.solvers.splitmix import RandomState, below, uniform
 from ridelab.simulator import Terms
-from ridelab.simulator.support.jit import Floats, leaf, lean
+from ridelab.simulator.support.jit import Floats, hot_loop, leaf
 
 HOPELESS = 15  # temperatures; a move that costs more has a chance of under one in three million, so it gets no draw
 
@@ -52,7 +52,7 @@ def anneal(
     _take_steps(routing, neighbours, stage, state, move, new_routes, on_terms)
 
 
-@lean  # so that no step counts references; that is why the caller makes the scratch arrays
+@hot_loop  # so that no step counts references; that is why the caller makes the scratch arrays
 def _take_steps(
     routing: Routing,
     neighbours: Neighbours,

@@ -97,12 +97,12 @@ def _set_off_time(terms: Terms, query: Query, vehicle: int, request: int, free_s
 
 
 @leaf
-def _item_score(terms: Terms | None, index: Index, item: int, drive_s: float, query: Query) -> float:
+def _item_score(terms: Terms | None, keys: Floats, rows: Ints, item: int, drive_s: float, query: Query) -> float:
     """Terms can only raise a score, so the nodes' bounds hold. Without terms, Numba leaves their branches out."""
-    ready_s, second_s = index.keys[item, READY], index.keys[item, SECOND]
+    ready_s, second_s = keys[item, READY], keys[item, SECOND]
     if query.for_vehicles:
         if terms is not None:
-            ready_s = _set_off_time(terms, query, index.rows[item], query.asker, max(query.leave_s, ready_s), drive_s)
+            ready_s = _set_off_time(terms, query, rows[item], query.asker, max(query.leave_s, ready_s), drive_s)
         return _vehicle_score(query, drive_s, ready_s, second_s)
     if terms is not None:
         arrival_s = _set_off_time(terms, query, query.asker, item, query.leave_s, drive_s) + drive_s
@@ -241,7 +241,7 @@ def search(
             else:
                 start, end = (other, place) if query.for_vehicles else (place, other)
                 drive_s = drive_seconds(metric, start, end)
-            score = _item_score(terms, index, item, drive_s, query) if drive_s < np.inf else np.inf
+            score = _item_score(terms, keys, index.rows, item, drive_s, query) if drive_s < np.inf else np.inf
             if _beats(score, item, to_beat, items[-1]):
                 found = _insert_sorted(items, scores, found, item, score)
                 if found == len(items):

@@ -4,7 +4,7 @@
 |---|---|---|
 | `kernel` | It is compiled into the caller | Do all that Numba allows |
 | `leaf` | Its code is copied in, so that the call costs nothing | Not make or return arrays |
-| `lean` | Like `kernel` | Not make or return arrays |
+| `lean`, `hot_loop` | Like `kernel` | Not make or return arrays |
 | `on_demand` | It is compiled once for all callers, when a run first reaches it | Return only numbers |
 
 `records` and `structs` have their data, `cache` keeps their code on disk, and `compiler` deals with Numba's insides.
@@ -68,6 +68,11 @@ def lean(function: F) -> F:
     return _compiled(function)
 
 
+def hot_loop(function: F) -> F:
+    """A lean kernel in which a long search spends its time. It takes longer to compile, and runs a little faster."""
+    return _compiled(function, thorough=True)
+
+
 def on_demand(function: F) -> F:
     """A lean kernel that is large, or that many runs never reach. Its return annotation must be exact."""
     return _compiled(function, on_demand=True)
@@ -76,8 +81,21 @@ def on_demand(function: F) -> F:
 def plain_or_inlined(function: F) -> F:
     """A tiny function that stays plain Python when Python calls it, and is a leaf when a kernel does."""
     if not IS_OFF:
-        Kernel(function, inline=True).stand_in_for_function()
+        Kernel(function, inline=True).stand_in_for(function)
     return function
+
+
+def later(time_s: Any, other_s: Any) -> Any:
+    """`np.maximum` in Python. In a kernel it is `max`, which is quicker since it does not look for NaN."""
+    return np.maximum(time_s, other_s)
+
+
+def _later(time_s: float, other_s: float) -> float:
+    return max(time_s, other_s)
+
+
+if not IS_OFF:
+    Kernel(_later, inline=True).stand_in_for(later)
 
 
 def direct(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:

@@ -49,10 +49,12 @@ class Kernel(Dispatcher):
         inline: bool = False,
         fastmath: bool = False,
         on_demand: bool = False,
+        thorough: bool = False,
     ) -> None:
         options = {"_nrt": makes_arrays, "forceinline": inline, "fastmath": fastmath, "error_model": "numpy"}
         super().__init__(function, targetoptions=options | {"nopython": True, "nogil": True, "no_cfunc_wrapper": True})
         self._on_demand = on_demand
+        self._library = _Thorough if thorough or fastmath else _Whole
         self._fingerprint = fingerprint(function.__module__)  # now, since the files may be edited while this runs
         self._calls: dict[Types, Any] = {}  # the signatures with which other kernels call it
         self._routines: dict[Types, Any] = {}
@@ -60,10 +62,10 @@ class Kernel(Dispatcher):
     def __reduce__(self) -> str:
         return self.py_func.__qualname__
 
-    def stand_in_for_function(self) -> None:
-        """Have compiled code that calls the plain function call this kernel."""
-        self.py_func.kernel = self  # Numba holds it only weakly
-        self.typingctx.insert_global(self.py_func, self._numba_type_)
+    def stand_in_for(self, function: Any) -> None:
+        """Have compiled code that calls a plain function call this kernel."""
+        function.kernel = self  # Numba holds it only weakly
+        self.typingctx.insert_global(function, self._numba_type_)
 
     # What Numba asks of a dispatcher
 
@@ -115,7 +117,7 @@ class Kernel(Dispatcher):
         self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
         flags.no_cpython_wrapper = form != ENTRY
         flags.no_compile = form == PART
-        library = (_Part if form == PART else _Whole)(self.targetctx.codegen(), self.__name__)
+        library = (_Part if form == PART else self._library)(self.targetctx.codegen(), self.__name__)
         library.enable_object_caching()
         result = self._declared_result() if self._on_demand else None
         context = self.targetctx.subtarget(mangler=partial(_symbol, name))
@@ -200,11 +202,13 @@ class _Part(JITCodeLibrary):
         self._finalized = True
 
 
-class _Whole(JITCodeLibrary):
-    """The machine code of an entry or a routine."""
+class _Thorough(JITCodeLibrary):
+    """The machine code of an entry or a routine, which is optimised as far as Numba would."""
 
     _optimize_functions = _Part._optimize_functions
 
+
+class _Whole(_Thorough):
     def _optimize_final_module(self) -> None:
         """At level 3, LLVM copies a loop for each condition in it that does not change. That can take minutes."""
         config: Any = numba.config
