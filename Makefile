@@ -8,6 +8,7 @@ demo: $(VENV)/.base
 	$(BIN)/ridelab run
 
 test: lint
+	$(BIN)/python -m compileall -q ridelab/*.py ridelab/gym simulator policies analysis scenarios
 	$(BIN)/python -m pytest -n auto --dist worksteal --durations 15
 
 quick: $(VENV)/.dev

@@ -405,7 +405,7 @@ def test_the_fleet_that_is_found_is_the_one_that_queueing_theory_gives():
         "travel": {"speed": 5, "ride_time": "recorded"},
         "fleet": {"cost_per_hour": 1},
         "service": {"wait_target": "2 min"},
-        "policies": ["nearest"],
+        "policies": ["earliest"],  # first come, first served
         "replications": 1,
     }
     options = {"out": "out", "most": 12, "quiet": True}

@@ -108,13 +108,10 @@ def test_the_fit_on_real_trips_that_it_has_not_seen():
 @pytest.mark.slow
 def test_the_2015_hour_on_manhattan_s_roads():
     manhattan = {"model": "roads", "file": data("roads/manhattan_osmnx_2023.json")}
-    results = run(
-        data("nyc/yellow_2015-01-10_0000-0100.csv"),
-        travel=manhattan,
-        fleet={"size": 3000},
-        policies="nearest",
-        quiet=True,
-    )
+    hour, keys = data("nyc/yellow_2015-01-10_0000-0100.csv"), {"policies": "nearest", "replications": 1, "quiet": True}
+    few = run(hour, demand={"sample": 150}, travel=manhattan | {"speed": 5}, fleet={"size": 25}, **keys).summary.iloc[0]
+    assert 0 < few.wait_bound_s <= few.hindsight_wait_s < few.mean_wait_s
+    results = run(hour, travel=manhattan, fleet={"size": 3000}, bound=False, **keys)
     assert "4,196" in results.manifest["travel"]["summary"]
     assert results.manifest["cleaning"]["dropped"]["off_network"] > 1000
     assert results.summary.share_served[0] == 1 and audit(results.run()) == []

@@ -5,6 +5,7 @@ A column's *role* is what it is used for, such as `release` or `origin_lon`. To 
 
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import product
 
 from ridelab.analysis.io.spelling import plain
@@ -131,9 +132,10 @@ _HARMLESS_NOTE = (
 _WIDEST_HEADER = 500  # fields that are looked at in a row that may be the header
 
 
-def forms(name: str) -> set[str]:
+@lru_cache(maxsize=4096)  # a header is looked for under each delimiter, and in many rows
+def forms(name: str) -> frozenset[str]:
     """A name's plain form, with and without a harmless note."""
-    return {plain(name), plain(re.sub(_HARMLESS_NOTE, "", name))}
+    return frozenset([plain(name), plain(re.sub(_HARMLESS_NOTE, "", name))])
 
 
 def ends_in_seconds(name: str) -> bool:
@@ -143,7 +145,8 @@ def ends_in_seconds(name: str) -> bool:
 
 def recognised(row: list[str], known: set[str], own: Iterable[str] = ()) -> set[str]:
     """The `known` plain names that a row has. The names in `own`, which the user gave, count too."""
-    known = known | {plain(name) for name in own if not name.isdecimal()}
+    if own:
+        known = known | {plain(name) for name in own if not name.isdecimal()}
     return {min(found, key=len) for field in row[:_WIDEST_HEADER] if (found := forms(field) & known)}
 
 

@@ -22,6 +22,7 @@ from ridelab import SOURCE_FOLDER
 
 _IMPORT = re.compile(r"^ *(?:from +([\w.]+) +)?import +(\([^)]*\)|.*)", re.MULTILINE)
 _CHECKSUM_BYTES = 32
+_PACKAGES = ("simulator", "policies", "analysis")
 
 
 def cache_folder() -> Path:
@@ -51,13 +52,18 @@ def _read(module: str, file: Path) -> tuple[bytes, dict[str, Path]]:
     """A hash of one module's source, and the files of Ridelab's modules that it names in its imports."""
     source = file.read_text("utf-8")
     package = module if file.stem == "__init__" else module.rpartition(".")[0]
-    imported = {}
-    for name in _imported_names(source, package):
-        if name.startswith("ridelab."):
-            path = SOURCE_FOLDER.joinpath(*name.split(".")[1:])
-            for found in filter(Path.is_file, (path / "__init__.py", path.with_suffix(".py"))):
-                imported[name] = found
+    imported = {name: _own_modules()[name] for name in _imported_names(source, package) if name in _own_modules()}
     return hashlib.sha256(source.encode()).digest(), imported
+
+
+@cache
+def _own_modules() -> dict[str, Path]:
+    """The file of each module that may have kernels, or be imported by one that has."""
+    modules = {}
+    for file in (file for package in _PACKAGES for file in (SOURCE_FOLDER / package).rglob("*.py")):
+        parts = file.with_suffix("").parts[len(SOURCE_FOLDER.parts) :]
+        modules[".".join(["ridelab", *parts]).removesuffix(".__init__")] = file
+    return modules
 
 
 def _imported_names(source: str, package: str) -> Iterator[str]:
