@@ -54,7 +54,9 @@ class Kernel(Dispatcher):
         options = {"_nrt": makes_arrays, "forceinline": inline, "fastmath": fastmath, "error_model": "numpy"}
         super().__init__(function, targetoptions=options | {"nopython": True, "nogil": True, "no_cfunc_wrapper": True})
         self._on_demand = on_demand
-        self._library = _Thorough if thorough or fastmath else _Whole
+        # Where sums may be reordered, their last digits depend on each pass. So those kernels get all of Numba's.
+        self._library = JITCodeLibrary if fastmath or thorough else _Whole
+        self._part_library = _OptimisedPart if fastmath else _Part
         self._fingerprint = fingerprint(function.__module__)  # now, since the files may be edited while this runs
         self._calls: dict[Types, Any] = {}  # the signatures with which other kernels call it
         self._routines: dict[Types, Any] = {}
@@ -117,7 +119,7 @@ class Kernel(Dispatcher):
         self.targetdescr.options.parse_as_flags(flags, self.targetoptions)
         flags.no_cpython_wrapper = form != ENTRY
         flags.no_compile = form == PART
-        library = (_Part if form == PART else self._library)(self.targetctx.codegen(), self.__name__)
+        library = (self._part_library if form == PART else self._library)(self.targetctx.codegen(), self.__name__)
         library.enable_object_caching()
         result = self._declared_result() if self._on_demand else None
         context = self.targetctx.subtarget(mangler=partial(_symbol, name))
@@ -188,8 +190,16 @@ def _write_lookup(context: Any, module: ir.Module, name: str, python_call: tuple
     builder.ret_void()
 
 
-class _Part(JITCodeLibrary):
+class _OptimisedPart(JITCodeLibrary):
     """LLVM's code for a function and all that it calls, which is never made into machine code by itself."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _Part(_OptimisedPart):
+    """The same, left for its caller to optimise."""
 
     def _optimize_functions(self, module: llvm.ModuleRef) -> None:
         module.data_layout = self._codegen._data_layout
@@ -197,18 +207,12 @@ class _Part(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
-    def _finalize_final_module(self) -> None:
-        self._finalize_dynamic_globals()
-        self._finalized = True
 
-
-class _Thorough(JITCodeLibrary):
-    """The machine code of an entry or a routine, which is optimised as far as Numba would."""
+class _Whole(JITCodeLibrary):
+    """The machine code of an entry or a routine."""
 
     _optimize_functions = _Part._optimize_functions
 
-
-class _Whole(_Thorough):
     def _optimize_final_module(self) -> None:
         """At level 3, LLVM copies a loop for each condition in it that does not change. That can take minutes."""
         config: Any = numba.config
