@@ -80,8 +80,11 @@ class WithinLimits(Policy):
             return waiting
         too_late = self._last_chance_s(view, waiting) < view.now
         for request in waiting[too_late].tolist():
-            view.reject(request, "no vehicle had room in time")
+            self._reject(view, request)
         return waiting[~too_late]
+
+    def _reject(self, view: View, request: int) -> None:
+        view.reject(request, "no vehicle had room in time")
 
 
 def those_due(view: View, requests: Ints, period_s: float) -> Ints:

@@ -150,9 +150,40 @@ def test_the_figures_of_sharing_in_a_case_worked_by_hand():
 def test_rebalanced_pooling_on_the_real_hour():
     run = simulate(nyc("nyc_hour", 2500, seats=4), Rebalance(Pooling(300, 300)))
     found, requests = metrics(run), run.requests
-    assert found["share_served"] > 0.94 and found["empty_km"] < 7000 and audit(run, 4.85) == []
+    assert found["share_served"] > 0.97 and found["empty_km"] < 8000 and audit(run, 4.85) == []
     assert (
         found["max_wait_s"] <= 300 + 1e-6
         and (requests.dropoff_s - requests.pickup_s - requests.direct_s).max() <= 300 + 1e-6
     )
     assert not requests.id[requests.status == "rejected"].isin(run.assignments.id).any()
+
+
+def spread_out(seed, vehicles):
+    world = random_world(seed, requests=150, vehicles=vehicles, span=3600)
+    return replace(world, fleet=Fleet(world.fleet.start, seats=4))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("vehicles", [5, 12, 40])
+def test_pooling_serves_no_fewer_than_insertion_and_is_no_slower_where_vehicles_suffice(vehicles):
+    pooled, inserted = (
+        pd.DataFrame(metrics(simulate(spread_out(seed, vehicles), kind())) for seed in range(4)).mean()
+        for kind in (Pooling, Insertion)
+    )
+    gain = pooled.share_served - inserted.share_served
+    assert gain >= (0.01 if vehicles == 5 else -0.003)
+    assert gain >= 0.01 or pooled.mean_wait_s <= 1.1 * inserted.mean_wait_s
+
+
+def test_a_rider_is_not_held_back_for_a_vehicle_that_may_be_late_while_an_idle_one_could_come():
+    """The first vehicle is expected beside the second rider at 500 s. The other must leave by 150 s to be in time."""
+    for seed in range(8):
+        world = line([(0, 0, 500), (1, 510, 600)], starts=[0, 960], fleet={"seats": 2}, noise=0.5, seed=seed)
+        assert (simulate(world, Pooling(rider_weight=0.01)).requests.status == "served").all()
+
+
+@pytest.mark.parametrize("follows", [False, True])
+def test_a_spare_vehicle_goes_to_where_a_rider_was_out_of_reach(follows):
+    world = line([(0, 1000, 1100), (1800, 1000, 1100)], starts=[0] * 5)
+    statuses = simulate(world, Pooling(follow_rejections=follows)).requests.status.tolist()
+    assert statuses == ["rejected", "served" if follows else "rejected"]
