@@ -86,6 +86,8 @@ class ScenarioKeys(TypedDict):
 class MetricNotes(TypedDict, total=False):
     better: str | None
     unit: str | None
+    weight: str | None
+    range: list[float | None] | None
 
 
 class Seeds(TypedDict):

@@ -12,11 +12,14 @@ import pandas as pd
 from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.manifest import Case, Manifest, read_manifest
 from ridelab.analysis.measures import measured
+from ridelab.analysis.measures.own_metrics import all_metrics, has_values
 from ridelab.analysis.stats.breakdowns import Clock, breakdown_on_clocks
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
+from ridelab.analysis.stats.intervals import estimate
 from ridelab.analysis.text import overview
+from ridelab.analysis.text.cautions import cautions_of
 from ridelab.simulator import InputError, Run
-from ridelab.simulator.record.tables import ASSIGNMENTS, TABLES
+from ridelab.simulator.record.tables import ASSIGNMENTS, LATER_REQUEST_COLUMNS, TABLES
 from ridelab.simulator.support.jit import Floats
 
 KEYS = ["run", "policy", "fleet", "replication"]  # the summary's columns that say which run a row is
@@ -114,6 +117,35 @@ class Results:
             InputError: No policy has the label `baseline`, or `precision` is not between 0 and 1.
         """
         return compare(self.summary, baseline, swept=self.swept, precision=precision, manifest=self.manifest)
+
+    @cached_property
+    def figures(self) -> pd.DataFrame:
+        """Each metric over all the replications, as the printed tables have it. A plain mean of `summary` may differ.
+
+        There is a row for each case, `policy` and `metric`, with its `mean`, and `ci_low` and `ci_high` for its 95%
+        interval.
+        """
+        keys = [*self.swept, "fleet", "policy"]
+        names = [name for name in all_metrics(self.summary, self.manifest) if has_values(self.summary, name)]
+        rows = [
+            (*case, name, *estimate(runs, name, self.manifest))
+            for case, runs in self.summary.groupby(keys, sort=False, dropna=False)
+            for name in names
+        ]
+        return pd.DataFrame(rows, columns=[*keys, "metric", "mean", "±", "ci_low", "ci_high"]).drop(columns="±")
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What the means hide: a queue that grows for hours, and riders who fare far worse than the rest."""
+        try:
+            zones = self.zones
+        except (OSError, ValueError):  # such as a user's own file of that name
+            zones = None
+        return cautions_of(self.summary, self.swept, self._riders, zones)
+
+    def _riders(self, run: str) -> pd.DataFrame:
+        requests = pd.read_parquet(self.folder / "runs" / run / "requests.parquet")
+        return requests.assign(**{name: value for name, value in LATER_REQUEST_COLUMNS.items() if name not in requests})
 
     @cached_property
     def shown_comparison(self) -> pd.DataFrame:
@@ -253,10 +285,10 @@ class Results:
         return trip_lines(requests, requests, self.manifest["crs"])
 
     def __repr__(self) -> str:
-        return overview.as_text(self.summary, self.shown_comparison, self.manifest)
+        return overview.as_text(self.summary, self.shown_comparison, self.manifest, cautions=self.cautions)
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self.summary, self.shown_comparison, self.manifest)
+        return overview.as_html(self.summary, self.shown_comparison, self.manifest, self.cautions)
 
 
 def trip_lines(table: pd.DataFrame, requests: pd.DataFrame, crs: str | None) -> Any:

@@ -3,80 +3,100 @@
 from functools import cache
 
 import numpy as np
-import pandas as pd
 
 from benchmarks.common import Rows
-from ridelab.analysis import compare
-from ridelab.analysis.stats.intervals import FEWEST_REPLICATIONS, half_width, widest_share
+from ridelab.analysis.stats.intervals import Parts, Sample
+from ridelab.analysis.stats.stopping import replicate_until, rounds_of
 from ridelab.policies import Greedy, Nearest
 from ridelab.scenarios.spec.schema import MOST_FOR_PRECISION
-from ridelab.simulator import Fleet, Policy, Requests, Straight, World, simulate
+from ridelab.simulator import Fleet, Requests, Straight, World, simulate
 
-SEEDS = range(2000)
+WEEKS = 300
+EXPERIMENTS = 5000
+KINDS = {"Alike": False, "Unequal": True}
 
 
-def mean_wait(policy: Policy, seed: int) -> float:
-    """A small, busy city, all of which is drawn from the seed."""
+def _day(seed: int, unequal: bool) -> list[float]:
+    """A small, busy city: its riders, and their mean waits under two policies."""
     rng = np.random.default_rng(seed)
-    requests = Requests(rng.uniform(0, 1800, 60), *rng.uniform(0, 3000, (2, 60, 2)))
-    table = simulate(World(requests, Fleet(rng.uniform(0, 3000, (8, 2))), Straight(10)), policy).requests
-    return float((table.pickup_s - table.release_s).mean())
+    usual = 20 if seed % 7 >= 5 else 60
+    riders = max(rng.poisson(usual * rng.lognormal(0, 0.15)), 1) if unequal else 60
+    requests = Requests(rng.uniform(0, 1800, riders), *rng.uniform(0, 3000, (2, riders, 2)))
+    world = World(requests, Fleet(rng.uniform(0, 3000, (8, 2))), Straight(10))
+    tables = (simulate(world, policy).requests for policy in (Greedy(), Nearest()))
+    return [riders, *((table.pickup_s - table.release_s).mean() for table in tables)]
 
 
 @cache
-def waits(seeds: range) -> np.ndarray:
-    return np.array([[mean_wait(Greedy(), seed), mean_wait(Nearest(), seed)] for seed in seeds])
+def days(weeks: int, unequal: bool) -> np.ndarray:
+    """The experiments draw from these, so the figure of all their riders is exactly the truth."""
+    return np.array([_day(seed, unequal) for seed in range(7 * weeks)])
+
+
+def _samples(drawn: np.ndarray) -> tuple[Sample, Sample]:
+    riders, baseline_s, other_s = drawn.T
+    return Parts(baseline_s * riders, riders).sample(), Parts(other_s * riders, riders).sample()
+
+
+def _true_difference(simulated: np.ndarray) -> float:
+    return float(np.average(simulated[:, 2] - simulated[:, 1], weights=simulated[:, 0]))
 
 
 def study(simulated: np.ndarray, replications: int, experiments: int) -> tuple[float, float]:
-    """The share of intervals that cover the truth, and their width against unpaired ones.
-
-    The experiments draw from the same simulated pairs of waits, so the mean of those is exactly the truth.
-    """
-    truth = np.diff(simulated).mean()
+    """The share of intervals that cover the truth, and their width against unpaired ones."""
+    truth = _true_difference(simulated)
     covered, widths = [], []
-    for pairs in np.random.default_rng(0).choice(simulated, (experiments, replications)):
-        keys = {"policy": ["a", "b"] * replications, "fleet": 8, "replication": np.arange(replications).repeat(2)}
-        row = compare(pd.DataFrame(keys | {"mean_wait_s": pairs.ravel()})).iloc[0]
-        covered.append(row.ci_low <= truth <= row.ci_high)
-        widths.append([row.ci_high - row.difference, np.hypot(*map(half_width, pairs.T))])
+    for drawn in np.random.default_rng(0).choice(simulated, (experiments, replications)):
+        baseline, other = _samples(drawn)
+        difference = other.less(baseline)
+        covered.append(abs(difference.value - truth) <= difference.margin())
+        widths.append([difference.margin(), np.hypot(baseline.margin(), other.margin())])
     paired, unpaired = np.mean(widths, axis=0)
     return float(np.mean(covered)), float(paired / unpaired)
 
 
 def coverage() -> Rows:
-    for replications in 5, 10:
-        covered, width = study(waits(SEEDS), replications, experiments=2000)
-        yield {
-            "Replications": str(replications),
-            "Intervals that cover the truth": f"{covered:.1%}",
-            "Width, against unpaired intervals": f"{width:.0%}",
-        }
+    for kind, unequal in KINDS.items():
+        for replications in 5, 10, 30:
+            covered, width = study(days(WEEKS, unequal), replications, 2 * EXPERIMENTS)
+            yield {
+                "Days": kind,
+                "Replications": str(replications),
+                "Intervals that cover the truth": f"{covered:.1%}",
+                "Width, against unpaired intervals": f"{width:.0%}",
+            }
 
 
-def stopped_study(pairs: np.ndarray, precision: float, experiments: int) -> tuple[float, float]:
+def stopped_study(simulated: np.ndarray, by_week: bool, precision: float, experiments: int) -> tuple[float, float]:
     """The coverage and the mean number of replications, where each experiment stops by `precision`."""
-    rng, truth = np.random.default_rng(0), np.diff(pairs).mean()
+    rng, truth = np.random.default_rng(0), _true_difference(simulated)
+    weekdays = np.arange(MOST_FOR_PRECISION // 7 * 7) % 7
+    rounds = rounds_of((weekdays * by_week).tolist(), rng)
     covered, counts = [], []
     for _ in range(experiments):
-        drawn = rng.choice(pairs, MOST_FOR_PRECISION)
-        for count in range(FEWEST_REPLICATIONS, MOST_FOR_PRECISION + 1):
-            if widest_share(drawn[:count].T) <= precision:
-                break
-        differences = np.diff(drawn[:count]).ravel()
-        covered.append(abs(differences.mean() - truth) <= half_width(differences))
-        counts.append(count)
+        drawn = simulated[7 * rng.integers(len(simulated) // 7, size=len(weekdays)) + weekdays]
+
+        def width_with(used: list[int], drawn: np.ndarray = drawn) -> float:
+            baseline, other = _samples(drawn[used])
+            return other.less(baseline).margin() / baseline.value
+
+        used = replicate_until(precision, rounds, width_with)
+        baseline, other = _samples(drawn[used])
+        covered.append(abs(other.value - baseline.value - truth) <= other.less(baseline).margin())
+        counts.append(len(used))
     return float(np.mean(covered)), float(np.mean(counts))
 
 
 def coverage_when_stopping() -> Rows:
-    for precision in 0.2, 0.1, 0.05, 0.03, 0.02:
-        covered, count = stopped_study(waits(SEEDS), precision, experiments=2000)
-        yield {
-            "`precision`": f"{precision:.0%}",
-            "Mean replications": f"{count:.0f}",
-            "Intervals that cover the truth": f"{covered:.1%}",
-        }
+    for kind, unequal in KINDS.items():
+        for precision in 0.2, 0.1, 0.05, 0.03, 0.02:
+            covered, count = stopped_study(days(WEEKS, unequal), unequal, precision, EXPERIMENTS)
+            yield {
+                "Days": kind,
+                "`precision`": f"{precision:.0%}",
+                "Mean replications": f"{count:.0f}",
+                "Intervals that cover the truth": f"{covered:.1%}",
+            }
 
 
 TABLES = [coverage, coverage_when_stopping]

@@ -15,7 +15,7 @@ from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics, has
 from ridelab.analysis.plots.style import SHOWN_IN_HOURS
 from ridelab.analysis.results import Results
 from ridelab.analysis.stats.breakdowns import GROUPINGS
-from ridelab.analysis.stats.intervals import half_width
+from ridelab.analysis.stats.intervals import estimate
 from ridelab.analysis.text import overview, provenance
 from ridelab.simulator.support import limits
 
@@ -112,17 +112,15 @@ def _case(results: Results, row: Any) -> Row:
 def _summary(results: Results, runs: pd.DataFrame, figures: list[str]) -> Iterator[Row]:
     for _, group in runs.groupby([*results.swept, "fleet", "policy"], sort=False, dropna=False):
         for name in figures:
-            values, figure = group[name].dropna().to_numpy(float), Figure.of(name)
-            if not len(values):
+            found, figure = estimate(group, name, results.manifest), Figure.of(name)
+            if pd.isna(found.value):
                 continue
-            mean, margin = values.mean(), half_width(values)
-            highest = 1.0 if name.startswith("share_") else float("inf")
             yield _case(results, group.iloc[0]) | {
                 "Figure": figure.title,
-                "Mean": figure.cell(mean),
-                "95% interval: from": figure.cell(max(mean - margin, 0.0)),
-                "95% interval: to": figure.cell(min(mean + margin, highest)),
-                "Replications": len(values),
+                "Mean": figure.cell(found.value),
+                "95% interval: from": figure.cell(found.low),
+                "95% interval: to": figure.cell(found.high),
+                "Replications": int(group[name].count()),
                 "Name in summary.csv": name,
             }
 
@@ -188,16 +186,18 @@ def _notes(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
     manifest = results.manifest
     notes = {
         "Scenario": [manifest["name"], *overview.options(results.summary, manifest)],
-        "Warning": provenance.warnings(manifest),
+        "Warning": [*provenance.warnings(manifest), *results.cautions],
         "Intervals": [
-            "A mean is over the replications, and its 95% interval says how far chance could have moved it.",
+            *overview.HOW_TAKEN,
+            "A 95% interval says how far chance could have moved a figure.",
             *overview.variation_lines(runs, manifest),
         ],
         "Figures": [
             *overview.wait_target_lines(results.summary, manifest),
             "Waits are of the riders who were served. A rider who was not served is not on time, and is late for an "
             "appointment.",
-            "In a breakdown, counts, hours and costs are means for one replication. By area and by need, each "
+            "In a breakdown, counts, hours and costs are means for one replication, and percentiles are of all the "
+            "riders. By area and by need, each "
             "vehicle's hours and cost are shared out by its riders' time on board.",
         ],
     }

@@ -1,5 +1,7 @@
 """The figures of one run, computed from its tables alone."""
 
+import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,55 +25,95 @@ EITHER = 0  # for a user's own figure, of which it is not known
 
 
 class Metric(NamedTuple):
-    """How to name and judge a figure on which policies are compared."""
+    """How to name a figure, how to judge it, and how to take it over several replications."""
 
     title: str
     unit: str  # "%" for a share, which is stored as a number from 0 to 1
     better: int = LESS
     counts_unserved: bool = False  # if not, a policy can look good on it by serving fewer riders
-    may_not_apply: bool = False  # a run may have no rider whom it is about
     is_own: bool = False  # the user's, which gets its verdict whoever is served
+    weight: str = ""  # what it is a mean over: a column of the summary, or one of `_WEIGHTS`. Nothing for a total
+    total: str = ""  # the column that is divided by the weight, if that can be above 0 where the weight is not
+    least: float = 0.0
+    most: float = math.inf
+    is_per_run: bool = False  # it is no ratio of sums, so it is taken within each replication, and then averaged
+
+    def weights(self, runs: pd.DataFrame) -> Floats:
+        """How much each row of a summary counts. Raises `KeyError` if that lacks a column."""
+        if not self.weight:
+            return np.ones(len(runs))
+        return (runs[self.weight] if self.weight in runs else _WEIGHTS[self.weight](runs)).to_numpy(float)
+
+
+_WEIGHTS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
+    "loaded km": lambda runs: runs["driven_km"] - runs["empty_km"],
+    "bundles": lambda runs: (runs["served"] / runs["orders_per_bundle"]).fillna(0),
+    "servable": lambda runs: runs["requests"] - runs.get("unservable", 0),
+    "total bound": lambda runs: runs["requests"] * runs["latency_bound_s"],
+    # For a summary that lacks these three columns.
+    "with_arrive_by": lambda runs: runs["requests"],
+    "with_latest_pickup": lambda runs: runs["requests"],
+    "served_with_arrive_by": lambda runs: runs["served"],
+}
+
+
+def _share(title: str, better: int, weight: str) -> Metric:
+    return Metric(title, "%", better, weight not in ("served", "vehicle_hours"), weight=weight, most=1.0)
+
+
+def _mean_time(title: str, weight: str = "served", least: float = 0.0) -> Metric:
+    return Metric(title, "s", weight=weight, least=least)
+
+
+def _ranked_time(title: str) -> Metric:
+    return Metric(title, "s", weight="served", is_per_run=True)
 
 
 METRICS = {
-    "share_served": Metric("share served", "%", better=MORE, counts_unserved=True),
-    "mean_wait_s": Metric("mean wait", "s"),
-    "p95_wait_s": Metric("p95 wait", "s"),
-    "max_wait_s": Metric("longest wait", "s"),
-    "worst_area_wait_s": Metric("mean wait in the worst area", "s"),
-    "mean_latency_s": Metric("mean latency", "s"),
-    "mean_detour_s": Metric("mean detour", "s"),
+    "share_served": _share("share served", MORE, "requests"),
+    "mean_wait_s": _mean_time("mean wait"),
+    "p95_wait_s": _ranked_time("p95 wait"),
+    "max_wait_s": _ranked_time("longest wait"),
+    "worst_area_wait_s": _ranked_time("mean wait in the worst area"),
+    "mean_latency_s": _mean_time("mean latency"),
+    "mean_detour_s": _mean_time("mean detour", least=-math.inf),  # noise can shorten a ride
     "total_completion_s": Metric("total completion time", "s"),
     "tour_length_s": Metric("tour length", "s"),
     "idle_s": Metric("idle time", "s"),
     "tour_cv": Metric("variation in tour length", ""),
     "load_cv": Metric("variation in load", ""),
-    "load_gini": Metric("Gini index of load", ""),
+    "load_gini": Metric("Gini index of load", "", most=1.0),
     "driven_km": Metric("distance driven", "km"),
     "empty_km": Metric("empty distance", "km"),
-    "occupancy": Metric("occupancy", "", better=MORE),
+    "occupancy": Metric("occupancy", "", MORE, weight="loaded km", least=1.0),
 }
 LATER_METRICS = {  # which the summaries of release 1.0 lack
-    "share_on_time": Metric("share on time", "%", better=MORE, counts_unserved=True),
-    "p50_wait_s": Metric("median wait", "s"),
-    "p90_wait_s": Metric("p90 wait", "s"),
-    "share_late": Metric("share late for an appointment", "%", counts_unserved=True, may_not_apply=True),
-    "share_late_pickup": Metric("share of due pickups missed", "%", counts_unserved=True, may_not_apply=True),
-    "mean_lateness_s": Metric("mean lateness for an appointment", "s", may_not_apply=True),
+    "share_on_time": _share("share on time", MORE, "requests"),
+    "p50_wait_s": _ranked_time("median wait"),
+    "p90_wait_s": _ranked_time("p90 wait"),
+    "share_late": _share("share late for an appointment", LESS, "with_arrive_by"),
+    "share_late_pickup": _share("share of due pickups missed", LESS, "with_latest_pickup"),
+    "mean_lateness_s": _mean_time("mean lateness for an appointment", "served_with_arrive_by"),
     "vehicle_hours": Metric("vehicle hours", "h"),
-    "trips_per_vehicle_hour": Metric("trips per vehicle hour", "", better=MORE),
-    "utilisation": Metric("utilisation", "%", better=MORE),
+    "trips_per_vehicle_hour": Metric("trips per vehicle hour", "", MORE, weight="vehicle_hours", total="served"),
+    "utilisation": _share("utilisation", MORE, "vehicle_hours"),
     "cost": Metric("cost", ""),
-    "cost_per_trip": Metric("cost per trip", ""),
+    "cost_per_trip": Metric("cost per trip", "", weight="served", total="cost"),
     "total_wait_s": Metric("total wait", "s"),
-    "share_shared": Metric("share of rides shared", "%", better=MORE),
-    "saved_km": Metric("distance saved by sharing", "km", better=MORE),
-    "orders_per_bundle": Metric("orders per bundle", "", better=MORE),
-    "mean_click_to_door_s": Metric("mean click-to-door time", "s"),
-    "p90_click_to_door_s": Metric("p90 click-to-door time", "s"),
-    "mean_ready_to_pickup_s": Metric("mean ready-to-pickup time", "s"),
-    "share_over_target": Metric("share over the delivery target", "%", counts_unserved=True, may_not_apply=True),
+    "share_shared": _share("share of rides shared", MORE, "served"),
+    "saved_km": Metric("distance saved by sharing", "km", MORE, least=-math.inf),
+    "orders_per_bundle": Metric("orders per bundle", "", MORE, weight="bundles", least=1.0),
+    "mean_click_to_door_s": _mean_time("mean click-to-door time"),
+    "p90_click_to_door_s": _ranked_time("p90 click-to-door time"),
+    "mean_ready_to_pickup_s": _mean_time("mean ready-to-pickup time"),
+    "share_over_target": _share("share over the delivery target", LESS, "requests"),
     "courier_pay": Metric("courier pay", ""),
+}
+BOUNDS = {  # policies are not compared on these
+    "gap": Metric("gap to the lower bound", "%", weight="total bound"),
+    "latency_bound_s": _mean_time("bound on the mean latency", "requests"),
+    "wait_bound_s": _mean_time("bound on the mean wait", "requests"),
+    "hindsight_wait_s": _mean_time("mean wait with hindsight", "servable"),
 }
 METRICS |= LATER_METRICS
 
@@ -112,6 +154,7 @@ def metrics(run: Run) -> dict[str, float]:
     | `share_late` | Of the requests with an `arrive_by_s`, the share that arrived later, or never |
     | `share_late_pickup` | The same for `latest_pickup_s` |
     | `mean_lateness_s` | The mean time after `arrive_by_s` of those that were served, with 0 for one in time |
+    | `with_arrive_by`, `with_latest_pickup`, `served_with_arrive_by` | How many requests those three are over |
     | `vehicle_hours` | The fleet's hours on duty, without breaks |
     | `trips_per_vehicle_hour` | `served` over those hours |
     | `utilisation` | The share of those hours with any rider on board |
@@ -168,6 +211,9 @@ def metrics(run: Run) -> dict[str, float]:
         "total_wait_s": total_wait_s(run),
         **sharing_metrics(run),
         **delivery_metrics(run, requests, work),
+        "with_arrive_by": int(requests.arrive_by_s.count()),
+        "with_latest_pickup": int(requests.latest_pickup_s.count()),
+        "served_with_arrive_by": int(served.arrive_by_s.count()),
     }
 
 
@@ -195,7 +241,11 @@ def punctuality(requests: pd.DataFrame) -> pd.DataFrame:
 
 def measured(run: Run) -> pd.DataFrame:
     """The requests after the warm-up, with `wait_s` and `latency_s`, which are NaN for the unserved."""
-    requests = run.requests[~run.requests.warmup]
+    return measured_riders(run.requests)
+
+
+def measured_riders(requests: pd.DataFrame) -> pd.DataFrame:
+    requests = requests[~requests.warmup]
     served = requests.status == "served"
     return requests.assign(
         wait_s=(requests.pickup_s - requests.release_s).where(served),

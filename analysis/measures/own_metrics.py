@@ -1,11 +1,12 @@
 """The user's own figures in a summary: the numbers among a policy's facts, and the scenario's `metrics`."""
 
+import math
 from collections.abc import Sequence
 
 import pandas as pd
 
 from ridelab.analysis.manifest import Manifest
-from ridelab.analysis.measures import EITHER, LESS, METRICS, MORE, Metric
+from ridelab.analysis.measures import BOUNDS, EITHER, LESS, METRICS, MORE, Metric
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import suggest
 
@@ -13,6 +14,7 @@ from ridelab.simulator.support.errors import suggest
 NOT_COMPARED = (
     *["run", "policy", "fleet", "replication", "requests", "served", "cancelled", "rejected", "unservable", "cpu_s"],
     *["latency_bound_s", "gap", "wait_bound_s", "hindsight_wait_s", "bound_remark", "hindsight_remark"],
+    *["with_arrive_by", "with_latest_pickup", "served_with_arrive_by"],
     *["planner_bound_s", "certified_ratio", "guarantee", "split_batches", "remark"],
 )
 _DIRECTIONS = {"more": MORE, "less": LESS, None: EITHER}
@@ -23,16 +25,32 @@ def has_values(table: pd.DataFrame, name: str) -> bool:
     return name in table and bool(table[name].notna().any())
 
 
+def declared(name: str, manifest: Manifest | None) -> Metric:
+    """What is known of any column of numbers in a summary. The manifest's `metrics` declares the user's own."""
+    if name in METRICS or name in BOUNDS or name in NOT_COMPARED:
+        return METRICS.get(name) or BOUNDS.get(name) or Metric(name, "")
+    keys = (manifest.get("metrics", {}) if manifest else {}).get(name, {})
+    least, most = keys.get("range") or (None, None)
+    return Metric(
+        name,
+        keys.get("unit") or "",
+        _DIRECTIONS[keys.get("better")],
+        is_own=True,
+        weight=keys.get("weight") or "",
+        least=-math.inf if least is None else least,
+        most=math.inf if most is None else most,
+    )
+
+
 def own_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
-    """By name, each further column of numbers. The manifest's `metrics` says which way is better, and the unit."""
+    """By name, each further column of numbers."""
     described = manifest.get("metrics", {}) if manifest else {}
     taken = {*METRICS, *NOT_COMPARED, *swept, *(manifest.get("swept", []) if manifest else [])}
     found = {}
     for name in summary:
         is_named = isinstance(name, str) and name not in taken and (name in described or "." not in name)  # or swept
         if is_named and pd.api.types.is_numeric_dtype(summary[name]) and summary[name].notna().any():
-            keys = described.get(name, {})
-            found[name] = Metric(name, keys.get("unit") or "", _DIRECTIONS[keys.get("better")], is_own=True)
+            found[name] = declared(name, manifest)
     return found
 
 

@@ -52,7 +52,7 @@ def write_report(results: Results, path: str | Path | None = None) -> Path:
     values = {
         "scenario": _scenario_yaml(results.manifest["scenario"]),
         "details": provenance.details,
-        "warnings": provenance.warnings(results.manifest),
+        "warnings": [*provenance.warnings(results.manifest), *results.cautions],
     }
     if len(results.summary):
         values |= _findings(results)
@@ -154,13 +154,15 @@ def _with_pictures(section: Section) -> Section:
 def _picture(plot: Callable[..., Any]) -> str:
     """A plot as a data URL. In an <img>, nothing inside it can run."""
     import matplotlib
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
     from matplotlib.figure import Figure
 
     svg = io.BytesIO()
     with matplotlib.rc_context(PICTURE_SETTINGS), warnings.catch_warnings(action="ignore"):
-        figure = Figure(figsize=(5.2, 3.6), layout="constrained")
+        figure = Figure(figsize=(5.2, 3.6), dpi=150, layout="constrained")
+        canvas = FigureCanvasSVG(figure)
         plot(ax=figure.add_subplot())
-        figure.savefig(svg, format="svg", dpi=150, metadata={"Date": None})
+        canvas.print_svg(svg, metadata={"Date": None})  # `savefig` would draw it twice
     return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
 
 

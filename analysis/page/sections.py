@@ -89,10 +89,17 @@ def _breakdowns(results: Results) -> Iterator[Section]:
     if not operator_figures.given_metrics(results.summary):
         return
     runs = comparable_runs(results)
-    runs = runs[runs.policy.isin(results.policies[:MOST_PANELS]) & (runs.replication < MOST_REPLICATIONS)]
+    runs = runs[
+        runs.policy.isin(results.policies[:MOST_PANELS])
+        & runs.replication.isin(runs.replication.unique()[:MOST_REPLICATIONS])
+    ]
     case = overview.case_name(runs.iloc[0], results.swept)
     count = runs.replication.nunique()
-    text = f"{case}." if count == 1 else f"{case}, over {count} replications. Counts, hours and costs are for one."
+    text = (
+        f"{case}."
+        if count == 1
+        else f"{case}, over {count} replications. Counts, hours and costs are for one, and percentiles for all."
+    )
     shared = " A vehicle's hours and cost are shared out by its riders' time on board."
     titles = {
         "area": ("Service by area", f" The worst served come first.{shared}"),
@@ -116,7 +123,7 @@ def _differences(results: Results) -> Section:
     if results.comparison.ci_low.notna().any():
         text += " A bar is the 95% interval; one that crosses zero is no clear difference."
     text += _shortfall_caution(results)
-    rows = results.comparison
+    rows = results.shown_comparison
     has_bars = rows[rows.ci_high > rows.ci_low].metric
     counts = rows[rows.difference != 0].metric.value_counts()
     compared = {*has_bars, *counts.index[counts >= FEWEST_POINTS]}  # the verdicts already give a few bare figures
@@ -161,8 +168,8 @@ def _bracket(results: Results) -> Section:
         (overview.case_name({"fleet": size}, []), partial(plots.bracket, results, size)) for size in sizes[:MOST_PANELS]
     ]
     text = (
-        "No policy could have a mean wait or latency below the bound, even knowing the future. A plan made with "
-        "hindsight shows what can be reached. The best possible lies between those two."
+        "No policy that serves everyone could have a mean wait or latency below the bound, even knowing the future. "
+        "A plan made with hindsight shows what can be reached. The best possible lies between those two."
     )
     if results.manifest["scenario"].get("bound") == "first" and runs.replication.max() > 0:
         text += " This is the first replication."

@@ -1,6 +1,6 @@
 """Plots that compare policies."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,10 +22,11 @@ from ridelab.analysis.plots.style import (
     time_axis,
 )
 from ridelab.analysis.results import Results
-from ridelab.analysis.stats.intervals import half_width
-from ridelab.analysis.text.cases import case_name
+from ridelab.analysis.stats.intervals import Estimate, estimate, figures_by
+from ridelab.analysis.text.cases import as_text, case_name
 from ridelab.analysis.text.gap import SMALL_S, bracket_of
 from ridelab.simulator.support.errors import InputError, require
+from ridelab.simulator.support.jit import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,14 +50,19 @@ def differences(results: Results, metric: str = "mean_wait_s", ax: "Axes | None"
     """
     ax = axes(ax)
     factor, label = metric_axis(results, metric)
-    rows = results.comparison[results.comparison.metric == metric][:MOST_DIFFERENCES]
+    rows = results.shown_comparison[results.shown_comparison.metric == metric][:MOST_DIFFERENCES]
     entries = {}
     case_labels = []
     for position, (_, row) in enumerate(rows.iterrows()):
-        margin = None if pd.isna(row.ci_low) else (row.ci_high - row.difference) * factor
+        margin = np.array([[row.difference - row.ci_low], [row.ci_high - row.difference]]) * factor
         style = policy_style(results, row.policy)
         entries[row.policy] = ax.errorbar(
-            row.difference * factor, position, xerr=margin, capsize=3, linestyle="", **style
+            row.difference * factor,
+            position,
+            xerr=None if pd.isna(row.ci_low) else margin,
+            capsize=3,
+            linestyle="",
+            **style,
         )
         settings = case_name(row, results.swept).split(", ")
         case_labels.append("\n".join(map(safe_label, settings)))
@@ -73,7 +79,7 @@ def differences(results: Results, metric: str = "mean_wait_s", ax: "Axes | None"
 
 
 def bracket(results: Results, fleet: int | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Each policy's mean wait in three parts: what no policy can avoid, what is unproven, and what hindsight saves.
+    """Each policy's mean wait in three parts: up to the bound, up to a plan made with hindsight, and the rest.
 
     It covers the replications that have a bound. Swept keys keep their first value.
 
@@ -94,8 +100,8 @@ def bracket(results: Results, fleet: int | None = None, ax: "Axes | None" = None
     waits_s, rows = policies.mean_wait_s.to_numpy(), np.arange(len(policies))
     bound_s = np.nan_to_num(found.bound_s)
     parts = {
-        "no policy avoids": bound_s,
-        "unproven": np.nan_to_num(found.hindsight_s, nan=np.inf),
+        "unavoidable": bound_s,
+        "perhaps avoidable": np.nan_to_num(found.hindsight_s, nan=np.inf),
         "hindsight saves": np.inf,
     }
     entries, start_s = {}, np.zeros(len(rows))
@@ -115,7 +121,7 @@ def bracket(results: Results, fleet: int | None = None, ax: "Axes | None" = None
 
 
 def sweep(results: Results, metric: str = "mean_wait_s", key: str = "fleet", ax: "Axes | None" = None) -> "Axes":
-    """A metric against the fleet size or a swept key: means over the replications, with their 95% intervals.
+    """A metric against the fleet size or a swept key: over all the replications, with 95% intervals.
 
     Other swept keys keep their first value, and the fleet its middle size.
 
@@ -132,12 +138,11 @@ def sweep(results: Results, metric: str = "mean_wait_s", key: str = "fleet", ax:
     factor, label = metric_axis(results, metric)
     rows = comparable_runs(results, varying=key)
     numeric = bool(pd.api.types.is_numeric_dtype(rows[key]) and rows[key].notna().all())
-    x = rows[key] if numeric else rows[key].astype(object).fillna("none").map(safe_label)
+    x = rows[key] if numeric else rows[key].astype(object).map(as_text).map(safe_label)
     entries = {}
     for policy, runs in rows.groupby("policy", sort=False):
-        values = (runs[metric] * factor).groupby(x, sort=numeric)
-        means = values.mean()
-        margins = values.agg(_margin_or_zero)
+        groups = runs.groupby(x, sort=numeric)
+        means, margins = _with_bars(results, groups, metric, factor)
         if means.notna().any():
             capsize = 2 if margins.any() else 0
             style = policy_style(results, policy)
@@ -151,12 +156,15 @@ def sweep(results: Results, metric: str = "mean_wait_s", key: str = "fleet", ax:
     return ax
 
 
-def _margin_or_zero(values: pd.Series) -> float:
-    return np.nan_to_num(half_width(values.dropna().to_numpy()))
+def _with_bars(results: Results, groups: Any, metric: str, factor: float) -> tuple[pd.Series, Floats]:
+    """Each group's figure in the axis's unit, and how far its interval reaches down and up."""
+    estimates = [estimate(runs, metric, results.manifest) for _, runs in groups]
+    table = factor * pd.DataFrame(estimates, groups.size().index, Estimate._fields, dtype=float)
+    return table.value, np.nan_to_num([table.value - table.low, table.high - table.value])
 
 
 def trade_off(results: Results, x: str = "empty_km", y: str = "mean_wait_s", ax: "Axes | None" = None) -> "Axes":
-    """One metric against another, as means over the replications. A line joins a policy's fleet sizes.
+    """One metric against another, over all the replications. A line joins a policy's fleet sizes.
 
     Swept keys keep their first value.
 
@@ -173,7 +181,9 @@ def trade_off(results: Results, x: str = "empty_km", y: str = "mean_wait_s", ax:
     x_axis, y_axis = metric_axis(results, x), metric_axis(results, y)
     entries = {}
     for policy, runs in comparable_runs(results, varying="fleet").groupby("policy", sort=False):
-        means = runs.groupby("fleet")[[x, y]].mean() * np.array([x_axis.factor, y_axis.factor])
+        means = figures_by(runs, "fleet", [x, y], results.manifest).sort_index() * np.array(
+            [x_axis.factor, y_axis.factor]
+        )
         [line] = ax.plot(means[x], means[y], linewidth=1, **policy_style(results, policy))
         entries[policy] = line
         if 1 < len(means) <= MOST_LABELLED_SIZES:
@@ -217,17 +227,18 @@ def cost_and_service(
     ax = axes(ax)
     several_sizes = summary.groupby(["policy", *results.swept], dropna=False).fleet.nunique().max() > 1
     line_keys, point_keys = (results.swept, ["fleet"]) if several_sizes else ([], [*results.swept] or ["fleet"])
+    along_axes = (cost, x_axis.factor), (service, y_axis.factor)
     entries = {}
     for number, (values, runs) in enumerate(summary.groupby(["policy", *line_keys], sort=False, dropna=False)):
         style = policy_style(results, values[0])
         if line_keys:
             style["color"] = PALETTE[number % len(PALETTE)]
         figures = runs[[cost, service]] * np.array([x_axis.factor, y_axis.factor])
-        points = figures.groupby([runs[key] for key in point_keys], sort=bool(several_sizes), dropna=False)
-        means, margins = points.mean(), points.agg(_margin_or_zero)
+        points = runs.groupby(point_keys, sort=bool(several_sizes), dropna=False)
+        (x, x_bars), (y, y_bars) = (_with_bars(results, points, *each) for each in along_axes)
+        means = pd.concat([x, y], axis=1)
         label = ", ".join(map(str, values[1:] if line_keys and len(results.policies) == 1 else values))
-        bars = {"xerr": margins[cost], "yerr": margins[service], "elinewidth": 0.6}
-        entries[label] = ax.errorbar(means[cost], means[service], linewidth=1, **bars, **style)
+        entries[label] = ax.errorbar(x, y, y_bars, x_bars, linewidth=1, elinewidth=0.6, **style)
         if len(means) == 1:
             ax.plot(figures[cost], figures[service], ".", color=style["color"], alpha=0.45)
         else:

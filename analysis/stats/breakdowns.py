@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.polygons import in_plane_of
-from ridelab.analysis.measures import AREA_M, measured, origin_zones, punctuality
+from ridelab.analysis.measures import AREA_M, METRICS, Metric, measured, origin_zones, punctuality
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work
-from ridelab.analysis.stats.intervals import half_width
+from ridelab.analysis.stats.intervals import Parts
 from ridelab.simulator import Run
 from ridelab.simulator.record.tables import with_all_columns
 from ridelab.simulator.support.errors import require, suggest
@@ -70,13 +70,10 @@ def breakdown_on_clocks(runs: Iterable[tuple[Run, Clock]], by: str, zones: Any) 
     table = table.reindex(table.index.union(work.index), fill_value=0.0)
     table["share_served"] = np.nan if by == "type" else table.served / table.requests
     for name, column in ("share_on_time", "on_time"), ("mean_wait_s", "wait_s"):
-        table = table.join(_mean_with_interval(riders, column, count).add_prefix(name))
-    for bound in "share_on_time_low", "share_on_time_high":
-        table[bound] = table[bound].clip(0, 1)
+        table = table.join(_mean_with_interval(riders, column, METRICS[name], count).add_prefix(name))
     served = table.served.where(table.served > 0)
     hours = work.vehicle_hours.where(work.vehicle_hours > 0)
     table = table.assign(
-        mean_wait_s_low=table.mean_wait_s_low.clip(lower=0),
         p50_wait_s=groups.wait_s.median(),
         p90_wait_s=groups.wait_s.quantile(0.9),
         share_late=groups.late.mean(),
@@ -89,18 +86,16 @@ def breakdown_on_clocks(runs: Iterable[tuple[Run, Clock]], by: str, zones: Any) 
     return table.rename_axis(by).reset_index()
 
 
-def _mean_with_interval(riders: pd.DataFrame, column: str, replications: int) -> pd.DataFrame:
-    """Each group's mean over all its riders. Replications differ in their riders, so it is a ratio of two means."""
+def _mean_with_interval(riders: pd.DataFrame, column: str, metric: Metric, replications: int) -> pd.DataFrame:
+    """Each group's mean over all its riders."""
     by_replication = riders.groupby(["group", "replication"])[column]
     sums, counts = (
         part.unstack(fill_value=0).reindex(columns=range(replications), fill_value=0)
         for part in (by_replication.sum(), by_replication.count())
     )
-    mean = sums.sum(axis=1) / counts.sum(axis=1)
-    residuals = (sums - counts.mul(mean, axis=0)).to_numpy(float)
-    margin = np.array([half_width(row) for row in residuals]) / counts.mean(axis=1)
-    margin = margin.where((counts > 0).sum(axis=1) > 1)
-    return pd.DataFrame({"": mean, "_low": mean - margin, "_high": mean + margin})
+    groups = map(Parts, sums.to_numpy(float), counts.to_numpy(float))
+    estimates = [group.sample().estimate(metric.least, metric.most) for group in groups]
+    return pd.DataFrame(estimates, sums.index, ["", "margin", "_low", "_high"], dtype=float).drop(columns="margin")
 
 
 def _grouped(run: Run, clock: Clock, by: str, zones: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -116,7 +111,8 @@ def _grouped(run: Run, clock: Clock, by: str, zones: Any) -> tuple[pd.DataFrame,
         served = requests.wait_s.notna()
         group = types.to_numpy()[requests.vehicle[served].to_numpy(int)]
         return riders[served].assign(group=group), by_vehicle.groupby(types.to_numpy()).sum(min_count=1)
-    group = requests.needs.replace("", NO_NEED) if by == "need" else _areas(run, requests, zones)
+    zones = zones if zones is None else in_plane_of(run, zones)
+    group = requests.needs.replace("", NO_NEED) if by == "need" else areas_of(requests, zones)
     return riders.assign(group=group), _shared_out(by_vehicle, requests).groupby(group).sum(min_count=1)
 
 
@@ -144,12 +140,12 @@ def _shared_out(by_vehicle: pd.DataFrame, requests: pd.DataFrame) -> pd.DataFram
     return (parts + np.outer(on_board_s / on_board_s.sum(), unused)).reindex(requests.index)
 
 
-def _areas(run: Run, requests: pd.DataFrame, zones: Any) -> pd.Series:
-    if zones is None:
-        east, north = (requests[axis] // AREA_M for axis in ("origin_x", "origin_y"))
-        return pd.Series([square_name(*square) for square in zip(east, north, strict=True)], requests.index)
-    zones = in_plane_of(run, zones)
-    return origin_zones(requests, zones.assign(zone=area_names(zones))).fillna(NO_AREA)
+def areas_of(requests: pd.DataFrame, zones: Any) -> pd.Series:
+    """The name of each origin's zone, or of its square. The zones must be in the run's plane."""
+    if zones is not None:
+        return origin_zones(requests, zones.assign(zone=area_names(zones))).fillna(NO_AREA)
+    numbers, squares = pd.factorize(requests.origin_x // AREA_M + 1j * (requests.origin_y // AREA_M))
+    return pd.Series(np.array([square_name(each.real, each.imag) for each in squares])[numbers], requests.index)
 
 
 def square_name(east_km: float, north_km: float) -> str:

@@ -13,15 +13,16 @@ from ridelab.analysis.measures.own_metrics import all_metrics
 from ridelab.analysis.stats import wording
 from ridelab.analysis.stats.intervals import (
     ROUNDING,
-    half_width,
+    Parts,
+    Sample,
     joint_confidence,
+    paired,
     replications_needed,
     rows_are_alike,
 )
 from ridelab.analysis.stats.variation import NOTHING_DIFFERS, Variation, what_varied
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import require, suggest
-from ridelab.simulator.support.jit import Floats
 
 PRECISION = 0.01  # the wanted half-width of an interval, as a share of the baseline's mean
 COLUMNS = (
@@ -51,6 +52,7 @@ def compare(
 
     Policies are compared within a *case*: one fleet size, and one value of each swept key. With several policies the
     intervals are widened, so that those of one case and metric hold together with 95% confidence (Bonferroni).
+    A mean or a share is that of all the replications' riders, so a busy day counts for more than a quiet one.
 
     A policy that serves clearly fewer riders than the other gains nothing by it. Where it would come out ahead, on any
     metric but `share_served`, the verdict is `untested` and the sentence says why. The figures are still given.
@@ -58,7 +60,7 @@ def compare(
     | Column | Meaning |
     |---|---|
     | `policy`, `fleet`, `metric`, `baseline` | What is compared. Each swept key has a column too |
-    | `mean`, `baseline_mean` | The means over the replications in which both have the metric |
+    | `mean`, `baseline_mean` | The figures over the replications in which both have the metric |
     | `difference`, `ci_low`, `ci_high` | The policy less the baseline, in the metric's unit, and its interval |
     | `relative`, `relative_low`, `relative_high` | The same, as a share of the baseline's mean |
     | `replications` | How many replications were paired |
@@ -115,9 +117,7 @@ def compare_for_display(
 def _compare_case(
     runs: pd.DataFrame, baseline: str, metrics: dict[str, Metric], precision: float, scenario: Case | None
 ) -> Iterator[dict[str, Any]]:
-    tables = {
-        policy: rows.set_index("replication")[list(metrics)] for policy, rows in runs.groupby("policy", sort=False)
-    }
+    tables = {policy: rows.set_index("replication") for policy, rows in runs.groupby("policy", sort=False)}
     if baseline not in tables:
         return
     baseline_table = tables.pop(baseline)
@@ -139,34 +139,32 @@ def _compare_policy(
     scenario: Case | None,
 ) -> Iterator[dict[str, Any]]:
     """A row for each metric. The two tables have a column for each metric, and the same replications."""
-    values = table.to_numpy(float)
-    baseline_values = baseline_table.to_numpy(float)
-    is_built_in = table.columns.isin(METRICS)
-    runs_differ = not (rows_are_alike(values[:, is_built_in]) and rows_are_alike(baseline_values[:, is_built_in]))
+    built_in = [name for name in metrics if name in METRICS]
+    runs_differ = not all(rows_are_alike(each[built_in].to_numpy(float)) for each in (table, baseline_table))
     shares = {"share_served": _share_served(table), "baseline_share_served": _share_served(baseline_table)}
     serving_fewer = _serving_fewer(policy, baseline, table, baseline_table)
     variations: dict[tuple[int, ...], Variation | None] = {}  # by the replications in which both have a metric
-    for metric, ours, theirs in zip(table.columns, values.T, baseline_values.T, strict=True):
-        known = ~np.isnan(ours - theirs)
-        paired = tuple(table.index[known])
-        if not paired:
+    for name, metric in metrics.items():
+        ours, theirs, in_both = paired(table, baseline_table, name, metric)
+        if math.isnan(ours.value - theirs.value):
             continue
-        if paired not in variations:
-            variations[paired] = what_varied(scenario, paired, runs_differ) if scenario else None
-        variation = variations[paired]
-        varies_alone = metric not in METRICS and not rows_are_alike(np.column_stack([ours, theirs])[known])
-        why_no_interval = _why_no_interval(len(paired), runs_differ or varies_alone, variation)
-        figures = _paired_test(
-            ours[known], theirs[known], metrics[metric].better, confidence, precision, tested=not why_no_interval
-        )
-        row = {"policy": policy, "metric": metric, "baseline": baseline} | figures | shares
+        replications = tuple(table.index[in_both])
+        if replications not in variations:
+            variations[replications] = what_varied(scenario, replications, runs_differ) if scenario else None
+        variation = variations[replications]
+        varies_alone = metric.is_own and not rows_are_alike(np.column_stack([ours.pseudo_values, theirs.pseudo_values]))
+        why_no_interval = _why_no_interval(ours.less(theirs), runs_differ or varies_alone, variation)
+        figures = _paired_test(ours, theirs, metric, confidence, precision, tested=not why_no_interval)
+        row = {"policy": policy, "metric": name, "baseline": baseline} | figures | shares
         lines = variation.lines() if variation else []
-        yield _judged(row, metrics[metric], serving_fewer, why_no_interval, lines, len(table))
+        yield _judged(row, metric, serving_fewer, why_no_interval, lines, len(table))
 
 
-def _why_no_interval(replications: int, runs_differ: bool, variation: Variation | None) -> str:
-    if replications == 1:
+def _why_no_interval(difference: Sample, runs_differ: bool, variation: Variation | None) -> str:
+    if len(difference.pseudo_values) == 1:
         return "there is one replication"
+    if math.isnan(difference.spread()):
+        return "only one replication has riders whom it is about"
     if runs_differ:
         return ""
     if variation and variation.text != NOTHING_DIFFERS:
@@ -202,32 +200,34 @@ def _serving_fewer(policy: str, baseline: str, table: pd.DataFrame, baseline_tab
     """Which of the two serves clearly fewer riders, if either does."""
     if "share_served" not in table:
         return None
-    if serves_clearly_fewer(table.share_served, baseline_table.share_served):
+    if serves_clearly_fewer(table, baseline_table):
         return policy
-    return baseline if serves_clearly_fewer(baseline_table.share_served, table.share_served) else None
+    return baseline if serves_clearly_fewer(baseline_table, table) else None
 
 
 def _share_served(table: pd.DataFrame) -> float:
-    return table.share_served.mean() if "share_served" in table else math.nan
+    return (
+        Parts.of(table, "share_served", METRICS["share_served"]).sample().value if "share_served" in table else math.nan
+    )
 
 
 def _paired_test(
-    ours: Floats, theirs: Floats, better: int, confidence: float, precision: float, *, tested: bool
+    ours: Sample, theirs: Sample, metric: Metric, confidence: float, precision: float, *, tested: bool
 ) -> dict[str, Any]:
-    """One metric's figures, from a policy's values and the baseline's. `better` is the sign of a good difference."""
-    differences = ours - theirs
-    difference = differences.mean()
-    baseline_mean = theirs.mean()
+    """One metric's figures, from a policy's sample and the baseline's."""
+    differences = ours.less(theirs)
+    difference, baseline_mean, better = differences.value, theirs.value, metric.better
     relative = difference / abs(baseline_mean) if baseline_mean else math.nan
 
-    margin = relative_margin = needed = math.nan
+    low = high = relative_margin = needed = math.nan
     verdict = "untested"
     if tested:
-        margin = half_width(differences, confidence)
+        widest = metric.most - metric.least
+        _, margin, low, high = differences.estimate(-widest, widest, confidence)
         if baseline_mean:  # the delta method, since the baseline's mean is uncertain too
-            residuals = differences - difference / baseline_mean * theirs
-            relative_margin = half_width(residuals, confidence) / abs(baseline_mean)
-        needed = replications_needed(differences.std(ddof=1), precision * abs(baseline_mean), confidence)
+            residuals = differences.pseudo_values - difference / baseline_mean * theirs.pseudo_values
+            relative_margin = differences._replace(pseudo_values=residuals).margin(confidence) / abs(baseline_mean)
+        needed = replications_needed(differences.spread(), precision * abs(baseline_mean), confidence)
         if not abs(difference) > margin + ROUNDING * abs(baseline_mean):
             verdict = "no clear difference"
         elif better == EITHER:
@@ -236,38 +236,37 @@ def _paired_test(
             verdict = "better" if difference * better > 0 else "worse"
     return {
         "difference": difference,
-        "ci_low": difference - margin,
-        "ci_high": difference + margin,
+        "ci_low": low,
+        "ci_high": high,
         "relative": relative,
         "relative_low": relative - relative_margin,
         "relative_high": relative + relative_margin,
-        "mean": ours.mean(),
+        "mean": ours.value,
         "baseline_mean": baseline_mean,
-        "replications": len(ours),
+        "replications": len(ours.pseudo_values),
         "confidence": confidence if tested else math.nan,
         "verdict": verdict,
         "replications_needed": needed,
     }
 
 
-def serves_clearly_fewer(shares: pd.Series, rival_shares: pd.Series) -> bool:
-    """Whether a policy serves clearly fewer riders than a rival. Each has its shares served, by replication."""
-    missed = (rival_shares - shares).dropna()
-    if not missed.mean() > 0:
+def serves_clearly_fewer(runs: pd.DataFrame, rival_runs: pd.DataFrame) -> bool:
+    """Whether a policy serves clearly fewer riders than a rival. The two tables have the same replications."""
+    ours, theirs, _ = paired(runs, rival_runs, "share_served", METRICS["share_served"])
+    missed = theirs.less(ours)
+    if not missed.value > ROUNDING:
         return False
-    shortfall = missed.mean() / rival_shares[missed.index].mean()
-    if missed.mean() > half_width(missed.to_numpy()):
-        return bool(shortfall >= LEAST_IF_PROVEN)
-    if (missed > 0).all():
-        return bool(shortfall >= LEAST_IF_CONSISTENT)
-    return bool(shortfall >= LEAST_OTHERWISE)
+    shortfall = missed.value / theirs.value
+    if missed.value > missed.margin():
+        return shortfall >= LEAST_IF_PROVEN
+    if not (runs.share_served.to_numpy() >= rival_runs.share_served.to_numpy()).any():
+        return shortfall >= LEAST_IF_CONSISTENT
+    return shortfall >= LEAST_OTHERWISE
 
 
 def policies_serving_fewer(runs: pd.DataFrame) -> list[str]:
     """Among the runs of one case, the policies that serve clearly fewer riders than some other."""
-    shares = runs.pivot(index="replication", columns="policy", values="share_served")
-    return [
-        policy
-        for policy in runs.policy.unique()
-        if any(serves_clearly_fewer(shares[policy], shares[rival]) for rival in shares)
-    ]
+    replications = runs.replication.unique()
+    groups = runs.groupby("policy", sort=False)
+    tables = {policy: rows.set_index("replication").reindex(replications) for policy, rows in groups}
+    return [name for name in tables if any(serves_clearly_fewer(tables[name], rival) for rival in tables.values())]

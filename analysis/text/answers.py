@@ -6,6 +6,7 @@ import pandas as pd
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display, policies_serving_fewer
+from ridelab.analysis.stats.intervals import estimate, figures_by
 from ridelab.analysis.stats.wording import percent
 from ridelab.analysis.text.cases import case_name, comparable
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
@@ -21,7 +22,7 @@ def aim_of(runs: pd.DataFrame) -> str:
 
 def _means(runs: pd.DataFrame) -> pd.DataFrame:
     """Each policy's `aim_s` and `share_served`."""
-    means = runs.groupby("policy", sort=False)[[aim_of(runs), "share_served"]].mean()
+    means = figures_by(runs, "policy", [aim_of(runs), "share_served"])
     return means.set_axis(["aim_s", "share_served"], axis=1)
 
 
@@ -104,8 +105,9 @@ def headline(runs: pd.DataFrame, manifest: Manifest, baseline: str | None) -> st
 
 
 def _service_level(runs: pd.DataFrame, target: str) -> str:
-    on_time = RIDERS["share_on_time"].number(runs.share_on_time.mean())
-    cost = f", at a cost of {runs.cost_per_trip.mean():,.2f} a trip" if runs.cost_per_trip.notna().any() else ""
+    on_time = RIDERS["share_on_time"].number(estimate(runs, "share_on_time").value)
+    cost_per_trip = estimate(runs, "cost_per_trip").value
+    cost = "" if np.isnan(cost_per_trip) else f", at a cost of {cost_per_trip:,.2f} a trip"
     return f"{runs.policy.iloc[0]} picks up {on_time}% of the riders within {target}{cost}."
 
 

@@ -46,7 +46,12 @@ def comparable(summary: pd.DataFrame, swept: list[str], varying: str = "", fleet
     return rows[rows.fleet == fleet]
 
 
+def as_text(value: Any) -> str:
+    """A cell of a swept column, where a missing value stands for null."""
+    return "none" if pd.isna(value) else str(value)
+
+
 def by_case_and_policy(summary: pd.DataFrame, swept: list[str]) -> tuple[Any, pd.DataFrame]:
     """The runs in a group for each row of a table of means, and the first columns of that table, as text."""
     groups = summary.groupby([*swept, "fleet", "policy"], sort=False, dropna=False)
-    return groups, groups.size().index.to_frame(index=False).astype(object).fillna("none").astype(str)
+    return groups, groups.size().index.to_frame(index=False).astype(object).map(as_text)

@@ -1,13 +1,16 @@
 """How far a policy is from the best possible: its mean wait, beside a proven bound and a plan made with hindsight."""
 
+import math
 from typing import NamedTuple
 
 import pandas as pd
 
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.stats.comparison import policies_serving_fewer
+from ridelab.analysis.stats.intervals import estimate, figures_by
 from ridelab.analysis.text.cases import case_name
 
+ENDS = ["wait_bound_s", "hindsight_wait_s"]
 MOST_CASES = 8
 SMALL_S = 10  # waits that are all below this get a decimal
 
@@ -23,15 +26,16 @@ class Bracket(NamedTuple):
 
 def bracket_of(runs: pd.DataFrame) -> Bracket | None:
     """From the summary's rows of one case. None if they have neither a bound on the wait nor a hindsight plan."""
-    ends = runs.reindex(columns=["wait_bound_s", "hindsight_wait_s"]).groupby(runs.replication).first()
+    ends = runs.reindex(columns=ENDS).groupby(runs.replication).first()
     ends = ends.dropna(axis="columns", how="all")
     if ends.empty:
         return None
     ends = ends.dropna() if len(ends.dropna()) else ends.iloc[:, :1].dropna()
     in_those = runs[runs.replication.isin(ends.index)]
-    means = ends.mean().reindex(["wait_bound_s", "hindsight_wait_s"])
-    policies = in_those.groupby("policy", sort=False)[["mean_wait_s", "share_served"]].mean()
-    return Bracket(means.iloc[0], means.iloc[1], policies, ends.index.tolist())
+    worlds = in_those.drop_duplicates("replication").set_index("replication").assign(**ends)
+    bound_s, hindsight_s = (estimate(worlds, name).value if name in ends else math.nan for name in ENDS)
+    policies = figures_by(in_those, "policy", ["mean_wait_s", "share_served"])
+    return Bracket(bound_s, hindsight_s, policies, ends.index.tolist())
 
 
 def bracket_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
@@ -67,7 +71,7 @@ def bracket_text(runs: pd.DataFrame, manifest: Manifest) -> str:
     contenders = policies.drop(policies_serving_fewer(runs), errors="ignore")
     if contenders.empty:
         return ""
-    best = contenders.loc[runs.groupby("policy").mean_wait_s.mean()[contenders.index].idxmin()]
+    best = contenders.loc[figures_by(runs, "policy", ["mean_wait_s"]).mean_wait_s[contenders.index].idxmin()]
     decimals = int(max(best.mean_wait_s, bracket.hindsight_s) < SMALL_S)
     bound_s, hindsight_s, wait_s = (
         round(s, decimals) for s in (bracket.bound_s, bracket.hindsight_s, best.mean_wait_s)
@@ -76,31 +80,27 @@ def bracket_text(runs: pd.DataFrame, manifest: Manifest) -> str:
     def seconds(value: float) -> str:
         return f"{value:,.{decimals}f} s"
 
-    claims = []
-    if bound_s == 0:
-        claims.append(f"the proven bound on the mean wait is only {seconds(0)}")
-    elif pd.notna(bound_s):
-        claims.append(f"no policy can bring the mean wait below {seconds(bound_s)}")
-    if pd.notna(hindsight_s):
-        plan = "plan without shared rides" if (runs.occupancy > 1).any() else "plan"
-        figure = seconds(hindsight_s) if claims else f"a mean wait of {seconds(hindsight_s)}"
-        claims.append(f"the best {plan} found with hindsight reaches {figure}")
-    riders = "" if best.share_served == 1 else ", but does not serve everyone"
-    claims.append(f"{best.name} gives {seconds(wait_s)}{riders}")
-    case = case_name(runs.iloc[0], manifest.get("swept", []))
-    text = f"With {case}{_which_replications(bracket, runs)}, {'; '.join(claims)}."
-    if riders or pd.isna(hindsight_s):
-        return text
-    if wait_s <= hindsight_s:
-        return f"{text} So hindsight found nothing better."
-    knows_all = manifest.get("policies", {}).get(best.name, {}).get("foresight") == "all"
-    meaning = "what a better plan saves" if knows_all else "the price of deciding live"
-    price = f"{seconds(wait_s - hindsight_s)} is {meaning}"
+    case = f"With {case_name(runs.iloc[0], manifest.get('swept', []))}{_which_replications(bracket, runs)}"
+    serves_all = best.share_served == 1
     if pd.isna(bound_s):
-        return f"{text} The difference of {price}."
-    if hindsight_s == bound_s:
-        return f"{text} So that plan is the best possible, and the difference of {price}."
-    return f"{text} The first step of {seconds(hindsight_s - bound_s)} is unproven, and the second of {price}."
+        plan = "plan without shared rides" if (runs.occupancy > 1).any() else "plan"
+        claim = f"the best {plan} found with hindsight has a mean wait of {seconds(hindsight_s)}"
+    elif pd.isna(hindsight_s):
+        claim = f"no policy that serves everyone can bring the mean wait below {seconds(bound_s)}"
+    else:
+        reached_s = min(hindsight_s, wait_s) if serves_all else hindsight_s
+        span = f"between {bound_s:,.{decimals}f} and " if bound_s < reached_s else ""
+        claim = f"the best possible mean wait is {span}{seconds(reached_s)}"
+        claim += ": no policy that serves everyone can do better"
+    text = f"{case}, {claim}. {best.name} gives {seconds(wait_s)}"
+    if not serves_all:
+        return f"{text}, but leaves riders out."
+    if wait_s <= hindsight_s:
+        return f"{text}, and hindsight found nothing better."
+    if pd.isna(bound_s) or manifest.get("policies", {}).get(best.name, {}).get("foresight") == "all":
+        return f"{text}."
+    price = f"so deciding live costs at most {seconds(wait_s - bound_s)}"
+    return f"{text}, {price}. A better live policy may win some of that back."
 
 
 def _which_replications(bracket: Bracket, runs: pd.DataFrame) -> str:

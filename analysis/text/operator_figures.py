@@ -1,4 +1,4 @@
-"""The operator's figures as text: means over the replications, each with its 95% interval."""
+"""The operator's figures as text: over all the replications, each with its 95% interval."""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -10,7 +10,7 @@ import pandas as pd
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import Metric
 from ridelab.analysis.measures.own_metrics import has_values, own_metrics
-from ridelab.analysis.stats.intervals import half_width
+from ridelab.analysis.stats.intervals import Estimate, estimate
 from ridelab.analysis.stats.wording import short_of_all
 from ridelab.analysis.text.cases import by_case_and_policy
 
@@ -31,9 +31,9 @@ class Shown(NamedTuple):
             value = short_of_all(value, 1)
         return f"{value * self.factor:,.{self.decimals}f}"
 
-    def mean(self, values: pd.Series) -> str:
-        margin = half_width(values.dropna().to_numpy(float))
-        return self.number(values.mean()) + ("" if np.isnan(margin) else f" ±{margin * self.factor:,.{self.decimals}f}")
+    def with_margin(self, figure: Estimate) -> str:
+        margin = "" if np.isnan(figure.margin) else f" ±{figure.margin * self.factor:,.{self.decimals}f}"
+        return self.number(figure.value) + margin
 
 
 RIDERS = {
@@ -101,8 +101,11 @@ def tables(summary: pd.DataFrame, manifest: Manifest) -> list[pd.DataFrame]:
     found = []
     for columns in column_sets(summary, manifest):
         given = {name: shown for name, shown in columns.items() if summary[name].notna().any()}
-        means = {shown.title: [shown.mean(runs[name]) for _, runs in groups] for name, shown in given.items()}
-        found.append(cases.assign(**means))
+        cells = {
+            shown.title: [shown.with_margin(estimate(runs, name, manifest)) for _, runs in groups]
+            for name, shown in given.items()
+        }
+        found.append(cases.assign(**cells))
     return found
 
 

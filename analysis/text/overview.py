@@ -13,7 +13,7 @@ from ridelab.analysis.manifest import Case, Manifest
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.measures.vehicle_work import HOUR_S
 from ridelab.analysis.stats.comparison import PRECISION
-from ridelab.analysis.stats.intervals import CONFIDENCE, rows_are_alike
+from ridelab.analysis.stats.intervals import CONFIDENCE, estimate, rows_are_alike
 from ridelab.analysis.stats.variation import what_varied
 from ridelab.analysis.stats.wording import short_of_all
 from ridelab.analysis.text import operator_figures
@@ -23,6 +23,10 @@ from ridelab.analysis.text.cases import case_name as case_name
 from ridelab.analysis.text.operator_figures import given_metrics, shown_own_metrics, wait_target
 from ridelab.analysis.text.policy_options import option_lines
 
+HOW_TAKEN = [
+    "Means and shares are over all the replications' riders. Totals are for one replication.",
+    "A percentile is taken within each replication, and those are averaged by their riders served.",
+]
 MOST_SENTENCES = 24
 WHOLE = "{:,.0f}"
 TWO_DECIMALS = "{:.2f}"
@@ -43,10 +47,12 @@ COLUMNS = {
     "share_served": Column("served", "{:.1%}"),
     "mean_wait_s": Column("wait s", WHOLE, always_shown=True),
     "p95_wait_s": Column(
-        "p95 wait s", WHOLE, "the wait that 95% of the riders served did not exceed", always_shown=True
+        "p95 wait s", WHOLE, "the wait that 95% of a replication's served riders did not exceed", always_shown=True
     ),
     "mean_latency_s": Column("latency s", WHOLE),
-    "gap": Column("gap", "{:.1%}", "how far the mean latency lies above a proven bound that no policy can beat"),
+    "gap": Column(
+        "gap", "{:.1%}", "how far the mean latency lies above a proven bound for policies that serve everyone"
+    ),
     "occupancy": Column("occupancy", TWO_DECIMALS),
     "tour_length_s": Column(
         "tour h",
@@ -90,13 +96,15 @@ def as_text(
     manifest: Manifest,
     metrics: list[str] | None = None,
     precision: float = PRECISION,
+    cautions: Sequence[str] = (),
 ) -> str:
     """The table, the policies' options, the verdicts and the notes, for a terminal."""
     if summary.empty:
         return "No run has finished."
     swept = manifest.get("swept", [])
     tables = [table(tabled(summary, manifest), swept), *operator_figures.tables(summary, manifest)]
-    paragraphs = [*map(_aligned_lines, tables), service_notes(summary, manifest), options(summary, manifest)]
+    warnings = [f"Warning: {caution}." for caution in cautions]
+    paragraphs = [*map(_aligned_lines, tables), warnings, service_notes(summary, manifest), options(summary, manifest)]
     verdict_count = 0
     for case in verdicts(summary, comparison, swept, metrics):
         if verdict_count >= MOST_SENTENCES:
@@ -128,7 +136,7 @@ def _aligned_lines(cells: pd.DataFrame) -> list[str]:
     return ["  ".join(row) for row in zip(*columns, strict=True)]
 
 
-def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest) -> str:
+def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest, cautions: Sequence[str] = ()) -> str:
     """The table, the policies' options, the verdicts and the notes, for a notebook."""
     if summary.empty:
         return "<p>No run has finished.</p>"
@@ -138,7 +146,9 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest)
         for case in verdicts(summary, comparison, swept)
         for verdict in case.verdicts
     ]
-    lines = service_notes(summary, manifest) + options(summary, manifest)
+    lines = (
+        [f"Warning: {caution}." for caution in cautions] + service_notes(summary, manifest) + options(summary, manifest)
+    )
     lines += sentences[:MOST_SENTENCES] + notes(summary, comparison) + precision_notes(manifest)
     lines += answer_lines(summary, comparison, manifest)
     lines.append("To watch the runs here, call ridelab.analysis.replay with these results.")
@@ -148,7 +158,7 @@ def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest)
 
 
 def service_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
-    """What a reader must know of the operator's figures, if they are shown."""
+    """What a reader must know of the figures in the tables."""
     given = given_metrics(summary)
     lines = wait_target_lines(summary, manifest)
     if {"share_late", "share_late_pickup"} & set(given):
@@ -158,10 +168,10 @@ def service_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
             "Click-to-door is from placing an order to its drop-off. One that never arrives is over the target."
         )
     if operator_figures.column_sets(summary, manifest) and summary.replication.max() > 0:
-        lines.append(f"± gives the 95% interval of the mean over {summary.replication.nunique()} replications.")
+        lines.append(f"± gives the 95% interval over {summary.replication.nunique()} replications.")
         if summary.policy.nunique() == 1:  # or else each verdict says it
             lines += variation_lines(summary, manifest)
-    return lines
+    return lines + (HOW_TAKEN if summary.replication.nunique() > 1 else [])
 
 
 def wait_target_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
@@ -179,7 +189,7 @@ def table(summary: pd.DataFrame, swept: list[str]) -> pd.DataFrame:
     """The means over the replications, as text, with a row for each case and policy."""
     groups, cells = by_case_and_policy(summary, swept)
     for name in _shown_columns(summary):
-        cells[COLUMNS[name].title] = _formatted(name, groups[name].mean())
+        cells[COLUMNS[name].title] = _formatted(name, pd.Series([estimate(runs, name).value for _, runs in groups]))
     return cells
 
 
@@ -327,7 +337,7 @@ def _replication_notes(
             return ["For error bars, set replications to 5 or more."]
         return []
 
-    lines = [f"Means and paired intervals are over {rows.replications.max()} replications."]
+    lines = [f"The paired intervals are over {rows.replications.max()} replications."]
     compared_policies = round((1 - CONFIDENCE) / (1 - rows.confidence.max()))  # undoes Bonferroni's correction
     if compared_policies > 1:
         lines.append(

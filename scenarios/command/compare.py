@@ -47,7 +47,10 @@ def execute(arguments: Namespace) -> None:
         raise InputError(f"--precision: {error}") from None
 
     comparison = compare_for_display(results.summary, arguments.baseline, results.swept, precision, results.manifest)
-    print(overview.as_text(results.summary, comparison, results.manifest, metrics, precision), flush=True)
+    print(
+        overview.as_text(results.summary, comparison, results.manifest, metrics, precision, results.cautions),
+        flush=True,
+    )
     if results.manifest.get("complete") is False:
         say("Warning: these results are incomplete. Give the same 'ridelab run' again to finish them.")
     if os.access(results.folder, os.W_OK):

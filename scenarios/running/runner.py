@@ -6,7 +6,6 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +14,8 @@ import pandas as pd
 from ridelab.analysis import Results, compare, write_report
 from ridelab.analysis.io.safe_writing import replace_file, write_csv
 from ridelab.analysis.manifest import Manifest, write_manifest
-from ridelab.analysis.stats.intervals import FEWEST_REPLICATIONS, widest_interval
+from ridelab.analysis.stats.stopping import replicate_until, widest_interval
+from ridelab.analysis.stats.wording import listed
 from ridelab.scenarios.running.execution.cluster import Cluster
 from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.execution.task import Outcome
@@ -25,7 +25,7 @@ from ridelab.scenarios.running.plan.default_run import DEFAULT_POLICIES, complet
 from ridelab.scenarios.running.plan.experiment import Experiment, Task
 from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.running.storage.added_metrics import with_own_metrics
-from ridelab.scenarios.running.storage.folders import default_folder, locked
+from ridelab.scenarios.running.storage.folders import default_folder, earlier_folders, locked
 from ridelab.scenarios.running.storage.reuse import Keys
 from ridelab.scenarios.running.storage.scenario_file import write_scenario
 from ridelab.scenarios.running.storage.store import Store, map_layers
@@ -128,21 +128,26 @@ def run_scenario(raw: RawScenario, options: RunOptions, on_verdict: Callable[[Re
 
 
 def _replicate_until(precision: float, runs: list[Task], runner: "Runner") -> list[Task]:
-    """Do one replication after another, until the intervals are narrow enough. Returns the runs that were needed."""
+    """Do more replications until the intervals are narrow enough. Returns the runs that were needed."""
     experiment, manifest = runner.experiment, runner.store.manifest
-    by_replication: list[list[Task]] = [[] for _ in range(1 + max(run.replication for run in runs))]
-    for run in runs:
-        by_replication[run.replication].append(run)
-    rows, count, width = [], 0, math.inf
-    while width > precision and count < len(by_replication) and not runner.failures:
-        step = by_replication[count : max(count + 1, FEWEST_REPLICATIONS)]
-        count += len(step)
-        runner.complete(new := list(chain.from_iterable(step)))
-        rows.append(summary_of(experiment, runner.store, new))
-        width = widest_interval(pd.concat(rows), experiment.swept)
-        manifest["scenario"]["replications"], manifest["seeds"]["replications"] = count, list(range(count))
+    done: set[int] = set()
+    rows = []
+
+    def width_with(replications: list[int]) -> float:
+        if runner.failures:
+            return 0.0
+        new = set(replications) - done
+        done.update(new)
+        runner.complete(new_runs := [run for run in runs if run.replication in new])
+        rows.append(summary_of(experiment, runner.store, new_runs))
+        width = math.inf if runner.failures else widest_interval(pd.concat(rows), experiment.swept)
+        manifest["scenario"]["replications"], manifest["seeds"]["replications"] = len(done), sorted(done)
         manifest["precision"] = {"wanted": precision, "reached": width if width < math.inf else None}
-    return [run for run in runs if run.replication < count]
+        return width
+
+    longest = max(experiment.variants, key=lambda variant: variant.scenario.repeats)
+    replicate_until(precision, longest.builder.rounds(), width_with)
+    return [run for run in runs if run.replication in done]
 
 
 class RunsFailed(RuntimeError):
@@ -233,13 +238,15 @@ class Runner:
         bounds = [task for task in self._asked if task.policy is None and not task.is_hindsight]
         if bounds:
             counts += f" and {sum(self._asked[task] for task in bounds):,} of {len(bounds):,} bounds"
-        self.progress.say(f"Reused {counts} from {self.store.folder}.")
+        folder, sources = self.store.folder, self.store.sources or [self.store.folder]
+        why = "" if folder in sources else f" This is another experiment, so it goes to {folder}."
+        self.progress.say(f"Reused {counts} from {listed(list(map(str, sources)))}.{why}")
 
     def _runs(self) -> list[Task]:
         """Those that were asked for, case after case."""
         runs = [task for task in self._asked if task.policy is not None]
         position = {case: i for i, case in enumerate(dict.fromkeys((run.variant, run.fleet) for run in runs))}
-        return sorted(runs, key=lambda run: position[run.variant, run.fleet])
+        return sorted(runs, key=lambda run: (position[run.variant, run.fleet], run.replication))
 
     def _reused_runs(self) -> int:
         return sum(self._asked[run] for run in self._runs())
@@ -314,6 +321,8 @@ def running(
         keys = Keys(experiment, in_process=isinstance(workers, InProcess))
         layers = map_layers(experiment.variants[0].builder)
         store = Store(folder, manifest, keys, overwrite, ["summary.csv", "comparison.csv", *layers, *outputs])
+        if out is AUTO and not overwrite:
+            store.borrow_from(earlier_folders(experiment.scenario.name))
         for name, data in layers.items():
             replace_file(folder / name, data)
         runner = Runner(experiment, store, workers, quiet)

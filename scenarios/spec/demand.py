@@ -110,7 +110,7 @@ class Demand(Section):
     area: Path | None = None
     """A file of polygons. Only the trips with both ends inside are kept."""
     scale: Scale | None = None
-    """A factor on the number of requests. Above 1, new riders like the real ones are drawn in each replication."""
+    """A factor on the number of requests. Above 1, riders are drawn from other days, or else made up."""
     sample: Count | None = None
     """Use this many of the requests, drawn anew in each replication."""
     zones: Annotated[list[Path], BeforeValidator(listed), accepts("string", "array")] = []

@@ -47,7 +47,7 @@ Depot = list[float] | dict[str, float]  # [x, y] or {"lon": ..., "lat": ...}
 class Section(BaseModel):
     """A mapping of keys. An unknown key is an error, and a key whose value is null counts as left out."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(defer_build=True, extra="forbid", frozen=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod

@@ -128,6 +128,10 @@ class MetricKeys(Section):
     """By default the function's attribute of this name. Without either, a verdict says only higher or lower."""
     unit: Text | None = None
     """For the verdicts. With %, the number is a share from 0 to 1."""
+    weight: Text | None = None
+    """For a mean or a share: the summary's column that it is over, such as served. Replications then count by that."""
+    range: Annotated[list[float | None], Field(min_length=2, max_length=2)] | None = None
+    """The least and the most that it can be, as in [0, 1] or [0, null]. Its intervals are cut to that."""
 
 
 class Scenario(Section):

@@ -133,7 +133,7 @@ def test_a_scenario_gets_both_columns_a_sentence_and_a_plot():
     assert noisy.wait_bound_s.isna().all() and noisy.hindsight_wait_s.notna().all()
     replayed = pd.read_parquet(results.folder / "bounds/hindsight_k5_s0_r0/requests.parquet")
     assert (replayed.pickup_s - replayed.release_s).mean() == pytest.approx(exact.hindsight_wait_s[0])
-    assert f"below {exact.wait_bound_s.mean():,.0f} s" in repr(results) and "No lower bound: with travel" in repr(
+    assert f"between {exact.wait_bound_s.mean():,.0f} and" in repr(results) and "No lower bound: with travel" in repr(
         results
     )
     bars = plots.bracket(results, ax=Figure().add_subplot()).patches
@@ -153,11 +153,18 @@ def runs_with(**waits_s):
 @pytest.mark.parametrize(
     ("bound_s", "hindsight_s", "foresight", "words"),
     [
-        (20, 50, 0, "first step of 30 s is unproven, and the second of 50 s is the price of deciding live"),
-        (20, 50, "all", "the second of 50 s is what a better plan saves"),
-        (20, 110, 0, "reaches 110 s; a gives 100 s. So hindsight found nothing better"),
-        (np.nan, 50, 0, "reaches a mean wait of 50 s; a gives 100 s. The difference of 50 s is the price"),
-        (20, np.nan, 0, "With 9 vehicles, no policy can bring the mean wait below 20 s; a gives 100 s."),
+        (20, 50, 0, "is between 20 and 50 s: no policy that serves everyone can do better. a gives 100 s, so deciding"),
+        (20, 50, 0, "deciding live costs at most 80 s"),
+        (20, 50, "all", "can do better. a gives 100 s."),
+        (50, 50, 0, "the best possible mean wait is 50 s"),
+        (
+            20,
+            110,
+            0,
+            "between 20 and 100 s: no policy that serves everyone can do better. a gives 100 s, and",
+        ),
+        (np.nan, 50, 0, "the best plan found with hindsight has a mean wait of 50 s. a gives 100 s."),
+        (20, np.nan, 0, "With 9 vehicles, no policy that serves everyone can bring the mean wait below 20 s. a gives"),
     ],
 )
 def test_the_sentence_claims_only_what_is_known(bound_s, hindsight_s, foresight, words):

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks.statistics import stopped_study, study, waits
+from benchmarks.statistics import days, stopped_study, study
 from ridelab.analysis import Results, compare
 from ridelab.scenarios import run
 
@@ -68,12 +68,13 @@ def test_a_policy_differs_from_its_twin_by_exactly_zero():
 
 
 @pytest.mark.slow
-def test_the_intervals_cover_the_truth_and_pairing_narrows_them():
-    pairs = waits(range(150))
-    coverage, width = study(pairs, replications=5, experiments=200)
-    assert 0.9 <= coverage <= 0.985 and width < 0.8
-    coverage, replications = stopped_study(pairs, precision=0.05, experiments=300)
-    assert 0.85 <= coverage <= 0.985 and 5 < replications < 100
+@pytest.mark.parametrize("unequal", [False, True])
+def test_the_intervals_cover_the_truth_and_pairing_narrows_them(unequal):
+    simulated = days(20, unequal)
+    coverage, width = study(simulated, replications=5, experiments=200)
+    assert 0.9 <= coverage <= 0.99 and width < 0.8
+    coverage, replications = stopped_study(simulated, unequal, precision=0.05, experiments=300)
+    assert 0.9 <= coverage <= 0.995 and 12 < replications < 98
 
 
 @pytest.mark.slow

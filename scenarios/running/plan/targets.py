@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.measures import METRICS, MORE
-from ridelab.analysis.stats.intervals import half_width
+from ridelab.analysis.stats.intervals import ROUNDING, estimate
 from ridelab.scenarios.spec import units
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import require, suggest
 
 RISES, FALLS = 1, -1
-# What can be a target, and what it does as the fleet grows.
+# What can be a target, and what it mostly does as the fleet grows.
 TARGETS = {
     **dict.fromkeys("mean_wait_s p50_wait_s p90_wait_s p95_wait_s max_wait_s worst_area_wait_s".split(), FALLS),
     **dict.fromkeys("mean_latency_s share_late share_late_pickup mean_lateness_s".split(), FALLS),
@@ -63,19 +63,18 @@ class Target:
 
     @property
     def wants_vehicles(self) -> bool:
-        """Whether a larger fleet helps to meet it. Otherwise it is a ceiling on the fleet, as a budget is."""
+        """Whether a larger fleet always helps to meet it. A budget may be met only by some middle sizes."""
         return (TARGETS[self.metric] == RISES) == self.at_least
 
-    def met(self, runs: pd.DataFrame, margin: int) -> bool:
-        """Whether the mean of the runs meets the target, with `margin` half-widths of its 95% interval to spare."""
-        values = runs[self.metric].to_numpy(float)
-        if METRICS[self.metric].may_not_apply:  # as on a day without appointments
-            values = values[~np.isnan(values)]
-        if not len(values):
-            return False
-        shortfall = self.limit - values.mean() if self.at_least else values.mean() - self.limit
-        uncertainty = np.nan_to_num(half_width(values))  # a single run has no interval
-        return bool(shortfall + margin * uncertainty <= 0)
+    def shortfall(self, runs: pd.DataFrame, margin: int = 0) -> float:
+        """By which share of the limit the runs miss the target. It is met at 0 or less.
+
+        With a `margin` of 1 all of the 95% interval must meet it, and with -1 only some of it.
+        """
+        figure = estimate(runs, self.metric)
+        missed = self.limit - figure.value if self.at_least else figure.value - self.limit
+        missed += margin * np.nan_to_num(figure.margin)  # a single run has no interval
+        return math.inf if math.isnan(missed) else missed / (self.limit or 1) - ROUNDING
 
     def __str__(self) -> str:
         limit = f"{self.limit:.1%}" if METRICS[self.metric].unit == "%" else f"{self.limit:g}"

@@ -18,7 +18,9 @@ from ridelab.scenarios.spec.fields import listed
 from ridelab.scenarios.spec.paths import with_absolute_paths
 from ridelab.scenarios.spec.schema import MetricKeys, named_policy
 from ridelab.simulator import InputError
-from ridelab.simulator.support.errors import require
+from ridelab.simulator.support.errors import require, suggest
+
+_NO_WEIGHTS = ("replication", "cpu_s")
 
 
 def with_own_metrics(
@@ -36,7 +38,15 @@ def with_own_metrics(
             run = read_run(folder / "runs" / name, cpu_s, manifest.get("crs"))  # anew, as a function may change it
             require(metric.name not in run.facts, f"metrics: a policy has a fact '{metric.name}'; choose another name")
             columns[metric.name].append(metric.value(run, name))
-    return summary.assign(**columns)
+    summary = summary.assign(**columns)
+    counts = [name for name in summary.select_dtypes("number") if name not in _NO_WEIGHTS]
+    counts = [name for name in counts if not (summary[name] < 0).any()]
+    for metric in metrics:
+        weight = metric.notes.get("weight")
+        if weight and len(summary) and weight not in counts:
+            fault = f"the weight of {metric.name} must be a column of the summary that is never below 0"
+            raise InputError(f"metrics: {fault}, and not '{weight}'. {suggest(weight, counts)}".rstrip("."))
+    return summary
 
 
 def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
@@ -53,7 +63,7 @@ def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
     Args:
         results: What `ridelab.run` returned, or a results folder.
         *metrics: Each as under a scenario's `metrics`: a function of a `Run`, its name as `"file.py:function"`, or a
-            dictionary with that under `use`, and perhaps `name`, `better` and `unit`.
+            dictionary with that under `use`, and perhaps `name`, `better`, `unit`, `weight` and `range`.
 
     Returns:
         The results with a column for each metric, and its comparison. A column of that name is replaced.
