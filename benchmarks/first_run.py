@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.common import Rows, Skip
 from benchmarks.page import Row
 
@@ -61,18 +63,14 @@ def _run(copy: Path, *command: str | Path, cache: str = "cache", check: bool = T
     return after.children_user + after.children_system - before.children_user - before.children_system, done.stdout
 
 
-def _commands(commit: str) -> dict[str, float]:
-    with _copy_of(commit) as copy:
-        python, demo = [sys.executable, "-c"], [sys.executable, "-m", "ridelab", "run", "--jobs", "2", "--out"]
-        _run(copy, sys.executable, "-m", "compileall", "-q", ".")  # as pip does
-        return {
-            "Importing the libraries": _run(copy, *python, LIBRARIES)[0],
-            "The first `nearest` run of 50 requests": _run(copy, *python, SMALL_RUN, cache="small")[0],
-            "The first demo, with two jobs": _run(copy, *demo, "first")[0],
-            "The demo again, in a new folder": min(_run(copy, *demo, folder)[0] for folder in ("second", "third")),
-            "`matching` on a day of 200 requests": float(_run(copy, *python, QUIET_DAY, "matching")[1]),
-            "`pooling` on that day": float(_run(copy, *python, QUIET_DAY, "pooling")[1]),
-        }
+def _least_cpu(copies: list[Path], turns: int, *words: str, cache: str = "cache") -> list[float]:
+    """The copies take turns, so that they meet the same load. A command that prints a number has timed itself."""
+
+    def cpu_s(copy: Path, turn: int) -> float:
+        seconds, printed = _run(copy, sys.executable, *(word.replace("TURN", str(turn)) for word in words), cache=cache)
+        return float(printed) if printed[:1].isdigit() else seconds
+
+    return np.min([[cpu_s(copy, turn) for copy in copies] for turn in range(turns)], axis=0).tolist()
 
 
 def _test_suite(commit: str) -> float:
@@ -94,8 +92,16 @@ def _row(case: str, before: float, now: float) -> Row:
 
 
 def commands() -> Rows:
-    before, now = _commands(RELEASE), _commands("HEAD")
-    return (_row(case, before[case], now[case]) for case in now)
+    demo = "-m", "ridelab", "run", "--jobs", "2", "--out"
+    with _copy_of(RELEASE) as before, _copy_of("HEAD") as now:
+        both = [before, now]
+        _least_cpu(both, 1, "-m", "compileall", "-q", ".")  # as pip does
+        yield _row("Importing the libraries", *_least_cpu(both, 3, "-c", LIBRARIES))
+        yield _row("The first `nearest` run of 50 requests", *_least_cpu(both, 1, "-c", SMALL_RUN, cache="small"))
+        yield _row("The first demo, with two jobs", *_least_cpu(both, 1, *demo, "first"))
+        yield _row("The demo again, in a new folder", *_least_cpu(both, 3, *demo, "again-TURN"))
+        for policy in "matching", "pooling":
+            yield _row(f"`{policy}` on a day of 200 requests", *_least_cpu(both, 2, "-c", QUIET_DAY, policy))
 
 
 def test_suite() -> Rows:

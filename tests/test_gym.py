@@ -150,3 +150,15 @@ def test_wrong_arguments_and_actions_are_refused(name, keys, action):
         ridelab.simulate(ridelab.world(CITY), as_policy(env, agent), "all")
     with pytest.raises(InputError, match="only option"):
         env.reset(options={"replicaton": 1})
+
+
+@pytest.mark.parametrize(("name", "count", "span"), [(NAMES[0], "areas", "every"), (NAMES[1], "candidates", "defer")])
+def test_what_libraries_pass_is_taken(name, count, span):
+    numbers = {count: 4, span: 60, "size": 20}
+    ours = gymnasium.make(name, scenario=CITY, replications=[0, 1, 2], **numbers)
+    theirs = {key: np.int64(value) for key, value in numbers.items()}
+    theirs = gymnasium.make(name, scenario=CITY, replications=np.arange(3), render_mode=None, **theirs)
+    np.testing.assert_equal(theirs.reset(seed=np.int64(3)), ours.reset(seed=3))
+    assert theirs.reset(options={"replication": np.int32(2)})[1]["replication"] == 2
+    with pytest.raises(InputError, match="render_mode must be None"):
+        type(ours.unwrapped)(CITY, render_mode="human")

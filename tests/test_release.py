@@ -20,6 +20,7 @@ from tests.support import ROOT
 
 FIXTURES = ROOT / "tests" / "fixtures"
 # Members that the packages share among themselves, and that are not promised.
+LATER_COUNTS = ("unservable", "with_arrive_by", "with_latest_pickup", "served_with_arrive_by")
 INTERNAL = re.compile(
     r"Problem\.(columns|has_quick_rides|soonest)|World\.(speeds_vary|noise_factors)|Metric\..*|Terms\.(metric|slowness|speeds|clock_s|vehicles|home|requests|destination)|"
     r"Terms\.(before_pickup_s|before_dropoff_s|shared_pickup|one_origin)|"
@@ -105,7 +106,7 @@ def test_a_folder_of_format_1_opens_whole(ridelab):
     for row in results.summary.to_dict("records"):
         run = results.run(name=row["run"])
         found = metrics(run)
-        stored = {name: row[name] for name in found if name not in (*LATER_METRICS, "unservable")}
+        stored = {name: row[name] for name in found if name not in (*LATER_METRICS, *LATER_COUNTS)}
         assert audit(run) == [] and {name: found[name] for name in stored} == pytest.approx(stored, nan_ok=True)
     figures = ["difference", "ci_low", "ci_high", "relative"]
     pd.testing.assert_frame_equal(results.compare()[figures], results.comparison[figures])

@@ -3,6 +3,7 @@
 import operator
 from collections import Counter, deque
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -55,6 +56,7 @@ class DispatchEnv(Environment):
         size: As for `RebalanceEnv`.
         replications: As for `RebalanceEnv`.
         set: As for `RebalanceEnv`.
+        render_mode: As for `RebalanceEnv`.
     """
 
     def __init__(
@@ -66,10 +68,12 @@ class DispatchEnv(Environment):
         size: int | None = None,
         replications: Sequence[int] | None = None,
         set: dict[str, Any] | None = None,
+        render_mode: None = None,
     ) -> None:
-        is_count = isinstance(candidates, int) and 1 <= candidates <= MOST_CANDIDATES
+        is_count = isinstance(candidates, Integral) and 1 <= candidates <= MOST_CANDIDATES
         require(is_count, f"candidates must be from 1 to {MOST_CANDIDATES:,}, not {candidates!r}")
-        super().__init__(scenario, size, replications, set)
+        super().__init__(scenario, size, replications, set, render_mode)
+        candidates = int(candidates)
         self._candidates, self._defer = candidates, seconds_of("defer", defer)
         self._middle = self._first_world.fleet.start[:, :2].mean(axis=0)
         self._mask = self._last_observation()["action_mask"]

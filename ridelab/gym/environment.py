@@ -54,8 +54,14 @@ class Environment(gymnasium.Env[Any, Any]):
     """
 
     def __init__(
-        self, scenario: What, size: int | None, replications: Sequence[int] | None, settings: dict[str, Any] | None
+        self,
+        scenario: What,
+        size: int | None,
+        replications: Sequence[int] | None,
+        settings: dict[str, Any] | None,
+        render_mode: None,
     ) -> None:
+        require(render_mode is None, f"render_mode must be None, not {render_mode!r}. To watch runs, use replay")
         self._builder = builder_of(scenario, {}, settings)
         self._size = self._builder.sizes()[0] if size is None else size
         windows = self._builder.window_count
@@ -84,7 +90,7 @@ class Environment(gymnasium.Env[Any, Any]):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         """Start an episode, of a replication that the seed draws. `options={"replication": 3}` names one."""
-        super().reset(seed=seed)
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         require(set(options or {}) <= {"replication"}, f"the only option is 'replication', and these are {options}")
         drawn = self._replications[int(self.np_random.integers(len(self._replications)))]
         world = self._world((options or {}).get("replication", drawn))

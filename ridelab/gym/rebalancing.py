@@ -1,6 +1,7 @@
 """`ridelab/Rebalance-v0`: the agent says where the idle vehicles should be, and another policy dispatches."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,7 @@ class RebalanceEnv(Environment):
         replications: Those from which `reset` draws. By default the scenario's days or windows. If it has only one,
             replications that no experiment uses, so that `ridelab.run` tests on others.
         set: Values for the scenario's dotted keys.
+        render_mode: Only None, which libraries pass.
 
     Attributes:
         centres: The middle of each area, as a row of x, y in metres. A point belongs to the nearest.
@@ -56,14 +58,15 @@ class RebalanceEnv(Environment):
         size: int | None = None,
         replications: Sequence[int] | None = None,
         set: dict[str, Any] | None = None,
+        render_mode: None = None,
     ) -> None:
-        is_power_of_two = isinstance(areas, int) and 1 <= areas <= MOST_AREAS and areas.bit_count() == 1
+        is_power_of_two = isinstance(areas, Integral) and 1 <= areas <= MOST_AREAS and int(areas).bit_count() == 1
         require(is_power_of_two, f"areas must be 1, 2, 4, 8 and so on up to {MOST_AREAS:,}, not {areas!r}")
-        super().__init__(scenario, size, replications, set)
+        super().__init__(scenario, size, replications, set, render_mode)
         self._dispatcher = Strategy.named(dispatcher, foresight=0.0)
         require(self._dispatcher.rebalance is None, "the dispatcher cannot rebalance, since the agent does")
         self._every, self._window = seconds_of("every", every), seconds_of("window", window)
-        self._map = _map_of(self._first_world, areas)
+        self._map = _map_of(self._first_world, int(areas))
         self._new_policy()  # to refuse wrong options now
         self.centres: Floats = Areas(*self._map).centres[:, :2]
         self.observation_space = spaces.Box(0, LARGE, (len(self.centres), len(COLUMNS)), np.float32)

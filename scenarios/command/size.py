@@ -19,6 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(arguments: Namespace) -> int:
+    import pandas as pd
+
     from ridelab.analysis import Results
     from ridelab.analysis.text import overview
     from ridelab.scenarios.running.runner import RunsFailed
@@ -29,7 +31,7 @@ def execute(arguments: Namespace) -> int:
         table = size_fleet(target=target, most=arguments.most, **read_running_options(arguments))
     except RunsFailed as error:
         return fail(error, FAILURE)
-    shown = table.round(3).astype(object).fillna("-")
+    shown = table.round(3).astype(object).map(lambda value: "-" if pd.isna(value) else str(value))
     if not table.remark.any():
         shown = shown.drop(columns="remark")
     print(f"The smallest fleet with {' and '.join(table.attrs['targets'])}; low and high are its 95% range.\n")

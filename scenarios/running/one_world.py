@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ridelab.scenarios.running.execution.progress import Progress
+from ridelab.scenarios.running.plan.briefing import what_was_read
 from ridelab.scenarios.running.plan.default_run import complete_for_trips
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
@@ -13,7 +15,13 @@ from ridelab.simulator.support.errors import require
 
 
 def world(
-    what: What = None, replication: int = 0, *, size: int | None = None, set: dict[str, Any] | None = None, **keys: Any
+    what: What = None,
+    replication: int = 0,
+    *,
+    size: int | None = None,
+    set: dict[str, Any] | None = None,
+    quiet: bool = False,
+    **keys: Any,
 ) -> World:
     """The world that `run` would simulate for one replication of a scenario. Give it to `simulate` or `Simulation`.
 
@@ -25,6 +33,7 @@ def world(
         replication: Which replication, counted from 0. It may be beyond the scenario's, unless each is a day or window.
         size: The number of vehicles, in place of the scenario's.
         set: Values for dotted keys, as for `run`.
+        quiet: Whether to print nothing. Otherwise what was read, dropped and assumed goes to standard error.
         **keys: Scenario keys, merged over those of `what`.
 
     Returns:
@@ -33,14 +42,17 @@ def world(
     Raises:
         InputError: The scenario, a file or an argument cannot be used.
     """
-    return world_of(builder_of(what, keys, set), replication, size)
+    return world_of(builder_of(what, keys, set, quiet), replication, size)
 
 
-def builder_of(what: What, keys: dict[str, Any], settings: dict[str, Any] | None) -> WorldBuilder:
-    raw, reader = load(what, keys, settings), InputReader()
-    if raw.is_bare_trips:
-        complete_for_trips(raw, reader)
-    return reader.world_builder(combinations(raw)[0].raw.validate())
+def builder_of(what: What, keys: dict[str, Any], settings: dict[str, Any] | None, quiet: bool = False) -> WorldBuilder:
+    say = Progress(quiet).say
+    raw, reader = load(what, keys, settings), InputReader(say)
+    choices = complete_for_trips(raw, reader) if raw.is_bare_trips else []
+    builder = reader.world_builder(combinations(raw)[0].raw.validate())
+    for line in what_was_read(builder, choices):
+        say(line)
+    return builder
 
 
 def world_of(builder: WorldBuilder, replication: int, size: int | None) -> World:

@@ -1,6 +1,7 @@
-"""The smallest fleet that meets a service level, for each policy, by bisection."""
+"""The smallest fleet that meets a service level, for each policy."""
 
-from collections.abc import Callable, Generator, Iterator
+from bisect import bisect_left
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.safe_writing import write_csv
+from ridelab.analysis.stats.intervals import estimate
 from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.plan.experiment import Experiment, Task
+from ridelab.scenarios.running.plan.fleet_notices import EVERY_KIND, mix_of, unfit_riders
 from ridelab.scenarios.running.plan.manifest import manifest_of
+from ridelab.scenarios.running.plan.size_search import any_enough, smallest_enough
 from ridelab.scenarios.running.plan.targets import EITHER_WAY, Target
 from ridelab.scenarios.running.runner import Runner, RunOptions, running
 from ridelab.scenarios.running.storage.summary import summary_of
@@ -44,11 +48,11 @@ def size_fleet(
     quiet: bool = False,
     **keys: Any,
 ) -> pd.DataFrame:
-    """For each policy, find the smallest fleet whose mean over the replications meets the targets.
+    """For each policy, find the smallest fleet that meets the targets, and has a vehicle to fit every request.
 
     This is `ridelab size` for Python. It searches by bisection, so the fleet that it finds meets the targets while
-    one vehicle fewer does not. The scenario's own fleet size is ignored. There are five replications, unless the
-    scenario gives their number, a list of windows, or its days.
+    one vehicle fewer does not. A figure is that of all the replications' riders. The scenario's own fleet size is
+    ignored. There are five replications, unless the scenario gives their number, a list of windows, or its days.
 
     ```python
     table = size_fleet("demo", ["mean_wait_s<=3 min", "share_served>=95%"])
@@ -60,7 +64,7 @@ def size_fleet(
             `<=` and a time, in seconds or with a unit. `share_served` and `share_on_time` take `>=` and a share, and
             `share_late` takes `<=`. Unless one of the first two is given, `share_served>=99%` is added. A limit on
             `cost`, `cost_per_trip`, `vehicle_hours`, `trips_per_vehicle_hour` or `utilisation` is checked on the
-            smallest fleet that meets the others.
+            smallest fleet that meets the others, and if that misses it, on larger ones.
         most: The largest fleet to try. By default twice the number of requests.
         out: The folder for the runs, which later targets share. The returned table goes into a file that is named
             after the targets, and into `size.csv`, which always has the latest answer. Without `out` nothing is kept.
@@ -73,9 +77,9 @@ def size_fleet(
 
     Returns:
         A row for each policy and each combination of swept values. `fleet` is the size found, and `fleet_low` and
-            `fleet_high` are its 95% range. Each target's metric has a column, with its mean at that size, or at the
+            `fleet_high` are its 95% range. Each target's metric has a column, with its figure at that size, or at the
             largest size tried if none was enough. So do `cost` and `cost_per_trip`, if the fleet has costs.
-            Where a size is missing, `remark` says why. The table's `attrs`
+            With several types, `mix` counts them. Where a size is missing, `remark` says why. The table's `attrs`
             hold the `targets` as text, the `folder`, and the `file` with this answer.
 
     Raises:
@@ -149,7 +153,7 @@ def _sign_in_name(target: Target) -> str:
 
 def _prepare_for_sizing(raw: RawScenario) -> RawScenario:
     demand = raw.keys.get("demand")
-    has_windows = isinstance(demand, dict) and (demand.get("windows") or (demand.get("daily") and demand.get("file")))
+    has_windows = isinstance(demand, dict) and (demand.get("windows") or (demand.get("daily") and "file" in demand))
     if not raw.keys.get("replications") and not has_windows:
         raw.keys["replications"] = DEFAULT_REPLICATIONS
     raw.set("fleet.size", 1, "ridelab size", [])  # a stand-in: the search chooses the sizes
@@ -178,8 +182,12 @@ class _Search:
         self.policy = policy
         self.targets = targets
         self.tried: dict[int, pd.DataFrame] = {}  # the summary of the runs with each size
-        self.found: dict[str, int | None] = {}  # the size for each of MARGINS; None if none is enough
         self.most = min(limits.VEHICLES, most or 2 * len(self.variant.builder.table(0)))
+        unfit = unfit_riders(self.variant.builder)
+        self.never_fit = unfit(max(self.most, EVERY_KIND))  # requests that no size helps
+        sizes = range(1, self.most + 1)
+        self.least = 1 + bisect_left(sizes, True, key=lambda size: unfit(size) <= self.never_fit)
+        self._budgets_bind = False  # whether the smallest fleet that gives the service misses a budget
 
     def steps(self) -> Iterator[list[Task]]:
         """Yields the runs of each size to try. They must be in the store before the next step is asked for."""
@@ -190,64 +198,61 @@ class _Search:
             self.tried[size] = summary_of(self.runner.experiment, self.runner.store, own_runs)
 
     def _sizes(self) -> Iterator[int]:
-        guess = self.variant.builder.fitting_size()
-        for column, margin in MARGINS.items():
-            is_enough = partial(self._is_enough, margin=margin)
-            self.found[column] = yield from _bisect(is_enough, list(self.tried), guess, self.most)
+        sizes, guess = range(self.least, self.most + 1), self.variant.builder.fitting_size()
+        for margin in *MARGINS.values(), 0:  # the last time, since the others may have come on a smaller fleet
+            gives_service = partial(self._shortfall, margin=margin, with_budgets=False)
+            smallest = yield from smallest_enough(gives_service, self.tried, sizes, guess)
+            if smallest and not margin:
+                self._budgets_bind |= self._shortfall(smallest, 0, with_budgets=True) > 0
+            if smallest and self._budgets_bind:
+                meets_all = partial(self._shortfall, margin=margin, with_budgets=True)
+                larger = range(smallest, self.most + 1)
+                if (yield from any_enough(meets_all, self.tried, larger)):
+                    yield from smallest_enough(meets_all, self.tried, larger, guess)
 
-    def _is_enough(self, size: int, margin: int) -> bool:
-        return all(target.met(self.tried[size], margin) for target in self.targets if target.wants_vehicles)
+    def _shortfall(self, size: int, margin: int, with_budgets: bool) -> float:
+        targets = [target for target in self.targets if with_budgets or target.wants_vehicles]
+        return max(target.shortfall(self.tried[size], margin) for target in targets)
+
+    def _found(self, margin: int, with_budgets: bool) -> int | None:
+        return min((size for size in self.tried if self._shortfall(size, margin, with_budgets) <= 0), default=None)
 
     def row(self) -> dict[str, Any]:
         """The answer, once the search has ended."""
-        fleet = self.found["fleet"]
-        runs = self.tried[fleet or max(self.tried)]
+        sizes = {column: self._found(margin, self._budgets_bind) for column, margin in MARGINS.items()}
+        shown = sizes["fleet"] or self._found(0, with_budgets=False) or max(self.tried, default=None)
+        runs = self.tried[shown] if shown else summary_of(self.runner.experiment, self.runner.store, [])
         runs_differ = runs[["mean_wait_s", "driven_km"]].nunique().max() > 1
-        sizes = self.found if runs_differ else {"fleet": fleet, "fleet_low": None, "fleet_high": None}
-        remark = self._remark(len(runs), runs_differ)
-        if fleet and (missed := [target for target in self.targets if not target.met(runs, 0)]):
-            sizes = dict.fromkeys(MARGINS)
-            remark = f"the other targets take {fleet:,} vehicles, which miss {' and '.join(map(str, missed))}"
-        costs = ["cost", "cost_per_trip"] if runs.cost.notna().any() else []
+        remarks = [self._remark(sizes, len(runs), runs_differ)]
+        if self.never_fit:
+            remarks.append(f"no type of vehicle fits {self.never_fit:,} of the requests")
+        if not (runs_differ and sizes["fleet"]):
+            sizes |= {"fleet_low": None, "fleet_high": None}
+        metrics = [target.metric for target in self.targets] + ["cost", "cost_per_trip"] * int(runs.cost.notna().any())
+        mix = mix_of(self.variant.builder, sizes["fleet"] or 1)
         return {
             "policy": self.variant.strategies[self.policy].label,
             **self.variant.swept,
             **sizes,
-            **{metric: runs[metric].mean() for metric in [*(target.metric for target in self.targets), *costs]},
-            "remark": remark,
+            **{metric: estimate(runs, metric).value for metric in metrics},
+            **({"mix": mix if sizes["fleet"] else None} if mix else {}),
+            "remark": "; ".join(filter(None, remarks)),
         }
 
-    def _remark(self, replications: int, runs_differ: bool) -> str:
+    def _remark(self, sizes: dict[str, int | None], replications: int, runs_differ: bool) -> str:
         """Why a size is missing from the row, if one is."""
-        if self.found["fleet"] is None:
+        if self.least > self.most:
+            return f"some requests fit no vehicle of a fleet of up to {self.most:,}"
+        if sizes["fleet"] is None and (for_service := self._found(0, with_budgets=False)):
+            missed = " and ".join(str(each) for each in self.targets if each.shortfall(self.tried[for_service]) > 0)
+            return (
+                f"the service takes {for_service:,} vehicles, whose figures these are. They miss {missed}, as more do"
+            )
+        if sizes["fleet"] is None:
             return f"not met with up to {self.most:,} vehicles"
+        remarks = ["with fewer, some requests fit no vehicle"] if 1 < self.least == sizes["fleet"] else []
         if not runs_differ:
-            return "no interval: nothing is random" if replications > 1 else "no interval: one replication"
-        if self.found["fleet_high"] is None:
-            return f"not surely met with up to {self.most:,} vehicles"
-        return ""
-
-
-def _bisect(
-    is_enough: Callable[[int], bool], tried: list[int], guess: int, most: int
-) -> Generator[int, None, int | None]:
-    """Find a size that is enough while one fewer is not, or None if `most` is too few.
-
-    It starts from the sizes already `tried`, and yields each new size so that it can be run before it is judged.
-    Until some size is enough, it tries `guess` and then doubles. After that it halves the gap.
-    """
-    enough = min((size for size in tried if is_enough(size)), default=None)
-    too_few = max((size for size in tried if enough is None or size < enough), default=0)
-    while enough is None or enough - too_few > 1:
-        if enough is not None:
-            size = (too_few + enough) // 2
-        elif too_few >= most:
-            return None
-        else:
-            size = min(2 * too_few if too_few else guess, most)
-        yield size
-        if is_enough(size):
-            enough = size
-        else:
-            too_few = size
-    return enough
+            remarks.append(f"no interval: {'every replication is alike' if replications > 1 else 'one replication'}")
+        elif sizes["fleet_high"] is None:
+            remarks.append(f"not surely met with up to {self.most:,} vehicles")
+        return "; ".join(remarks)

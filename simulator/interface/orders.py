@@ -153,6 +153,15 @@ class Orders:
         self._postpone(self._compiled, request, 0.0)
         return True
 
+    def take_no_more(self) -> None:
+        """The run has ended. Replacing the methods spares each order a check."""
+
+        def refuse(*_: Any) -> None:
+            raise PolicyError("the run has ended, so it takes no more orders. Start a new Simulation")
+
+        for order in "assign", "set_route", "move", "unassign", "close", "postpone":
+            setattr(self, order, refuse)
+
     # Shifts and breaks
 
     def keep_duties(self, vehicle: int, due_s: float, now: float, by_order: bool) -> float:

@@ -136,6 +136,7 @@ class Engine:
         finally:
             self.view.now = float(self.env.now)
         self.has_ended = True
+        self.orders.take_no_more()
         if self.failure:
             raise self.failure
 

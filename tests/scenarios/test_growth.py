@@ -150,18 +150,41 @@ def test_without_out_a_folder_grows_but_never_shrinks(ridelab):
     assert [len(Results(f"results/{name}").summary) for name in ("s", "s-2")] == [4, 3]
 
 
+def test_another_option_of_one_policy_gets_a_new_folder_but_reruns_only_that_policy(ridelab, done):
+    Path("s.yaml").write_text("demand: {synthetic: {requests: 12}}\nfleet: {size: 3}\npolicies: [nearest, matching]")
+    command = ["run", "s.yaml", "--jobs", 1, "--set", "replications=2"]
+    ridelab(*command)
+    before = tables(Results("results/s"))
+    done.clear()
+    said = ridelab(*command, "policies.matching.period=60").err
+    assert "2 of 4 runs from results/s. This is another experiment" in said and {task.policy for task in done} == {1}
+    fresh = run("s.yaml", replications=2, set={"policies.matching.period": 60}, quiet=True)
+    assert tables(Results("results/s-2")) == tables(fresh) and tables(Results("results/s")) == before
+
+
+@pytest.mark.slow
+def test_an_edit_to_a_policys_file_reruns_only_that_policy(ridelab):
+    Path("s.yaml").write_text("demand: {synthetic: {requests: 12}}\nreplications: 2\npolicies: [nearest, 'own.py:Own']")
+    for parent in "Nearest", "Earliest":
+        Path("own.py").write_text(f"from ridelab.policies import {parent}\nclass Own({parent}): pass\n")
+        said = ridelab("run", "s.yaml", "--jobs", 1, "--set", "fleet.size=2").err
+    assert "Reused 2 of 4 runs from results/s." in said and "Own is run again" in said
+    assert Results("results/s").comparison.difference.any()
+
+
 def half_widths(results, count):
     rows = compare(results.summary.query(f"replication < {count}")).query("metric == 'mean_wait_s'")
     return ((rows.ci_high - rows.difference) / rows.baseline_mean).max()
 
 
 @pytest.mark.slow
-def test_precision_stops_at_the_first_count_that_is_narrow_enough(done):
+def test_precision_stops_a_few_replications_after_it_is_first_narrow_enough(done):
     keys = {"policies": ["nearest", "greedy", "earliest"], "fleet.size": [2, 3], "travel.speed": 10}
     results = grown(keys | {"precision": "20%", "replications": 60})
     count = results.summary.replication.nunique()
     assert 5 < count < 60 and len(done) == 6 * count and f"reached after {count} replications" in repr(results)
-    assert half_widths(results, count) <= 0.2 < min(half_widths(results, fewer) for fewer in range(5, count))
+    narrow = [some for some in range(5, count + 1) if half_widths(results, some) <= 0.2]
+    assert [some for some in narrow if some >= narrow[0] + max(7, narrow[0] / 4)] == [count]
     assert tables(results) == tables(grown(keys | {"replications": count}, out="fresh"))
 
     done.clear()

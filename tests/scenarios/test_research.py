@@ -61,10 +61,9 @@ def test_kept_columns_follow_their_rows_through_sampling_growth_and_fleets_of_ot
     fleet = {"start": "v.csv", "keep": "stars", "size": 3}
     results = run(SCENARIO, demand={"scale": 2}, fleet=fleet, policies=["nearest"], replications=1, quiet=True)
     requests = results.run().requests
-    real = requests[requests.id < 40]
-    assert (
-        (real.fare == real.id * 1.5).all() and set(requests.fare) == set(real.fare) and (requests.zip == "01234").all()
-    )
+    real = requests[:30]
+    assert (real.fare == real.id * 1.5).all() and (requests.zip == "01234").all()
+    assert set(requests.fare) == set(np.arange(40) * 1.5)  # the ten outside the sample come first
     np.testing.assert_array_equal(results.run().vehicles.stars, [4, np.nan, 4])
     assert results.manifest["cleaning"]["unused_columns"] == []
     for keys, fault in (

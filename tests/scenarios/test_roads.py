@@ -377,8 +377,15 @@ def test_a_network_is_prepared_once_and_workers_share_its_file(grid_and_trips, m
     file.with_suffix(".new").write_bytes(file.read_bytes()[:-100])
     file.with_suffix(".new").replace(file)
     assert waits() == first and len(reads) == 2
+    for rebuilt, share in enumerate([0.01, 0.5, 0.99], start=3):  # one changed bit, at the same length
+        damaged = bytearray(file.read_bytes())
+        damaged[int(share * len(damaged))] ^= 4
+        file.with_suffix(".new").write_bytes(damaged)
+        file.with_suffix(".new").replace(file)
+        assert road_cache.cached(file.stem) is None
+        assert waits() == first and len(reads) == rebuilt
     Path("net/edges.csv").write_text(Path("net/edges.csv").read_text() + "0,99\n")
-    assert waits() != first and len(reads) == 3
+    assert waits() != first and len(reads) == 6
 
 
 @pytest.mark.slow

@@ -132,7 +132,7 @@ def test_size_finds_what_a_scan_of_every_size_finds():
     waits = run(keys, fleet={"size": range(1, 21)}, quiet=True).summary.groupby("fleet").mean_wait_s.mean()
     found = size_fleet(keys, "mean_wait<=4 min", quiet=True).iloc[0]
     assert found.fleet == waits.index[waits <= 240][0]
-    assert pd.isna(found.fleet_low) and "nothing is random" in found.remark
+    assert pd.isna(found.fleet_low) and "every replication is alike" in found.remark
     assert "not met" in size_fleet(keys, "mean_wait<=1", quiet=True).remark[0]
 
 
@@ -234,12 +234,11 @@ def test_a_full_disk_costs_only_the_run_in_hand(ridelab, monkeypatch):
 @pytest.mark.slow
 def test_a_changed_scenario_input_or_policy_is_never_mixed_with_old_runs():
     run("s.yaml", out="out", quiet=True)
-    for name, more in {
-        "s.yaml": "seed: 1",
-        "trips.csv": "99,5,0,0,1,1",
-        "mine.py": "X = 1",
-        "helper.py": "\nX = 1",
-    }.items():
+    for name in "mine.py", "helper.py":
+        Path(name).write_text(Path(name).read_text() + "\nX = 1")
+        results = run("s.yaml", out="out", quiet=True)
+        assert results.manifest["reused_runs"] == (results.summary.policy == "nearest").sum() < len(results.summary)
+    for name, more in {"s.yaml": "seed: 1", "trips.csv": "99,5,0,0,1,1"}.items():
         before = Path(name).read_text()
         Path(name).write_text(before + more)
         with pytest.raises(InputError, match="other results"):

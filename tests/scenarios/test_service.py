@@ -10,11 +10,13 @@ import pytest
 import shapely
 
 import ridelab as rl
+from benchmarks.sharing import growth_errors
 from ridelab.scenarios.running.plan.experiment import Experiment
 from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.running.worlds.fleet_mix import dealt
 from ridelab.scenarios.spec.loading import load
 from ridelab.simulator import InputError
+from tests.support import data
 
 ENDS = {"origin_x": 1000.0, "origin_y": 1000.0, "destination_x": 2000.0, "destination_y": 1000.0}
 CAR = {"name": "car", "seats": 4, "cost_per_hour": 36}
@@ -416,7 +418,7 @@ def test_the_fleet_that_is_found_is_the_one_that_queueing_theory_gives():
     assert answer["cost_per_trip"] == pytest.approx(9 / 36, rel=0.02)
     [busy] = rl.size_fleet(scenario, ["share_on_time>=85%", "utilisation>=70%"], **options).to_dict("records")
     assert pd.isna(busy["fleet"]) and busy["utilisation"] == pytest.approx(6 / 9, abs=0.015)
-    assert "take 9 vehicles, which miss utilisation >= 70.0%" in busy["remark"]
+    assert "takes 9 vehicles, whose figures these are. They miss utilisation >= 70.0%" in busy["remark"]
 
 
 @pytest.mark.parametrize(
@@ -426,3 +428,36 @@ def test_the_fleet_that_is_found_is_the_one_that_queueing_theory_gives():
 def test_a_target_that_the_scenario_cannot_measure_is_refused_before_any_run(target, cure):
     with pytest.raises(InputError, match=cure):
         rl.size_fleet({"demand": {"file": trips(release=[0])}}, target, quiet=True)
+
+
+def days_of_trips(days, count=60):
+    """From Thursday 6 March 2025. Each day has its own east, and one rider makes the same trip on all."""
+    rng, day = np.random.default_rng(0), np.repeat(np.arange(days), count)
+    seconds = day * 86_400 + rng.integers(8 * 3600, 10 * 3600, len(day))
+    ends = rng.uniform(0, 900, (len(day), 4)) + 1000 * day[:, None] * [1, 0, 0, 0]
+    seconds[::count], ends[::count] = day[::count] * 86_400 + 9 * 3600, [-500, 0, -500, 900]
+    release = pd.Timestamp("2025-03-06") + pd.to_timedelta(seconds, "s")
+    return pd.DataFrame(ends, columns=ENDS).assign(release=release, latest_pickup=release + pd.Timedelta("10 min"))
+
+
+@pytest.mark.parametrize(
+    "window", [{"start": "2025-03-07 08:00", "end": "2025-03-07 10:00"}, {"daily": {"start": "08:00", "end": "10:00"}}]
+)
+def test_scale_borrows_from_like_days_first_but_never_a_regular_rider(window, capsys):
+    scenario = {"demand": {"file": days_of_trips(5), "scale": 2.5} | window, "travel": {"speed": 5}}
+    grown = rl.world(scenario, int("daily" in window)).requests
+    borrowed = "388 from other days and 62 made up" if "daily" in window else "riders: 90 from other days\n"
+    assert borrowed in capsys.readouterr().err  # each day of the weekend has only the other to borrow from
+    assert len(set(grown.ids)) == 150 and set(grown.origin[60:, 0] // 1000) == {0, 4}  # Thursday and Monday
+    assert grown.release_s.min() >= 0 and grown.release_s.max() < 7200
+    assert grown.latest_pickup_s - grown.release_s == pytest.approx(600)
+    assert grown.ids[60:].min() > 300  # the file's last row
+    rl.world(scenario, set={"demand.scale": 4})
+    assert "overstated the distance saved" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_half_of_the_trips_scaled_by_two_share_about_as_much_as_all_of_them():
+    data("workloads")
+    errors = growth_errors("New York", 200, 45, draws=12)
+    assert abs(errors["saved_km"]) < 0.3 and abs(errors["driven_km"]) < 0.05

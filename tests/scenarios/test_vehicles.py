@@ -73,7 +73,7 @@ def test_a_shift_that_meets_the_window_on_two_days_is_pointed_out():
 
 def test_a_roster_with_dates():
     rows = "2024-03-14,09:00,17:00", "2024-03-14,22:00,09:00", "2024-03-15,09:00,17:00"
-    assert shifts_h(*rows, header="Date,Start,End") == [[0, 0], [0, 1], [1, 9]]
+    assert shifts_h(*rows, header="Date,Start,End") == [[0, 1], [1, 9], [0, 1]]  # the first is of another day
 
 
 @pytest.mark.slow

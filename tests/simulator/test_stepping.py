@@ -134,3 +134,32 @@ def test_a_helper_with_such_a_name_is_not_taken_for_a_hook():
 def test_a_slip_in_giving_a_policy_is_explained(policy):
     with pytest.raises((InputError, PolicyError), match=r"as an object|must return a dictionary"):
         simulate(line([(0, 1, 2)]), policy)
+
+
+def test_a_run_that_has_ended_takes_no_orders():
+    simulation = Simulation(line([(0, 10, 20), (0, 30, 40)], patience=100))
+    view = simulation.view
+    before = simulation.finish().legs.copy()
+    orders = [
+        lambda: view.assign(0, 0),
+        lambda: view.set_route(0, []),
+        lambda: view.move(0, (5, 5)),
+        lambda: view.unassign(0),
+        lambda: view.postpone(0, 1e6),
+        lambda: view.reject(0),
+    ]
+    for order in orders:
+        with pytest.raises(PolicyError, match="the run has ended"):
+            order()
+    assert view.route(0) == [] and simulation.finish().legs.equals(before)
+
+
+def test_a_world_says_which_rows_it_has_dropped(capsys):
+    trips = pd.DataFrame(
+        {"release": [0, 5, 9], "origin_x": [0, None, 1], "origin_y": 0, "destination_x": 500, "destination_y": 0}
+    )
+    assert len(ridelab.world({}, demand={"file": trips}).requests) == 2
+    assert "2 of 3 rows" in (said := capsys.readouterr().err) and "Dropped: 1 " in said
+    ridelab.world({}, demand={"file": trips}, quiet=True)
+    ridelab.world("demo")
+    assert capsys.readouterr().err == ""

@@ -88,9 +88,11 @@ def _days(trips: pd.DataFrame, scan: Scan) -> list[tuple[float, float]]:
     spans = [(max(start, first), min(start + daily.length_s, last)) for start in opens.tolist()]
     counts = np.array([trips.clock.between(start, end, inclusive="left").sum() for start, end in spans])
     if counts.min() < FEW_FOR_A_DAY * np.median(counts):
+        others = (counts < FEW_FOR_A_DAY * np.median(counts)).sum() - 1
         account.doubts.append(
             f"the day from {account.show(opens[counts.argmin()])} has only {counts.min():,} trips, against a usual "
-            f"{np.median(counts):,.0f}, and counts as much as any other. demand.start, end or where can leave it out"
+            f"{np.median(counts):,.0f}{f', and {others:,} more have few' if others else ''}. If the file has only a "
+            "part of such a day, leave it out with demand.start, end or where"
         )
     return spans
 

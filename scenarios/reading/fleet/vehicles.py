@@ -11,7 +11,15 @@ import pyarrow.compute as pc
 from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
-from ridelab.scenarios.reading.fleet.shifts import BREAK_NAMES, SHIFT_NAMES, Breaks, Shifts, read_breaks, read_shifts
+from ridelab.scenarios.reading.fleet.shifts import (
+    BREAK_NAMES,
+    SHIFT_NAMES,
+    Breaks,
+    Column,
+    Shifts,
+    read_breaks,
+    read_shifts,
+)
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
 from ridelab.scenarios.reading.trip_rows.rider_columns import is_blank, names_under
@@ -20,7 +28,7 @@ from ridelab.scenarios.reading.values.extra_columns import kept_roles, typed
 from ridelab.scenarios.reading.values.numbers import as_text
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
-from ridelab.simulator.support.jit import Floats
+from ridelab.simulator.support.jit import Floats, Ints
 
 COSTS = ("cost_per_hour", "cost_per_km")
 _SEAT_NAMES = (
@@ -60,6 +68,17 @@ class Vehicles:
 
     def __len__(self) -> int:
         return len(self.points)
+
+    def take(self, rows: Ints) -> "Vehicles":
+        """Only some rows."""
+
+        def part(column: Column) -> Column:
+            return column._replace(seconds=column.seconds[rows])
+
+        shifts = self.shifts._replace(start=part(self.shifts.start), end=part(self.shifts.end))
+        breaks = self.breaks and Breaks(*map(part, self.breaks))
+        own, extra = self.own.iloc[rows].reset_index(drop=True), {name: self.extra[name][rows] for name in self.extra}
+        return Vehicles(self.points[rows], own, shifts, breaks, self.facts, extra)
 
 
 def read_vehicles(

@@ -1,15 +1,19 @@
 """What the user is told before the runs: what was read, and what was chosen for them."""
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from ridelab.analysis.manifest import Case, Facts, Manifest, WhatWasRead
 from ridelab.analysis.stats.variation import what_varied
+from ridelab.analysis.stats.wording import listed
 from ridelab.analysis.text import provenance
 from ridelab.analysis.text.cases import case_name
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.running.plan.experiment import Experiment, Variant
+from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.running.worlds.scaling import BIAS, MADE_UP, SOURCES
 
 MAY_BE_MINUTES = 30  # a bare number of seconds that is no larger may have been meant otherwise
 MAY_BE_A_SHARE = 2
@@ -42,6 +46,16 @@ def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
     yield from _rules(first)
     yield from _of_other_variants(manifest)
     yield from dict.fromkeys(line for variant in experiment.variants for line in _odd_limits(variant))
+
+
+def what_was_read(builder: WorldBuilder, choices: list[str]) -> Iterator[str]:
+    """For a world that is run by hand: only the lines on its files."""
+    if builder.trips:
+        yield from _describe_trips(builder.trips, builder.scenario.demand.title)
+        yield from (line for line in choices if not line.startswith(("Bound", "Policies")))
+    yield from _growth(builder)
+    for facts in builder.travel_facts, builder.vehicle_facts() or {}:
+        yield from _details(facts)
 
 
 def fleet_choice(size: int) -> str:
@@ -90,9 +104,20 @@ def _days_and_growth(variant: Variant) -> Iterator[str]:
         yield f"Days: {days}, each of them one replication."
     if scenario.repeats < (listed := len(scenario.demand.windows)):
         yield f"Windows: the first {scenario.repeats:,} of {listed:,}, each of them one replication."
-    if scenario.demand.scale not in (None, 1):
-        count = len(variant.builder.table(0))
-        yield f"Scale: {scenario.demand.scale:g} times the demand, with {count:,} requests in the first replication."
+    yield from _growth(variant.builder)
+
+
+def _growth(builder: WorldBuilder) -> Iterator[str]:
+    scale = builder.scenario.demand.scale
+    if scale in (None, 1):
+        return
+    tables = [builder.table(window) for window in range(builder.window_count)]
+    yield f"Scale: {scale:g} times the demand, with {len(tables[0]):,} requests in the first replication."
+    if sources := sum((Counter(table.attrs.get(SOURCES)) for table in tables), Counter[str]()):
+        counts = listed([f"{count:,} {source}" for source, count in sources.items()])
+        yield f"  added riders{f', in all {len(tables):,} replications' if len(tables) > 1 else ''}: {counts}"
+        if MADE_UP in sources:
+            yield f"Notice: {BIAS}."
 
 
 def _window_warnings(experiment: Experiment, manifest: Manifest) -> list[str]:

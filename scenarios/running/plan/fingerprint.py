@@ -96,14 +96,14 @@ def _without_defaults(options: dict[str, Any], factory: Callable[..., Any]) -> d
 
 
 def recipe_digest(strategy: Strategy) -> str:
-    """A hash of a policy as the scenario gives it. An object counts by its name; `policy_hash` covers the rest."""
+    """A hash of a policy as the scenario gives it. Code counts by its name; `policy_hash` covers the rest."""
 
     def describe(value: Any) -> Any:
         if isinstance(value, Strategy):
             plain = essence(value)
             return [describe(plain.source), plain.foresight, plain.options, plain.rebalance]
         if isinstance(value, UserCode):
-            return [default_label(value.load()), value.digest]
+            return [default_label(value.load()), Path(value.where).name]
         return str(value) if isinstance(value, Path) else built_in_name(value) or default_label(value)
 
     return data_digest(without_folders(json.loads(json.dumps(strategy, default=describe, skipkeys=True))))
@@ -118,7 +118,7 @@ def what_differs(stored: Contents | None, new: Contents) -> str:
     if _changed(stored["worlds"], new["worlds"]) or not _all(stored["worlds"]) & _all(new["worlds"]):
         return "the scenario, an input file or Ridelab has changed since"
     if labels := _changed(stored["recipes"], new["recipes"]):
-        return f"the options or the file of the policy '{labels[0]}' have changed since"
+        return f"the options of the policy '{labels[0]}' have changed since"
     if not _all(stored["recipes"]) & _all(new["recipes"]):
         return "none of their policies is in this scenario"
     if stored["sizes"] and not set(stored["sizes"]) & set(new["sizes"]):

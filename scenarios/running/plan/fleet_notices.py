@@ -1,6 +1,7 @@
 """What the user should know of the service before the runs: its vehicles, and the riders whom none of them fits."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -19,13 +20,13 @@ MOST_LISTED = 6
 def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
     """For the manifest. `sizes` is empty if they are still to be searched for."""
     keys, vehicles = builder.scenario.fleet, builder.vehicles
-    every_vehicle = features_of(keys, vehicles, max(len(vehicles or []), EVERY_KIND if keys.types else 1))
+    every_vehicle = _every_vehicle(builder)
     riders = _riders(builder)
     warnings = _unfit(riders, every_vehicle, "can never be served")
     if vehicles is not None and not warnings and (on_duty := np.flatnonzero(~builder.off_duty())).size:
         warnings = _unfit(riders, every_vehicle.iloc[on_duty], "fit none of the vehicles that work in the window")
     return {
-        "mix": [_mix(builder, size) for size in sizes[:MOST_LISTED] if every_vehicle["type"].nunique() > 1],
+        "mix": [f"{size:,} in all, by type: {mix}" for size in sizes[:MOST_LISTED] if (mix := mix_of(builder, size))],
         "notices": [*_about_the_file(builder, sizes), *_overridden(keys), *_times_for_nobody(builder, riders)],
         "warnings": [*warnings, *_about_placing(builder)],
     }
@@ -68,10 +69,36 @@ def _riders(builder: WorldBuilder) -> Counter[tuple[int, str]]:
     return riders
 
 
-def _mix(builder: WorldBuilder, size: int) -> str:
-    counts = features_of(builder.scenario.fleet, builder.vehicles, size)["type"].value_counts(sort=False)
-    parts = [f"{name or 'no type'} {count:,}" for name, count in counts.items()]
-    return f"{size:,} in all, by type: {', '.join(parts)}"
+def mix_of(builder: WorldBuilder, size: int) -> str:
+    """As in "car 11, van 1", on the fullest day. Empty if the scenario has only one type of vehicle."""
+    if _every_vehicle(builder)["type"].nunique() < 2:
+        return ""
+    windows = range(builder.window_count if builder.vehicles else 1)
+    fleets = [builder.fleet(builder.requests(window), size, window) for window in windows]
+    counts = Counter(max(fleets, key=len).type)
+    return ", ".join(f"{name or 'no type'} {count:,}" for name, count in counts.items())
+
+
+def _every_vehicle(builder: WorldBuilder) -> pd.DataFrame:
+    keys, vehicles = builder.scenario.fleet, builder.vehicles
+    return features_of(keys, vehicles, max(len(vehicles or []), EVERY_KIND if keys.types else 1))
+
+
+def unfit_riders(builder: WorldBuilder) -> Callable[[int], int]:
+    """A function of the fleet's size: how many requests, in all the replications, fit no vehicle that is on duty."""
+    is_plain = not has_parties_or_needs(builder)
+    all_requests = [] if is_plain else list(map(builder.requests, range(builder.scenario.repeats)))
+
+    def count(size: int) -> int:
+        total = 0
+        for replication, requests in enumerate(all_requests):
+            fleet = builder.fleet(requests, size, replication)
+            works = (fleet.shift_end_s > 0) & (fleet.shift_start_s <= requests.release_s.max())
+            vehicles = pd.DataFrame({"seats": fleet.seats, "offers": fleet.offers})[works if works.any() else ~works]
+            total += _reasons(Counter(zip(requests.party.tolist(), requests.needs, strict=True)), vehicles).total()
+        return total
+
+    return count
 
 
 def _about_the_file(builder: WorldBuilder, sizes: list[int]) -> list[str]:
@@ -79,10 +106,10 @@ def _about_the_file(builder: WorldBuilder, sizes: list[int]) -> list[str]:
     if vehicles is None:
         return []
     notices = []
-    name = vehicles.facts["file"]
-    if max(sizes, default=len(vehicles) + 1) > len(vehicles):
-        notices.append(f"a fleet of more than {len(vehicles):,} takes the rows of {name} again, keeping their mix")
-    if min(sizes, default=0) < len(vehicles) and is_mixed(vehicles):
+    name, listed_size = vehicles.facts["file"], builder.roster_size
+    if max(sizes, default=listed_size + 1) > listed_size:
+        notices.append(f"a fleet of more than {listed_size:,} takes the rows of {name} again, keeping their mix")
+    if min(sizes, default=0) < listed_size and is_mixed(vehicles):
         notices.append(f"a smaller fleet takes the rows of {name} so that it keeps their mix")
     if len(keys.mix) > 1 and vehicles.own["type"].notna().any():
         notices.append(f"{name} gives each vehicle's type, so the shares or counts of fleet.types are not used")
@@ -100,13 +127,19 @@ def _times_for_nobody(builder: WorldBuilder, riders: Counter[tuple[int, str]]) -
     ]
 
 
-def _unfit(riders: Counter[tuple[int, str]], vehicles: pd.DataFrame, fate: str) -> list[str]:
+def _reasons(riders: Counter[tuple[int, str]], vehicles: pd.DataFrame) -> Counter[str]:
+    """How many of the riders fit none of the vehicles, by the reason."""
     kinds = vehicles.drop_duplicates()
     reasons: Counter[str] = Counter()
     offered = [(seats, set(needs.names_in(offers))) for seats, offers in zip(kinds.seats, kinds.offers, strict=True)]
     for (party, text), count in riders.items():
         if not any(party <= seats and offers.issuperset(needs.names_in(text)) for seats, offers in offered):
             reasons[needs.why_unservable(party, text, kinds.seats.to_numpy(), kinds.offers.to_numpy())] += count
+    return reasons
+
+
+def _unfit(riders: Counter[tuple[int, str]], vehicles: pd.DataFrame, fate: str) -> list[str]:
+    reasons = _reasons(riders, vehicles)
     if not reasons:
         return []
     why = "; ".join(f"{reason[:80]} ({count:,})" for reason, count in reasons.most_common(MOST_LISTED))

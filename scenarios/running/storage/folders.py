@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import count
+from itertools import count, takewhile
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -23,12 +23,8 @@ _DEVICE_ON_WINDOWS = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNO
 
 def default_folder(name: str, contents: Contents, overwrite: bool = False) -> Path:
     """results/NAME, NAME-2, NAME-3 and so on: the one that has this experiment or a part of it, or else a new one."""
-    name = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:_LONGEST_FOLDER_NAME].rstrip(".") or "scenario"
-    if _DEVICE_ON_WINDOWS.fullmatch(name):
-        name = f"scenario-{name}"
     can_grow = None
-    for number in count(1):
-        folder = Path("results", name if number == 1 else f"{name}-{number}")
+    for folder in _numbered(name):
         with suppress(InputError):
             manifest = stored_manifest(folder)
             if manifest is None and not folder.is_file():
@@ -38,6 +34,18 @@ def default_folder(name: str, contents: Contents, overwrite: bool = False) -> Pa
             if manifest and only_adds(manifest.get("contents"), contents):
                 can_grow = folder
     return can_grow or folder
+
+
+def earlier_folders(name: str) -> list[Path]:
+    """Those of results/NAME, NAME-2 and so on that exist. Another experiment may still have runs that can be reused."""
+    return list(takewhile(Path.exists, _numbered(name)))
+
+
+def _numbered(name: str) -> Iterator[Path]:
+    name = re.sub(r"[^\w.-]+", "-", name).strip(".-")[:_LONGEST_FOLDER_NAME].rstrip(".") or "scenario"
+    if _DEVICE_ON_WINDOWS.fullmatch(name):
+        name = f"scenario-{name}"
+    return (Path("results", name if number == 1 else f"{name}-{number}") for number in count(1))
 
 
 def stored_manifest(folder: Path) -> Manifest | None:

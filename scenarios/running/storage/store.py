@@ -52,6 +52,7 @@ class Store:
 
     Attributes:
         outdated: The labels of the policies whose stored runs were removed, since their keys did not match.
+        sources: The folders from which runs were reused.
     """
 
     def __init__(self, folder: Path, manifest: Manifest, keys: Keys, overwrite: bool, outputs: Iterable[str]) -> None:
@@ -59,6 +60,7 @@ class Store:
         self.manifest = manifest
         self.keys = keys
         self.outdated: list[str] = []
+        self.sources: dict[Path, None] = {}
 
         stored = stored_manifest(folder)
         for name in outputs:  # before any advice to overwrite, which this would refuse
@@ -73,6 +75,11 @@ class Store:
         self._remove_outdated_runs()
         self._holders = {record.get("key"): path for path, record in self._stored()}  # a folder with each key
         write_manifest(folder, manifest | {"complete": False})
+
+    def borrow_from(self, folders: Iterable[Path]) -> None:
+        """Let `fill` copy runs out of other results too. Those are only read."""
+        for path in (path for folder in folders for kind in _KINDS for path in folder.glob(f"{kind}/[!.]*")):
+            self._holders.setdefault(_read_record(path).get("key"), path)
 
     def _clear(self) -> None:
         answers = [path.name for path in self.folder.iterdir() if _SIZE_ANSWER.fullmatch(path.name)]
@@ -133,12 +140,14 @@ class Store:
     def fill(self, task: Task) -> bool:
         """Whether a task is in the store, if need be as a copy of one that has the same key under another name."""
         if self.record(task) is not None:
+            self.sources[self.folder] = None
             return True
         key = self.keys.of(task)
         holder = self._holders.get(key)
         if holder is None or _whole_record(holder, key) is None:
             return False
         self.save(task, _read_files(holder))
+        self.sources[holder.parents[1]] = None
         return True
 
     def save(self, task: Task, files: dict[str, bytes]) -> None:

@@ -1,8 +1,9 @@
 """The world of each replication. All randomness comes from named streams, so every policy meets the same one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.manifest import Facts
-from ridelab.scenarios.reading.demand import Trips
+from ridelab.analysis.stats.stopping import rounds_of
+from ridelab.scenarios.reading.demand import Trips, Window
 from ridelab.scenarios.reading.files.small_table import refuse_rows
 from ridelab.scenarios.reading.fleet.vehicles import Vehicles
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.times import DAY, HOUR
 from ridelab.scenarios.running.worlds.fleet_mix import features_of, rows_for
+from ridelab.scenarios.running.worlds.other_days import trips_like
 from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, requests_of
 from ridelab.scenarios.running.worlds.scaling import scaled
 from ridelab.scenarios.running.worlds.synthetic import synthetic_trips
@@ -23,7 +26,7 @@ from ridelab.scenarios.spec.fields import Depot
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import Fleet, InputError, Requests, Travel, World
 from ridelab.simulator.support import limits
-from ridelab.simulator.support.jit import Flags, Floats
+from ridelab.simulator.support.jit import Flags, Floats, Ints
 from ridelab.simulator.support.streams import stream
 
 FAR_DEPOT_M = 500_000.0  # on the globe, a start this far from the trips is a mistake in its coordinates
@@ -32,6 +35,7 @@ _FAR_DEPOT_ON_A_PLANE_M = 10 * limits.METRES
 # For a fleet that fits the demand. The load is the mean number of rides under way.
 _VEHICLES_PER_RIDE = 1.4  # one to carry the rider, and the rest on their way to a pickup
 _SAFETY_DEVIATIONS = 2  # the number of rides under way varies by about the square root of the load
+LONGEST_EVEN_WINDOW_S = 2 * HOUR
 _LEAST_SPAN_IN_RIDES = 3  # requests that all come at once are taken as spread over this many rides' time
 
 
@@ -51,6 +55,7 @@ class WorldBuilder:
     travel: Travel
     travel_facts: Facts
     vehicles: Vehicles | None  # None unless `fleet.start` is a vehicles file
+    other_days: Sequence[Window] = ()  # beyond the trips' windows, for `demand.scale`
 
     def world(self, size: int, replication: int) -> World:
         scenario = self.scenario
@@ -83,6 +88,14 @@ class WorldBuilder:
     def window_count(self) -> int:
         return min(len(self.trips.windows), self.scenario.repeats) if self.trips else 1
 
+    def rounds(self) -> list[list[int]]:
+        """The replications in the order for `precision`. Windows come at random, and days as whole weeks."""
+        if self.window_count == 1 or not self.trips:
+            return [[replication] for replication in range(self.scenario.repeats)]
+        zeros_s = np.array([window.zero for window in self.trips.windows[: self.window_count]])
+        weekdays = (zeros_s // DAY % 7).astype(int) * self.trips.clock.dated
+        return rounds_of(weekdays.tolist(), self._rng(0, "order of the windows"))
+
     def _window_of(self, replication: int) -> int:
         """With several windows or days, each is one replication. Otherwise all replications share the only one."""
         return replication if self.window_count > 1 else 0
@@ -114,7 +127,12 @@ class WorldBuilder:
             table = self._sampled(window.table, demand.sample, rng)
             if scale == 1:
                 return table
-            return scaled(table, scale, window.end_s, self.travel, self._allows, self._rng(replication, "growth"))
+            others = [*self.other_days, *self.trips.windows] if self.trips.clock.dated else []
+            lenders = {
+                "from outside the sample": lambda: window.table.drop(table.index),
+                "from other days": lambda: trips_like(window, others),
+            }
+            return scaled(table, scale, lenders, self.travel, self._allows, self._rng(replication, "growth"))
         sample = demand.sample and max(round(demand.sample * scale), 1)
         return self._sampled(self._drawn(scale, rng, replication), sample, rng)
 
@@ -160,7 +178,7 @@ class WorldBuilder:
         if counted and (self.vehicles is None or self.vehicles.own["type"].isna().all()):
             return [counted]
         if self.vehicles is not None:
-            return [len(self.vehicles)]
+            return [self.roster_size]
         return [self.fitting_size()]
 
     @property
@@ -176,8 +194,16 @@ class WorldBuilder:
         return list(dict.fromkeys(sizes))  # two ratios may round to one size
 
     def fitting_size(self, for_busiest_hour: bool = False) -> int:
-        """Enough vehicles to carry the mean load and drive to it, with a square-root margin for chance."""
-        requests = self.requests(0)
+        """Enough vehicles to carry the mean load and drive to it, with a square-root margin for chance.
+
+        Over a long window a queue would build up in the rush, so the fleet is then for the busiest hour of any.
+        """
+        first = self.requests(0)
+        if np.ptp(first.release_s) <= LONGEST_EVEN_WINDOW_S:
+            return self._size_for(first, for_busiest_hour)
+        return max(self._size_for(self.requests(window), True) for window in range(self.window_count))
+
+    def _size_for(self, requests: Requests, for_busiest_hour: bool) -> int:
         keys = self.scenario.fleet
         standing_s = keys.before_pickup + keys.boarding + keys.before_dropoff + keys.alighting
         ride_s = self.travel.time(requests.origin, requests.destination) + standing_s
@@ -197,11 +223,16 @@ class WorldBuilder:
     def fleet(self, requests: Requests, size: int, replication: int) -> Fleet:
         keys = self.scenario.fleet
         name = keys.start.name if isinstance(keys.start, Path) else "fleet.start"  # for messages
-        depots = self._depots(requests, size, replication)
+        vehicles, rows = self.vehicles, None
+        if vehicles is not None:
+            of_day = self._rows_of_day(replication)
+            size = max(round(size * len(of_day) / self.roster_size), 1)  # a quieter day keeps its share
+            vehicles = vehicles.take(of_day)
+            rows = of_day[rows_for(vehicles, size)]
+        depots = self._depots(requests, size, replication, rows)
         self._check_depots(depots, requests, name)
-        columns: dict[str, Any] = dict(features_of(keys, self.vehicles, size).items())
+        columns: dict[str, Any] = dict(features_of(keys, vehicles, size).items())
         if self.vehicles is not None:
-            rows = rows_for(self.vehicles, size)
             working_times = self._working_times(replication)
             columns |= {column: times_s[rows] for column, times_s in working_times.items()}
             columns["extra"] = {name: column[rows] for name, column in self.vehicles.extra.items()}
@@ -212,6 +243,23 @@ class WorldBuilder:
                 )
         starts = np.resize(depots, (size, 2))  # the vehicles take the depots in turn
         return Fleet(starts, return_to_start=keys.return_to_start, **columns)
+
+    def _rows_of_day(self, replication: int) -> Ints:
+        """The rows of the vehicles file that count in a replication. Those of other dates are no further vehicles."""
+        assert self.vehicles is not None
+        if self.vehicles.shifts.start.kind == "stamps":
+            start_s, end_s = self._shifts_s(replication)
+            works = (end_s > 0) & ((start_s <= self._span_s(replication)) | (start_s < (self._end_s(replication) or 0)))
+            is_today = (start_s + self._time_of_day_at_zero_s(replication)) // DAY == 0
+            if works.any() and not (works | is_today).all():
+                return np.flatnonzero(works)
+        return np.arange(len(self.vehicles))
+
+    @cached_property
+    def roster_size(self) -> int:
+        """The size of the fleet that is the vehicles file as it stands: all its rows, or those of its fullest day."""
+        counts = [len(self._rows_of_day(window)) for window in range(self.window_count)]
+        return max([count for count in counts if count < len(self.vehicles or [])] or counts)
 
     def _working_times(self, replication: int) -> dict[str, Floats]:
         """The shifts and breaks of the whole vehicles file, as `Fleet` takes them. Nothing comes before time 0."""
@@ -229,11 +277,11 @@ class WorldBuilder:
             }
         return {column: np.maximum(values, 0) for column, values in times_s.items()}
 
-    def _depots(self, requests: Requests, size: int, replication: int) -> Floats:
-        """The points where vehicles start. There may be fewer than vehicles."""
+    def _depots(self, requests: Requests, size: int, replication: int, rows: Ints | None) -> Floats:
+        """The points where vehicles start. There may be fewer than vehicles. `rows` are of the vehicles file."""
         start = self.scenario.fleet.start
         if self.vehicles is not None:
-            return self.vehicles.points[rows_for(self.vehicles, size)]
+            return self.vehicles.points[rows]
         if isinstance(start, str):
             count = size if start == "demand" else 1
             # One draw for each vehicle in turn, so that a larger fleet is a smaller one and some more.
@@ -270,10 +318,10 @@ class WorldBuilder:
         refuse_rows(self.vehicles.facts["file"], end_s <= start_s, "the shift ends before it starts; mend that row")
         return start_s, end_s
 
-    def off_duty(self) -> Flags:
-        """For each row of the vehicles file, whether its shift misses the first window."""
-        start_s, end_s = self._shifts_s(0)
-        return (end_s <= 0) | (start_s > self._span_s(0))
+    def off_duty(self, replication: int = 0) -> Flags:
+        """For each row of the vehicles file, whether its shift misses a window."""
+        start_s, end_s = self._shifts_s(replication)
+        return (end_s <= 0) | (start_s > self._span_s(replication))
 
     def vehicle_facts(self) -> Facts | None:
         """For the manifest, how the vehicles file was read and what follows from it. None if there is no such file."""
@@ -282,7 +330,13 @@ class WorldBuilder:
         start_s, end_s = self._shifts_s(0)
         off_duty = int(self.off_duty().sum())
         notices = list(self.vehicles.facts["notices"])
-        if off_duty:
+        warnings = self._days_without_shifts()
+        if self.roster_size < len(self.vehicles):
+            notices.append(
+                f"the shifts have dates, so each window takes its own. The fullest has {self.roster_size:,}, "
+                "which counts as the fleet's size"
+            )
+        elif off_duty:
             window = "first window" if self.window_count > 1 else "window"
             notices.append(
                 f"the {window} misses {off_duty:,} of the shifts. Their vehicles still count in the fleet's size"
@@ -300,7 +354,14 @@ class WorldBuilder:
                 f"fleet.seats does not override the column '{self.vehicles.facts['columns']['seats']}', "
                 "and counts only where that is blank. Remove the column to give every vehicle the same seats"
             )
-        return self.vehicles.facts | {"off_duty": off_duty, "notices": notices}
+        return self.vehicles.facts | {"off_duty": off_duty, "notices": notices, "warnings": warnings}
+
+    def _days_without_shifts(self) -> list[str]:
+        idle = [window for window in range(self.window_count) if self.off_duty(window).all()]
+        if not idle or not self.trips or not self.trips.clock.dated:
+            return []
+        first = self.trips.account.show(self.trips.windows[idle[0]].zero)
+        return [f"no shift meets {len(idle):,} of the windows, such as that from {first}. Check the shifts' dates"]
 
 
 def _to_two_figures(number: int) -> int:

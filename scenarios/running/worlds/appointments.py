@@ -6,12 +6,10 @@ import numpy as np
 
 from ridelab.scenarios.reading.demand import Trips, Window
 from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE
-from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, standing_s
+from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, TIMES, standing_s
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import Travel
 from ridelab.simulator.support.jit import Floats
-
-_TIMES = ["release_s", "booked_s", "latest_pickup_s", "arrive_by_s"]
 
 
 def needs_releases(trips: Trips | None) -> bool:
@@ -28,7 +26,7 @@ def with_releases(trips: Trips, scenario: Scenario, travel: Travel) -> Trips:
         wanted_s = np.fmin(wanted_s, table.get("latest_pickup_s", np.nan))
         table = table.assign(release_s=table.release_s.mask(table.by_appointment, np.floor(wanted_s)))
         earlier_s = max(-table.release_s.min(), 0.0) if window.starts_with_trips else 0.0
-        for column in table.columns.intersection(_TIMES):
+        for column in table.columns.intersection(TIMES):
             table[column] += earlier_s
         count += int(table.by_appointment.sum())
         too_early += int((table.release_s < 0).sum())

@@ -12,6 +12,7 @@ from ridelab.scenarios.reading.fleet.vehicles import read_vehicles
 from ridelab.scenarios.running.identity.hashes import data_digest
 from ridelab.scenarios.running.worlds import WorldBuilder, plane_of
 from ridelab.scenarios.running.worlds.appointments import needs_releases, with_releases
+from ridelab.scenarios.running.worlds.other_days import read_other_days
 from ridelab.scenarios.running.worlds.road_model import Say
 from ridelab.scenarios.running.worlds.travel_models import build_travel
 from ridelab.scenarios.spec.demand import LATER_KEYS
@@ -62,7 +63,12 @@ class InputReader:
                     path, fleet.columns, fleet.time_unit, scenario.demand, trips, plane, bool(fleet.types), fleet.keep
                 ),
             )
-        return WorldBuilder(scenario, usable, built.travel, built.facts, vehicles)
+        others = None
+        if trips and not trips.drawn and (scenario.demand.scale or 1) > 1:
+            others = self._once([trips_keys, "others"], partial(read_other_days, scenario.demand, trips, scenario.seed))
+        if others and needs_releases(others):
+            others = with_releases(others, scenario, built.travel)
+        return WorldBuilder(scenario, usable, built.travel, built.facts, vehicles, others.windows if others else ())
 
     def _once(self, keys: Any, make: Callable[[], T]) -> T:
         digest = data_digest(keys)

@@ -14,6 +14,7 @@ from ridelab.simulator.support.jit import Floats
 
 ORIGIN = ["origin_x", "origin_y"]  # columns of a table of trips
 DESTINATION = ["destination_x", "destination_y"]
+TIMES = ["release_s", "booked_s", "latest_pickup_s", "arrive_by_s"]
 
 _LEAST_SPREAD = 1e-6  # patience whose deviation is below this share of its mean is the same for all riders
 

@@ -1,16 +1,17 @@
 """Prepared road networks, kept on disk by a hash of what they were made from.
 
-A file is a pickle whose arrays follow it as plain bytes. They are mapped into memory and not read, so loading takes no
-time, and all the processes on a machine share one copy.
+A file is a pickle whose arrays follow it as plain bytes, and then a checksum. The arrays are mapped into memory, so
+all the processes on a machine share one copy.
 """
 
 import mmap
 import os
 import pickle
 import time
+import zlib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 from weakref import WeakKeyDictionary
 
 import cloudpickle
@@ -20,6 +21,8 @@ from ridelab.simulator import Roads
 from ridelab.simulator.support.jit import cache_folder
 
 ALIGNMENT = 64
+CHECKSUM_BYTES = 4
+PIECE = 1 << 20
 MOST_BYTES = 4_000_000_000  # beyond this, the files that have gone unused for longest are removed
 IN_USE_S = 86_400  # but not one that was used this recently, since a worker may yet want it
 
@@ -39,12 +42,27 @@ def _path(key: str) -> Path:
 def cached(key: str) -> Prepared | None:
     """None if there is no such file, or it is damaged."""
     try:
-        prepared = _load(_path(key))
-    except Exception:  # unpickling what is cut short can raise nearly anything
+        prepared = _load(_path(key)) if _is_sound(_path(key)) else None
+    except Exception:  # unpickling another release's classes can raise nearly anything
         return None
     with suppress(OSError):
         os.utime(_path(key))
     return prepared
+
+
+def _checksum(file: BinaryIO, length: int) -> bytes:
+    """Of the first bytes of a file. It is read in pieces, so that it need not all be in memory."""
+    file.seek(0)
+    checksum = 0
+    for start in range(0, length, PIECE):
+        checksum = zlib.crc32(file.read(min(PIECE, length - start)), checksum)
+    return checksum.to_bytes(CHECKSUM_BYTES)
+
+
+def _is_sound(path: Path) -> bool:
+    """Kernels do not check their indexes, so a changed byte could crash one or give wrong times."""
+    with path.open("rb") as file:
+        return _checksum(file, path.stat().st_size - CHECKSUM_BYTES) == file.read()
 
 
 def _load(path: Path) -> Prepared:
@@ -57,8 +75,6 @@ def _load(path: Path) -> Prepared:
         position += -position % ALIGNMENT
         buffers.append(mapped[position : position + size])
         position += size
-    if position != len(mapped):
-        raise EOFError(path)
     prepared: Prepared = pickle.loads(pickled, buffers=buffers)
     _FILES[prepared.roads] = path
     return prepared
@@ -73,11 +89,14 @@ def keep(key: str, prepared: Prepared) -> Prepared:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             _make_room(path.parent)
-            with partial.open("wb") as file:
+            with partial.open("w+b") as file:
                 pickle.dump((pickled, [buffer.raw().nbytes for buffer in buffers]), file)
                 for buffer in buffers:
                     file.write(bytes(-file.tell() % ALIGNMENT))
                     file.write(buffer.raw())
+                checksum = _checksum(file, file.tell())
+                file.seek(0, os.SEEK_END)
+                file.write(checksum)
             partial.replace(path)
         finally:
             partial.unlink(missing_ok=True)
