@@ -11,7 +11,7 @@ import pytest
 
 import ridelab
 from ridelab.analysis import Results, metrics
-from ridelab.analysis.measures import LATER_METRICS
+from ridelab.analysis.measures import LATER_METRICS, METRICS
 from ridelab.scenarios import command
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.scenarios.spec.strategies import BUILT_IN, options_of
@@ -109,7 +109,15 @@ def test_a_folder_of_format_1_opens_whole(ridelab):
         stored = {name: row[name] for name in found if name not in (*LATER_METRICS, *LATER_COUNTS)}
         assert audit(run) == [] and {name: found[name] for name in stored} == pytest.approx(stored, nan_ok=True)
     figures = ["difference", "ci_low", "ci_high", "relative"]
-    pd.testing.assert_frame_equal(results.compare()[figures], results.comparison[figures])
+    anew, stored = (table.set_index("metric") for table in (results.compare(), results.comparison))
+    alike = [name for name in stored.index if METRICS[name].weight in ("", "requests")]
+    pd.testing.assert_frame_equal(anew.loc[alike, figures], stored.loc[alike, figures])
+    # That release took a plain mean of the replications' waits, and its file stays as it is.
+    baseline = results.summary.query("policy == 'nearest'")
+    assert stored.baseline_mean.mean_wait_s == pytest.approx(baseline.mean_wait_s.mean())
+    assert anew.baseline_mean.mean_wait_s == pytest.approx(
+        baseline.mean_wait_s @ baseline.served / baseline.served.sum()
+    )
     assert len(results.trips()) == 12 and ridelab("report", "old").status == ridelab("compare", "old").status == 0
     assert [ridelab("export", "old", "--to", f"old.{kind}").status for kind in ("xlsx", "gpkg")] == [0, 0]
     assert "is picked up by vehicle" in ridelab("trace", "old", "--request", results.run().requests.id[0]).out

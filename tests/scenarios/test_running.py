@@ -237,7 +237,7 @@ def test_a_changed_scenario_input_or_policy_is_never_mixed_with_old_runs():
     for name in "mine.py", "helper.py":
         Path(name).write_text(Path(name).read_text() + "\nX = 1")
         results = run("s.yaml", out="out", quiet=True)
-        assert results.manifest["reused_runs"] == (results.summary.policy == "nearest").sum() < len(results.summary)
+        assert results.manifest["reused_runs"] == (results.summary.policy != "Mine").sum() < len(results.summary)
     for name, more in {"s.yaml": "seed: 1", "trips.csv": "99,5,0,0,1,1"}.items():
         before = Path(name).read_text()
         Path(name).write_text(before + more)
