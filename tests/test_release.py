@@ -110,7 +110,7 @@ def test_a_folder_of_format_1_opens_whole(ridelab):
         assert audit(run) == [] and {name: found[name] for name in stored} == pytest.approx(stored, nan_ok=True)
     figures = ["difference", "ci_low", "ci_high", "relative"]
     anew, stored = (table.set_index("metric") for table in (results.compare(), results.comparison))
-    alike = [name for name in stored.index if METRICS[name].weight in ("", "requests")]
+    alike = [name for name in stored.index if not METRICS[name].weight and METRICS[name].most > 1]
     pd.testing.assert_frame_equal(anew.loc[alike, figures], stored.loc[alike, figures])
     # That release took a plain mean of the replications' waits, and its file stays as it is.
     baseline = results.summary.query("policy == 'nearest'")

@@ -250,7 +250,8 @@ class WorldBuilder:
         if self.vehicles.shifts.start.kind == "stamps":
             start_s, end_s = self._shifts_s(replication)
             works = (end_s > 0) & ((start_s <= self._span_s(replication)) | (start_s < (self._end_s(replication) or 0)))
-            is_today = (start_s + self._time_of_day_at_zero_s(replication)) // DAY == 0
+            since_midnight_s = start_s + self._time_of_day_at_zero_s(replication)
+            is_today = (since_midnight_s >= 0) & (since_midnight_s < DAY)
             if works.any() and not (works | is_today).all():
                 return np.flatnonzero(works)
         return np.arange(len(self.vehicles))
