@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.manifest import Case, Manifest, read_manifest
@@ -17,7 +18,7 @@ from ridelab.analysis.stats.breakdowns import Clock, breakdown_on_clocks
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
 from ridelab.analysis.stats.intervals import estimate
 from ridelab.analysis.text import overview
-from ridelab.analysis.text.cautions import cautions_of
+from ridelab.analysis.text.cautions import RIDER_COLUMNS, cautions_of
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.record.tables import ASSIGNMENTS, LATER_REQUEST_COLUMNS, TABLES
 from ridelab.simulator.support.jit import Floats
@@ -144,8 +145,10 @@ class Results:
         return cautions_of(self.summary, self.swept, self._riders, zones)
 
     def _riders(self, run: str) -> pd.DataFrame:
-        requests = pd.read_parquet(self.folder / "runs" / run / "requests.parquet")
-        return requests.assign(**{name: value for name, value in LATER_REQUEST_COLUMNS.items() if name not in requests})
+        with pq.ParquetFile(self.folder / "runs" / run / "requests.parquet") as file:
+            requests = file.read(RIDER_COLUMNS, use_threads=False).to_pandas(use_threads=False, ignore_metadata=True)
+        missing = [name for name in RIDER_COLUMNS if name not in requests]
+        return requests.assign(**{name: LATER_REQUEST_COLUMNS[name] for name in missing}) if missing else requests
 
     @cached_property
     def shown_comparison(self) -> pd.DataFrame:

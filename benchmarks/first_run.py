@@ -96,10 +96,10 @@ def commands() -> Rows:
     with _copy_of(RELEASE) as before, _copy_of("HEAD") as now:
         both = [before, now]
         _least_cpu(both, 1, "-m", "compileall", "-q", ".")  # as pip does
-        yield _row("Importing the libraries", *_least_cpu(both, 3, "-c", LIBRARIES))
+        yield _row("Importing the libraries", *_least_cpu(both, 6, "-c", LIBRARIES))
         yield _row("The first `nearest` run of 50 requests", *_least_cpu(both, 1, "-c", SMALL_RUN, cache="small"))
         yield _row("The first demo, with two jobs", *_least_cpu(both, 1, *demo, "first"))
-        yield _row("The demo again, in a new folder", *_least_cpu(both, 3, *demo, "again-TURN"))
+        yield _row("The demo again, in a new folder", *_least_cpu(both, 4, *demo, "again-TURN"))
         for policy in "matching", "pooling":
             yield _row(f"`{policy}` on a day of 200 requests", *_least_cpu(both, 2, "-c", QUIET_DAY, policy))
 

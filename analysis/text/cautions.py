@@ -12,6 +12,10 @@ from ridelab.analysis.stats.breakdowns import areas_of
 from ridelab.analysis.stats.wording import percent
 from ridelab.analysis.text.cases import case_name
 
+RIDER_COLUMNS = (  # that are read
+    "status warmup needs origin_x origin_y release_s pickup_s dropoff_s left_s "
+    "wait_target_s latest_pickup_s arrive_by_s"
+).split()
 MOST_RUNS = 400  # that are read; a larger experiment is judged by its first replications
 MOST_OF_A_KIND = 4
 
@@ -38,7 +42,7 @@ def cautions_of(summary: pd.DataFrame, swept: list[str], read: Callable[[str], p
     for _, runs in groups:
         try:
             tables = [read(name) for name in runs.run[: max(MOST_RUNS // groups.ngroups, 1)]]
-        except (OSError, ValueError):  # the summary can be shown without the runs
+        except (OSError, ValueError, KeyError):  # the summary can be shown without the runs
             continue
         who = f"under {runs.policy.iloc[0]} with {case_name(runs.iloc[0], swept)}"
         found["queue"] += [f"{who}, {text}" for text in _queue(tables)]
@@ -88,6 +92,8 @@ def queue_growth(requests: pd.DataFrame) -> tuple[float, int] | None:
 
 def _worst(outcomes: pd.DataFrame, group: pd.Series, kind: str, in_squares: bool) -> Iterator[str]:
     """A sentence on the group that is furthest behind the others, by the first figure in which any is far behind."""
+    if group.isna().all():
+        return
     groups = outcomes.groupby(group)
     counts, sums = groups.count(), groups.sum()
     for name, verb in _FIGURES.items():

@@ -50,6 +50,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command that `argv` names (by default the process's own arguments), and return its exit status."""
     if argv is None:
         collect_garbage_rarely()
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the workers. More would only spin
         atexit.register(gc.freeze)  # or Python would collect it all once more as it ends
     words = list(sys.argv[1:] if argv is None else argv)
     if meant := _misspelt_command(words):
