@@ -16,6 +16,10 @@ _STARTS = {
 _COLUMNS = {
     "zones.parquet": (["zone", "geometry"], ["zone", "name", "geometry"]),
     "roads.parquet": (["from_x", "from_y", "to_x", "to_y"],),
+    "trips_read.parquet": tuple(
+        f"release origin_{x} origin_{y} destination_{x} destination_{y} length_m duration_s trips".split()
+        for x, y in (("x", "y"), ("lon", "lat"))
+    ),
 }
 _BYTES_READ = 200_000
 

@@ -10,6 +10,7 @@ import pandas as pd
 from ridelab.analysis import plots
 from ridelab.analysis.measures import measured, waits_by_area
 from ridelab.analysis.measures.own_metrics import metric_named
+from ridelab.analysis.plots import trips
 from ridelab.analysis.plots.style import comparable_runs, first_start
 from ridelab.analysis.results import Results
 from ridelab.analysis.text import operator_figures, overview
@@ -53,8 +54,23 @@ def plot_sections(results: Results, runs: dict[str, Run], case: str) -> list[Sec
         _trade_off(results),
         _fleet_states(results, panels, case),
         _waits_by_area(results, panels, case),
+        _trips_read(results),
     ]
     return [section for section in sections if section.figures or section.table is not None]
+
+
+def _trips_read(results: Results) -> Section:
+    path = results.folder / "trips_read.parquet"
+    sample = pd.read_parquet(path) if path.exists() else pd.DataFrame({"duration_s": []})
+    shown = {
+        title: plot for title, plot in trips.PLOTS.items() if plot is not trips.ride_times or sample.duration_s.any()
+    }
+    text = "Check that these look like your service. Days that lie over each other, or a wrong unit, would show here."
+    return Section(
+        "The trips, as they were read",
+        text,
+        [(title, partial(plot, sample)) for title, plot in shown.items() if len(sample)],
+    )
 
 
 def _has_several_fleet_sizes(results: Results) -> bool:

@@ -1,16 +1,15 @@
-"""What the readers need to be told about a trips file. They know nothing else of a scenario."""
+"""What the readers need to be told about the trips and the vehicles. They know nothing else of a scenario."""
 
 from pathlib import Path
 from typing import Any, Literal, Protocol, Self
 
 Moment = float | str  # seconds, or a date and time as the user wrote it
-WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 class DailyKeys(Protocol):
     """`demand.daily`."""
 
-    days: list[str]  # some of the WEEK
+    days: list[str]  # some of `times.WEEK`
 
     @property
     def start_s(self) -> float:
@@ -30,7 +29,8 @@ class TripsKeys(Protocol):
     zones: list[Path]
     zone_id: str | None
     stops: Path | None
-    columns: dict[str, str]
+    columns: dict[str, str | None]
+    ignore: list[str]
     crs: str | None
     timezone: str | None
     date_order: Literal["dmy", "mdy"] | None
@@ -60,11 +60,25 @@ class TripsKeys(Protocol):
         """Whether the service loads at a few real places, such as restaurants."""
 
     @property
+    def drawn_roles(self) -> list[str]:
+        """Those that the scenario fills at random, so that no column is wanted for them."""
+
+    @property
     def spans(self) -> list[tuple[Moment | None, Moment | None]]:
         """The start and end of each window."""
 
     def model_copy(self, *, update: dict[str, Any]) -> Self:
         """A copy with some keys changed."""
+
+
+class VehiclesKeys(Protocol):
+    """The keys under `fleet` that say how its file is read."""
+
+    columns: dict[str, str | None]
+    ignore: list[str]
+    keep: list[str]
+    time_unit: str | None
+    types: list[Any]  # each has a name
 
 
 def given_keys(demand: TripsKeys) -> list[str]:

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, model_validator
 
 from ridelab.analysis.io.spelling import seconds_of_day
-from ridelab.scenarios.reading.keys import WEEK, Moment
+from ridelab.scenarios.reading.keys import Moment
 from ridelab.scenarios.reading.values import times
-from ridelab.scenarios.reading.values.times import DAY
+from ridelab.scenarios.reading.values.times import DAY, WEEK
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.fields import (
     Count,
@@ -122,7 +122,12 @@ class Demand(Section):
     sheet: Annotated[list[Text], BeforeValidator(listed), accepts("string", "integer", "array")] = []
     """The sheets of a workbook to read, by name or by number from 1. By default, all that have the trips' layout."""
     columns: TripsColumns = {}
-    """The file's column for each role that is not recognised, by name or by number from 1, as in {release: my_time}."""
+    """The file's column for each role that is not recognised, by name or by number from 1, as in {release: my_time}.
+
+    A role that is null is off.
+    """
+    ignore: KeptColumns = []
+    """Columns that do not matter. They are not used, and get no warning."""
     keep: KeptColumns = []
     """Further columns of the file, such as [fare, tier]. Policies see them, and the results keep them."""
     crs: Text | None = None
@@ -163,6 +168,11 @@ class Demand(Section):
     def has_stations(self) -> bool:
         """Whether the service loads at a few real places, such as restaurants."""
         return self._has_stations
+
+    @property
+    def drawn_roles(self) -> list[str]:
+        """Those that the scenario fills at random, so that no column is wanted for them."""
+        return [role for role, shares in (("party", self.parties), ("needs", self.needs)) if shares]
 
     @property
     def network(self) -> Path | None:

@@ -24,9 +24,10 @@ from pydantic import (
 
 from ridelab.analysis.io.spelling import seconds_of_day
 from ridelab.scenarios.reading.fleet.vehicles import VEHICLE_ROLES
-from ridelab.scenarios.reading.keys import WEEK, Moment
+from ridelab.scenarios.reading.keys import Moment
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import FLOW_ROLES, ROLES
+from ridelab.scenarios.reading.values.times import WEEK
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.units import excerpt
 from ridelab.simulator.model import needs
@@ -330,9 +331,11 @@ KeptColumns = Annotated[
 NeedName = Annotated[str, BeforeValidator(_need_name)]
 WantedValues = Annotated[dict[str, list[Any]], BeforeValidator(_wanted_values), accepts("object")]
 TripsColumns = Annotated[
-    dict[str, Text], BeforeValidator(_numbered_roles), _known([*ROLES, *FLOW_ROLES]), accepts("object")
+    dict[str, Text | None], BeforeValidator(_numbered_roles), _known([*ROLES, *FLOW_ROLES]), accepts("object")
 ]
-VehiclesColumns = Annotated[dict[str, Text], BeforeValidator(_numbered_roles), _known(VEHICLE_ROLES), accepts("object")]
+VehiclesColumns = Annotated[
+    dict[str, Text | None], BeforeValidator(_numbered_roles), _known(VEHICLE_ROLES), accepts("object")
+]
 
 # The units of files' columns, each held by its shortest name
 TimeUnit = Annotated[str, _unit(units.TIME_UNITS, "s, min, h, ms or day")]

@@ -48,7 +48,9 @@ class FleetKeys(Section):
     start: FleetStart = "demand"
     """demand, random_depot, a depot, a list of depots, or a vehicles file."""
     columns: VehiclesColumns = {}
-    """The vehicles file's column for each role that is not recognised, as in {shift_start: Sign on}."""
+    """The vehicles file's column for each role that is not recognised, as in {shift_start: Sign on}; or null."""
+    ignore: KeptColumns = []
+    """Columns of the vehicles file that do not matter. They are not used, and get no warning."""
     keep: KeptColumns = []
     """Further columns of the vehicles file. Policies see them, and the results keep them."""
     time_unit: ShiftUnit | None = None
@@ -80,8 +82,10 @@ class FleetKeys(Section):
     def _consistent(self) -> Self:
         if self.size and self.trips_per_vehicle:
             raise ValueError("give either size or trips_per_vehicle")
-        if (self.columns or self.time_unit or self.keep) and not isinstance(self.start, Path):
-            raise ValueError("columns, keep and time_unit apply to a vehicles file; name one as start, or remove them")
+        if (self.columns or self.time_unit or self.keep or self.ignore) and not isinstance(self.start, Path):
+            raise ValueError(
+                "columns, ignore, keep and time_unit apply to a vehicles file; name one as start, or remove them"
+            )
         if self.types:
             self._check_types()
         return self

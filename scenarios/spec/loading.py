@@ -82,10 +82,16 @@ def _from_name(name: str | Path) -> RawScenario:
         if is_bare_word:
             raise InputError(f"'{name}' is neither a file nor a bundled example. {suggest(name, examples())}")
         require_file(path)
-    if path.suffix.lower() in (".yaml", ".yml"):
+    if is_scenario(str(name)):
         return _read(path)
     stem = path.name.partition(".")[0]  # without all its suffixes, as in trips.csv.gz
     return _for_trips(stem[:LONGEST_TEXT] or "trips", {"file": str(path), "start": "busiest"})
+
+
+def is_scenario(name: str) -> bool:
+    """Whether a name is that of a scenario file or an example, and not of some trips."""
+    path = Path(locate(name, [Path.cwd()]))
+    return path.suffix.lower() in (".yaml", ".yml") or (name in examples() and not _exists(path))
 
 
 def _exists(path: Path) -> bool:
@@ -113,7 +119,15 @@ def _read(path: Path, children: tuple[Path, ...] = ()) -> RawScenario:
 
 
 def _with_parent(raw: RawScenario, children: tuple[Path, ...] = ()) -> RawScenario:
-    """The scenario merged over the file or example that it `extends`, if any."""
+    """The scenario merged over the file or example that it `extends`, if any, and then with its dotted keys set."""
+    dotted = {key: raw.keys.pop(key) for key in list(raw.keys) if "." in str(key)}
+    raw = _extended(raw, children)
+    for key, value in dotted.items():
+        raw.set(str(key), value, raw.origins.get((str(key),), "the scenario"), [raw.folder])
+    return raw
+
+
+def _extended(raw: RawScenario, children: tuple[Path, ...]) -> RawScenario:
     name = raw.keys.pop("extends", None)
     if name is None:
         return raw

@@ -19,6 +19,7 @@ from ridelab.scenarios.spec.fields import (
     NUMBER_OR_TEXT,
     Foresight,
     HourlyFactors,
+    KeptColumns,
     Length,
     MatrixUnit,
     PolicyName,
@@ -46,6 +47,7 @@ _MODELS_THAT_USE = {
     "unit": ("matrix",),
     "snap": ("matrix", "roads"),
     "calibrate": ("roads",),
+    "ignore": ("roads",),
 }
 
 
@@ -67,6 +69,8 @@ class TravelKeys(Section):
     """For matrix and roads: trips with an end further than this from every location or road are dropped."""
     calibrate: bool | None = None
     """For roads: whether to fit their speeds to the trips' durations. By default yes, but not for GraphML or JSON."""
+    ignore: KeptColumns = []
+    """For roads: the columns of a folder's tables that do not matter. They are not used, and get no warning."""
     ride_time: Literal["model", "recorded"] = "model"
     round_up: Span = 0.0
     """Every drive is rounded up to a multiple of this, such as 1 min."""
@@ -78,7 +82,7 @@ class TravelKeys(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         for key, models in _MODELS_THAT_USE.items():
-            if getattr(self, key) is not None and self.model not in models:
+            if getattr(self, key) not in (None, []) and self.model not in models:
                 raise ValueError(f"{key} applies only to the model {' or '.join(models)}; set that or remove it")
         if self.model in ("matrix", "roads") and not self.file:
             raise ValueError(f"the model {self.model} needs a file")

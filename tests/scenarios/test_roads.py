@@ -201,7 +201,7 @@ def test_a_folder_of_tables_in_any_form():
         ({"edges": "from,to,oneway\na,b,FT"}, "cannot read 'FT'"),
         ({"edges": "from,to,length\n" + "a,b,1\nb,a,1\n" * 10}, "not in metres"),
         ({"nodes": "id,x,y\na,0,0\na,1,1"}, "the id 'a' twice"),
-        ({"nodes": "no,x,y\n1,0,0\n2,1000,0\n3,1000,1000", "edges": "from,to,oneway\n1,2,0"}, "'no' or another"),
+        ({"nodes": "no,x,y\n1,0,0\n2,1000,0\n3,1000,1000", "edges": "from,to,oneway\n1,4,0"}, "'no' or another"),
         ({"edges": "from,to,seconds\na,b,5\nb,a,-5"}, "row 2: 'seconds' is below 0"),
         ({"edges": 'from,to,wkt\nb,c,"LINESTRING (7.1 43.1, 7.2 43.1)"'}, "not in the nodes' coordinates"),
         (

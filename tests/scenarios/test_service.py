@@ -57,7 +57,7 @@ def polygons(name, **shapes):
 def test_a_party_counts_only_where_it_is_mapped_or_has_the_exact_name():
     file = trips(release=[0, 1, 2], passengers=[4, None, 2])
     assert world({"file": file}).requests.party.tolist() == [1, 1, 1]
-    assert "demand.columns.party" in manifest_of(experiment({"file": file}))["cleaning"]["notices"][0]
+    assert "demand.columns.party" in manifest_of(experiment({"file": file}))["cleaning"]["warnings"][0]
     assert world({"file": file, "columns": {"party": "passengers"}}).requests.party.tolist() == [4, 1, 2]
     assert world({"file": trips(release=[0], Party=[3])}).requests.party.tolist() == [3]
 

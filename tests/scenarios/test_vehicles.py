@@ -100,11 +100,10 @@ def test_usual_names_own_names_and_notices():
 
     text = "Van,lat,lon,Seats avail.,Duty begins,Duty till\nA,40.74,-73.98,8,06:00,14:00\n"
     facts = builder(text).vehicle_facts()
-    assert facts["unused_columns"] == ["Van", "Seats avail.", "Duty begins", "Duty till"]
-    keys = [notice.rpartition("fleet.columns.")[2] for notice in facts["notices"]]
-    assert keys == ["seats", "shift_start", "shift_end"]
-    named = builder(text, columns=dict(zip(keys, facts["unused_columns"][1:], strict=True)))
-    assert named.world(1, 0).fleet.shift_end_s[0] == 6 * 3600 and not named.vehicle_facts()["notices"]
+    assert facts["unused_columns"] == ["Van", "Seats avail."] and facts["columns"]["shift_end"] == "Duty till"
+    assert ["`fleet.columns.seats: Seats avail.`" in warning for warning in facts["warnings"]] == [True]
+    named = builder(text, columns={"seats": "Seats avail."})
+    assert named.world(1, 0).fleet.shift_end_s[0] == 6 * 3600 and not named.vehicle_facts()["warnings"]
     assert builder("A,40.74,-73.98,8\n", columns={"lat": 2, "lon": 3, "seats": 4}).world(1, 0).fleet.seats[0] == 8
 
 

@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
-from ridelab.scenarios.reading.trip_rows.clock import Clock
+from ridelab.scenarios.reading.trip_rows.clock import LONGEST_LULL_S, Clock
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
-from ridelab.scenarios.reading.values.times import DAY, HOUR
+from ridelab.scenarios.reading.values.times import DAY
 from ridelab.simulator.support.jit import Floats
-
-LONGEST_LULL_S = 3 * HOUR  # around midnight, of a service that runs through the night
 
 
 class Window(NamedTuple):
@@ -51,6 +49,7 @@ class Trips:
     clock: Clock = field(default_factory=lambda: Clock("seconds"))
     area: Any = None  # the service's area as one shape in the plane, if it has one
     drawn: Drawn | None = None  # with this, the one window holds only a specimen
+    names_nodes: bool = False  # its ends are given as the ids of a road network's nodes
 
     def of_all_windows(self, columns: Sequence[str]) -> Floats:
         """The values in one column of numbers, or in a list of them, of one window after another."""

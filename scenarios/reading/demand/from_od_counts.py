@@ -38,7 +38,7 @@ from ridelab.simulator.support.streams import stream
 MOST_ROWS = 2_000_000
 SHORTEST_PERIOD_S = 5 * MINUTE  # of a table that gives only the starts of its periods
 
-_KEYS = "file start end zones zone_id columns decimal date_order time_unit rate_unit where".split()
+_KEYS = "file start end zones zone_id columns ignore decimal date_order time_unit rate_unit where".split()
 _RATE_UNITS = {"(hour|hr|perh|hourly.*)$": "h", "(minute|min)$": "min", "day$": "d", "(second|sec|pers|^q)$": "s"}
 _UNIT_WORDS = {"s": "a second", "min": "a minute", "h": "an hour", "d": "a day", "ms": "a millisecond"}
 _TRIPS_TIMES = {*ROLES["release"], *ROLES["pickup"]}
@@ -134,7 +134,7 @@ def read_flows(demand: TripsKeys, seed: int) -> Trips | None:
 
 def _table_of_flows(demand: TripsKeys) -> SmallTable | None:
     """A file of trips may have a column called "count" too. Its rows then have ids, or times that are no periods."""
-    is_named = "count" in demand.columns or "rate" in demand.columns
+    is_named = bool(demand.columns.get("count") or demand.columns.get("rate"))
     if len(demand.file) != 1 or not (is_named or demand.zones):
         return None
     [file] = demand.file
@@ -144,7 +144,7 @@ def _table_of_flows(demand: TripsKeys) -> SmallTable | None:
         known = {name for names in [*FLOW_ROLES.values(), *ROLES.values()] for name in names}
         source, *_ = open_tables(file, partial(recognised, known=known, own=demand.columns.values()), demand.sheet)
         names = set(numbers_by_name(source.header))
-        has = {role for role, wanted in FLOW_ROLES.items() if names.intersection(wanted) or role in demand.columns}
+        has = {role for role, wanted in FLOW_ROLES.items() if names.intersection(wanted) or demand.columns.get(role)}
         if not (has >= {"origin_zone", "destination_zone"} and has & {"count", "rate"}):
             return None
         could_be_trips = names & _TRIPS_TIMES and names.intersection(ROLES["origin_zone"])
@@ -155,11 +155,12 @@ def _table_of_flows(demand: TripsKeys) -> SmallTable | None:
             raise InputError(f"demand.columns.{min(others)} applies to a file of trips, not to counts between zones")
         return None
     wanted = {role: " ".join(names) for role, names in FLOW_ROLES.items()}
+    selecting = Where(demand.where).columns
     table = SmallTable(
-        file, wanted, MOST_ROWS, demand.columns, "demand.columns", demand.decimal, Where(demand.where).columns
+        file, wanted, MOST_ROWS, demand.columns, "demand", demand.decimal, selecting, ignore=demand.ignore
     )
     if table.has("count", "rate"):
-        table.discard("count" if "rate" in demand.columns else "rate")
+        table.discard("count" if demand.columns.get("rate") else "rate")
     table.require("origin_zone", "destination_zone")
     return None if not is_named and _are_trips(table, demand) else table
 

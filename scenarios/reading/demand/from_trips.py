@@ -13,7 +13,7 @@ from ridelab.scenarios.reading.demand import Window as Window
 from ridelab.scenarios.reading.demand.from_od_counts import read_flows
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
-from ridelab.scenarios.reading.trip_rows.endpoints import Places
+from ridelab.scenarios.reading.trip_rows.endpoints import STOP, Places
 from ridelab.scenarios.reading.trip_rows.rider_columns import DEADLINES, RIDER_DEFAULTS
 from ridelab.scenarios.reading.trip_rows.row_counts import (
     CLOCK_CHANGE,
@@ -67,6 +67,7 @@ def read_trips(demand: TripsKeys, seed: int = 0) -> Trips:
     windows = [_window(trips, start, end, scan) for start, end in spans]
     places = scan.places
     read = Trips(windows, scan.account, places.crs, places.centre, places.zone_paths, places.outlines(), scan.clock)
+    read.names_nodes = STOP in places.zones and not demand.stops
     if scan.area and demand.area:
         read.area = scan.area.in_plane(places.crs)
         read.zone_paths = [*read.zone_paths, demand.area]

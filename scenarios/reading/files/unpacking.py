@@ -2,34 +2,53 @@
 
 import bz2
 import gzip
+import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from types import ModuleType
 from typing import IO, Any, NamedTuple
 
 import pandas as pd
+import pyarrow as pa
 
 from ridelab.scenarios.reading.files import GZIP_START, PARQUET_START, require_file
-from ridelab.scenarios.reading.files.formats.base import HEAD_BYTES, Opener, Source, explaining_damage
+from ridelab.scenarios.reading.files.formats.base import (
+    HEAD_BYTES,
+    LARGEST_BYTES,
+    Opener,
+    Source,
+    explaining_damage,
+    read_whole,
+)
 from ridelab.scenarios.reading.files.formats.delimited import Text
 from ridelab.scenarios.reading.files.formats.foreign import archive_error, refuse_foreign
 from ridelab.scenarios.reading.files.formats.frame import Frame, looks_like_records, read_records
 from ridelab.scenarios.reading.files.formats.header import Recogniser
 from ridelab.scenarios.reading.files.formats.parquet import Parquet
-from ridelab.scenarios.reading.files.formats.workbook import read_sheets
+from ridelab.scenarios.reading.files.formats.workbook import Book, OtherBook, XlsxBook, read_sheets
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 
 DEEPEST_PACKING = 3  # a gzip file in a zip archive is 2 deep
 
 _ZIP_START = b"PK\x03\x04"
-_COMPRESSIONS = {GZIP_START: gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}  # by their first bytes
+_OLD_EXCEL_START = b"\xd0\xcf\x11\xe0"
+_WORKBOOKS: dict[str, Callable[[str, Opener], Book]] = {
+    "xl/workbook.xml": XlsxBook,
+    "xl/workbook.bin": OtherBook,
+    "content.xml": OtherBook,
+}  # zip archives too
 
-LARGEST_BYTES = 400_000_000  # of a file that is read whole
+Unpacker = Callable[[IO[bytes]], Any]
+_COMPRESSIONS: dict[bytes, Unpacker] = {  # by their first bytes
+    GZIP_START: gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda packed: io.BufferedReader(pa.CompressedInputStream(packed, "zstd")),
+}
 
 
 class _Wanted(NamedTuple):
@@ -50,15 +69,19 @@ def open_tables(file: Path | pd.DataFrame, recognise: Recogniser, sheets: Sequen
 def _unpack(name: str, opener: Opener, wanted: _Wanted, depth: int = 0) -> Iterator[Source]:
     """Go by the first bytes, since names mislead."""
     with opener() as stream:
-        head = stream.read(HEAD_BYTES)
+        head, can_seek = stream.read(HEAD_BYTES), stream.seekable()
     if depth > DEEPEST_PACKING:
         raise InputError(f"{name} is packed too many times over; unpack it first")
     if compression := compression_of(head):
         yield from _unpack(name, partial(_open_compressed, compression, opener), wanted, depth + 1)
+    elif head.startswith((PARQUET_START, _ZIP_START)) and not can_seek:
+        yield from _unpack(name, partial(io.BytesIO, read_whole(name, opener)), wanted, depth)
     elif head.startswith(PARQUET_START):
         yield Parquet(name, opener)
     elif head.startswith(_ZIP_START):
         yield from _unpack_zip(name, opener, wanted, depth)
+    elif head.startswith(_OLD_EXCEL_START):
+        yield from read_sheets(OtherBook(name, opener), wanted.recognise, wanted.sheets)
     elif looks_like_records(head):
         yield read_records(name, opener)
     else:
@@ -66,7 +89,7 @@ def _unpack(name: str, opener: Opener, wanted: _Wanted, depth: int = 0) -> Itera
         yield Text(name, opener, head, wanted.recognise)
 
 
-def compression_of(head: bytes) -> ModuleType | None:
+def compression_of(head: bytes) -> Unpacker | None:
     for start, compression in _COMPRESSIONS.items():
         if head.startswith(start):
             return compression
@@ -76,9 +99,10 @@ def compression_of(head: bytes) -> ModuleType | None:
 def _unpack_zip(name: str, opener: Opener, wanted: _Wanted, depth: int) -> Iterator[Source]:
     with opener() as stream, zipfile.ZipFile(stream) as archive:
         members = sorted(archive.namelist())
-    if "xl/workbook.xml" in members:  # an .xlsx file is a zip archive too
-        yield from read_sheets(name, opener, wanted.recognise, wanted.sheets)
-        return
+    for member, book in _WORKBOOKS.items():
+        if member in members:
+            yield from read_sheets(book(name, opener), wanted.recognise, wanted.sheets)
+            return
     tables = _tables_among(members)
     if not tables:
         raise archive_error(name, members)
@@ -89,7 +113,11 @@ def _unpack_zip(name: str, opener: Opener, wanted: _Wanted, depth: int) -> Itera
 def _tables_among(members: Iterable[str]) -> list[str]:
     """Text and JSON files count only if there is nothing else, since beside a table they are its notes."""
     files = [member for member in members if not _is_hidden(member)]
-    tables = [file for file in files if file.lower().endswith((".csv", ".tsv", ".parquet", ".xlsx", ".gz"))]
+    tables = [
+        file
+        for file in files
+        if file.lower().endswith((".csv", ".tsv", ".parquet", ".xlsx", ".xls", ".ods", ".gz", ".zst"))
+    ]
     return tables or [file for file in files if file.lower().endswith((".txt", ".json"))]
 
 
@@ -97,9 +125,9 @@ def _is_hidden(member: str) -> bool:
     return member.startswith("__MACOSX") or Path(member).name.startswith(".")
 
 
-def _open_compressed(compression: ModuleType, opener: Opener) -> IO[bytes]:
+def _open_compressed(compression: Unpacker, opener: Opener) -> IO[bytes]:
     packed = opener()
-    return _closing_also(compression.open(packed), packed)
+    return _closing_also(compression(packed), packed)
 
 
 def _open_member(opener: Opener, member: str) -> IO[bytes]:
@@ -119,14 +147,18 @@ def _closing_also(stream: Any, beneath: IO[bytes]) -> IO[bytes]:
     return stream
 
 
+def open_unpacked(path: Path) -> IO[bytes]:
+    with path.open("rb") as file:
+        compression = compression_of(file.read(8))
+    return _open_compressed(compression, lambda: path.open("rb")) if compression else path.open("rb")
+
+
 def read_contents(path: Path) -> bytes:
     """All of a network's or a matrix's file, unpacked if need be. Neither form may exceed `LARGEST_BYTES`."""
     require_file(path)
-    with path.open("rb") as file:
-        packing = compression_of(file.read(8))
     limits.check(path.stat().st_size, LARGEST_BYTES, f"bytes in {path.name}", limits.CUT_IT_DOWN)
     try:
-        with packing.open(path) if packing else path.open("rb") as file:
+        with open_unpacked(path) as file:
             data = file.read(LARGEST_BYTES + 1)
     except (OSError, EOFError, zlib.error, lzma.LZMAError):
         raise InputError(f"{path.name}: the file is damaged or incomplete. Get or save it again") from None

@@ -7,10 +7,10 @@ import numpy as np
 
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
-from ridelab.scenarios.reading.values import times
+from ridelab.scenarios.reading.values import days, times
 from ridelab.scenarios.reading.values.column_names import ends_in_seconds
 from ridelab.scenarios.reading.values.numbers import as_numbers
-from ridelab.scenarios.reading.values.time_kinds import DAY_NUMBER_OF_1970, LIKELY_DAY_NUMBERS
+from ridelab.scenarios.reading.values.time_kinds import DAY_NUMBER_OF_1970, LIKELY_DAY_NUMBERS, midnights
 from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE, DateOrder, Times
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
@@ -88,8 +88,8 @@ class Breaks(NamedTuple):
         has_break = np.isfinite(start_s)
         start_s, end_s = np.where(has_break, start_s, np.nan), np.where(has_break, end_s, np.nan)
         if self.start.kind == "of_day":
-            days = np.floor((end_s - 1e-6 - np.where(np.isfinite(shift_start_s), shift_start_s, 0)) / DAY)
-            start_s, end_s = start_s - days * DAY, end_s - days * DAY
+            whole_days = np.floor((end_s - 1e-6 - np.where(np.isfinite(shift_start_s), shift_start_s, 0)) / DAY)
+            start_s, end_s = start_s - whole_days * DAY, end_s - whole_days * DAY
         return start_s, end_s
 
 
@@ -110,7 +110,12 @@ def _from_time_zero(column: Column, trips: Trips | None, window: int) -> Floats:
 
 
 def read_shifts(
-    table: SmallTable, unit: str | None, trips: Trips | None, order: DateOrder | None, steps: list[str]
+    table: SmallTable,
+    unit: str | None,
+    trips: Trips | None,
+    order: DateOrder | None,
+    steps: list[str],
+    date_is_named: bool,
 ) -> Shifts:
     """The shifts of a vehicles file. `unit` is `fleet.time_unit`, and `order` is that of the trips' dates."""
     numeric = [role for role in _SHIFT_ROLES if table.has(role) and _holds_numbers(table, role)]
@@ -128,7 +133,12 @@ def read_shifts(
     midnight = _midnights(table, trips, order, steps) if "of_day" in (start.kind, end.kind) else None
     if midnight is not None:
         start, end = (_on_day(part, midnight) for part in (start, end))
-    elif table.has("date"):
+    elif date_is_named and table.has("date") and start.kind != "stamps":
+        raise InputError(
+            f"fleet.columns.date: the dates in '{table.titles['date']}' need shifts that are times of day, and trips "
+            "on some of those dates. Remove the key to put every shift on the trips' day"
+        )
+    elif table.has("date") and not date_is_named:
         table.discard("date")
     if start.kind == end.kind:
         refuse_rows(table.name, end.seconds <= start.seconds, "the shift does not end after it starts")
@@ -160,7 +170,10 @@ def _midnights(table: SmallTable, trips: Trips | None, order: DateOrder | None, 
     """The start of each shift's day, if the table has dates and some are the trips'."""
     if not (table.has("date") and trips and trips.clock.dated):
         return None
-    midnight = _stamps(table, "date", order) // DAY * DAY
+    calendar = trips.clock.calendar
+    if calendar and days.form_of(table.columns["date"], table.mark) == calendar.form:
+        table.columns["date"] = calendar.dates(table.columns["date"])
+    midnight = midnights(table.columns["date"], _order(table, "date", order), table.mark)
     if any((np.abs(midnight - window.zero) < 2 * DAY).any() for window in trips.windows):
         return table.checked("date", midnight)
     steps.append(f"no date in '{table.titles['date']}' is the trips', so every shift is taken to be on their day")
@@ -187,7 +200,7 @@ def _column(table: SmallTable, role: str, unit: str | None, order: DateOrder | N
     if not table.has(role) or not any(table.text(role)):
         return Column(np.full(table.rows, blank), "seconds")
     if unit in (None, "hhmm"):
-        stamps = _stamps(table, role, order)
+        stamps = times.as_stamps(table.columns[role], _order(table, role, order)).clock
         if np.isfinite(stamps).any():
             return Column(table.checked(role, stamps, blank), "stamps")
         return Column(table.checked(role, times.as_time_of_day(table.columns[role]), blank), "of_day")
@@ -199,15 +212,15 @@ def _column(table: SmallTable, role: str, unit: str | None, order: DateOrder | N
     return Column(numbers * (MINUTE if unit == "min" else 1.0), "seconds")
 
 
-def _stamps(table: SmallTable, role: str, order: DateOrder | None) -> Floats:
+def _order(table: SmallTable, role: str, order: DateOrder | None) -> DateOrder:
+    """That of a column's dates. `order` is that of the trips'."""
     evidence = times.date_evidence(table.columns[role])
     if evidence.in_doubt and not order:
         raise InputError(
             f"{table.name}: '{evidence.unclear}' may have the day or the month first. "
             "Set demand.date_order to dmy or mdy"
         )
-    order = order if order and not evidence.is_settled else evidence.likely_order
-    return times.as_stamps(table.columns[role], order).clock
+    return order if order and not evidence.is_settled else evidence.likely_order
 
 
 def _unit_of_numbers(table: SmallTable, roles: list[str], trips: Trips | None) -> str:

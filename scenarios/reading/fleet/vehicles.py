@@ -1,6 +1,5 @@
 """A vehicles file: where each starts, and perhaps its type, seats, offers, costs, shift and break."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,13 +19,16 @@ from ridelab.scenarios.reading.fleet.shifts import (
     read_breaks,
     read_shifts,
 )
-from ridelab.scenarios.reading.keys import TripsKeys
+from ridelab.scenarios.reading.fleet.unused_columns import MEANINGS, empty_roles, further_times, guesses
+from ridelab.scenarios.reading.keys import TripsKeys, VehiclesKeys
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
 from ridelab.scenarios.reading.trip_rows.rider_columns import is_blank, names_under
-from ridelab.scenarios.reading.values.column_names import about
+from ridelab.scenarios.reading.values import doubts
 from ridelab.scenarios.reading.values.extra_columns import kept_roles, typed
+from ridelab.scenarios.reading.values.layouts import names_not_found
 from ridelab.scenarios.reading.values.numbers import as_text
 from ridelab.simulator import InputError
+from ridelab.simulator.model.needs import plain_name
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Floats, Ints
 
@@ -39,20 +41,6 @@ _NAMES = POINT_NAMES | {"seats": _SEAT_NAMES} | SHIFT_NAMES | BREAK_NAMES
 _NAMES |= {"type": "type", "offers": "offers", "cost_per_hour": "costperhour", "cost_per_km": "costperkm"}
 _TYPE_NAMES = {"type": "type vehicletype typename kind class category"}  # once the scenario has types
 VEHICLE_ROLES = tuple(role for role in _NAMES if role not in ("on_time", "off_time"))  # those are only Grubhub's
-
-# What to say of an unused column, by a pattern for its plain name.
-_ADVICE = {
-    "break|lunch": "A break is given by two columns: fleet.columns.break_start and fleet.columns.break_end",
-    "type|^kind$|^class$|category": "If it has each vehicle's type, name it as fleet.columns.type",
-    "wheelchair|accessib|ramp|lift|equipment|features": "If it says what each offers, name it as fleet.columns.offers",
-    "cost|rate$|wage|perhour|perkm": "If it has a cost, name it as fleet.columns.cost_per_hour or cost_per_km",
-    "seat|capac|passeng|pax|places": "If it has each vehicle's seats, name it as fleet.columns.seats",
-    "start|begin|from|signon|clockin": "If it has the start of each shift, name it as fleet.columns.shift_start",
-    "end$|^end|finish|until|till|stop|signoff|clockout": (
-        "If it has the end of each shift, name it as fleet.columns.shift_end"
-    ),
-    "shift|duty|hours|roster": "A shift is given by two columns: fleet.columns.shift_start and fleet.columns.shift_end",
-}
 
 
 @dataclass
@@ -81,19 +69,11 @@ class Vehicles:
         return Vehicles(self.points[rows], own, shifts, breaks, self.facts, extra)
 
 
-def read_vehicles(
-    path: Path,
-    own: dict[str, str],
-    time_unit: str | None,
-    demand: TripsKeys,
-    trips: Trips | None,
-    plane: Plane,
-    has_types: bool = False,
-    keep: Sequence[str] = (),
-) -> Vehicles:
-    """Read a vehicles file. `own` is `fleet.columns`, and `time_unit` is `fleet.time_unit`."""
-    names = _NAMES | _TYPE_NAMES if has_types else _NAMES
-    table = SmallTable(path, names, limits.VEHICLES, own, "fleet.columns", demand.decimal, kept=keep)
+def read_vehicles(path: Path, keys: VehiclesKeys, demand: TripsKeys, trips: Trips | None, plane: Plane) -> Vehicles:
+    """Read a vehicles file."""
+    own, keep = keys.columns, keys.keep
+    names = _NAMES | _TYPE_NAMES if keys.types else _NAMES
+    table = SmallTable(path, names, limits.VEHICLES, own, "fleet", demand.decimal, kept=keep, ignore=keys.ignore)
     steps = [f"read {table.name} but not '{other}'" for other in table.other_tables]
     if table.has_totals:
         steps.append("left out the last row, which holds totals")
@@ -101,24 +81,35 @@ def read_vehicles(
         written = "".join(table.text(role)) if table.has(role) and role not in own else ""
         if written and not any(map(str.isdigit, written)):  # such as a depot's name under "From"
             table.discard(role)
+    types = [kind.name for kind in keys.types]
+    for role, values in doubts.settled_roles(guesses(table, types, trips)).items():
+        table.adopt(role, values)
+        steps.append(doubts.taken(values, role, MEANINGS, "fleet"))
     points = plane.points_of(table, steps)
     seats = table.optional_numbers("seats")
     bad_seats = (seats < 1) | (seats > limits.SEATS) | (seats % 1 > 0)
     refuse_rows(table.name, bad_seats, f"seats must be a whole number from 1 to {limits.SEATS:,}")
     order = demand.date_order or (trips.clock.order if trips else None)
-    shifts = read_shifts(table, time_unit, trips, order, steps)
+    shifts = read_shifts(table, keys.time_unit, trips, order, steps, "date" in own)
     breaks = read_breaks(table, shifts.unit, trips, order, steps)
     extra = {name: typed(table.columns[role], name, table.mark, steps) for role, name in kept_roles(keep).items()}
 
     ignored = {"x", "y"} if plane.takes_degrees(table) else {"lon", "lat"}
     unused = table.unused + [title for role, title in table.titles.items() if role in ignored]
+    in_doubt = guesses(table, types, trips)
+    only_named = [one.values for one in in_doubt if not one.roles]
     facts: Facts = {
         "file": path.name,
         "rows": table.rows,
         "columns": {role: title for role, title in table.titles.items() if role not in ignored},
         "unused_columns": unused,
         "steps": steps,
-        "notices": list(about(table.unused, _ADVICE)),
+        "notices": doubts.notices(only_named, empty_roles(table), MEANINGS, "fleet"),
+        "warnings": [
+            *names_not_found(table.not_found, table.header, "fleet.ignore"),
+            *doubts.warnings(in_doubt, MEANINGS, "fleet"),
+            *further_times(in_doubt),
+        ],
     }
     return Vehicles(points, _own_values(table).assign(seats=seats), shifts, breaks, facts, extra)
 
@@ -127,7 +118,9 @@ def _own_values(table: SmallTable) -> pd.DataFrame:
     blank = np.full(table.rows, None)
     values = pd.DataFrame({"type": blank, "offers": blank, **dict.fromkeys(COSTS, np.nan)})
     if table.has("type"):
-        values["type"] = np.array([text or None for text in table.text("type")], object)
+        spelling: dict[str, str] = {}  # a type is spelt as in its first row
+        types = [spelling.setdefault(plain_name(text), text) or None for text in table.text("type")]
+        values["type"] = np.array(types, object)
     if table.has("offers"):
         names = names_under("offers", table.columns, table.titles)
         names[is_blank(table.columns["offers"]) & (names == "")] = None

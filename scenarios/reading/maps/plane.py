@@ -31,7 +31,7 @@ class Plane:
 
     def __init__(self, crs: str | None, given_crs: str | None, centre: tuple[float, float] | None = None) -> None:
         self.crs = crs
-        self._given_crs = given_crs
+        self.given_crs = given_crs
         self._centre = centre
 
     def from_degrees(self, points: Floats, name: str, steps: list[str] | None = None) -> Floats:
@@ -52,8 +52,8 @@ class Plane:
 
     def from_xy(self, points: Floats) -> Floats:
         """Points in the trips file's own system, in the plane."""
-        if self._given_crs and self.crs:
-            return transform(points, self._given_crs, self.crs)
+        if self.given_crs and self.crs:
+            return transform(points, self.given_crs, self.crs)
         return points
 
     def takes_degrees(self, table: SmallTable) -> bool:

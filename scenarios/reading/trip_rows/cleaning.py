@@ -14,13 +14,14 @@ from ridelab.scenarios.reading.values.column_names import TOTALS
 from ridelab.scenarios.reading.values.durations import LONGEST_RIDE_S, written_durations
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns
 from ridelab.scenarios.reading.values.numbers import as_text
-from ridelab.scenarios.reading.values.times import DAY, MINUTE, Times
+from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE, Times, as_time_of_day
 from ridelab.simulator.support.jit import Flags, Floats
 
 POINTS = ["origin_x", "origin_y", "destination_x", "destination_y"]
 
 TOP_SPEED = 55.0  # m/s, as the crow flies
 POSITION_ERROR_M = 200  # allowed for, so that a very short ride does not seem too fast
+EARLY_S = 4 * HOUR  # a time of day that is further before its trip's release is of the next day
 
 Faults = dict[str, Flags]  # for each reason to drop a row, the rows that have it
 
@@ -35,6 +36,7 @@ class Reading:
     places: Places
     duration_factor: float = 1.0  # turns its duration column into seconds
     rounding_s: float = 0.0  # its times are rounded to the nearest multiple of this; 0 if they are exact
+    dateless: frozenset[str] = frozenset()  # the roles that have only times of day, although the releases have dates
 
     def locate(self, end: str, batch: ByRole) -> End:
         return self.places.locate(self.name, self.columns, end, batch, self.clock.mark)
@@ -45,7 +47,11 @@ class Reading:
             return Times.without_offset(np.full(len(batch["release"]), np.nan))
         if role == "booked" and "booked_date" in batch:
             return self.clock.read(batch[role], batch["booked_date"])
-        read = self.clock.read(batch[role], batch.get("date"))
+        read = self.clock.read(batch[role], batch.get("date") if self.clock.kind == "split" else None)
+        if role in self.dateless:
+            earliest_s = DAY if role == "booked" else EARLY_S
+            placed = near(self.times("release", batch).clock, as_time_of_day(batch[role]), earliest_s - 1)
+            return read._replace(clock=np.where(np.isnan(placed), read.clock, placed))
         if not self.clock.wraps_at_midnight:
             return read
         # A row has one date for all its times, so a time that seems to come after a later one is of the day before.
@@ -79,6 +85,11 @@ class Reading:
         if "duration" not in batch:
             return np.full(len(batch["release"]), np.nan)
         return written_durations(batch["duration"], self.clock.mark) * self.duration_factor
+
+
+def near(release: Floats, of_day: Floats, early_s: float = EARLY_S) -> Floats:
+    """The first time that the clock shows a time of day, from a while before each release."""
+    return release + (of_day - release + early_s) % DAY - early_s
 
 
 def parse_trips(reading: Reading, batch: ByRole, release: Times) -> tuple[pd.DataFrame, Faults]:

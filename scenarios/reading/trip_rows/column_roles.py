@@ -1,8 +1,9 @@
 """Settling which column has which role. A name only suggests a role: the column's values must bear it out."""
 
-import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,54 +13,32 @@ from ridelab.scenarios.reading.files.formats.base import Source
 from ridelab.scenarios.reading.files.formats.header import column_numbers
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
-from ridelab.scenarios.reading.values import geometries, times
-from ridelab.scenarios.reading.values.column_names import ENDS, FLOW_ROLES, ROLES, about, plain
+from ridelab.scenarios.reading.trip_rows.unused_columns import MEANINGS, NEAR_DEGREES
+from ridelab.scenarios.reading.values import doubts, geometries, times
+from ridelab.scenarios.reading.values.column_names import ENDS, FLOW_ROLES, ROLES, TIME_ROLES, plain
 from ridelab.scenarios.reading.values.layouts import (
     Columns,
     Layout,
     Numbers,
     identify,
+    ignored_columns,
     listing,
     named_columns,
+    names_not_found,
     numbers_by_name,
     what_is_missing,
 )
-from ridelab.scenarios.reading.values.numbers import as_numbers, as_text, decimal_mark
-from ridelab.scenarios.reading.values.projection import MAX_LON, has_taxis
-from ridelab.scenarios.reading.values.time_kinds import EARLIEST_UNIX_S, SAMPLE_ROWS, holds_stamps, midnights
+from ridelab.scenarios.reading.values.likeness import CITY_DEGREES, MOST_COLUMNS, Values
+from ridelab.scenarios.reading.values.numbers import as_text, decimal_mark
+from ridelab.scenarios.reading.values.projection import has_taxis
+from ridelab.scenarios.reading.values.time_kinds import SAMPLE_ROWS, holds_stamps
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
 
-MOST_SAMPLED_COLUMNS = 200
 MOST = 0.5  # the share of a column's values that must be of a kind
-CITY_DEGREES = 2.0  # most of a city's longitudes, or latitudes, lie within this
 
 _AMOUNTS = {*FLOW_ROLES["count"], *FLOW_ROLES["rate"]}
-_MAY_BE_RELEASE = re.compile(r"(?i)^(?!.*(address|street|zone|place|name))(.*(pick|request|ready|depart))")
 _PARTNERS = {"start": "end", "pickup": "dropoff"}  # these names may be a time's, or a place's
-
-# What to say of an unused column, by a pattern for its plain name.
-ADVICE = {
-    r"^(no|num|number|total|n)?(of)?(passengers?|pax|riders|people|persons|party|group|seats)(count|size|num)?$": (
-        "Each request takes one seat, unless you name it as demand.columns.party"
-    ),
-    r"(latest|deadline|due)\w*(pick|pu|depart)|(pick|pu|depart)\w*(latest|deadline|due|by$)": (
-        "If it says when each pickup is due, name it as demand.columns.latest_pickup"
-    ),
-    r"deadline|latest|arriveby|appointment|^appt|due(time|at|by)?$": (
-        "If it says when each drop-off is due, name it as demand.columns.arrive_by"
-    ),
-    r"wheelchair|mobility|accessib|specialneed|^wavrequest": (
-        "If it says what riders need of a vehicle, name it as demand.columns.needs"
-    ),
-    r"^(book|reserv|creat|submi|placed|placement|orderplaced)\w*(time|timestamp|date|at|on)$|^created$": (
-        "If it says when each request was placed, name it as demand.columns.booked"
-    ),
-    r"^(request|rq|call|schedul|promis|earliest)\w*(time|timestamp|at|pickup)$": (
-        "If it says when riders were ready, name it as demand.columns.release"
-    ),
-    r"duration|elapsed": "If it says how long each ride took, name it as demand.columns.duration",
-}
 _BARE_ENDS = [
     pair.split("/") for pair in "origin/destination originid/destinationid from/to source/target o/d start/end".split()
 ]
@@ -67,29 +46,100 @@ _BARE_ENDS = [
 
 def find_columns(source: Source, demand: TripsKeys, account: Account) -> Columns:
     """A table's roles: those that the user named, and then those that its names and values agree on."""
+    header = source.header
     values = _FirstRows(source)
-    own = named_columns(source.name, source.header, demand.columns, "demand.columns")
-    columns = identify(source.name, source.header, own, values.fit)
-    has_header = source.header != column_numbers(len(source.header))
-    if not has_header and what_is_missing(columns):
+    own = named_columns(source.name, header, demand.columns, "demand.columns")
+    ignored = ignored_columns(header, demand.ignore, own, "demand.ignore")
+    account.doubts += names_not_found(ignored, header, "demand.ignore") if len(demand.file) == 1 else []
+    off = frozenset(role for role, column in demand.columns.items() if column is None)
+    given = Columns(Layout(""), header, own, off, frozenset(number for each in ignored.values() for number in each))
+    columns = identify(source.name, given, values.fit)
+    if stops := _ends_by_id(columns, demand):
+        given = replace(given, roles=stops | {role: number for role, number in own.items() if "_zone" not in role})
+        columns = identify(source.name, given, values.fit)
+        values.misfits.clear()  # those ids are used after all
+    if what_is_missing(columns) and header == column_numbers(len(header)):
         found = {role: number for role, number in values.plain_roles().items() if number not in own.values()}
-        columns = identify(source.name, source.header, found | own, values.fit)
+        columns = identify(source.name, replace(given, roles=found | own), values.fit)
         if found:
             columns = replace(columns, layout=Layout("no header"))
             account.steps.append("the file has no header, so its columns are known by their values and numbers")
             account.notices += values.doubt_about_latitude(found)
-    if stops := _ends_by_id(columns, demand):
-        others = {role: number for role, number in own.items() if not role.endswith("_zone")}
-        columns = identify(source.name, source.header, stops | others, values.fit)
-        values.misfits.clear()  # those ids are used after all
-    _require_complete(source.name, columns, values, has_header)
-    if columns.has_only_appointments and (times_unused := [*filter(_MAY_BE_RELEASE.search, columns.unused())]):
-        account.doubts.append(
-            f"every release is worked out from the appointment. If '{times_unused[0][:40]}' says when riders were "
-            "ready, name it as demand.columns.release"
-        )
+    elif what_is_missing(columns) or columns.has_coordinates("origin") != columns.has_coordinates("destination"):
+        for role, column in _settled_by_values(columns, values.unused(columns), values.of).items():
+            columns = columns.having({role: column.number} | ({"release": column.number} if role == "pickup" else {}))
+            account.steps.append(doubts.taken(column, role, MEANINGS, "demand"))
+        for end in filter(columns.has_coordinates, ENDS):
+            columns = columns if f"{end}_stop" in own else columns.without(f"{end}_stop")
+    _require_complete(source.name, columns, values)
     account.steps += [f"{reason}, so it is not used" for reason in values.misfits]
     return columns
+
+
+def _settled_by_values(columns: Columns, unused: list[Values], of: Callable[[int], Values]) -> dict[str, Values]:
+    """Those of the missing roles that only one column could have: the only time, or a coordinate's only twin."""
+    found = {}
+    times_left = [values for values in unused if values.are_times]
+    if "release" not in columns.roles and len(times_left) == 1 and not columns.off & {"pickup", "release"}:
+        [only] = times_left
+        is_another = any(only.is_called(MEANINGS[role].hint) for role in ("dropoff", "arrive_by", "booked"))
+        if not is_another and not {"(", "["} & set(only.title):  # a note in brackets may change its meaning
+            found["pickup"] = only
+    for (end, other), part in product((ENDS, ENDS[::-1]), ("lon", "lat")):
+        if f"{end}_{part}" not in {*columns.roles, *columns.off} and f"{other}_{part}" in columns.roles:
+            middle = of(columns.roles[f"{other}_{part}"]).degree or np.nan
+            twins = [values for values in unused if abs((values.degree or np.nan) - middle) < NEAR_DEGREES]
+            if len(twins) == 1 and twins[0] not in found.values():
+                found[f"{end}_{part}"] = twins[0]
+    return found
+
+
+def _proposal(columns: Columns, unused: list[Values]) -> str:
+    """The line that names the missing columns, as far as their values and their order suggest them."""
+    found: dict[str, Values] = {}
+    if "release" not in columns.roles:
+        found |= _times(unused)
+    degrees = [values for values in unused if values.degree is not None]
+    unplaced = [end for end in ENDS if not columns.has_coordinates(end)]
+    if len(unplaced) == len(ENDS) or len(degrees) == 2:
+        pairs_found = _coordinates(degrees * (3 - len(unplaced)) if unplaced else [])
+        found |= {role: values for role, values in pairs_found.items() if role.startswith(tuple(unplaced))}
+    pairs = [f"{role}: {doubts.in_yaml(values.title)}" for role, values in found.items() if role not in columns.roles]
+    return f"`demand.columns: {{{', '.join(pairs)}}}`" if pairs else ""
+
+
+def _times(unused: list[Values]) -> dict[str, Values]:
+    """The roles that the names of some columns of times suggest, or else those that their order in time does."""
+    times_left = sorted((values for values in unused if values.are_times), key=lambda values: -values.is_given.sum())
+    found: dict[str, Values] = {}
+    for values in times_left:
+        if role := next((role for role in TIME_ROLES if values.is_called(MEANINGS[role].hint)), None):
+            found.setdefault(role, values)
+    others = [values for values in times_left if values not in found.values()]
+    if not times_left:
+        others = [values for values in unused if np.isfinite(values.typical) and values.is_called("time")][:1]
+    if others and "release" not in found:
+        moments = [np.fmax(values.stamps(), values.times_of_day) for values in others]
+        order = np.argsort([np.nanmedian(np.append(each - moments[0], 0)) for each in moments], kind="stable")
+        roles = ["pickup", "dropoff"] if len(others) == 2 and not found else ["release"]
+        found |= {role: others[position] for role, position in zip(roles, order, strict=False)}
+    return found
+
+
+def _coordinates(degrees: list[Values]) -> dict[str, Values]:
+    """The roles of two pairs of coordinates. The origin comes first, and so does a longitude unless that cannot be."""
+    if len(degrees) != 4:
+        return {}
+    middle = {values: values.degree or 0.0 for values in degrees}
+    first, *others = degrees
+    twin = min(others, key=lambda values: abs(middle[values] - middle[first]))
+    others.remove(twin)
+    second, last = others
+    if max(abs(middle[first] - middle[twin]), abs(middle[second] - middle[last])) > CITY_DEGREES:
+        return {}
+    if not has_taxis(latitude=middle[second]) or (has_taxis(latitude=middle[first]) and first.is_called("lat|breit")):
+        first, twin, second, last = second, last, first, twin
+    return {"origin_lon": first, "origin_lat": second, "destination_lon": twin, "destination_lat": last}
 
 
 def _ends_by_id(columns: Columns, demand: TripsKeys) -> Numbers:
@@ -105,21 +155,13 @@ def _ends_by_id(columns: Columns, demand: TripsKeys) -> Numbers:
     return {}
 
 
-def unused_notices(columns: Columns) -> list[str]:
-    """A notice for each unused column that looks as if it matters."""
-    advice = {pattern: text for pattern, text in ADVICE.items() if text.rpartition(".")[2] not in columns.roles}
-    if columns.roles["release"] == columns.roles.get("pickup") or columns.has_only_appointments:  # only stand-ins
-        advice |= {pattern: text for pattern, text in ADVICE.items() if text.endswith(".release")}
-    return list(about(columns.unused(), advice))
-
-
-def _require_complete(name: str, columns: Columns, values: "_FirstRows", has_header: bool) -> None:
+def _require_complete(name: str, columns: Columns, values: "_FirstRows") -> None:
     missing = "; ".join(what_is_missing(columns))
     if columns.layout.name == "NYC FHV" and "destination" in missing:
         raise InputError(
             f"{name} has no destinations: TLC's FHV files record them only from mid-2017. Use a later month"
         )
-    if missing and not has_header:
+    if missing and columns.header == column_numbers(len(columns.header)):
         raise InputError(
             f"{name} has no header, and its values do not show which column is {missing}. "
             f"Its first row is: {listing(values.first_row())}. "
@@ -130,9 +172,11 @@ def _require_complete(name: str, columns: Columns, values: "_FirstRows", has_hea
         raise InputError(f"{name} has counts between zones, and needs their polygons: give --zones FILE (demand.zones)")
     if missing:
         misfits = "".join(f" Note that {reason}." for reason in values.misfits)
+        cure = "Name yours under demand.columns, as in columns: {release: my_time}"
+        if line := _proposal(columns, values.unused(columns)):
+            cure = f"The values suggest this line for the scenario; check it, and add it: {line}"
         raise InputError(
-            f"{name} has no column for {missing}. Its columns are: {listing(columns.header)}.{misfits} "
-            "Name yours under demand.columns, as in columns: {release: my_time}"
+            f"{name} has no column for {missing}. Its columns are: {listing(columns.header)}.{misfits} {cure}"
         )
     if all(map(columns.pair, ENDS)) and columns.in_degrees("origin") != columns.in_degrees("destination"):
         raise InputError(f"{name} gives one end in degrees and the other as x and y; use the same for both")
@@ -152,7 +196,7 @@ class _FirstRows:
 
     @cached_property
     def _columns(self) -> list[pa.Array]:
-        numbers = list(range(min(len(self._names), MOST_SAMPLED_COLUMNS)))
+        numbers = list(range(min(len(self._names), MOST_COLUMNS)))
         empty = [pa.array([], pa.string())] * len(numbers)
         batch = next((batch for batch in self._source.batches(numbers) if len(batch[0])), empty)
         return [column[:SAMPLE_ROWS] for column in batch]
@@ -160,15 +204,27 @@ class _FirstRows:
     def first_row(self) -> list[str]:
         return [text for column in self._columns for text in as_text(column[:1]).to_pylist()]
 
+    @cached_property
+    def _values(self) -> list[Values]:
+        mark = decimal_mark([], self._source.name, self._source.sample or self.first_row())
+        return [
+            Values(self._source.header[number], number, column, mark) for number, column in enumerate(self._columns)
+        ]
+
+    def of(self, number: int) -> Values:
+        return self._values[number] if number < len(self._values) else Values("", number, pa.array([""]), None)
+
+    def unused(self, columns: Columns) -> list[Values]:
+        return [values for values in self._values if values.number not in {*columns.roles.values(), *columns.ignored}]
+
     def _numbers(self, number: int) -> Floats:
-        column = self._columns[number]
-        return as_numbers(column, decimal_mark([], self._source.name, self._source.sample or self.first_row()))
+        return self.of(number).numbers
 
     # Names that leave a doubt
 
     def fit(self, role: str, number: int, roles: Numbers) -> bool:
         """Whether a column's values can have the role that its name suggests."""
-        if number >= MOST_SAMPLED_COLUMNS:
+        if number >= MOST_COLUMNS:
             return True
         if role == "path" or role.endswith("_point"):
             return geometries.holds(self._columns[number], role == "path", self._names[number])
@@ -176,18 +232,16 @@ class _FirstRows:
             return self._holds_times(number, roles)
         if role == "pickup" and self._names[number] in ROLES["date"]:
             has_appointments = "arrive_by" in roles or self._column_called(ROLES["arrive_by"]) is not None
-            return not (("release" in roles or has_appointments) and self._holds_only_dates(number))
+            has_others = "release" in roles or has_appointments or any(values.are_times for values in self._values)
+            return not (self._holds_only_dates(number) and (has_others or np.isnan(self.of(number).typical)))
         return True
 
     def _holds_only_dates(self, number: int) -> bool:
-        column = self._columns[number]
-        days = midnights(column, times.date_evidence(column).likely_order, None)
-        clock = np.where(np.isfinite(numbers := self._numbers(number)), numbers * times.DAY, self._moments(number))
-        return bool(np.isfinite(days).mean() > MOST and not (clock % times.DAY > 0).any())
+        return self.of(number).day_form is not None
 
     def _holds_times(self, number: int, roles: Numbers) -> bool:
         column = self._columns[number]
-        if holds_stamps(column) or not len(column):
+        if holds_stamps(column) or self.of(number).are_times or not len(column):
             return True
         if np.isnan(times.as_elapsed(column, ",")).all() and np.isnan(times.as_elapsed(column)).all():
             return False  # an address, or a point
@@ -213,54 +267,28 @@ class _FirstRows:
         return 1 < len(pairs) <= len(values) / 2 and pairs.value.is_unique and pairs.place.is_unique
 
     def _column_called(self, names: list[str]) -> int | None:
-        return next((number for number, name in enumerate(self._names[:MOST_SAMPLED_COLUMNS]) if name in names), None)
+        return next((number for number, name in enumerate(self._names[:MOST_COLUMNS]) if name in names), None)
 
     # No names at all
 
     def plain_roles(self) -> Numbers:
         """The roles, if there are just one or two columns of times and two pairs of coordinates. Otherwise none."""
-        numbers = range(len(self._columns))
-        moments = {number: self._moments(number) for number in numbers}
-        time_columns = [number for number in numbers if np.isfinite(moments[number]).mean() > MOST]
-        degrees = {number: middle for number in numbers if (middle := self._typical_degree(number)) is not None}
-        if len(time_columns) not in (1, 2) or len(degrees) != 4:
+        moments = {values.number: values.stamps() for values in self._values}
+        time_columns = [number for number in moments if np.isfinite(moments[number]).mean() > MOST]
+        coordinates = _coordinates([values for values in self._values if values.degree is not None])
+        if len(time_columns) not in (1, 2) or not coordinates:
             return {}
         if np.nanmedian(moments[time_columns[-1]] - moments[time_columns[0]]) < 0:
             time_columns.reverse()
-        first, *others = degrees
-        twin = min(others, key=lambda number: abs(degrees[number] - degrees[first]))
-        second, last = (number for number in others if number != twin)
-        if max(abs(degrees[first] - degrees[twin]), abs(degrees[second] - degrees[last])) > CITY_DEGREES:
-            return {}
-        if not has_taxis(latitude=degrees[second]):
-            first, twin, second, last = second, last, first, twin
-        coordinates = {"origin_lon": first, "origin_lat": second, "destination_lon": twin, "destination_lat": last}
-        return dict(zip(["pickup", "dropoff"], time_columns, strict=False)) | coordinates
+        roles = dict(zip(["pickup", "dropoff"], time_columns, strict=False))
+        return roles | {role: values.number for role, values in coordinates.items()}
 
     def doubt_about_latitude(self, roles: Numbers) -> list[str]:
         """A notice, unless the column that was taken for the longitude cannot be a latitude."""
-        longitude = self._typical_degree(roles["origin_lon"]) if "origin_lon" in roles else None
+        longitude = self.of(roles["origin_lon"]).degree if "origin_lon" in roles else None
         if longitude is None or not has_taxis(latitude=longitude):
             return []
         return [
             f"column {roles['origin_lon'] + 1} ({longitude:.2f}) is taken for a longitude, but could be a latitude. "
             "If it is one, name the four coordinates' columns under demand.columns"
         ]
-
-    def _moments(self, number: int) -> Floats:
-        """A column's dates with times of day, or its Unix times. NaN for anything else."""
-        column = self._columns[number]
-        if holds_stamps(column):
-            return times.as_stamps(column, times.date_evidence(column).likely_order).clock
-        seconds = self._numbers(number)
-        seconds = np.where(seconds > times.LATEST, seconds / 1000, seconds)
-        return np.where((seconds > EARLIEST_UNIX_S) & (seconds < times.LATEST), seconds, np.nan)
-
-    def _typical_degree(self, number: int) -> float | None:
-        """The middle of a column that could be a city's longitudes or latitudes. A fare has too few decimals."""
-        values = self._numbers(number)
-        values = values[np.isfinite(values) & (values != 0)]
-        if len(values) <= MOST * len(self._columns[number]) or np.allclose(values, values.round(2), rtol=0, atol=1e-9):
-            return None
-        low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
-        return float(middle) if high - low < CITY_DEGREES and abs(middle) <= MAX_LON else None

@@ -1,6 +1,7 @@
 """Where each trip begins and ends: from coordinates, or failing those from zone ids."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from ridelab.scenarios.reading.files import cached_zones
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.maps.named_places import Stops
 from ridelab.scenarios.reading.maps.zones import Zones, read_layer
+from ridelab.scenarios.reading.trip_rows.row_counts import FAR_OFF
 from ridelab.scenarios.reading.values import geometries
 from ridelab.scenarios.reading.values.column_names import ENDS, ZONE_KINDS, plain
 from ridelab.scenarios.reading.values.layouts import ByRole, City, Columns
@@ -35,6 +37,7 @@ RADIUS_M = 100_000.0  # a point further than this from the middle of a city is t
 NO_ZONE = -1
 STOP = ZONE_KINDS[0]
 SAMPLE_IDS = 5000  # of each column, to compare with a zone file's ids
+MOST_COMPARED = 500  # points, each with each, to find the largest city
 FEW_POINTS = 20  # too few to show that a city's layout holds another place's trips
 
 
@@ -59,8 +62,9 @@ class Places:
         steps: The list in which to tell the user what was done.
     """
 
-    def __init__(self, demand: TripsKeys, steps: list[str]) -> None:
+    def __init__(self, demand: TripsKeys, steps: list[str], in_area: Callable[[Floats], Flags] | None = None) -> None:
         self.demand = demand
+        self._in_area = in_area
         self.steps = steps
         self.geographic: bool | None = None
         self.centre: tuple[float, float] | None = None
@@ -191,7 +195,7 @@ class Places:
             "zero_coordinates": unplaced & zeroed,
             unknown: unplaced & has_id,
             "missing_location": unplaced,
-            "far_off_coordinates": self._far(points) & (kind == NO_ZONE),
+            FAR_OFF: self._far(points) & (kind == NO_ZONE),
         }
         return End(points, kind, zone, faults)
 
@@ -237,7 +241,7 @@ class Places:
 
     def _learn_from_degrees(self, name: str, city: City | None, end: str, points: Floats) -> None:
         """Find the middle of the demand, and whether this end's longitude and latitude are swapped."""
-        lon, lat = _typical(points)
+        lon, lat = _typical(self._in_one_city(points))
         expected = self.centre or (city.centre if city else None)
         self._swapped[end] = is_swapped(lon, lat, expected)
         if self._swapped[end]:
@@ -254,6 +258,19 @@ class Places:
             self.centre = city.centre
         else:
             self.centre = (lon, lat)
+
+    def _in_one_city(self, points: Floats) -> Floats:
+        """Those of some points that are in the service's area or near the known centre, or else in the largest city."""
+        radius_m = self.demand.radius or RADIUS_M
+        if self.centre and (is_near := self.distance(points, np.array(self.centre)) <= radius_m).any():
+            return points[is_near] if is_near.mean() > 0.05 else points
+        if self._in_area and (is_inside := self._in_area(points)).any():
+            return points[is_inside]
+        some = points[:: 1 + len(points) // MOST_COMPARED]
+        if (self.distance(some, np.array(_typical(points))) <= radius_m).mean() > 0.9:
+            return points
+        neighbours = [self.distance(some, point) <= radius_m for point in some]
+        return some[max(neighbours, key=np.sum)]
 
     def _zeroed(self, points: Floats) -> Flags:
         """Where a taximeter wrote 0 for want of a position. One zero is genuine in a city like London or Quito."""

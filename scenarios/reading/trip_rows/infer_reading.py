@@ -14,23 +14,32 @@ from ridelab.scenarios.reading.trip_rows.plausibility import median_speed
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import ENDS
+from ridelab.scenarios.reading.values.days import Calendar
 from ridelab.scenarios.reading.values.durations import FASTEST, UnknownUnit, could_be_rides, settle_unit
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns
-from ridelab.scenarios.reading.values.numbers import as_text, decimal_mark
+from ridelab.scenarios.reading.values.likeness import FEW_ROWS, NEARLY_ALL, Values
+from ridelab.scenarios.reading.values.numbers import as_numbers, as_text, decimal_mark
+from ridelab.scenarios.reading.values.time_kinds import says_seconds
 from ridelab.scenarios.reading.values.times import HOUR, MINUTE
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
 from ridelab.simulator.travel.planar import KM_H
 
 SAMPLE_ROWS = 20_000
-NEARLY_ALL = 0.8
+LONGEST_DAY_MINUTES = 1800  # a day of service may run past midnight
 LATEST_LIKELY_S = 2.2e9  # 2039
 
 _NUMERIC_ROLE_ENDINGS = ("_x", "_y", "_lon", "_lat", "release", "duration")
 
 
 def work_out_reading(
-    source: Source, columns: Columns, first: ByRole, places: Places, account: Account, earlier: Reading | None
+    source: Source,
+    columns: Columns,
+    first: ByRole,
+    calendar: Calendar | None,
+    places: Places,
+    account: Account,
+    earlier: Reading | None,
 ) -> Reading:
     """Decide how a table's numbers, times, places and durations are to be read, and note that in the account.
 
@@ -42,9 +51,14 @@ def work_out_reading(
     numeric = [column for role, column in first.items() if role.endswith(_NUMERIC_ROLE_ENDINGS)]
     mark = demand.decimal or decimal_mark(numeric, source.name, source.sample)
     earlier_order = earlier.clock.order if earlier else None
-    clock = settle_clock(source, columns, first, demand, mark, _dated_windows(demand), earlier_order, account.steps)
-    if clock.kind != "split" and "date" in columns.roles and "arrive_by" not in columns.roles:
+    windows = _dated_windows(demand)
+    clock = settle_clock(source, columns, first, demand, mark, windows, earlier_order, calendar, account.steps)
+    if clock.kind != "split" and "date" not in demand.columns and not (clock.dated and "arrive_by" in columns.roles):
         columns = columns.without("date")
+        first = {role: column for role, column in first.items() if role != "date"}
+    if columns.release_may_be_blank:
+        titles = f"'{columns.title('booked')}', and released at '{columns.title('release')}'"
+        account.steps.append(f"a request is placed at {titles}; or at once, where that is blank")
 
     places.prepare(source.name, columns, first, mark)
     reading = Reading(source.name, columns, clock, places)
@@ -52,8 +66,9 @@ def work_out_reading(
     origin, destination = (reading.locate(end, first).points[:SAMPLE_ROWS] for end in ENDS)
     length_m = places.distance(origin, destination)
     sample = {role: column[:SAMPLE_ROWS] for role, column in first.items()}
-    _check_time_unit(reading, sample, length_m, demand)
-
+    reading = _with_readable_times(reading, sample, length_m, account)
+    sample = {role: column for role, column in sample.items() if role in reading.columns.roles}
+    _check_time_unit(reading, sample, length_m, account)
     account.doubts += _doubts_about_times(reading, sample, earlier)
 
     if "duration" in sample:
@@ -71,7 +86,59 @@ def work_out_reading(
         rounding_s = _find_rounding_s(reading, sample, length_m, earlier, account)
     if rounding_s:
         account.steps.append(f"spread each time evenly over the {rounding_s / MINUTE:g} minutes around it")
+    else:
+        account.doubts += _doubt_about_waits(reading, sample)
     return replace(reading, rounding_s=rounding_s)
+
+
+def _given_up(reading: Reading, role: str, fault: str, account: Account) -> Reading:
+    """The reading without a column whose values do not fit its name. If the user named it, that is an error."""
+    if role in reading.places.demand.columns:
+        raise InputError(f"demand.columns.{role}: {fault} in {reading.name}. Name another column, or null for none")
+    account.doubts.append(f"{fault}, so that column is not used. To say so, add the line `demand.columns.{role}: null`")
+    columns = reading.columns
+    return replace(reading, columns=replace(columns.without(role), ignored=columns.ignored | {columns.roles[role]}))
+
+
+def _with_readable_times(reading: Reading, sample: ByRole, length_m: Floats, account: Account) -> Reading:
+    """Find the columns that have only times of day beside releases with dates, and those that have no times at all."""
+    roles = reading.columns.roles
+    for role in "pickup", "dropoff", "booked":
+        if role not in sample or roles[role] == roles["release"]:
+            continue
+        values = Values(reading.columns.title(role), roles[role], sample[role], reading.clock.mark)
+        has_no_date = reading.clock.dated and not reading.clock.wraps_at_midnight
+        if has_no_date and values.mostly(values.times_of_day >= 0):
+            reading = replace(reading, dateless=reading.dateless | {role})
+        elif values.distinct and np.isfinite(reading.times(role, sample).clock).sum() < values.is_given.sum() / 5:
+            reading = _given_up(
+                reading, role, f"'{values.distinct[0][:40]}' under '{values.title}' is no time", account
+            )
+    if "dropoff" in reading.columns.roles and not reading.columns.layout.city:
+        between_s = reading.between_s({role: sample[role] for role in reading.columns.roles})
+        if _are_no_rides(between_s, length_m) and not rounded_times.grid_of(reading.times("dropoff", sample).clock):
+            fault = f"nearly every ride would end as it begins, or before, by '{reading.columns.title('dropoff')}'"
+            reading = _given_up(reading, "dropoff", fault, account)
+    return reading
+
+
+def _are_no_rides(duration_s: Floats, length_m: Floats) -> bool:
+    """Whether most trips that go somewhere would be dropped for taking no time."""
+    known = np.isfinite(duration_s) & (length_m > 0)
+    return bool(known.sum() > 1 and (duration_s[known] <= 0).mean() > 0.5)
+
+
+def _doubt_about_waits(reading: Reading, sample: ByRole) -> list[str]:
+    """Two times that are much further apart than the stated duration take in a wait."""
+    between_s, stated_s = reading.between_s(sample), reading.stated_s(sample)
+    known = (between_s > 0) & (stated_s > 0)
+    if "pickup" not in sample or not (between_s > 1.1 * stated_s + MINUTE)[known].sum() > known.sum() / 2:
+        return []
+    pickup, dropoff, duration = (reading.columns.title(role) for role in ("pickup", "dropoff", "duration"))
+    return [
+        f"from '{pickup}' to '{dropoff}' is usually {np.median((between_s - stated_s)[known]):,.0f} s longer than "
+        f"'{duration}', and is taken for the ride. If it includes a wait, add the line `demand.columns.dropoff: null`"
+    ]
 
 
 def _dated_windows(demand: TripsKeys) -> list[tuple[float, float]]:
@@ -112,16 +179,15 @@ def _with_duration_unit(reading: Reading, sample: ByRole, length_m: Floats, acco
     key = times.UNITS_S[unit] if unit else None
     is_unreadable = np.isnan(reading.stated_s(sample)).all()
     if is_unreadable and (written := [*filter(None, as_text(sample["duration"]).to_pylist())]):
-        account.doubts.append(
-            f"'{written[0][:40]}' in the column '{title}' is not a duration, so that column is not used"
-        )
-        return replace(reading, columns=reading.columns.without("duration"))
+        return _given_up(reading, "duration", f"'{written[0][:40]}' in the column '{title}' is not a duration", account)
+    if _are_no_rides(reading.stated_s(sample), length_m):
+        return _given_up(reading, "duration", f"most rides take no time by the column '{title}'", account)
     try:
         factor, step = settle_unit(
             reading.name, title, sample["duration"], reading.clock.mark, key, between_s, length_m
         )
     except UnknownUnit:
-        if not (between_s > 0).mean() > NEARLY_ALL:
+        if not (between_s > 0).mean() > NEARLY_ALL or "duration" in reading.places.demand.columns:
             raise
         account.steps.append(f"'{title}' agrees with the two times in no unit, so only those are used")
         return replace(reading, columns=reading.columns.without("duration"))
@@ -129,17 +195,33 @@ def _with_duration_unit(reading: Reading, sample: ByRole, length_m: Floats, acco
     return replace(reading, duration_factor=factor)
 
 
-def _check_time_unit(reading: Reading, sample: ByRole, length_m: Floats, demand: TripsKeys) -> None:
-    """Refuse plain numbers as seconds if the rides between them would be far too fast, but not as minutes or hours."""
-    if reading.clock.kind != "seconds" or demand.time_unit or not reading.places.geographic:
+def _check_time_unit(reading: Reading, sample: ByRole, length_m: Floats, account: Account) -> None:
+    """Refuse plain numbers as seconds if the rides between them would be far too fast, but not as minutes or hours.
+
+    Without such rides, numbers that would all fit into a day as minutes are in doubt.
+    """
+    if not reading.clock.in_plain_numbers or reading.places.demand.time_unit:
         return
     between_s = reading.between_s(sample)
     speed = median_speed(length_m, between_s)
+    title = reading.columns.title("release")
+    if not says_seconds(title):
+        numbers = as_numbers(sample["release"], reading.clock.mark)
+        numbers = np.unique(numbers[np.isfinite(numbers)])
+        if speed is None and len(numbers) >= FEW_ROWS and np.quantile(numbers, 0.9) <= LONGEST_DAY_MINUTES:
+            account.doubts.append(
+                f"'{title}' is read as seconds, so all the trips come within {np.ptp(numbers) / MINUTE:.3g} minutes. "
+                "If it has minutes or hours, add the line `demand.time_unit: min` or `h`; if seconds, `s`"
+            )
+        else:
+            account.steps.append(f"read '{title}' as seconds; demand.time_unit changes that")
+    if not reading.places.geographic:
+        return
     if speed and speed > FASTEST:
         typical = float(np.nanmedian(between_s))
         if any(could_be_rides(typical * unit_s, typical * speed) for unit_s in (MINUTE, HOUR)):
             raise InputError(
-                f"{reading.name}: if the column '{reading.columns.title('release')}' is in seconds, the rides go at "
+                f"{reading.name}: if the column '{title}' is in seconds, the rides go at "
                 f"{speed * KM_H:,.0f} km/h. Set demand.time_unit to min or h, or to s if that is so"
             )
 
@@ -149,7 +231,7 @@ def _find_rounding_s(
 ) -> float:
     """To what the times are rounded, or 0. Riders may really book for 08:15, but real rides do not keep to a grid."""
     columns = reading.columns
-    if reading.clock.kind == "seconds":
+    if reading.clock.in_plain_numbers:
         return 0.0  # plain seconds come from a program, which may well release in batches
     if columns.has_only_appointments:
         return 0.0

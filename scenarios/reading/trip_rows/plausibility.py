@@ -48,6 +48,14 @@ class Rides:
             self._parts = [pd.concat(self._parts).iloc[::2].copy()]
             self._every *= 2
 
+    def sample(self, most: int) -> pd.DataFrame | None:
+        """At most so many, with the number of `trips` that each stands for. None if there are none."""
+        if not self._parts:
+            return None
+        trips = pd.concat(self._parts, ignore_index=True)
+        step = 1 + (len(trips) - 1) // most
+        return trips.iloc[::step].assign(trips=self._every * step)
+
     def _column(self, name: str) -> Floats:
         return np.concatenate([np.zeros(0), *(part[name] for part in self._parts)])
 

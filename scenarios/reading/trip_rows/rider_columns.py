@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ridelab.scenarios.reading.trip_rows.cleaning import Reading
+from ridelab.scenarios.reading.trip_rows.cleaning import Reading, near
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.layouts import ByRole
+from ridelab.scenarios.reading.values.likeness import NEARLY_ALL, NOTHING, YES
 from ridelab.scenarios.reading.values.numbers import as_numbers, as_text
 from ridelab.scenarios.reading.values.times import DAY, Times
 from ridelab.simulator import InputError
@@ -21,13 +22,12 @@ DEADLINES = ("latest_pickup", "arrive_by")
 # What a trip has whose table lacks a column. Until they are put in a window, deadlines are instants.
 RIDER_DEFAULTS = {"party": 1, "needs": "", "latest_pickup": np.nan, "arrive_by": np.nan, "by_appointment": False}
 
-_NOTHING = {*"no n none nil na n/a nan null false 0 0.0 - -- \u2013 \u2014".split(), "no aid", "not applicable"}
+_LEAST = {"party": 1, "companions": 0}
 _ODD_DEADLINES = {
     "unreadable": "are not times, and set no deadline",
     "past": "are before their trip's release, so those trips will be late. Leave a cell blank for no deadline",
     "far": "are over a day after their trip's release",
 }
-_YES = set("yes y true 1 1.0 x".split())
 
 
 def as_names(column: pa.Array, title: str) -> np.ndarray:
@@ -35,7 +35,7 @@ def as_names(column: pa.Array, title: str) -> np.ndarray:
     encoded = as_text(column).dictionary_encode()
     own_name = re.sub(r"[\W_]+", " ", title)
     distinct = [
-        needs.as_text(own_name if name in _YES else name for name in needs.names_in(text) if name not in _NOTHING)
+        needs.as_text(own_name if name in YES else name for name in needs.names_in(text) if name not in NOTHING)
         for text in encoded.dictionary.to_pylist()
     ]
     return np.array(distinct, object)[encoded.indices.to_numpy()]
@@ -54,25 +54,31 @@ def is_blank(column: pa.Array) -> Flags:
 def releases(reading: Reading, batch: ByRole) -> tuple[Times, Flags]:
     """The rows' releases, and which rows have only an appointment. That stands in until the ride can be timed."""
     written = reading.times("release", batch)
-    if "arrive_by" not in batch:
-        return written, np.zeros(len(written.clock), bool)
-    by_appointment = is_blank(batch["release"]) | reading.columns.has_only_appointments
-    appointment = _deadline(reading, "arrive_by", batch, np.full(len(written.clock), np.nan))
-    return Times(*(np.where(by_appointment, *pair) for pair in zip(appointment, written, strict=True))), by_appointment
+    by_appointment = np.zeros(len(written.clock), bool)
+    if reading.columns.release_may_be_blank:
+        written = _where(is_blank(batch["release"]), reading.clock.read(batch["booked"], batch.get("date")), written)
+    elif "arrive_by" in batch:
+        by_appointment = is_blank(batch["release"]) | reading.columns.has_only_appointments
+        appointment = _deadline(reading, "arrive_by", batch, np.full(len(written.clock), np.nan))
+        written = _where(by_appointment, appointment, written)
+    return written, by_appointment
+
+
+def _where(rows: Flags, these: Times, others: Times) -> Times:
+    return Times(*(np.where(rows, *pair) for pair in zip(these, others, strict=True)))
 
 
 def _deadline(reading: Reading, role: str, batch: ByRole, release: Floats) -> Times:
     """A deadline's column. It may have only times of day, although the releases have dates."""
     clock = reading.clock
-    read = reading.times(role, batch)
-    if clock.kind == "seconds":
+    read = clock.read(batch[role], batch.get("date"))
+    if clock.in_plain_numbers:
         return read
     numbers = as_numbers(batch[role], clock.mark)
     of_day = np.where((numbers > 0) & (numbers < 1), np.round(numbers * DAY), times.as_time_of_day(batch[role]))
     has_no_date = np.isfinite(of_day)
     is_bare_number = (numbers >= 1) & (numbers < 100) & (numbers % 1 == 0)  # 15 may be minutes, or an hour of the day
-    # Such a time is the one nearest to the release, since a day may end between the two.
-    near_release = release + (of_day - release + DAY / 2) % DAY - DAY / 2
+    near_release = near(release, of_day)
     is_lost = has_no_date & clock.dated & ~(read.clock > times.EARLIEST)
     on_own_day = np.where(is_lost, np.nan, read.clock)
     deadline = np.where(has_no_date & np.isfinite(release), near_release, on_own_day)
@@ -84,13 +90,14 @@ class Riders:
 
     def __init__(self) -> None:
         self._counts: Counter[tuple[str, str]] = Counter()  # by what was found, and the column's title
-        self._examples: dict[tuple[str, str], str] = {}  # likewise, of an odd deadline
+        self._examples: dict[tuple[str, str], str] = {}  # likewise
 
     def columns(self, reading: Reading, batch: ByRole, trips: pd.DataFrame, offset: Floats) -> dict[str, np.ndarray]:
         """Those of `RIDER_DEFAULTS` that a table has, for some usable trips. `offset` is that of their releases."""
         found = {}
-        if "party" in batch:
-            found["party"] = self._parties(reading, batch["party"], trips)
+        if "party" in batch or "companions" in batch:
+            counts = [self._people(reading, role, batch[role], trips) for role in _LEAST if role in batch]
+            found["party"] = np.sum(counts, axis=0) + ("party" not in batch)
         if "needs" in batch:
             found["needs"] = names_under("needs", batch, {role: reading.columns.title(role) for role in batch})
         for role in DEADLINES:
@@ -98,21 +105,30 @@ class Riders:
                 found[role] = self._deadlines(reading, role, batch, trips, offset)
         return found
 
-    def _parties(self, reading: Reading, column: pa.Array, trips: pd.DataFrame) -> Floats:
-        title = reading.columns.title("party")
+    def _people(self, reading: Reading, role: str, column: pa.Array, trips: pd.DataFrame) -> Floats:
+        """The party, or the companions."""
+        title, least = reading.columns.title(role), _LEAST[role]
         blank = is_blank(column)
-        party = np.where(blank, 1, as_numbers(column, reading.clock.mark))
-        is_wrong = ~((party >= 1) & (party <= limits.SEATS) & (party % 1 == 0))
+        count = np.where(blank, least, as_numbers(column, reading.clock.mark))
+        is_wrong = ~((count >= 0) & (count < limits.SEATS + least) & (count % 1 == 0))
+
+        def first_of(rows: Flags) -> str:
+            row = int(rows.argmax())
+            which = f"trip {trips['id'].iloc[row]}" if trips["id"].iloc[row] else f"row {trips.row.iloc[row] + 1}"
+            return f"{reading.name}, {which}: the {role} in '{title}' is '{as_text(column)[row].as_py()[:40]}'"
+
         if is_wrong.any():
-            first = int(is_wrong.argmax())
-            which = f"trip {trips['id'].iloc[first]}" if trips["id"].iloc[first] else f"row {trips.row.iloc[first] + 1}"
             raise InputError(
-                f"{reading.name}, {which}: the party in '{title}' is '{as_text(column)[first].as_py()[:40]}', and must "
-                f"be a whole number from 1 to {limits.SEATS:,}. Mend it, or keep only the sound rows, as in "
-                f"demand.where: {{{title}: [1, 2, 3, 4]}}"
+                f"{first_of(is_wrong)}, and must be a whole number from {least} to {limits.SEATS:,}. "
+                f"Mend it, or leave it blank for {least}"
             )
-        self._counts["blank", title] += int(blank.sum())
-        return party
+        if role == "party":
+            self._counts["blank", title] += int(blank.sum())
+            self._counts["nobody", title] += int((count == 0).sum())
+            self._counts["party", title] += len(count)
+            if (count == 0).any():
+                self._examples.setdefault(("nobody", title), first_of(count == 0))
+        return np.maximum(count, least)
 
     def _deadlines(self, reading: Reading, role: str, batch: ByRole, trips: pd.DataFrame, offset: Floats) -> Floats:
         title = reading.columns.title(role)
@@ -137,7 +153,14 @@ class Riders:
             if not self._counts["read", title]:
                 example = self._examples["unreadable", title]
                 raise InputError(f"the column '{title}' must hold times, like those of the releases, not '{example}'")
-        return [
+        for title, count in self._found("nobody"):
+            if count > (1 - NEARLY_ALL) * self._counts["party", title]:
+                raise InputError(
+                    f"{self._examples['nobody', title]}, as in {count:,} of {self._counts['party', title]:,} trips. "
+                    "If it counts each rider's companions, name it as demand.columns.companions in place of party"
+                )
+        zeros = [f"{count:,} parties in '{title}' are 0, and are taken for 1" for title, count in self._found("nobody")]
+        return zeros + [
             f"{count:,} values in '{title}', such as '{self._examples[what, title]}', {words}"
             for what, words in _ODD_DEADLINES.items()
             for title, count in self._found(what)

@@ -4,17 +4,20 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from ridelab.analysis.manifest import Facts
 from ridelab.analysis.text import provenance
 from ridelab.scenarios.reading.trip_rows.plausibility import Rides, impossible_speed
 from ridelab.scenarios.reading.values import times
+from ridelab.scenarios.reading.values.column_names import ENDS
 from ridelab.scenarios.reading.values.times import HOUR
 
 # The reasons for dropping a row that other code asks about.
 OUTSIDE = "outside_window"
 CLOCK_CHANGE = "clock_change"
 DUPLICATE = "duplicate"
+FAR_OFF = "far_off_coordinates"
 CUT_OFF = "cut_off_row"
 NOT_SELECTED = "not_selected"
 OUTSIDE_AREA = "outside_area"
@@ -22,6 +25,7 @@ _ON_PURPOSE = (OUTSIDE, DUPLICATE, NOT_SELECTED, OUTSIDE_AREA)
 
 WARN_SHARE = 0.1  # losing more than this share of the window's rows earns a warning
 BUSIEST_SHOWN = 5
+MOST_DRAWN = 30_000
 
 
 def _in_words(reason: str) -> str:
@@ -40,6 +44,7 @@ class Account:
     columns: dict[str, str] = field(default_factory=dict)  # the name of each role's column
     unused_columns: list[str] = field(default_factory=list)
     dated: bool = False
+    geographic: bool = False
     is_rounded: bool = False
     has_stations: bool = False  # its trips are known to share a few real points
     rows: int = 0
@@ -53,6 +58,7 @@ class Account:
     steps: list[str] = field(default_factory=list)  # what was assumed or changed, in words for the user
     notices: list[str] = field(default_factory=list)  # what the user may want to change
     doubts: list[str] = field(default_factory=list)  # what may make the results wrong
+    undated: int = 0  # dropped rows of which it is not known whether they are in the window
     requested_late: int = 0  # kept rows whose release is after their pickup
     rides: Rides = field(default_factory=Rides)
 
@@ -99,18 +105,34 @@ class Account:
 
     def _many_dropped(self) -> str | None:
         lost = Counter({reason: count for reason, count in self.dropped.items() if reason not in _ON_PURPOSE})
-        in_window = lost.total() + self.kept
-        if lost.total() <= WARN_SHARE * in_window:
+        elsewhere = self.undated * self.dropped[OUTSIDE] // max(self.rows - self.undated, 1)  # as many as of the others
+        lost_in_window = lost.total() - elsewhere
+        if lost_in_window <= WARN_SHARE * (lost_in_window + self.kept):
             return None
-        share = lost.total() / in_window
+        share = lost_in_window / (lost_in_window + self.kept)
         [(reason, count)] = lost.most_common(1)
         commonest = f"the commonest reason is '{_in_words(reason)}' ({count:,})"
+        if reason == FAR_OFF:
+            commonest += (
+                ". If the file has several cities, that with the most trips is kept. Choose another with demand.where "
+                "or demand.area, or take in more with demand.radius"
+            )
         return f"{share:.0%} of the rows in the window cannot be used; {commonest}"
 
     def busiest(self) -> list[tuple[int, int]]:
         """Each hour with its number of requests: the busiest first, and the earliest among equals."""
         hours = sorted(self.hours, key=lambda hour: (-self.hours[hour], hour))
         return [(hour, self.hours[hour]) for hour in hours]
+
+    def sample(self) -> pd.DataFrame | None:
+        """An even sample of the kept trips, as `analysis.plots.trips` draws it. None if no single trips were read."""
+        trips = self.rides.sample(MOST_DRAWN)
+        if trips is None:
+            return None
+        parts = {"x": "lon", "y": "lat"} if self.geographic else {"x": "x", "y": "y"}
+        ends = {f"{end}_{name}": trips[f"{end}_{part}"] for end in ENDS for part, name in parts.items()}
+        release = pd.to_datetime(trips.clock.round(), unit="s") if self.dated else trips.clock
+        return pd.DataFrame({"release": release, **ends}).join(trips[["length_m", "duration_s", "trips"]])
 
     def as_dict(self) -> Facts:
         """The form that the manifest and `ridelab inspect --json` use."""

@@ -1,30 +1,29 @@
 """One pass over the rows of a demand's files, a batch at a time."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ridelab.analysis.io.polygons import doubts_about
 from ridelab.scenarios.reading.files.formats.base import Batch, Source
 from ridelab.scenarios.reading.files.unpacking import open_tables
 from ridelab.scenarios.reading.instances import grubhub
-from ridelab.scenarios.reading.keys import WEEK, Moment, TripsKeys
+from ridelab.scenarios.reading.keys import Moment, TripsKeys
 from ridelab.scenarios.reading.trip_rows import rounded_times
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS, Faults, Reading, parse_trips
 from ridelab.scenarios.reading.trip_rows.clock import Clock
-from ridelab.scenarios.reading.trip_rows.column_roles import find_columns, unused_notices
+from ridelab.scenarios.reading.trip_rows.column_roles import find_columns
 from ridelab.scenarios.reading.trip_rows.duplicates import Duplicates
 from ridelab.scenarios.reading.trip_rows.endpoints import Places
-from ridelab.scenarios.reading.trip_rows.infer_reading import work_out_reading
+from ridelab.scenarios.reading.trip_rows.first_rows import batches_of, prepare
 from ridelab.scenarios.reading.trip_rows.rider_columns import RIDER_DEFAULTS, Riders, releases
 from ridelab.scenarios.reading.trip_rows.row_counts import (
     CUT_OFF,
     DUPLICATE,
+    FAR_OFF,
     NOT_SELECTED,
     OUTSIDE,
     OUTSIDE_AREA,
@@ -34,8 +33,9 @@ from ridelab.scenarios.reading.trip_rows.selection import Area, Where, service_d
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import KNOWN_NAMES, recognised
 from ridelab.scenarios.reading.values.extra_columns import as_written, kept_roles
-from ridelab.scenarios.reading.values.layouts import ByRole, Columns, further_columns
-from ridelab.scenarios.reading.values.times import HOUR, Times
+from ridelab.scenarios.reading.values.layouts import ByRole, further_columns
+from ridelab.scenarios.reading.values.time_kinds import midnights
+from ridelab.scenarios.reading.values.times import DAY, HOUR, WEEK, Times
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Flags, Floats
@@ -56,10 +56,10 @@ class Scan:
     def __init__(self, demand: TripsKeys, seed: int) -> None:
         self.demand = demand
         self.account = Account(has_stations=demand.has_stations)
-        self.places = Places(demand, self.account.steps)
         self.clock = Clock("seconds")
         self.windows: list[tuple[float, float]] = []
         self.area = Area(demand) if demand.area else None
+        self.places = Places(demand, self.account.steps, self.area.holds if self.area else None)
         self._where = Where(demand.where)
         self._riders = Riders()
         self._seed = seed
@@ -119,18 +119,16 @@ class Scan:
         columns = find_columns(source, self.demand, account)
         selecting = further_columns(source.name, columns.header, self._where.columns, "demand.where")
         kept = further_columns(source.name, columns.header, kept_roles(self.demand.keep), "demand.keep")
-        columns = replace(columns, roles=columns.roles | selecting | kept)
-        first, _ = next(_batches(source, columns), (None, None))
-        if first is not None:
-            if self.demand.where and (wanted := self._where.keeps(first)).any():  # the others may be half empty
-                first = {role: column.filter(wanted) for role, column in first.items()}
-            reading = self._reading = work_out_reading(source, columns, first, self.places, account, self._reading)
+        prepared = prepare(source, columns.having(selecting | kept), self._where, self.places, account, self._reading)
+        if prepared is not None:
+            source, reading = prepared
+            self._reading = reading
             self._use_clock(reading.clock, source.name)
             if self.area:
                 self.area.require_like_trips(self.places.geographic)
             self._note_columns(reading)
-            whole_rows = self._duplicates.suspects is not None and "id" in columns.roles
-            for batch, all_columns in _batches(source, reading.columns, whole_rows):
+            whole_rows = self._duplicates.suspects is not None and "id" in reading.columns.roles
+            for batch, all_columns in batches_of(source, reading.columns, range(len(source.header) * whole_rows)):
                 trips = self._usable_trips(reading, batch, all_columns)
                 if len(trips):
                     self._count_kept(trips)
@@ -149,15 +147,15 @@ class Scan:
         account.layout = account.layout or columns.layout.name
         account.columns = account.columns or titles
         account.unused_columns += [name for name in columns.unused() if name not in account.unused_columns]
-        account.notices += unused_notices(columns)
+        account.geographic = bool(self.places.geographic)
         account.is_rounded |= bool(reading.rounding_s)
 
     def _use_clock(self, clock: Clock, name: str) -> None:
         is_first_table = not self.windows
         if not is_first_table and clock.dated != self.clock.dated:
             raise InputError(f"{name}: one file has timestamps and another has seconds; use the same in all")
-        if self.demand.daily and not clock.dated and len(self.demand.daily.days) < len(WEEK):
-            raise InputError(f"demand.daily.days: {name} has no dates, so its days of the week are not known")
+        if self.demand.daily and not clock.knows_weekdays and len(self.demand.daily.days) < len(WEEK):
+            raise InputError(f"demand.daily.days: {name} has no whole dates, so its days of the week are not known")
         self.clock = clock
         self.account.dated = clock.dated
         earliest = -np.inf if clock.dated else 0.0
@@ -173,6 +171,7 @@ class Scan:
         written, by_appointment = releases(reading, batch)
         release = self._spread(written, reading) if reading.rounding_s else written
         wanted = self._drop({NOT_SELECTED: ~self._where.keeps(batch)}, among=np.ones(len(written.clock), bool))
+        wanted = self._drop({OUTSIDE: self._timeless_on_other_days(release, batch)}, among=wanted)
         rows = np.flatnonzero(self._in_windows(release, wanted))
         if not len(rows):
             return pd.DataFrame()
@@ -186,6 +185,7 @@ class Scan:
         if self.area:
             ends = trips[POINTS].to_numpy().reshape(-1, 2)
             faults[OUTSIDE_AREA] = ~np.logical_and(*self.area.holds(ends).reshape(-1, 2).T)
+            faults[FAR_OFF] &= ~faults[OUTSIDE_AREA]  # another city's trips are left out on purpose
         if "id" in batch:
             repeats = self._duplicates.note(trips["id"], written.clock[rows])
             if repeats.any():
@@ -194,7 +194,7 @@ class Scan:
             faults = {DUPLICATE: repeats} | faults
         usable = self._drop(faults, among=np.ones(len(rows), bool))
         trips = trips[usable]
-        if batch.keys() & RIDER_DEFAULTS.keys():
+        if batch.keys() & {*RIDER_DEFAULTS, "companions"}:
             batch = {role: column.filter(usable) for role, column in batch.items()}
             trips = trips.assign(**self._riders.columns(reading, batch, trips, release.offset[rows[usable]]))
         return trips
@@ -214,11 +214,21 @@ class Scan:
         inside = np.asarray(np.any([(clock >= start) & (clock < end) for start, end in self.windows], axis=0))
         return inside & np.isfinite(service_day(clock, self.demand.daily)) if self.demand.daily else inside
 
+    def _timeless_on_other_days(self, release: Times, batch: ByRole) -> Flags:
+        """The rows whose time cannot be read, but whose date shows that they are in no window."""
+        is_outside = np.isnan(release.clock) & (self.clock.kind == "split")
+        if is_outside.any():
+            midnight = midnights(batch["date"].filter(is_outside), self.clock.order, self.clock.mark)
+            may_be_inside = self._inside(midnight[:, None] + np.arange(0, DAY, 10 * times.MINUTE)).any(axis=1)
+            is_outside[is_outside.copy()] = np.isfinite(midnight) & ~may_be_inside
+        return is_outside
+
     def _in_windows(self, release: Times, among: Flags) -> Flags:
         """Which of some rows are released in a window. The others are counted as dropped."""
         clock = release.clock
         faults = {"unreadable_time": np.isnan(clock), "impossible_time": _impossible(clock, self.clock.dated)}
         has_time = self._drop(faults, among)
+        self.account.undated += int((among & ~has_time).sum()) * (self.clock.kind != "split")
         if has_time.any():
             self.account.first_seen = min(self.account.first_seen, clock[has_time].min())
             self.account.last_seen = max(self.account.last_seen, clock[has_time].max())
@@ -249,16 +259,6 @@ def _about_sheets(sources: list[Source]) -> list[str]:
     if unread:
         return [f"read {read} but not {unread}; demand.sheet chooses the sheets"]
     return [f"read the sheets {read}"] if read and len(sources) > 1 else []
-
-
-def _batches(source: Source, columns: Columns, whole_rows: bool = False) -> Iterator[tuple[ByRole, list[pa.Array]]]:
-    """A table's batches, but for empty ones: by role, and with `whole_rows`, also as a list of all columns."""
-    # The release goes first, since a text table looks for blank rows in the first column that it is asked for.
-    roles = ["release", *(role for role in columns.roles if role != "release")]
-    every_column = range(len(source.header)) if whole_rows else []
-    for batch in source.batches([*(columns.roles[role] for role in roles), *every_column]):
-        if len(batch[0]):
-            yield dict(zip(roles, batch, strict=False)), batch[len(roles) :]
 
 
 def _impossible(clock: Floats, dated: bool) -> Flags:

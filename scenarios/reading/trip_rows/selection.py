@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ridelab.analysis.io.polygons import in_crs
-from ridelab.scenarios.reading.keys import WEEK, DailyKeys, TripsKeys
+from ridelab.scenarios.reading.keys import DailyKeys, TripsKeys
 from ridelab.scenarios.reading.maps.zones import read_layer
 from ridelab.scenarios.reading.values.layouts import ByRole
 from ridelab.scenarios.reading.values.numbers import as_text
-from ridelab.scenarios.reading.values.times import DAY
+from ridelab.scenarios.reading.values.times import DAY, WEEK, WEEKDAY_OF_1970
 from ridelab.simulator import InputError
 from ridelab.simulator.model.needs import plain_name
 from ridelab.simulator.support.errors import suggest
@@ -19,7 +19,6 @@ from ridelab.simulator.support.jit import Flags, Floats
 
 WHERE = "where"  # the role of a column that selects rows is this, a space and a number
 MOST_VALUES_NOTED = 50  # of each such column, for messages
-WEEKDAY_OF_1970 = 3  # it began on a Thursday
 _SPELLINGS = {True: ("true", "yes", "y", "1"), False: ("false", "no", "n", "0"), None: ("",)}
 _ZERO_DECIMALS = r"^([-+]?\d+)[.,]0*$"  # 2.0 is 2
 

@@ -4,7 +4,7 @@ A column's *role* is what it is used for, such as `release` or `origin_lon`. To 
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import lru_cache
 from itertools import product
 
@@ -74,10 +74,15 @@ DURATION_UNITS = {
     if word + unit not in ("trips", "rides")
 }
 
+# A file with both kinds of time has bookings: the request is placed at the one, and released at the other.
+READY_NAMES = [*_time_names("earliestpickup earliestdeparture ready"), "earliestpickup", "earliestdeparture"]
+REQUEST_NAMES = [*_time_names("request requested req rq order call"), "requested"]
+TIME_ROLES = ("release", "booked", "pickup", "dropoff", "latest_pickup", "arrive_by")
+
 # For each role, the names that it goes by, best first. A column that fits two roles gets the earlier one.
 ROLES: dict[str, list[str]] = {
     "id": "id requestid tripid rideid orderid bookingid".split(),
-    "release": ["release", "releases", *_time_names("release request requested req rq ready order call"), "requested"],
+    "release": ["release", "releases", *_time_names("release"), *READY_NAMES, *REQUEST_NAMES],
     "pickup": [
         *_time_names("pickup tpeppickup lpeppickup trippickup tripstart start started pu pickedup departure depart"),
         *_time_names("origin begin begintrip"),
@@ -100,6 +105,7 @@ ROLES: dict[str, list[str]] = {
     "path": "polyline encodedpolyline linestring path route trajectory trace geometry geom thegeom wkt".split(),
     # These change what a run means, so no other name is taken for one of them.
     "party": ["party"],
+    "companions": ["companions"],
     "needs": ["needs"],
     "latest_pickup": ["latestpickup", "latestpickups"],
     "arrive_by": ["arriveby", "arrivebys"],
@@ -143,17 +149,8 @@ def ends_in_seconds(name: str) -> bool:
     return bool(re.search(r"(?i)[\W_](s|secs?|seconds)\W*$", name))
 
 
-def recognised(row: list[str], known: set[str], own: Iterable[str] = ()) -> set[str]:
+def recognised(row: list[str], known: set[str], own: Iterable[str | None] = ()) -> set[str]:
     """The `known` plain names that a row has. The names in `own`, which the user gave, count too."""
     if own:
-        known = known | {plain(name) for name in own if not name.isdecimal()}
+        known = known | {plain(name) for name in own if name and not name.isdecimal()}
     return {min(found, key=len) for field in row[:_WIDEST_HEADER] if (found := forms(field) & known)}
-
-
-def about(names: Iterable[str], advice: dict[str, str]) -> Iterator[str]:
-    """A notice for each unused column that looks as if it matters. `advice` has a text for each pattern of a name."""
-    for name in names:
-        for pattern, text in advice.items():
-            if re.search(pattern, plain(name)):
-                yield f"the column '{name}' is not used. {text}"
-                break

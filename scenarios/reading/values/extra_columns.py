@@ -7,7 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ridelab.scenarios.reading.values.likeness import AMOUNT_WORDS, ID_WORDS, Values
 from ridelab.scenarios.reading.values.numbers import as_numbers, as_text, decimal_mark
+from ridelab.simulator.support.jit import Flags, Floats
 
 KEEP = "keep "  # before a kept column's name, it gives its role, and its name in a table of trips
 _MISSING = ["", "na", "n/a", "nan", "null", "none", "-"]
@@ -31,6 +33,18 @@ def as_written(column: pa.Array) -> pa.Array:
     return as_text(column)
 
 
+def _would_lose_its_form(values: Values, numbers: Floats) -> Flags:
+    """Which values are ids that a number would change: 1.10 to 1.1, or among blanks or decimals, 101 to 101.0."""
+    ends_in_zero = values.match(r"[.,]\d*0$")
+    if values.is_called(AMOUNT_WORDS):
+        return np.zeros(len(numbers), bool)
+    if values.is_called(ID_WORDS):
+        return ends_in_zero | (np.isnan(numbers).any() or (numbers % 1 > 0).any())
+    # Amounts have their zeros in all rows or in none.
+    decimals = values.text[values.is_given].str.replace(r"^[^.,]*[.,]?", "", regex=True).str.len()
+    return values.match(r"[.,]\d+0$") & (decimals.nunique() > 1)
+
+
 def typed(column: pa.Array, name: str, mark: str | None, steps: list[str]) -> np.ndarray:
     """A kept column as numbers or as true and false if all its values are, and else as text. `steps` is told which."""
     text = as_written(column)
@@ -45,10 +59,11 @@ def typed(column: pa.Array, name: str, mark: str | None, steps: list[str]) -> np
     numbers = as_numbers(text, mark or decimal_mark([text], f"the column '{name}'"))
     numbers = np.where(np.isnan(numbers), words.map(_INFINITIES).to_numpy(float), numbers)
     is_code = pc.match_substring_regex(text, _CODE).to_numpy(zero_copy_only=False)
-    is_text = is_given & (np.isnan(numbers) | is_code)
+    is_text = is_given & (np.isnan(numbers) | is_code | _would_lose_its_form(Values(name, 0, text, mark), numbers))
     if is_text.any():
         example = text[int(is_text.argmax())].as_py()[:40]
-        why = f", since '{example}' is not a plain number" if np.isfinite(numbers).any() else ""
+        fault = "is not a plain number" if (is_code | np.isnan(numbers))[is_text.argmax()] else "looks like an id"
+        why = f", since '{example}' {fault}" if np.isfinite(numbers).any() else ""
         steps.append(f"kept '{name}' as text{why}")
         return text.to_numpy(zero_copy_only=False)
     steps.append(f"kept '{name}' as numbers{blanks}")

@@ -1,11 +1,19 @@
 """Which column is which. Every known layout is a row of one table; anyone else's is recognised by its names."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
-from ridelab.scenarios.reading.values.column_names import ENDS, ROLES, ZONE_KINDS, forms, plain
+from ridelab.scenarios.reading.values.column_names import (
+    ENDS,
+    READY_NAMES,
+    REQUEST_NAMES,
+    ROLES,
+    ZONE_KINDS,
+    forms,
+    plain,
+)
 from ridelab.scenarios.reading.values.column_names import recognised as recognised  # release 1.0 had it here
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import suggest
@@ -39,34 +47,63 @@ class Layout:
     """A kind of trips file, and what is known about all files of that kind."""
 
     name: str
-    telltales: str = ""  # the plain names of the columns that identify it, with spaces between
+    telltales: str = ""  # the plain names of the columns that identify it, with spaces between. "a|b" is either
     city: City | None = None
     rounding_s: float = 0.0  # its times are rounded to the nearest multiple of this
     roles: Mapping[str, str] = field(default_factory=dict)  # where its names do not mean what they usually do
+    others: str = ""  # the plain names of its columns that Ridelab knows, and has no use for unless they are named
+
+    def fits(self, names: Collection[str]) -> bool:
+        return all(any(name in names for name in either.split("|")) for either in self.telltales.split())
 
 
-_MATSIM_ROLES = {"release": "departuretime", "duration": "invehicletraveltime"}
+_OF_NYC = (
+    "vendorid vendorname passengercount tripdistance tripmiles ratecode ratecodeid storeandfwdflag storeandforward "
+    "paymenttype triptype fareamount fareamt basepassengerfare extra surcharge mtatax tipamount tipamt tips tolls "
+    "tollsamount tollsamt ehailfee improvementsurcharge congestionsurcharge airportfee cbdcongestionfee bcf salestax "
+    "totalamount totalamt driverpay medallion hacklicense hvfhslicensenum dispatchingbasenum originatingbasenum "
+    "affiliatedbasenumber srflag sharedrequestflag sharedmatchflag accessarideflag wavrequestflag wavmatchflag "
+    "onscenedatetime"
+)
+_OF_CHICAGO = (
+    "taxiid tripmiles fare tip tips tolls extras additionalcharges triptotal paymenttype company sharedtripauthorized "
+    "sharedtripmatch tripspooled percenttimechicago percentdistancechicago pickupcentroidlocation "
+    "dropoffcentroidlocation"
+)
+_CHICAGO_TELLTALES = "tripstarttimestamp|tripendtimestamp pickupcommunityarea|dropoffcommunityarea"
+
+
+def _of_nyc(name: str, telltales: str) -> Layout:
+    return Layout(f"NYC {name}", telltales, NYC, others=_OF_NYC)
+
+
+def _of_matsim(duration: str) -> Layout:
+    """Its arrival comes after the wait and the ride, so the ride's time is in a column of its own."""
+    roles = {"release": "departuretime", "duration": duration}
+    return Layout("MATSim DRT legs", f"departuretime fromlinkid {duration}", roles=roles)
+
 
 # A table has the first layout whose telltale columns are all in its header.
 LAYOUTS = (
-    Layout("NYC high-volume FHV", "hvfhslicensenum", NYC),
-    Layout("NYC FHV", "dispatchingbasenum", NYC),
-    Layout("NYC yellow", "tpeppickupdatetime", NYC),
-    Layout("NYC green", "lpeppickupdatetime", NYC),
-    Layout("NYC yellow, 2009", "trippickupdatetime startlon", NYC),
-    Layout("NYC FOIL", "medallion pickupdatetime", NYC),
-    Layout("NYC Kaggle", "vendorid pickupdatetime storeandfwdflag tripduration", NYC),
-    Layout("NYC yellow, 2010-2014", "vendorid pickupdatetime ratecode", NYC),
-    Layout("Chicago ride-hail", "tripstarttimestamp pickupcommunityarea sharedtripauthorized", CHICAGO, QUARTER_HOUR_S),
-    Layout("Chicago taxi", "tripstarttimestamp pickupcommunityarea", CHICAGO, QUARTER_HOUR_S),
-    Layout("MATSim DRT legs", "departuretime fromlinkid invehicletraveltime", roles=_MATSIM_ROLES),
+    _of_nyc("high-volume FHV", "hvfhslicensenum"),
+    _of_nyc("FHV", "dispatchingbasenum"),
+    _of_nyc("yellow", "tpeppickupdatetime|tpepdropoffdatetime"),
+    _of_nyc("green", "lpeppickupdatetime|lpepdropoffdatetime"),
+    _of_nyc("yellow, 2009", "trippickupdatetime|tripdropoffdatetime startlon|endlon"),
+    _of_nyc("FOIL", "medallion pickupdatetime|hacklicense"),
+    _of_nyc("Kaggle", "vendorid pickupdatetime|dropoffdatetime storeandfwdflag tripduration|id"),
+    _of_nyc("yellow, 2010-2014", "vendorid pickupdatetime|dropoffdatetime ratecode"),
+    Layout("Chicago ride-hail", f"{_CHICAGO_TELLTALES} sharedtripauthorized", CHICAGO, QUARTER_HOUR_S, {}, _OF_CHICAGO),
+    Layout("Chicago taxi", _CHICAGO_TELLTALES, CHICAGO, QUARTER_HOUR_S, {}, _OF_CHICAGO),
+    _of_matsim("invehicletraveltime"),
+    _of_matsim("traveltime"),
     Layout("Ridelab", "release originx"),
     Layout("Ridelab", "release originlon"),
     Layout("other"),
 )
 
 _OTHER_COORDINATE = {"x": "y", "y": "x", "lon": "lat", "lat": "lon"}
-_SHOWN_COLUMNS = 25  # in a message
+_SHOWN_COLUMNS = 60  # in a message
 
 
 @dataclass(frozen=True)
@@ -76,6 +113,8 @@ class Columns:
     layout: Layout
     header: list[str]
     roles: Numbers
+    off: frozenset[str] = frozenset()  # the roles that the user has switched off
+    ignored: frozenset[int] = frozenset()  # the columns of those, and the others that the user does not want
 
     def title(self, role: str) -> str:
         """What the table calls the column of a role."""
@@ -83,6 +122,14 @@ class Columns:
 
     def without(self, role: str) -> "Columns":
         return replace(self, roles={other: number for other, number in self.roles.items() if other != role})
+
+    def having(self, roles: Numbers) -> "Columns":
+        return replace(self, roles=self.roles | roles)
+
+    @property
+    def release_may_be_blank(self) -> bool:
+        """Whether the rows without a release are of riders who were ready when they asked."""
+        return "booked" in self.roles and plain(self.title("booked")) in REQUEST_NAMES
 
     def unused(self) -> list[str]:
         """The names of the columns that have no role."""
@@ -122,11 +169,13 @@ def unused_columns(header: list[str], roles: Numbers) -> list[str]:
     return [name for number, name in enumerate(header) if number not in used and name]
 
 
-def named_columns(name: str, header: list[str], own: Mapping[str, str], key: str) -> Numbers:
+def named_columns(name: str, header: list[str], own: Mapping[str, str | None], key: str) -> Numbers:
     """The columns that the user named under `key`: by their names, or by their numbers from 1."""
     numbers = numbers_by_name(header)
     roles = {}
     for role, column in own.items():
+        if column is None:
+            continue
         if column in header:
             roles[role] = header.index(column)
         elif plain(column) in numbers:
@@ -145,35 +194,62 @@ def further_columns(name: str, header: list[str], by_role: Mapping[str, str], ke
     return {role: named_columns(name, header, {column: column}, key)[column] for role, column in by_role.items()}
 
 
-def identify(name: str, header: list[str], own: Numbers, fits: Callable[[str, int, Numbers], bool]) -> Columns:
+def ignored_columns(header: list[str], ignore: Sequence[str], own: Numbers, key: str) -> dict[str, list[int]]:
+    """The numbers of the columns that go by each name under `key`, which may be none."""
+    numbers = numbers_by_name(header)
+    found = {name: [header.index(name)] if name in header else numbers.get(plain(name), []) for name in ignore}
+    for role, number in own.items():
+        if any(number in each for each in found.values()):
+            raise InputError(f"{key}: '{header[number]}' is also named as the column for {role}; choose one")
+    return found
+
+
+def names_not_found(ignored: Mapping[str, Sequence[int]], header: list[str], key: str) -> list[str]:
+    """A warning for each name under `key` that no column has."""
+    return [
+        f"{key}: there is no column '{name}'. {suggest(name, header).rstrip('.')}"
+        for name, numbers in ignored.items()
+        if not numbers
+    ]
+
+
+def identify(name: str, given: Columns, fits: Callable[[str, int, Numbers], bool]) -> Columns:
     """A table's layout and roles.
 
     Args:
         name: What messages call the table.
-        header: The names of its columns.
-        own: The roles that are already settled.
+        given: Its header, with the roles that are already settled or off, and the columns to ignore.
         fits: Whether the values of a column bear out the role that its name suggests, given the roles so far.
     """
+    header, own = given.header, given.roles
     numbers = numbers_by_name(header)
-    layout = next(layout for layout in LAYOUTS if set(layout.telltales.split()).issubset(numbers))
+    layout = next(layout for layout in LAYOUTS if layout.fits(numbers))
     if own and not layout.telltales:
         layout = replace(layout, name="own columns")
+    numbers = {column: found for column, found in numbers.items() if found[0] not in given.ignored}
 
-    roles = {role: numbers[column][0] for role, column in layout.roles.items()} | own
-    columns = Columns(layout, header, roles)  # which grows with `roles`
+    roles = {role: numbers[column][0] for role, column in layout.roles.items() if column in numbers} | own
+    columns = replace(given, layout=layout, roles=roles)  # which grows with `roles`
     for role, names in ROLES.items():
         if role in roles or _overridden(role, own) or _is_needless(role, columns):
             continue
+        if (
+            role == "booked"
+            and "release" in roles.keys() - own.keys()
+            and plain(columns.title("release")) in READY_NAMES
+        ):
+            names = [*names, *REQUEST_NAMES]
         for found in (numbers[name] for name in names if name in numbers):
             if found[0] not in roles.values() and fits(role, found[0], roles):
                 if len(found) > 1:
                     raise InputError(f"{name} has two columns called '{header[found[0]]}'; rename or remove one")
                 roles[role] = found[0]
                 break
+    switched_off = {roles.pop(role) for role in given.off if role in roles}
     for stand_in in "pickup", "arrive_by":
         if "release" not in roles and stand_in in roles:
             roles["release"] = roles[stand_in]
-    return columns
+    return replace(columns, ignored=given.ignored | switched_off)
 
 
 def numbers_by_name(header: list[str]) -> dict[str, list[int]]:

@@ -53,15 +53,13 @@ def kind_of(name: str, title: str, first: ByRole, mark: str | None, unit_s: floa
             raise InputError(f"{name}: column '{title}' has dates but no time of day; name another in demand.columns")
         return "stamps"
     plain_numbers = as_numbers(sample, mark)
-    may_be_of_day = not unit_s and not _says_seconds(title)
+    may_be_of_day = not unit_s and not says_seconds(title)
     if (
-        np.isnan(plain_numbers).all()
+        np.isfinite(plain_numbers).sum() < number_count / 2
         or ((may_be_of_day or unit_s == DAY) and are_shares_of_a_day(plain_numbers))
         or (may_be_of_day and _are_times_of_day(sample))
     ):
-        dates = first.get("date", pa.nulls(0))[:SAMPLE_ROWS]
-        has_dates = any(np.isfinite(midnights(dates, order, mark)).any() for order in DATE_ORDERS)
-        return "split" if has_dates else "of_day"
+        return "split" if has_dates(first, mark) else "of_day"
 
     typical = np.nanmedian(numbers)
     if EARLIEST_UNIX_S < typical < times.LATEST and unit_s in (None, 1):
@@ -72,6 +70,12 @@ def kind_of(name: str, title: str, first: ByRole, mark: str | None, unit_s: floa
     return "serial" if is_serial else "seconds"
 
 
+def has_dates(first: ByRole, mark: str | None) -> bool:
+    """Whether a table has a column of dates that can be read."""
+    dates = first.get("date", pa.nulls(0))[:SAMPLE_ROWS]
+    return any(np.isfinite(midnights(dates, order, mark)).any() for order in DATE_ORDERS)
+
+
 def holds_stamps(column: pa.Array) -> bool:
     """Whether most of a column's values are dates with a time of day."""
     if pa.types.is_timestamp(column.type):
@@ -80,23 +84,27 @@ def holds_stamps(column: pa.Array) -> bool:
 
 
 def midnights(dates: pa.Array, order: DateOrder | None, mark: str | None) -> Floats:
-    """The start of each day of a column of dates, or of a spreadsheet's day numbers."""
+    """The start of each day of a column of dates, which may be like 20250310, or a spreadsheet's day numbers."""
     numbers = as_numbers(dates, mark)
+    if (numbers > LAST_DAY_NUMBER).any():
+        dates = pc.replace_substring_regex(as_text(dates), r"^(20\d\d)(\d\d)(\d\d)$", r"\1-\2-\3")
     is_day_number = (numbers > LIKELY_DAY_NUMBERS[0]) & (numbers < LIKELY_DAY_NUMBERS[1])
     clock = np.where(is_day_number, (numbers - DAY_NUMBER_OF_1970) * DAY, times.as_stamps(dates, order).clock)
     return clock // DAY * DAY
 
 
 def are_shares_of_a_day(numbers: Floats) -> bool:
-    """As seconds, they would all be within the first one."""
+    """As seconds, nearly all would be within the first one."""
     numbers = numbers[np.isfinite(numbers)]
-    return bool(len(np.unique(numbers)) > 2 and numbers.min() >= 0 and numbers.max() < 1)
+    shares = numbers[(numbers >= 0) & (numbers < 1)]
+    return bool(len(np.unique(shares)) > 2 and len(shares) >= 0.8 * len(numbers))
 
 
 def _are_times_of_day(sample: pa.Array) -> bool:
     """Whether some numbers are really times such as 0815 or 8.15. Of many seconds, some would end in 60 to 99."""
     text = as_text(sample)
     text = text.filter(pc.not_equal(text, ""))
+    text = text.filter(np.isfinite(times.as_elapsed(text, ",")) | np.isfinite(times.as_elapsed(text)))  # not a remark
     all_could_be = np.isfinite(times.as_time_of_day(text)).mean() > 1 - MISTYPED_SHARE
     with_minutes = text.filter(pc.match_substring_regex(text, r"\d[.,]?([1-9]\d|0[1-9])$"))
     return bool(all_could_be and (any_match(text, r"^0\d[.,]?\d\d$") or len(pc.unique(with_minutes)) >= 10))
@@ -121,7 +129,7 @@ def _are_day_numbers(name: str, title: str, first: ByRole, mark: str | None) -> 
     are_whole_seconds = (np.abs(numbers * DAY - (numbers * DAY).round()) < 0.05).all()
     if have_decimals(4) and are_whole_seconds and len(numbers) > 2:
         return True
-    if _says_seconds(title) or not (LIKELY_DAY_NUMBERS[0] < low and high < LIKELY_DAY_NUMBERS[1]):
+    if says_seconds(title) or not (LIKELY_DAY_NUMBERS[0] < low and high < LIKELY_DAY_NUMBERS[1]):
         return False
     has_a_spreadsheet_s_decimals = have_decimals(3) and not have_decimals(6)
     if high - low < SHORTEST_DEMAND_S or has_a_spreadsheet_s_decimals:
@@ -132,7 +140,7 @@ def _are_day_numbers(name: str, title: str, first: ByRole, mark: str | None) -> 
     )
 
 
-def _says_seconds(title: str) -> bool:
+def says_seconds(title: str) -> bool:
     return "release" in title.lower() or ends_in_seconds(title)
 
 

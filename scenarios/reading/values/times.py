@@ -26,6 +26,8 @@ DAY = 86_400.0
 UNITS_S = {"s": 1.0, "min": MINUTE, "h": HOUR, "d": DAY, "ms": 0.001}  # by the names that scenarios hold
 EARLIEST = 0.0  # the start of 1970
 LATEST = 4_102_444_800.0  # the start of 2100
+WEEK = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+WEEKDAY_OF_1970 = 3  # it began on a Thursday
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _TICKS_PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -44,13 +46,13 @@ _SHORT_TIMES = {
     r"^(\d\d?) ?h$": r"\1:00",
     r"^(\d\d?) ?([ap]\.?m)": r"\1:00\2",
 }
-_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
+WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"
 _DATE = (
     r"(?P<left>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ]\s*"
     r"(?P<middle>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ]+"
     r"(?P<right>\d{1,4})"
 )
-_STAMP = rf"^(?:{_WEEKDAY})?{_DATE}(?:(?:[t_, ]+|\s+at\s+){_TIME_OF_DAY})?$"
+_STAMP = rf"^(?:{WEEKDAY})?{_DATE}(?:(?:[t_, ]+|\s+at\s+){_TIME_OF_DAY})?$"
 _COMPACT_STAMP = r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)"  # 20240315t081500
 _COMPACT_MINUTE = r"^(20\d\d)(\d\d)(\d\d)[t ]?(\d\d)(\d\d)$"  # 202403150815
 

@@ -9,7 +9,6 @@ from ridelab.scenarios.reading.demand.from_od_counts import read_flows
 from ridelab.scenarios.reading.demand.from_trips import busiest_hour, surveyed
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
 from ridelab.scenarios.reading.trip_rows.scan import Scan
-from ridelab.scenarios.reading.trip_rows.selection import WEEKDAY_OF_1970
 from ridelab.scenarios.reading.values.times import HOUR, MINUTE, Times
 from ridelab.scenarios.running.plan.briefing import fleet_choice
 from ridelab.scenarios.running.worlds import WorldBuilder
@@ -125,7 +124,7 @@ def _choose_windows(keys: dict[str, Any], scenario: Scenario, why_one: str) -> t
         usual = 2 * REPLICATIONS if account.hours[hour] <= SMALL_HOUR else REPLICATIONS
         keys["replications"] = scenario.replications or min(usual, len(hours))
     count = keys.get("replications") or f"up to {len(hours)}"
-    days = "weekend days" if _is_weekend(hour) else "weekdays"
+    days = "weekend days" if scan.clock.is_weekend(hour * HOUR) else "weekdays" if scan.clock.knows_weekdays else "days"
     others = f"the same hour on {count} {days}: that day, and the nearest others"
     lines.append(f"Replications: {'only that hour' if count == 1 else others}.")
     if left_out:
@@ -139,17 +138,13 @@ def _shown(account: Account, time: float) -> str:
     return str(account.show(time)) if account.dated else f"{time:,.0f} s"
 
 
-def _is_weekend(hour: int) -> bool:
-    return (hour // 24 + WEEKDAY_OF_1970) % 7 >= 5
-
-
 def _like_hours(scan: Scan, busiest: int) -> tuple[list[int], list[int]]:
     """The busiest hour, and then the same hour on other days of its kind, the nearest first. And those left out."""
-    account = scan.account
+    account, is_weekend = scan.account, scan.clock.is_weekend
     others = [
         hour
         for hour in sorted(account.hours, key=lambda hour: (abs(hour - busiest), hour))
-        if hour != busiest and hour % 24 == busiest % 24 and _is_weekend(hour) == _is_weekend(busiest)
+        if hour != busiest and hour % 24 == busiest % 24 and is_weekend(hour * HOUR) == is_weekend(busiest * HOUR)
     ]
     least = LEAST_SHARE * account.hours[busiest]
     usable = [

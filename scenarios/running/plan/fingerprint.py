@@ -19,9 +19,9 @@ from ridelab.analysis.io.safe_writing import without_folders
 from ridelab.analysis.manifest import Contents
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.instances import grubhub
+from ridelab.scenarios.reading.maps.networks import files_of
 from ridelab.scenarios.running.identity.hashes import data_digest, file_digest, source_digest
 from ridelab.scenarios.running.worlds import WorldBuilder
-from ridelab.scenarios.running.worlds.road_model import road_files
 from ridelab.scenarios.spec.strategies import Strategy, options_of
 from ridelab.scenarios.spec.strategies.names import built_in_name, default_label
 from ridelab.scenarios.spec.user_code import UserCode
@@ -71,7 +71,7 @@ def _input_files(builder: WorldBuilder) -> Iterator[Path | pd.DataFrame]:
         for path in builder.trips.zone_paths:
             yield from zone_files(path)
     if scenario.travel.file:
-        yield from road_files(scenario.travel.file)
+        yield from files_of(scenario.travel.file)
     for file in scenario.demand.stops, scenario.travel.locations, scenario.fleet.start:
         if isinstance(file, Path):
             yield file

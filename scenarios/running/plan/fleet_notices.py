@@ -10,6 +10,7 @@ from ridelab.analysis.manifest import Facts
 from ridelab.analysis.stats.wording import listed
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.fleet_mix import FEATURES, features_of, is_mixed
+from ridelab.scenarios.running.worlds.roster import on_duty
 from ridelab.scenarios.spec.fleet import FleetKeys
 from ridelab.simulator.model import needs
 
@@ -19,12 +20,12 @@ MOST_LISTED = 6
 
 def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
     """For the manifest. `sizes` is empty if they are still to be searched for."""
-    keys, vehicles = builder.scenario.fleet, builder.vehicles
+    keys, roster = builder.scenario.fleet, builder.roster
     every_vehicle = _every_vehicle(builder)
     riders = _riders(builder)
     warnings = _unfit(riders, every_vehicle, "can never be served")
-    if vehicles is not None and not warnings and (on_duty := np.flatnonzero(~builder.off_duty())).size:
-        warnings = _unfit(riders, every_vehicle.iloc[on_duty], "fit none of the vehicles that work in the window")
+    if roster and not warnings and (working := np.flatnonzero(roster.on_duty())).size:
+        warnings = _unfit(riders, every_vehicle.iloc[working], "fit none of the vehicles that work in the window")
     return {
         "mix": [f"{size:,} in all, by type: {mix}" for size in sizes[:MOST_LISTED] if (mix := mix_of(builder, size))],
         "notices": [*_about_the_file(builder, sizes), *_overridden(keys), *_times_for_nobody(builder, riders)],
@@ -93,7 +94,7 @@ def unfit_riders(builder: WorldBuilder) -> Callable[[int], int]:
         total = 0
         for replication, requests in enumerate(all_requests):
             fleet = builder.fleet(requests, size, replication)
-            works = (fleet.shift_end_s > 0) & (fleet.shift_start_s <= requests.release_s.max())
+            works = on_duty(fleet.shift_start_s, fleet.shift_end_s, requests.release_s.max())
             vehicles = pd.DataFrame({"seats": fleet.seats, "offers": fleet.offers})[works if works.any() else ~works]
             total += _reasons(Counter(zip(requests.party.tolist(), requests.needs, strict=True)), vehicles).total()
         return total
@@ -102,11 +103,11 @@ def unfit_riders(builder: WorldBuilder) -> Callable[[int], int]:
 
 
 def _about_the_file(builder: WorldBuilder, sizes: list[int]) -> list[str]:
-    vehicles, keys = builder.vehicles, builder.scenario.fleet
-    if vehicles is None:
+    if not builder.roster:
         return []
+    vehicles, keys = builder.roster.vehicles, builder.scenario.fleet
     notices = []
-    name, listed_size = vehicles.facts["file"], builder.roster_size
+    name, listed_size = vehicles.facts["file"], builder.roster.size
     if max(sizes, default=listed_size + 1) > listed_size:
         notices.append(f"a fleet of more than {listed_size:,} takes the rows of {name} again, keeping their mix")
     if min(sizes, default=0) < listed_size and is_mixed(vehicles):

@@ -14,7 +14,7 @@ from ridelab.simulator import InputError
 
 # What Ridelab writes in a results folder.
 TABLES_AND_REPORT = ("summary.csv", "comparison.csv", "size.csv", "report.html")  # made from the runs
-MAP_LAYERS = ("zones.parquet", "roads.parquet")
+MAP_LAYERS = ("zones.parquet", "roads.parquet", "trips_read.parquet")
 RESULT_FILES = (*TABLES_AND_REPORT, *MAP_LAYERS, "runs", "bounds", "manifest.json")
 
 _LONGEST_FOLDER_NAME = 60

@@ -213,7 +213,7 @@ def _write_task(path: Path, files: dict[str, bytes]) -> None:
 
 
 def map_layers(builder: WorldBuilder) -> dict[str, bytes]:
-    """The files of the zones and the roads, with which maps can be drawn from the folder alone."""
+    """The files of the zones, the roads and a sample of the trips, so that those can be drawn from the folder alone."""
     layers = {}
     if builder.trips and builder.trips.outlines is not None:
         buffer = io.BytesIO()
@@ -222,6 +222,8 @@ def map_layers(builder: WorldBuilder) -> dict[str, bytes]:
     if isinstance(builder.travel, Roads):
         streets = pd.DataFrame(builder.travel.streets, columns=["from_x", "from_y", "to_x", "to_y"])
         layers["roads.parquet"] = streets.to_parquet()
+    if builder.trips and (sample := builder.trips.account.sample()) is not None:
+        layers["trips_read.parquet"] = sample.to_parquet(index=False)
     return layers
 
 

@@ -13,13 +13,13 @@ import pandas as pd
 from ridelab.analysis.manifest import Facts
 from ridelab.analysis.stats.stopping import rounds_of
 from ridelab.scenarios.reading.demand import Trips, Window
-from ridelab.scenarios.reading.files.small_table import refuse_rows
 from ridelab.scenarios.reading.fleet.vehicles import Vehicles
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.times import DAY, HOUR
 from ridelab.scenarios.running.worlds.fleet_mix import features_of, rows_for
 from ridelab.scenarios.running.worlds.other_days import trips_like
 from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, requests_of
+from ridelab.scenarios.running.worlds.roster import Hours, Roster
 from ridelab.scenarios.running.worlds.scaling import scaled
 from ridelab.scenarios.running.worlds.synthetic import synthetic_trips
 from ridelab.scenarios.spec.fields import Depot
@@ -92,9 +92,8 @@ class WorldBuilder:
         """The replications in the order for `precision`. Windows come at random, and days as whole weeks."""
         if self.window_count == 1 or not self.trips:
             return [[replication] for replication in range(self.scenario.repeats)]
-        zeros_s = np.array([window.zero for window in self.trips.windows[: self.window_count]])
-        weekdays = (zeros_s // DAY % 7).astype(int) * self.trips.clock.dated
-        return rounds_of(weekdays.tolist(), self._rng(0, "order of the windows"))
+        weekdays = [self.trips.clock.weekday(window.zero) for window in self.trips.windows[: self.window_count]]
+        return rounds_of(weekdays, self._rng(0, "order of the windows"))
 
     def _window_of(self, replication: int) -> int:
         """With several windows or days, each is one replication. Otherwise all replications share the only one."""
@@ -127,10 +126,11 @@ class WorldBuilder:
             table = self._sampled(window.table, demand.sample, rng)
             if scale == 1:
                 return table
-            others = [*self.other_days, *self.trips.windows] if self.trips.clock.dated else []
+            clock = self.trips.clock
+            others = [*self.other_days, *self.trips.windows] if clock.dated else []
             lenders = {
                 "from outside the sample": lambda: window.table.drop(table.index),
-                "from other days": lambda: trips_like(window, others),
+                "from other days": lambda: trips_like(window, others, clock),
             }
             return scaled(table, scale, lenders, self.travel, self._allows, self._rng(replication, "growth"))
         sample = demand.sample and max(round(demand.sample * scale), 1)
@@ -177,8 +177,8 @@ class WorldBuilder:
         counted = sum(kind.count or 0 for kind in keys.types)
         if counted and (self.vehicles is None or self.vehicles.own["type"].isna().all()):
             return [counted]
-        if self.vehicles is not None:
-            return [self.roster_size]
+        if self.roster:
+            return [self.roster.size]
         return [self.fitting_size()]
 
     @property
@@ -220,63 +220,36 @@ class WorldBuilder:
 
     # The vehicles
 
+    @cached_property
+    def roster(self) -> Roster | None:
+        if self.vehicles is None:
+            return None
+        return Roster(self.vehicles, self.trips, [self._hours(window) for window in range(self.window_count)])
+
+    def _hours(self, window: int) -> Hours:
+        end_s = self._end_s(window) or 0.0
+        first_s, last_s = 0.0, end_s
+        if self.trips and not self.trips.drawn:
+            first_s, last_s = self.trips.windows[window].table.release_s.agg(["min", "max"])
+        return Hours(first_s, last_s, end_s, self._time_of_day_at_zero_s(window))
+
     def fleet(self, requests: Requests, size: int, replication: int) -> Fleet:
         keys = self.scenario.fleet
         name = keys.start.name if isinstance(keys.start, Path) else "fleet.start"  # for messages
-        vehicles, rows = self.vehicles, None
-        if vehicles is not None:
-            of_day = self._rows_of_day(replication)
-            size = max(round(size * len(of_day) / self.roster_size), 1)  # a quieter day keeps its share
-            vehicles = vehicles.take(of_day)
+        vehicles, rows, window = self.vehicles, None, self._window_of(replication)
+        if roster := self.roster:
+            of_day = roster.rows_of_day(window)
+            size = max(round(size * len(of_day) / roster.size), 1)  # a quieter day keeps its share
+            vehicles = roster.vehicles.take(of_day)
             rows = of_day[rows_for(vehicles, size)]
         depots = self._depots(requests, size, replication, rows)
         self._check_depots(depots, requests, name)
         columns: dict[str, Any] = dict(features_of(keys, vehicles, size).items())
-        if self.vehicles is not None:
-            working_times = self._working_times(replication)
-            columns |= {column: times_s[rows] for column, times_s in working_times.items()}
-            columns["extra"] = {name: column[rows] for name, column in self.vehicles.extra.items()}
-            if not working_times["shift_end_s"].any():
-                raise InputError(
-                    f"{name}: the shifts of all {len(self.vehicles):,} vehicles end before the window begins. "
-                    "Check their dates and times, and demand.start"
-                )
+        if roster:
+            columns |= {column: times_s[rows] for column, times_s in roster.working_times(window).items()}
+            columns["extra"] = {name: column[rows] for name, column in roster.vehicles.extra.items()}
         starts = np.resize(depots, (size, 2))  # the vehicles take the depots in turn
         return Fleet(starts, return_to_start=keys.return_to_start, **columns)
-
-    def _rows_of_day(self, replication: int) -> Ints:
-        """The rows of the vehicles file that count in a replication. Those of other dates are no further vehicles."""
-        assert self.vehicles is not None
-        if self.vehicles.shifts.start.kind == "stamps":
-            start_s, end_s = self._shifts_s(replication)
-            works = (end_s > 0) & ((start_s <= self._span_s(replication)) | (start_s < (self._end_s(replication) or 0)))
-            since_midnight_s = start_s + self._time_of_day_at_zero_s(replication)
-            is_today = (since_midnight_s >= 0) & (since_midnight_s < DAY)
-            if works.any() and not (works | is_today).all():
-                return np.flatnonzero(works)
-        return np.arange(len(self.vehicles))
-
-    @cached_property
-    def roster_size(self) -> int:
-        """The size of the fleet that is the vehicles file as it stands: all its rows, or those of its fullest day."""
-        counts = [len(self._rows_of_day(window)) for window in range(self.window_count)]
-        return max([count for count in counts if count < len(self.vehicles or [])] or counts)
-
-    def _working_times(self, replication: int) -> dict[str, Floats]:
-        """The shifts and breaks of the whole vehicles file, as `Fleet` takes them. Nothing comes before time 0."""
-        assert self.vehicles is not None
-        start_s, end_s = self._shifts_s(replication)
-        times_s = {"shift_start_s": start_s, "shift_end_s": end_s}
-        if breaks := self.vehicles.breaks:
-            from_s, until_s = breaks.in_window(self.trips, self._window_of(replication), start_s)
-            is_outside = (from_s >= end_s) | (until_s <= start_s)
-            refuse_rows(self.vehicles.facts["file"], is_outside, "the break is not in the shift; mend it")
-            is_over = until_s <= 0
-            times_s |= {
-                "break_start_s": np.where(is_over, np.nan, from_s),
-                "break_end_s": np.where(is_over, np.nan, until_s),
-            }
-        return {column: np.maximum(values, 0) for column, values in times_s.items()}
 
     def _depots(self, requests: Requests, size: int, replication: int, rows: Ints | None) -> Floats:
         """The points where vehicles start. There may be fewer than vehicles. `rows` are of the vehicles file."""
@@ -305,64 +278,9 @@ class WorldBuilder:
         if not self.travel.covers(depots).all():
             raise InputError(f"{name}: a vehicle starts too far from the network; move it, or raise travel.snap")
 
-    def _span_s(self, replication: int) -> float:
-        """The time of the last release, before any sample is drawn."""
-        if self.trips and not self.trips.drawn:
-            return float(self.trips.windows[self._window_of(replication)].table.release_s.max())
-        return self._end_s(replication) or 0.0
-
-    def _shifts_s(self, replication: int) -> tuple[Floats, Floats]:
-        """The starts and the ends of the shifts of the whole vehicles file, in seconds from time 0."""
-        assert self.vehicles is not None
-        window = self._window_of(replication)
-        start_s, end_s = self.vehicles.shifts.in_window(self.trips, window, self._span_s(replication))
-        refuse_rows(self.vehicles.facts["file"], end_s <= start_s, "the shift ends before it starts; mend that row")
-        return start_s, end_s
-
-    def off_duty(self, replication: int = 0) -> Flags:
-        """For each row of the vehicles file, whether its shift misses a window."""
-        start_s, end_s = self._shifts_s(replication)
-        return (end_s <= 0) | (start_s > self._span_s(replication))
-
     def vehicle_facts(self) -> Facts | None:
         """For the manifest, how the vehicles file was read and what follows from it. None if there is no such file."""
-        if self.vehicles is None:
-            return None
-        start_s, end_s = self._shifts_s(0)
-        off_duty = int(self.off_duty().sum())
-        notices = list(self.vehicles.facts["notices"])
-        warnings = self._days_without_shifts()
-        if self.roster_size < len(self.vehicles):
-            notices.append(
-                f"the shifts have dates, so each window takes its own. The fullest has {self.roster_size:,}, "
-                "which counts as the fleet's size"
-            )
-        elif off_duty:
-            window = "first window" if self.window_count > 1 else "window"
-            notices.append(
-                f"the {window} misses {off_duty:,} of the shifts. Their vehicles still count in the fleet's size"
-            )
-        if self.vehicles.shifts.start.kind == "of_day":
-            comes_round = np.isfinite(end_s - start_s) & ((start_s + DAY <= self._span_s(0)) | (end_s > DAY))
-            if comes_round.any():
-                notices.append(
-                    f"{comes_round.sum():,} of the shifts would meet the window on two days, but a vehicle works only "
-                    "one. Give each day's shift a row of its own, with a date"
-                )
-        keys = self.scenario.fleet
-        if "seats" in keys.model_fields_set and (self.vehicles.own.seats.fillna(keys.seats) != keys.seats).any():
-            notices.append(
-                f"fleet.seats does not override the column '{self.vehicles.facts['columns']['seats']}', "
-                "and counts only where that is blank. Remove the column to give every vehicle the same seats"
-            )
-        return self.vehicles.facts | {"off_duty": off_duty, "notices": notices, "warnings": warnings}
-
-    def _days_without_shifts(self) -> list[str]:
-        idle = [window for window in range(self.window_count) if self.off_duty(window).all()]
-        if not idle or not self.trips or not self.trips.clock.dated:
-            return []
-        first = self.trips.account.show(self.trips.windows[idle[0]].zero)
-        return [f"no shift meets {len(idle):,} of the windows, such as that from {first}. Check the shifts' dates"]
+        return self.roster.facts(self.scenario.fleet) if self.roster else None
 
 
 def _to_two_figures(number: int) -> int:

@@ -9,6 +9,7 @@ from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.demand.from_area import read_new_service
 from ridelab.scenarios.reading.demand.from_trips import read_trips
 from ridelab.scenarios.reading.fleet.vehicles import read_vehicles
+from ridelab.scenarios.reading.keys import VehiclesKeys
 from ridelab.scenarios.running.identity.hashes import data_digest
 from ridelab.scenarios.running.worlds import WorldBuilder, plane_of
 from ridelab.scenarios.running.worlds.appointments import needs_releases, with_releases
@@ -57,12 +58,9 @@ class InputReader:
 
         vehicles = None
         if isinstance(path := fleet.start, Path):
-            vehicles = self._once(
-                [trips_keys, path, fleet.columns, fleet.time_unit, bool(fleet.types), fleet.keep],
-                lambda: read_vehicles(
-                    path, fleet.columns, fleet.time_unit, scenario.demand, trips, plane, bool(fleet.types), fleet.keep
-                ),
-            )
+            of_file = fleet.model_dump(include=set(VehiclesKeys.__annotations__))
+            read_file = partial(read_vehicles, path, fleet, scenario.demand, trips, plane)
+            vehicles = self._once([trips_keys, path, of_file], read_file)
         others = None
         if trips and not trips.drawn and (scenario.demand.scale or 1) > 1:
             others = self._once([trips_keys, "others"], partial(read_other_days, scenario.demand, trips, scenario.seed))
@@ -80,7 +78,7 @@ class InputReader:
 def _what_determines_trips(scenario: Scenario) -> list[Any]:
     files = [str(file) if isinstance(file, Path) else id(file) for file in scenario.demand.file]
     keys = scenario.demand.model_dump(exclude={"file", *LATER_KEYS})
-    return [files, keys, scenario.demand.network, scenario.seed]
+    return [files, keys, scenario.demand.network, scenario.demand.drawn_roles, scenario.seed]
 
 
 def _with_a_replication_a_day(scenario: Scenario, trips: Trips) -> Scenario:

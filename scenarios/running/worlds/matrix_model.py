@@ -21,7 +21,7 @@ ENDLESS_S = 2 * 3600.0
 def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple[Matrix, Facts]:
     """The model, and for the manifest, what was assumed and what is in doubt."""
     unit = keys.unit or written.unit or "s"
-    steps = []
+    steps = list(written.steps)
     if unit in units.METRES:
         speed = keys.speed or default_speed
         seconds_per_value = units.METRES[unit] / speed
@@ -48,7 +48,7 @@ def matrix_of(written: Written, keys: TravelKeys, default_speed: float) -> tuple
             likely = "metres, set travel.unit to m" if implied <= SLOWEST else "minutes, set travel.unit to min"
             cure = "Check travel.unit and the locations" if keys.unit else f"If it holds {likely}"
             warnings.append(f"the matrix implies {words}. {cure}")
-    return matrix, {"implied_speed_m_s": implied, "steps": steps, "warnings": warnings}
+    return matrix, {"implied_speed_m_s": implied, "steps": steps, "warnings": [*written.warnings, *warnings]}
 
 
 def _sampled_pairs(matrix: Matrix) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ridelab.scenarios.reading.demand import Trips, Window
 from ridelab.scenarios.reading.demand.from_trips import read_trips
-from ridelab.scenarios.reading.trip_rows.selection import WEEKDAY_OF_1970
+from ridelab.scenarios.reading.trip_rows.clock import Clock
 from ridelab.scenarios.reading.values.times import DAY, iso
 from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, TIMES
 from ridelab.scenarios.spec.demand import Daily, Demand
@@ -36,9 +36,9 @@ def read_other_days(demand: Demand, trips: Trips, seed: int) -> Trips | None:
     return others if others.crs == trips.crs else None
 
 
-def trips_like(window: Window, others: list[Window]) -> pd.DataFrame:
+def trips_like(window: Window, others: list[Window], clock: Clock) -> pd.DataFrame:
     """Those of other days that could have been made in a window, with its times. Weekends lend only to weekends."""
-    tables = list(_on_like_days(window, others))
+    tables = list(_on_like_days(window, others, clock))
     if not tables:
         return window.table[:0]
     lent = pd.concat(tables, ignore_index=True)
@@ -47,22 +47,18 @@ def trips_like(window: Window, others: list[Window]) -> pd.DataFrame:
     return lent[~_cells(lent).isin(own.drop_duplicates(keep=False))]
 
 
-def _on_like_days(window: Window, others: list[Window]) -> Iterator[pd.DataFrame]:
+def _on_like_days(window: Window, others: list[Window], clock: Clock) -> Iterator[pd.DataFrame]:
     first_s, last_s = window.table.release_s.min(), window.table.release_s.max()
     slack_s = MOST_MISSING * (last_s - first_s)
     end_s = window.end_s if np.isfinite(window.end_s) else last_s
     by_day = {round((other.zero - window.zero) / DAY): other for other in others}
     for days, other in by_day.items():
-        if days and _is_weekend(other) == _is_weekend(window):
+        if days and clock.is_weekend(other.zero) == clock.is_weekend(window.zero):
             table = other.table.copy()
             table[table.columns.intersection(TIMES)] += other.zero - days * DAY - window.zero
             table = table[table.release_s.between(0, end_s, inclusive="left")]
             if table.release_s.min() <= first_s + slack_s and table.release_s.max() >= last_s - slack_s:
                 yield table
-
-
-def _is_weekend(window: Window) -> bool:
-    return (window.zero // DAY + WEEKDAY_OF_1970) % 7 >= 5
 
 
 def _cells(table: pd.DataFrame) -> pd.Series:

@@ -104,7 +104,7 @@ def keep(key: str, prepared: Prepared) -> Prepared:
 
 
 def _make_room(folder: Path) -> None:
-    files = {path: path.stat() for path in folder.iterdir() if path.suffix in (".roads", ".partial")}
+    files = {path: path.stat() for path in folder.iterdir() if path.suffix in (".roads", ".nodes", ".partial")}
     total = 0
     for path in sorted(files, key=lambda path: -files[path].st_mtime):
         total += files[path].st_size

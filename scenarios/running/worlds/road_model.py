@@ -2,17 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
-from ridelab.scenarios.reading.files import require_file
-from ridelab.scenarios.reading.maps.networks import read_network
-from ridelab.scenarios.reading.maps.networks.edge_tables import network_files
+from ridelab.scenarios.reading.maps.networks import CACHED_FROM_BYTES, files_of, read_network
 from ridelab.scenarios.reading.maps.networks.network import Box, Graph, Network, cut_to
+from ridelab.scenarios.reading.maps.networks.tags import FERRY
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.projection import DEGREES, transform
 from ridelab.scenarios.reading.values.times import HOUR
@@ -30,7 +28,6 @@ SNAP_M = 500.0
 LEAST_MARGIN_M = 10_000.0  # around the trips; or a quarter of their longer side
 BOX_STEP_M = 5000.0  # the box is widened to multiples of this, so that other trips of a city find it in the cache
 WHOLE_UP_TO = 400_000  # nodes; a larger network is cut down, and an OpenStreetMap extract always is
-CACHED_FROM_BYTES = 200_000
 MOSTLY_CUT_OFF = 0.3
 LIKELY_KMH = (2, 200)  # of the median road
 
@@ -50,20 +47,14 @@ class Rides(NamedTuple):
         return Rides._make(column[is_near] for column in self)
 
 
-def road_files(path: Path) -> list[Path]:
-    if path.is_dir():
-        return network_files(path)
-    require_file(path)
-    return [path]
-
-
 def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepared:
     """The model, from the cache if it is there."""
     assert keys.file
     ends = np.vstack([window.table[end].to_numpy() for window in trips.windows for end in (ORIGIN, DESTINATION)])
-    files, rides, box = road_files(keys.file), _rides(trips, keys), _box(ends)
+    files, rides, box = files_of(keys.file), _rides(trips, keys), _box(ends)
     digests = [file_digest(file) for file in files]
-    made_from = [digests, vars(plane) | {"_centre": None}, keys.speed, keys.snap, source_digest()]
+    made_from = [digests, vars(plane) | {"_centre": None}, keys.speed, keys.snap, keys.ignore, source_digest()]
+    made_from.append(trips.names_nodes)
     rides_digest = hashlib.sha256(b"".join(column.tobytes() for column in rides)).hexdigest()
 
     def key(is_cut: bool, fitted: bool) -> str:
@@ -79,7 +70,8 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
     say = say if is_large else lambda text: None
     say(f"Roads: reading {keys.file.name}. The prepared network is kept for next time.")
     with on_compile(lambda: say("Roads: compiling inner loops for their first use.")):
-        network = read_network(keys.file, _in_degrees(box, plane))
+        network = read_network(keys.file, _in_degrees(box, plane), keys.ignore)
+        network.may_stop |= trips.names_nodes  # an id means that very node
         roads = _roads(network, keys, plane, ends, say)
         prepared = Prepared(roads, (), network.facts)
         fitted = _is_to_be_fitted(keys, network.facts, rides)
@@ -130,7 +122,8 @@ def _roads(network: Network, keys: TravelKeys, plane: Plane, ends: Floats, say: 
 
     say(f"Roads: working out the quickest paths between {len(graph.nodes):,} nodes.")
     try:
-        roads = Roads(*graph[:4], snap=keys.snap or SNAP_M, kinds=graph.kinds, busy=ends)
+        access = {"may_stop": graph.may_stop, "shores": network.shores_in(plane)}
+        roads = Roads(*graph[:4], snap=keys.snap or SNAP_M, kinds=graph.kinds, busy=ends, **access)
     except InputError as error:
         raise InputError(f"{network.name}: {error}{_one_way_hint(facts)}") from None
     on_roads = np.count_nonzero(np.bincount(graph.edges.ravel()))
@@ -143,7 +136,7 @@ def _roads(network: Network, keys: TravelKeys, plane: Plane, ends: Floats, say: 
 
 
 def _one_way_hint(facts: Facts) -> str:
-    has_no_column = facts["format"] == "tables" and "oneway" not in facts["columns"]
+    has_no_column = facts["format"] in ("tables", "GMNS") and not {"oneway", "directed"} & set(facts["columns"])
     return ". If the roads go both ways, add a column 'oneway' of zeros" if has_no_column else ""
 
 
@@ -170,7 +163,7 @@ def _fitted(prepared: Prepared, rides: Rides, keys: TravelKeys, say: Say) -> Pre
             )
         return prepared
     say(f"Roads: fitting their speeds to {len(rides.hour):,} trips.")
-    found, plain = calibrate(prepared.roads, *rides), Fitted(*rides[:3])
+    found, plain = calibrate(prepared.roads, *rides, timetabled=FERRY), Fitted(*rides[:3])
     tested = f"{found.tested_on:,} others" if len(rides.hour) >= FEWEST_TRIPS else "those"
     found.roads.summary += (
         f", at speeds fitted to {found.fitted_to:,} trips, with a median error of {found.error:.1%} on {tested} "

@@ -1,8 +1,8 @@
 """Quickest paths on a road network of any city's size.
 
 `links.py` merges the nodes that only shape a road. `dissection.py` and `hierarchy.py` then work out labels, from which
-`../labels.py` reads a drive's time and `../walking.py` its streets. `grid.py` finds the road nearest to a point.
-`calibration.py` fits the speeds to real trips.
+`drives/hub_labels.py` reads a drive's time and `drives/unpack_path.py` its streets. `access.py` joins points to the
+roads, with the help of `grid.py`. `calibration.py` fits the speeds to real trips.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Flags, Floats, Ints
 from ridelab.simulator.travel.base import Travel
-from ridelab.simulator.travel.roads.grid import Grid, nearest_spots
+from ridelab.simulator.travel.roads.access import Access
 from ridelab.simulator.travel.roads.hierarchy import Hierarchy
 from ridelab.simulator.travel.roads.links import Edges, Links, links_of
 
@@ -29,8 +29,8 @@ FEW_PAIRS = 2000  # which are quicker one by one
 class Roads(Travel):
     """Quickest paths on a directed graph.
 
-    Only the largest part in which every node can reach every other is used. A point is joined to its nearest road in a
-    straight line, at 18 km/h. A vehicle may turn round anywhere on a two-way road.
+    Only the largest part in which every node can reach every other is used. A point is joined in a straight line, at
+    18 km/h, to the nearest road on which a vehicle may stop. A vehicle may turn round anywhere on a two-way road.
 
     Args:
         nodes: An x, y in metres for each junction, and for each bend in a road.
@@ -40,6 +40,8 @@ class Roads(Travel):
         snap: The furthest that a point may be from its road, in metres.
         kinds: A whole number for each road's class. When speeds are fitted, each class gets its own.
         busy: The x, y of some points where drives will start and end. They make searches quicker, and change no time.
+        may_stop: For each road, whether riders may get in and out on it. They may not on a motorway, or in a tunnel.
+        shores: A row of x, y, x, y for each straight piece of a shore. No point joins a road across two of them.
 
     Attributes:
         cut_off: The x, y of the nodes that are not used.
@@ -54,12 +56,17 @@ class Roads(Travel):
         snap: float = 500.0,
         kinds: ArrayLike = 0,
         busy: ArrayLike | None = None,
+        may_stop: ArrayLike = True,
+        shores: ArrayLike = (),
     ) -> None:
         points = np.array(nodes, float)
         is_sound = points.ndim == 2 and points.shape[1] == 2 and (np.abs(points) < limits.METRES).all()
         require(is_sound, "nodes of a road network must be rows of finite x, y")
         limits.check(len(points), limits.ROAD_NODES, "nodes of a road network", limits.CUT_IT_DOWN)
-        links, kept = links_of(points, _checked_edges(points, edges, seconds, metres, kinds))
+        # No link may have both kinds of road, so the last bit of a kind says for a while whether it has stops.
+        checked = _checked_edges(points, edges, seconds, metres, 2 * np.asarray(kinds) + np.asarray(may_stop, bool))
+        links, kept = links_of(points, checked)
+        has_stops, links = links.kinds % 2 == 1, links._replace(kinds=links.kinds // 2)
         self.snap = snap
         self.cut_off = points[~kept]
         self.summary = f"quickest paths on {kept.sum():,} road nodes"
@@ -68,10 +75,13 @@ class Roads(Travel):
         self._links = links
         self._link_of = np.repeat(np.arange(len(links.kinds)), np.diff(links.point_rows)[:, 0] + 1)  # by point
         self._stretches = np.flatnonzero(self._link_of[:-1] == self._link_of[1:])
-        self._grid = Grid.over(links.points, self._stretches)
+        self._access = Access(links.points, self._link_of, self._stretches, has_stops, np.array(shores, float), snap)
+        ends = np.column_stack([checked.tails, checked.heads])
+        if len(apart := ends[~kept[ends].all(axis=1)]):
+            self._access.add_islands(points, apart)
         self._hierarchy = Hierarchy(links.junctions, links.places)
         landmarks = spread_over(links.places if busy is None else np.asarray(busy, float))
-        self._landmarks = np.floor(self._nearest(landmarks, np.inf)[:, 2])  # as spots at junctions
+        self._landmarks = np.floor(self._access.nearest(landmarks)[:, 2])  # as spots at junctions
         self._set_times(links.seconds)
 
     def _set_times(self, seconds: Floats, stop_s: float = 0.0, for_searches: bool = True) -> None:
@@ -96,7 +106,7 @@ class Roads(Travel):
         links, ends = self._links, self.metric.ends
         speeds = np.maximum(_top_speeds(links, self._link_of, ticks), 1e-9)
         for field, radius_m in ("near_pace", NEAR_M), ("middle_pace", MIDDLE_M):
-            nearby = np.maximum.reduceat(self._grid.most_nearby(speeds, radius_m), links.point_rows[:, 0])
+            nearby = np.maximum.reduceat(self._access.grid.most_nearby(speeds, radius_m), links.point_rows[:, 0])
             ends[field] = ((1 - 1e-6) / nearby).repeat(2)
         ends["far_pace"] = (1 - 1e-6) / speeds.max()
 
@@ -116,17 +126,13 @@ class Roads(Travel):
         points = self._links.points[:, XY]
         return np.hstack([points[self._stretches], points[self._stretches + 1]])
 
-    def _nearest(self, points: Floats, furthest_m: float) -> Floats:
-        wanted = np.ascontiguousarray(points[:, XY], float)
-        return nearest_spots(self._grid, self._links.points, self._link_of, wanted, furthest_m)
-
     def _annotate(self, places: Floats) -> None:
-        found = self._nearest(places, np.inf)
+        found, _ = self._access.spots(places)
         places[:, UV], places[:, NODE] = found[:, :2], found[:, 2]
         places[:, ACCESS] = np.where(found[:, 3] > 1e-6, found[:, 3] * ACCESS_PACE, 0.0) + self._stop_s
 
     def covers(self, points: Floats) -> Flags:
-        return self._nearest(points, float(self.snap))[:, 3] <= self.snap
+        return self._access.covers(points)
 
     def matrix(self, starts: ArrayLike, ends: ArrayLike) -> Floats:
         a, b, metric = self._rows(starts), self._rows(ends), self.metric
@@ -185,7 +191,7 @@ class Roads(Travel):
         return owner[order], np.column_stack([xy, shares])[order]
 
     def _pieces(self, starts: Floats, ends: Floats) -> tuple[Ints, Ints, Floats, Floats]:
-        """The columns of `walking.pieces_of`, for the drives between some places."""
+        """The columns of `pieces_of`, for the drives between some places."""
         table = pieces_of(self.metric.ends, self.metric.labels, starts[:, NODE].copy(), ends[:, NODE].copy())
         return table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2], table[:, 3]
 

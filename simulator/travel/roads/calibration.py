@@ -35,9 +35,12 @@ class Calibrated(NamedTuple):
     tested_on: int
 
 
-def calibrate(roads: Roads, origin: Floats, destination: Floats, duration_s: Floats, hour: Ints) -> Calibrated:
+def calibrate(
+    roads: Roads, origin: Floats, destination: Floats, duration_s: Floats, hour: Ints, timetabled: int = -1
+) -> Calibrated:
     """The roads at the speeds of some trips that are `learnable`. `hour` is each one's hour of the day.
 
+    Roads of the kind `timetabled`, such as ferries, get no factors of their own.
     It uses `roads` up, since a city's labels are too large to keep twice.
     """
     train, test = training_and_test(np.arange(len(duration_s)))
@@ -45,7 +48,9 @@ def calibrate(roads: Roads, origin: Floats, destination: Floats, duration_s: Flo
         train = test = np.append(train, test)
         hourly = np.ones(24)
     else:
-        roads, hourly = _Fit(roads, origin[train], destination[train], duration_s[train], hour[train]).solve()
+        roads, hourly = _Fit(
+            roads, origin[train], destination[train], duration_s[train], hour[train], timetabled
+        ).solve()
     # One factor on all times changes no path. It makes up for the quicker paths that the last round's times opened.
     ratio = np.maximum(roads.time(origin, destination), 1.0) * hourly[hour] / duration_s
     factor = 1 / float(np.median(ratio[train]))
@@ -57,7 +62,9 @@ def calibrate(roads: Roads, origin: Floats, destination: Floats, duration_s: Flo
 class _Fit:
     """The least soft-absolute error in log time, as in `fitted.py`. Each weight is in units of its expected size."""
 
-    def __init__(self, roads: Roads, origin: Floats, destination: Floats, duration_s: Floats, hour: Ints) -> None:
+    def __init__(
+        self, roads: Roads, origin: Floats, destination: Floats, duration_s: Floats, hour: Ints, timetabled: int
+    ) -> None:
         self.roads, self.log_seconds = roads, np.log(duration_s)
         self.starts, self.ends = roads.place(origin), roads.place(destination)
         self.off_road_s = self.starts[:, ACCESS] + self.ends[:, ACCESS]
@@ -70,6 +77,7 @@ class _Fit:
         self.grids, self.middles = Grids(np.vstack([origin, destination])), (first + last) / 2
         self.twice_the_bearing = 2 * np.arctan2(*(last - first).T)
         self.kinds = np.unique(links.kinds, return_inverse=True)[1]
+        self.is_free = links.kinds != timetabled
         self.is_busy_hour = np.bincount(hour, minlength=24) >= FEWEST_TRIPS
         self.hour = hour
         self.paths: list[Any] = []  # for each round, the share of each link on each trip's path
@@ -103,7 +111,7 @@ class _Fit:
             delay_s, stop_s, hourly = self._others(others)
             some_at_a_time = np.array_split(np.arange(len(self.kinds)), 1 + len(self.kinds) // 30_000)
             log_factors = np.concatenate([self._features(links) @ weights for links in some_at_a_time])
-            link_s = (self.free_s + delay_s) * self._factors(log_factors)
+            link_s = np.where(self.is_free, (self.free_s + delay_s) * self._factors(log_factors), self.free_s)
             roads._set_times(link_s[:, None] * np.maximum(self.ratio, 1), stop_s, for_searches=number == ROUNDS)
         busy = hourly[self.is_busy_hour]
         differ = len(busy) >= FEWEST_HOURS and busy.max() > LEAST_HOURLY_RANGE * busy.min()
@@ -144,9 +152,9 @@ class _Fit:
             values = steps * step
             delay_s, stop_s, hourly = self._others(values[len(active) :])
             log_factors = features @ values[: len(active)]
-            factors = self._factors(log_factors)
+            factors = self._factors(log_factors) * self.is_free[used]
             link_s = (free_s + delay_s) * factors
-            path_s = (paths @ link_s).reshape(-1, len(trips))
+            path_s = (paths @ (link_s + free_s * ~self.is_free[used])).reshape(-1, len(trips))
             best = path_s.argmin(axis=0)
             total_s = path_s[best, trips] + self.off_road_s + 2 * stop_s
             miss = np.log(total_s * hourly[self.hour]) - self.log_seconds

@@ -44,6 +44,16 @@ class Grid(NamedTuple):
         firsts = np.searchsorted(cell[order], np.arange(columns * (rows + 1))).reshape(columns, -1)
         return cls(np.append(corner, cell_m), firsts, stretches[owner[order]])
 
+    def around(self, point: Floats, radius_m: float) -> Ints:
+        """The stretches within a radius of a point, and some more."""
+        cell_m, last = self.frame[2], np.subtract(self.firsts.shape, (1, 2))
+        reach_m = min(radius_m, cell_m * MOST_CELLS) + cell_m
+        low, high = (
+            np.clip((point + side * reach_m - self.frame[:2]) // cell_m, 0, last).astype(int) for side in (-1, 1)
+        )
+        columns = self.firsts[low[0] : high[0] + 1]
+        return np.unique(np.concatenate([self.stretches[firsts[low[1]] : firsts[high[1] + 1]] for firsts in columns]))
+
     def most_nearby(self, values: Floats, radius_m: float) -> Floats:
         """For each stretch, the greatest value of any within a radius of it, or a little further. Both are by row."""
         from scipy.ndimage import maximum_filter

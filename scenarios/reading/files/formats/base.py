@@ -10,6 +10,7 @@ from typing import IO
 import pyarrow as pa
 
 from ridelab.simulator import InputError
+from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import cause_of
 
 Batch = list[pa.Array]  # some rows of the columns that were asked for
@@ -18,6 +19,7 @@ Opener = Callable[[], IO[bytes]]  # opens the file afresh, since a table is read
 BATCH_ROWS = 250_000
 HEAD_BYTES = 262_144  # the header must be within this many bytes
 HEAD_ROWS = 60  # and within this many rows
+LARGEST_BYTES = 400_000_000  # of a file that is read whole
 
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, pa.ArrowException, UnicodeError)
 
@@ -62,6 +64,13 @@ def explaining_damage(name: str, *others: type[Exception]) -> Iterator[None]:
         raise InputError(f"{name}: no permission to read it") from None
     except (*_DAMAGE, *others) as error:
         raise InputError(f"{name}: the file is damaged or incomplete{cause_of(error)}. Get or save it again") from None
+
+
+def read_whole(name: str, opener: Opener) -> bytes:
+    with opener() as stream:
+        data = stream.read(LARGEST_BYTES + 1)
+    limits.check(len(data), LARGEST_BYTES, f"or more bytes in {name}", "Save it as CSV or Parquet, which are streamed.")
+    return data
 
 
 def as_batch(rows: list[list[str]], columns: list[int]) -> Batch:

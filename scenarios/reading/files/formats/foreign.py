@@ -11,7 +11,6 @@ _UNPACK = "Unpack it first"
 
 # A pattern for a file's first bytes, what such a file is, and the cure.
 _BY_BYTES = (
-    (rb"\xd0\xcf\x11\xe0", "an old Excel .xls file, or a workbook with a password", _SAVE),
     (rb"%PDF-", "a PDF document", "Get the table itself, as CSV, Parquet or xlsx"),
     (rb"SQLite format 3\0", "an SQLite database or a GeoPackage", _SAVE),
     (rb"ARROW1|FEA1", "a Feather (Arrow) file", _SAVE),
@@ -26,7 +25,6 @@ _BY_BYTES = (
     (rb"\0\x01\0\0Standard (Jet|ACE) DB", "an Access database", _SAVE),
     (rb"\0\0\x27\x0a", "a shapefile", _SAVE),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a", "a picture", "Get the table itself, as CSV, Parquet or xlsx"),
-    (rb"\x28\xb5\x2f\xfd", "a Zstandard archive", _UNPACK),
     (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
     (rb"Rar!\x1a", "a RAR archive", _UNPACK),
     (rb"(?s).{257}ustar[\0 ]", "a tar archive", _UNPACK),
@@ -42,8 +40,6 @@ _BY_TEXT = (
 )
 # Many formats are zip archives. Each has a member of its own.
 _BY_MEMBER = (
-    (r"xl/workbook\.bin", "a binary Excel workbook (.xlsb)"),
-    (r"content\.xml", "an OpenDocument file, such as .ods"),
     (r"word/document\.xml", "a Word document"),
     (r"Index/Document\.iwa", "an Apple Numbers file"),
     (r".*\.shp", "a zipped shapefile"),

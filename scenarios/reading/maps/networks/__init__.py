@@ -1,9 +1,10 @@
 """The files of travel models: a road network's file or folder, in whichever format it is, and matrices of times."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from ridelab.scenarios.reading.files import require_file
-from ridelab.scenarios.reading.maps.networks.edge_tables import read_folder
+from ridelab.scenarios.reading.maps.networks.edge_tables import network_files, read_folder
 from ridelab.scenarios.reading.maps.networks.graphs import read_graph
 from ridelab.scenarios.reading.maps.networks.matrices import read_matrix
 from ridelab.scenarios.reading.maps.networks.network import Box, Graph, Network
@@ -13,17 +14,27 @@ from ridelab.simulator import InputError
 
 __all__ = ["Graph", "read_matrix", "read_network", "read_roads"]
 
+CACHED_FROM_BYTES = 200_000
 
-def read_network(path: Path, degrees: Box | None = None) -> Network:
+
+def files_of(path: Path) -> list[Path]:
+    """All that a network is read from."""
+    if path.is_dir():
+        return network_files(path)
+    require_file(path)
+    return [path]
+
+
+def read_network(path: Path, degrees: Box | None = None, ignore: Sequence[str] = ()) -> Network:
     """Of an OpenStreetMap extract, only the roads that reach into a box of `degrees` are read, if one is given."""
-    network = _as_written(path, degrees)
+    network = _as_written(path, degrees, ignore)
     network.part_nodes()
     return network
 
 
-def _as_written(path: Path, degrees: Box | None) -> Network:
+def _as_written(path: Path, degrees: Box | None, ignore: Sequence[str]) -> Network:
     if path.is_dir():
-        return read_folder(path)
+        return read_folder(path, ignore)
     require_file(path)
     if not path.stat().st_size:
         raise InputError(f"{path.name} is empty. Download or save it again")
@@ -31,7 +42,7 @@ def _as_written(path: Path, degrees: Box | None) -> Network:
         return read_osm(path, degrees)
     if path.suffix.lower() == ".pbf":
         raise InputError(f"{path.name} is damaged, or is not an OpenStreetMap extract. Download it again")
-    if path.name.lower().startswith(("node", "edge")) and {".csv", ".parquet"} & set(path.suffixes):
+    if path.name.lower().startswith(("node", "edge", "link")) and {".csv", ".parquet"} & set(path.suffixes):
         raise InputError(f"{path.name} is half of a network. Name the folder that holds the nodes and the edges")
     return read_graph(path)
 

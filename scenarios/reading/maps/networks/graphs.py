@@ -1,8 +1,9 @@
-"""Road networks in one document: OSMnx's GraphML, NetworkX's node-link JSON, and MATSim's XML."""
+"""Road networks in one document: OSMnx's GraphML, NetworkX's node-link JSON, and the XML of `simulators`."""
 
 import ast
 import json
 import re
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -13,16 +14,12 @@ from ridelab.scenarios.reading.files import decode
 from ridelab.scenarios.reading.files.unpacking import read_contents
 from ridelab.scenarios.reading.maps.networks import tags
 from ridelab.scenarios.reading.maps.networks.network import Network
-from ridelab.scenarios.reading.values.projection import DEGREES
+from ridelab.scenarios.reading.maps.networks.simulators import Record, from_matsim, from_sumo
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Floats
 
-FORMATS = "OpenStreetMap, GraphML, node-link JSON or MATSim's XML"
-MATSIM = "MATSim"
-_CAR_MODES = {"car", "taxi", "drt"}
-
-Record = dict[str, Any]  # a graph, a node or an edge, as node-link JSON has it
+FORMATS = "OpenStreetMap, GraphML, node-link JSON, or the XML of MATSim or SUMO"
 
 
 def read_graph(path: Path) -> Network:
@@ -42,7 +39,11 @@ def _parse_xml(text: str) -> Record:
     """A document in the shape of node-link JSON."""
     # The text is already decoded, so the encoding that it declares no longer holds.
     root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-    return _from_matsim(root) if root.tag == "network" else _from_graphml(root)
+    readers = {"network": from_matsim, "net": from_sumo, "graphml": _from_graphml}
+    tag = root.tag.rpartition("}")[2]
+    if tag not in readers:
+        raise ValueError(f"it begins with <{tag[:40]}>")
+    return readers[tag](root)
 
 
 def _from_graphml(root: ElementTree.Element) -> Record:
@@ -61,32 +62,6 @@ def _from_graphml(root: ElementTree.Element) -> Record:
     }
 
 
-def _from_matsim(root: ElementTree.Element) -> Record:
-    def attributes(element: ElementTree.Element) -> Record:
-        return {each.get("name", ""): each.text for each in element.iterfind("attributes/attribute")}
-
-    def edge(link: ElementTree.Element) -> Record:
-        kind = str(attributes(link).get("osm:way:highway") or attributes(link).get("type")).removeprefix("highway.")
-        is_for_cars = _CAR_MODES.intersection(re.split(r"[\s,]+", link.get("modes", "car")))
-        return {
-            "source": link.attrib["from"],
-            "target": link.attrib["to"],
-            "length": link.attrib["length"],
-            "travel_time": float(link.attrib["length"]) / (float(link.attrib["freespeed"]) or np.nan),
-            "highway": kind if kind in tags.CLASS_KMH else None,
-            "access": "yes" if is_for_cars else "no",
-        }
-
-    crs = attributes(root).get("coordinateReferenceSystem")
-    return {
-        "format": MATSIM,
-        "graph": {"crs": None if crs == "Atlantis" else DEGREES if crs == "WGS84" else crs},  # Atlantis is nowhere
-        "directed": True,
-        "nodes": [node.attrib for node in root.iterfind("nodes/node")],
-        "edges": [edge(link) for link in root.iterfind("links/link")],
-    }
-
-
 def _as_network(record: Record, name: str) -> Network:
     nodes, listed = record["nodes"], record["links"] if "links" in record else record["edges"]
     limits.check(len(nodes), limits.ROAD_NODES, "nodes of a road network", limits.CUT_IT_DOWN)
@@ -94,6 +69,9 @@ def _as_network(record: Record, name: str) -> Network:
     if not open_roads:
         raise InputError(f"{name} has no road that a taxi may drive")
     roads = open_roads if record.get("directed") else [road for edge in open_roads for road in _directed(edge)]
+    is_a_dead_end = record.get("format") == "SUMO" and not _has_a_round_trip(roads)
+    if is_a_dead_end:  # there, vehicles appear and vanish. Here they must get back
+        roads = [*roads, *(road | {"source": road["target"], "target": road["source"]} for road in roads)]
     number_of = {str(node["id"]): number for number, node in enumerate(nodes)}
     network = Network(
         name,
@@ -104,16 +82,31 @@ def _as_network(record: Record, name: str) -> Network:
         ids=np.array([str(node["id"]) for node in nodes], object),
         edges=np.array([(number_of[str(road["source"])], number_of[str(road["target"])]) for road in roads]),
         road_of=np.arange(len(roads)),
-        metres=np.array([road.get("length") or None for road in roads], float),
+        lengths=np.array([road.get("length") or None for road in roads], float),
         seconds=np.array([road.get("travel_time") for road in roads], float),
         speeds=np.array([_speed(road) for road in roads]),
         kinds=np.array([tags.kind(road) for road in roads]),
+        may_stop=np.array([tags.may_stop(road) for road in roads]),
+        offset=tuple(record.get("offset", (0.0, 0.0))),
     )
     network.add_shapes({row: shape_of(road["geometry"]) for row, road in enumerate(roads) if road.get("geometry")})
     network.facts["format"] = record.get("format", "graph")
+    if is_a_dead_end:
+        network.facts["warnings"].append(f"no road of {name} leads back to where it began, so each is driven both ways")
     if closed := len(listed) - len(open_roads):
         network.facts["steps"].append(f"left out {closed:,} of the {len(listed):,} edges, which a taxi may not drive")
     return network
+
+
+def _has_a_round_trip(roads: list[Record]) -> bool:
+    sorter: TopologicalSorter[str] = TopologicalSorter()
+    for road in roads:
+        sorter.add(road["target"], road["source"])
+    try:
+        sorter.prepare()
+    except CycleError:
+        return True
+    return False
 
 
 def _directed(edge: Record) -> list[Record]:

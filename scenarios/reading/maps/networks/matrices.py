@@ -15,8 +15,10 @@ from ridelab.scenarios.reading.files import PARQUET_START, decode
 from ridelab.scenarios.reading.files.formats.foreign import refuse_foreign
 from ridelab.scenarios.reading.files.small_table import SmallTable
 from ridelab.scenarios.reading.files.unpacking import read_contents
+from ridelab.scenarios.reading.maps.networks.edge_tables import adopt_ids
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
 from ridelab.scenarios.reading.values.column_names import plain
+from ridelab.scenarios.reading.values.layouts import listing
 from ridelab.scenarios.reading.values.numbers import as_keys, as_numbers, decimal_mark
 from ridelab.scenarios.reading.values.times import as_elapsed
 from ridelab.simulator import InputError
@@ -47,6 +49,8 @@ class Written(NamedTuple):
     points: Floats  # the locations, in metres
     values: Floats  # from each (a row) to each (a column); NaN where there is none
     unit: str | None = None  # as `travel.unit` would name it, if the file says
+    steps: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def read_matrix(path: Path, locations: Path | None, plane: Plane) -> Written:
@@ -70,16 +74,35 @@ def read_matrix(path: Path, locations: Path | None, plane: Plane) -> Written:
         )
     table = SmallTable(locations, _LOCATION_NAMES, limits.NODES)
     points = plane.points_of(table)
-    ids = list(as_keys(table.columns["id"])) if table.has("id") else [str(i) for i in range(len(points))]
-    if len(set(ids)) < len(ids):
-        raise InputError(f"{locations.name} gives two locations the same id")
-
+    refuse_foreign(path.name, b"" if data.startswith(_NUMPY_START) else data[:2000])
     if data.startswith(_NUMPY_START):
         return Written(points, _read_array(data, path.name))
-    refuse_foreign(path.name, data[:2000])
     if not text or _has_pair_columns(text):
-        return Written(points, *_read_pairs(path, ids))
-    return Written(points, _read_square(text, ids, table.has("id"), path.name))
+        pairs = SmallTable(path, _PAIR_NAMES, MOST_PAIRS)
+        pairs.require("from", "to", "seconds")
+        ids, steps = _ids(table, pairs.text("from"))
+        return Written(points, *_read_pairs(pairs, ids), steps)
+    return _read_square(text, table, points, path.name)
+
+
+def _ids(locations: SmallTable, labels: list[str]) -> tuple[list[str], tuple[str, ...]]:
+    """The locations' ids, and a step if their column is known only by holding the matrix's labels."""
+    keys = as_keys(pa.array(labels, pa.string()))
+    named = locations.titles.get("id")
+    if named and not set(keys) <= set(as_keys(locations.columns["id"])):
+        kept = locations.columns["id"]
+        locations.discard("id")
+        if not adopt_ids(locations, keys):  # then the error is about the ids that it has
+            locations.columns["id"], locations.titles["id"] = kept, named
+    elif not named:
+        adopt_ids(locations, keys)
+    if not locations.has("id"):
+        return [str(row) for row in range(locations.rows)], ()
+    ids = list(as_keys(locations.columns["id"]))
+    if len(set(ids)) < len(ids):
+        raise InputError(f"{locations.name} gives two locations the same id")
+    title = locations.titles["id"]
+    return ids, () if title == named else (f"took '{title}' for the locations' ids, since it has the matrix's labels",)
 
 
 def _read_routing_table(text: str, plane: Plane, name: str) -> Written:
@@ -131,40 +154,45 @@ def _has_pair_columns(text: str) -> bool:
     return all(first_fields.intersection(names.split()) for names in _PAIR_NAMES.values())
 
 
-def _read_pairs(path: Path, ids: list[str]) -> tuple[Any, str | None]:
+def _read_pairs(table: SmallTable, ids: list[str]) -> tuple[Any, str | None]:
     """A table with a row for each pair of locations, and the unit that it names. A pair that it leaves out is NaN."""
-    table = SmallTable(path, _PAIR_NAMES, MOST_PAIRS)
-    table.require("from", "to", "seconds")
     seconds = as_numbers(table.columns["seconds"], table.mark)
-    rows = _positions(table.text("from"), ids, path.name)
-    columns = _positions(table.text("to"), ids, path.name)
+    rows = _positions(table.text("from"), ids, table.name)
+    columns = _positions(table.text("to"), ids, table.name)
     matrix = np.full((len(ids), len(ids)), np.nan, np.float32)
     matrix[rows, columns] = seconds
     return matrix, _UNITS_BY_NAME.get(plain(table.titles["seconds"]))
 
 
-def _read_square(text: str, ids: list[str], has_ids: bool, name: str) -> Floats:
+def _read_square(text: str, locations: SmallTable, points: Floats, name: str) -> Written:
     """Numbers alone, or with a row and a column of labels. If the locations have ids, the labels give the order."""
     rows = _split_rows(text)
-    size = len(ids)
+    size = len(points)
     body = rows[-size:]
     widths = {len(row) for row in body}
     if len(rows) not in (size, size + 1) or widths not in ({size}, {size + 1}):
         raise InputError(
-            f"{name} must have {size} rows of {size} times, one for each location; or columns from, to and seconds"
+            f"{name} must have {size} rows of {size} times, one for each location; or columns from, to and seconds. "
+            f"Its first row is: {listing(rows[0] if rows else [])}"
         )
     cells = pa.array([cell for row in body for cell in row[-size:]], pa.string())
     seconds = as_elapsed(cells, decimal_mark([cells], name)).reshape(size, size)
 
-    has_column_labels = len(rows) > size
-    has_row_labels = widths == {size + 1}
-    if not (has_ids and has_column_labels):
-        return seconds
-    across = _positions(rows[0][-size:], ids, name)
-    down = _positions([row[0] for row in body], ids, name) if has_row_labels else across
+    across = rows[0][-size:] if len(rows) > size else []
+    down = [row[0] for row in body] if widths == {size + 1} else []
+    if not (across or down):
+        return Written(points, seconds)
+    ids, steps = _ids(locations, across or down)
+    keys = list(as_keys(pa.array(across or down, pa.string())))
+    counts_up = keys in ([str(number + first) for number in range(size)] for first in (0, 1))
+    if not (across and locations.has("id")) and set(keys) != set(ids):
+        doubt = (
+            f"no column of {locations.name} has the labels of {name}, such as '{keys[0][:40]}', so the two are taken"
+        )
+        return Written(points, seconds, warnings=() if counts_up else (f"{doubt} to be in the same order",))
     ordered = np.full((size, size), np.nan)
-    ordered[np.ix_(down, across)] = seconds
-    return ordered
+    ordered[np.ix_(_positions(down or across, ids, name), _positions(across or down, ids, name))] = seconds
+    return Written(points, ordered, None, steps)
 
 
 def _split_rows(text: str) -> list[list[str]]:

@@ -1,0 +1,187 @@
+"""What each unused column of a vehicles file could be, going by its values."""
+
+from collections.abc import Iterator
+from itertools import permutations
+
+import numpy as np
+
+from ridelab.analysis.stats.wording import listed
+from ridelab.scenarios.reading.demand import Trips
+from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.fleet.shifts import SHORTEST_SHIFT_S
+from ridelab.scenarios.reading.values.doubts import Guess, Meaning, guess, in_yaml
+from ridelab.scenarios.reading.values.likeness import CITY_DEGREES, ID_WORDS, Values
+from ridelab.scenarios.reading.values.time_kinds import midnights
+from ridelab.scenarios.reading.values.times import DAY, HOUR
+from ridelab.simulator.model.needs import plain_name
+from ridelab.simulator.support.jit import Floats
+
+MOST_SEATS = 100
+MOST_FOR_A_KM = 15.0  # as a cost, unless its name says so
+LONGEST_SHIFT_S = 16 * HOUR  # of those that the values alone settle
+LONGEST_BREAK_S = 2 * HOUR
+
+_START, _END = r"start|begin|from|sign on|clock in|pull out", r"\bend|finish|until|till|sign off|clock out|pull in"
+_BREAK = r"break|lunch|pause|meal"
+MEANINGS = {
+    "break_start": Meaning("the start of each break", rf"({_BREAK})(?!.*({_END}))"),
+    "break_end": Meaning("the end of each break", _BREAK),
+    "type": Meaning("each vehicle's type", r"type|^kind$|^class$|category"),
+    "offers": Meaning("what each vehicle offers", r"wheel ?chair|\bwc\b|accessib|ramp|lift|equipment|features"),
+    "cost_per_km": Meaning("a cost for each km", r"(cost|rate|per).*\b(km|mile)"),
+    "cost_per_hour": Meaning("a cost for each hour", r"cost|rate$|wage|per hour"),
+    "seats": Meaning("each vehicle's seats", r"seat|capac|passeng|pax|places"),
+    "shift_start": Meaning("the start of each shift", rf"({_START})(?!.*\b(x|y|lon|lat))"),
+    "shift_end": Meaning("the end of each shift", rf"({_END})(?!.*\b(x|y|lon|lat))"),
+    "date": Meaning("the day of each shift", r"date|\bday\b"),
+    "lon": Meaning("the longitude"),
+    "lat": Meaning("the latitude"),
+}
+_TIME_ROLES = ("shift_start", "shift_end", "break_start", "break_end")
+_MINUTES_ROLES = {"shift_start": "on_time", "shift_end": "off_time"}
+_NAMES_A_VEHICLE = r"^(vehicle|veh|van|bus|car|cab|taxi|unit|driver|courier|name)$|\b(x|y|lon|lat|year|odometer)\b"
+_KINDS = r"^(mini|e-?)?(car|van|bus|sedan|suv|taxi|cab|bike|bicycle|scooter|moped|truck|cutaway|shuttle)$"
+
+
+def empty_roles(table: SmallTable) -> list[str]:
+    taken = {*table.columns, *table.off, *(role for role, other in _MINUTES_ROLES.items() if table.has(other))}
+    return [role for role in MEANINGS if role not in taken]
+
+
+def guesses(table: SmallTable, types: list[str], trips: Trips | None) -> list[Guess]:
+    """A guess for each unused column. `types` are the names of the scenario's."""
+    unused, empty = table.unused_values(), empty_roles(table)
+    settled = _settled_times(table, [values for values in unused if values.are_times], empty)
+    found = []
+    for values in unused:
+        roles = [pair for pair in _roles(values, table, types, trips) if pair[0] in empty] if values.distinct else []
+        role = settled.get(values.number) or next((role for role, is_settled in roles if is_settled), None)
+        found.append(guess(values, (role for role, _ in roles), MEANINGS, role))
+    return found
+
+
+def further_times(guessed: list[Guess]) -> list[str]:
+    """A warning of the times for which no role is left."""
+    titles = [one.values.title for one in guessed if one.values.are_times and not one.roles]
+    if not titles:
+        return []
+    return [
+        f"the times in {listed([repr(title[:60]) for title in titles])} are not used, since a row has one shift and "
+        f"one break. If they do not matter, add `fleet.ignore: [{', '.join(map(in_yaml, titles))}]`"
+    ]
+
+
+def _roles(values: Values, table: SmallTable, types: list[str], trips: Trips | None) -> Iterator[tuple[str, bool]]:
+    """The roles that some values could have, and whether that is settled."""
+    hinted = ["seats", "offers", "cost_per_hour", "cost_per_km", *([] if values.is_called(ID_WORDS) else _TIME_ROLES)]
+    is_hinted = any(values.is_called(MEANINGS[role].hint) for role in hinted)
+    if values.are_times:
+        yield from ((role, False) for role in _TIME_ROLES)
+    elif values.day_form in ("dates", "no year", "weekdays") and not np.isfinite(values.typical):
+        if len(values.distinct) > 1 and (values.day_form != "dates" or _meet_the_trips(values, trips)):
+            yield "date", values.day_form == "dates" and any(map(table.has, _TIME_ROLES))
+    elif values.degree is not None and trips and trips.crs and trips.centre and not table.has("lon", "lat"):
+        for role, middle in zip(("lon", "lat"), trips.centre, strict=True):
+            if abs(values.degree - middle) < CITY_DEGREES / 2:
+                yield role, True
+    elif values.mostly(values.match(r"^\p{Sc}|\p{Sc}$")):
+        yield from (("cost_per_hour", False), ("cost_per_km", False))
+    elif np.isfinite(values.typical):
+        is_other = (
+            values.count_the_rows or values.is_called(f"{ID_WORDS}|{_NAMES_A_VEHICLE}") or values.degree is not None
+        )
+        if is_hinted or not is_other or (values.degree is not None and values.mostly(values.numbers < 1)):
+            yield from ((role, False) for role in _roles_of_numbers(values, table))
+    else:
+        if types and values.mostly(values.text.map(plain_name).isin([plain_name(name) for name in types])):
+            yield "type", True
+        repeat = len(values.distinct) < values.is_given.sum() and len(values.distinct) > 1
+        if values.could_be_needs or (values.are_flags and values.match("^(y|yes|true|x)$").any()):
+            yield "offers", False
+        names_a_place = values.is_called(f"depot|garage|base|{_START}|{_NAMES_A_VEHICLE}") and not values.is_called(
+            "type"
+        )
+        if (
+            values.are_labels
+            and not values.are_flags
+            and (values.match(_KINDS).any() or (repeat and not names_a_place))
+        ):
+            yield "type", False
+
+
+def _roles_of_numbers(values: Values, table: SmallTable) -> Iterator[str]:
+    if not values.mostly(values.numbers >= 0):
+        return
+    if values.are_flags and (values.numbers == 0).any():
+        if (values.numbers == 1).any():
+            yield "offers"
+    elif values.are_whole(1, MOST_SEATS) and values.typical < MOST_SEATS / 5:
+        yield "seats"
+    # Half of a shift or a break is the likeliest to lack its other half.
+    halves = [
+        role for role, other in zip(_TIME_ROLES, np.array(_TIME_ROLES)[[1, 0, 3, 2]], strict=True) if table.has(other)
+    ]
+    yield from halves
+    if table.has("on_time") != table.has("off_time"):
+        yield from _MINUTES_ROLES
+    if values.numbers.any():
+        if values.typical < MOST_FOR_A_KM or values.is_called(MEANINGS["cost_per_km"].hint):
+            yield "cost_per_km"
+        if values.typical < MOST_FOR_A_KM * 20 or values.is_called("cost|wage|rate"):
+            yield "cost_per_hour"
+        if values.typical < 2 * DAY and not values.is_called("cost"):
+            yield from _TIME_ROLES
+        if values.are_whole(0, 366) and len(values.distinct) > 1:
+            yield "date"
+
+
+def _meet_the_trips(values: Values, trips: Trips | None) -> bool:
+    if not (trips and trips.clock.dated):
+        return True
+    days = [midnights(values.column, order, None) for order in ("dmy", "mdy")]
+    return any((np.abs(np.array(days) - window.zero) < 2 * DAY).any() for window in trips.windows)
+
+
+def _settled_times(table: SmallTable, unused: list[Values], empty: list[str]) -> dict[int, str]:
+    """The role of each unused column of times, by its number, if with the used ones they make a shift and a break.
+
+    They do if each break lies in its shift, each has a usual length, and no other order of the columns does that too.
+    """
+    known = {
+        role: Values("", 0, table.columns[role][table.sample], table.mark) for role in _TIME_ROLES if table.has(role)
+    }
+    roles = [role for role in _TIME_ROLES[: len(known) + len(unused)] if role in empty]
+    if len(known) + len(unused) not in (2, 4) or len(roles) != len(unused) or not unused:
+        return {}
+    orders = [order for order in permutations(unused) if _make_a_duty(known | dict(zip(roles, order, strict=True)))]
+    as_named = [order for order in orders if all(map(_may_be_called, order, roles))]
+    if len(as_named) > 1 and not known:  # 06:00 and 18:00 could be a night's shift too, but hardly in that order
+        as_named = [
+            (start, end, *others)
+            for start, end, *others in as_named
+            if start.number < end.number and end.mostly(_seconds(end) > _seconds(start))
+        ]
+    return {values.number: role for role, values in zip(roles, as_named[0], strict=True)} if len(as_named) == 1 else {}
+
+
+def _may_be_called(values: Values, role: str) -> bool:
+    hinted = next(
+        (other for other in MEANINGS if other in _TIME_ROLES and values.is_called(MEANINGS[other].hint)), role
+    )
+    return hinted == role or (values.is_called(_BREAK) and "break" in role)
+
+
+def _seconds(values: Values) -> Floats:
+    return np.fmax(values.stamps(), values.times_of_day)
+
+
+def _make_a_duty(columns: dict[str, Values]) -> bool:
+    first = _seconds(columns["shift_start"])
+    after_s = [_seconds(columns[role]) - first for role in _TIME_ROLES[1:] if role in columns]
+    end, *pause = (each if (first > 2 * DAY).any() and (abs(each) < 2 * DAY).any() else each % DAY for each in after_s)
+    if np.isnan(end).all() or not SHORTEST_SHIFT_S <= np.nanmedian(end) <= LONGEST_SHIFT_S:
+        return False
+    if not pause:
+        return True
+    begins, ends = pause
+    return columns["break_end"].mostly((begins < ends) & (ends <= begins + LONGEST_BREAK_S) & (ends <= end))
