@@ -16,8 +16,10 @@ from ridelab.analysis.measures import measured
 from ridelab.analysis.measures.own_metrics import all_metrics, has_values
 from ridelab.analysis.stats.breakdowns import Clock, breakdown_on_clocks
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
+from ridelab.analysis.stats.fidelity import Fidelity, fidelity
 from ridelab.analysis.stats.intervals import estimate
-from ridelab.analysis.text import overview
+from ridelab.analysis.text import overview, truth
+from ridelab.analysis.text.cases import comparable
 from ridelab.analysis.text.cautions import RIDER_COLUMNS, cautions_of
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.record.tables import ASSIGNMENTS, LATER_REQUEST_COLUMNS, TABLES
@@ -137,12 +139,22 @@ class Results:
 
     @cached_property
     def cautions(self) -> list[str]:
-        """What the means hide: a queue that grows for hours, and riders who fare far worse than the rest."""
+        """Waits far from the record, a queue that grows for hours, and riders who fare far worse than the rest."""
+        hidden = cautions_of(self.summary, self.swept, self._riders, self._zones_if_readable())
+        return truth.cautions(self.summary, self.manifest) + hidden
+
+    def _zones_if_readable(self) -> Any:
         try:
-            zones = self.zones
+            return self.zones
         except (OSError, ValueError):  # such as a user's own file of that name
-            zones = None
-        return cautions_of(self.summary, self.swept, self._riders, zones)
+            return None
+
+    def fidelity(self) -> Fidelity:
+        """The first policy's runs in the first case, beside what their trips file recorded."""
+        runs = comparable(self.summary, self.swept)
+        return fidelity(
+            (self.run(name=name) for name in runs.run[runs.policy == self.policies[0]]), self._zones_if_readable()
+        )
 
     def _riders(self, run: str) -> pd.DataFrame:
         with pq.ParquetFile(self.folder / "runs" / run / "requests.parquet") as file:

@@ -5,6 +5,7 @@ The engine, the spatial index, the live policies, `kmlp_fast` and `local_search`
 | Question | Function |
 |---|---|
 | How long does a stop take, and what does it add to the load? | `service_at`, `joining` and `served_at` |
+| How long does a drive take with a load? | `drive_with` |
 | Is there room for a load? | `has_room` |
 | Could this vehicle ever carry this rider? | `fits` |
 | May it set off on this job now, only later, or not at all? | `job_start` |
@@ -127,6 +128,12 @@ def plain_pickup_time(arrival_s: Times, release_s: Times) -> Times:
 def has_room(capacity: Load, load: Load) -> bool:
     """Whether a vehicle can have all of a load on board at once."""
     return load <= capacity
+
+
+@leaf
+def drive_with(load: Load, drive_s: float, loaded_slowness: float) -> float:
+    """The time of a drive with a load on board. `drive_s` is the travel model's, which is that of an empty vehicle."""
+    return drive_s if load == EMPTY else drive_s * loaded_slowness
 
 
 # Whether a job fits a vehicle
@@ -274,6 +281,7 @@ class Terms(NamedTuple):
     before_dropoff_s: float = 0.0
     shared_pickup: bool = False
     one_origin: bool = False
+    loaded_slowness: float = 1.0
 
     def part(self, vehicles: ArrayLike | None = None, requests: ArrayLike | None = None) -> "Terms":
         """The terms of only some rows, numbered from 0 in the order given. None keeps all the rows of that side."""

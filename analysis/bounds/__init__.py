@@ -84,6 +84,8 @@ def _unmet_assumption(world: World) -> str:
         return "with travel-time noise, lucky drives can beat it"
     if world.speeds_vary:
         return "speeds vary by the hour, and the bound assumes constant ones"
+    if world.loaded_slowness < 1 or (world.loaded_slowness > 1 and not world.travel.triangle):
+        return "drives with a rider have a speed of their own, and could be shortcuts that the bound lacks"
     if not np.isnan(world.requests.ride_s).all():
         return "recorded ride times can be shortcuts that the travel model lacks"
     return ""

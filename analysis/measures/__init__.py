@@ -1,13 +1,19 @@
 """The figures of one run, computed from its tables alone."""
 
-import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.polygons import in_plane_of
+from ridelab.analysis.measures.catalogue import BOUNDS as BOUNDS
+from ridelab.analysis.measures.catalogue import EITHER as EITHER
+from ridelab.analysis.measures.catalogue import LATER_METRICS as LATER_METRICS
+from ridelab.analysis.measures.catalogue import LESS as LESS
+from ridelab.analysis.measures.catalogue import METRICS as METRICS
+from ridelab.analysis.measures.catalogue import MORE as MORE
+from ridelab.analysis.measures.catalogue import Metric as Metric
+from ridelab.analysis.measures.record import recorded_waits_s
 from ridelab.analysis.measures.sharing import delivery_metrics, sharing_metrics
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work, warmup_s
 from ridelab.simulator import Run
@@ -18,104 +24,6 @@ from ridelab.simulator.support.tolerances import IN_TIME_S
 AREA_M = 1000.0  # the side of the squares in which waits are averaged
 FEWEST_IN_AREA = 10  # an area with fewer riders served cannot be the worst, since its mean is mostly chance
 TIME_SAMPLES = 300  # the moments at which states are counted, unless others are given
-
-LESS = -1
-MORE = 1
-EITHER = 0  # for a user's own figure, of which it is not known
-
-
-class Metric(NamedTuple):
-    """How to name a figure, how to judge it, and how to take it over several replications."""
-
-    title: str
-    unit: str  # "%" for a share, which is stored as a number from 0 to 1
-    better: int = LESS
-    counts_unserved: bool = False  # if not, a policy can look good on it by serving fewer riders
-    is_own: bool = False  # the user's, which gets its verdict whoever is served
-    weight: str = ""  # what it is a mean over: a column of the summary, or one of `_WEIGHTS`. Nothing for a total
-    total: str = ""  # the column that is divided by the weight, if that can be above 0 where the weight is not
-    least: float = 0.0
-    most: float = math.inf
-    is_per_run: bool = False  # it is no ratio of sums, so it is taken within each replication, and then averaged
-
-    def weights(self, runs: pd.DataFrame) -> Floats:
-        """How much each row of a summary counts. Raises `KeyError` if that lacks a column."""
-        if not self.weight:
-            return np.ones(len(runs))
-        return (runs[self.weight] if self.weight in runs else _WEIGHTS[self.weight](runs)).to_numpy(float)
-
-
-_WEIGHTS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
-    "loaded km": lambda runs: runs["driven_km"] - runs["empty_km"],
-    "bundles": lambda runs: (runs["served"] / runs["orders_per_bundle"]).fillna(0),
-    "servable": lambda runs: runs["requests"] - runs.get("unservable", 0),
-    "total bound": lambda runs: runs["requests"] * runs["latency_bound_s"],
-    # For a summary that lacks these three columns.
-    "with_arrive_by": lambda runs: runs["requests"],
-    "with_latest_pickup": lambda runs: runs["requests"],
-    "served_with_arrive_by": lambda runs: runs["served"],
-}
-
-
-def _share(title: str, better: int, weight: str) -> Metric:
-    return Metric(title, "%", better, weight not in ("served", "vehicle_hours"), weight=weight, most=1.0)
-
-
-def _mean_time(title: str, weight: str = "served", least: float = 0.0) -> Metric:
-    return Metric(title, "s", weight=weight, least=least)
-
-
-def _ranked_time(title: str) -> Metric:
-    return Metric(title, "s", weight="served", is_per_run=True)
-
-
-METRICS = {
-    "share_served": _share("share served", MORE, "requests"),
-    "mean_wait_s": _mean_time("mean wait"),
-    "p95_wait_s": _ranked_time("p95 wait"),
-    "max_wait_s": _ranked_time("longest wait"),
-    "worst_area_wait_s": _ranked_time("mean wait in the worst area"),
-    "mean_latency_s": _mean_time("mean latency"),
-    "mean_detour_s": _mean_time("mean detour", least=-math.inf),  # noise can shorten a ride
-    "total_completion_s": Metric("total completion time", "s"),
-    "tour_length_s": Metric("tour length", "s"),
-    "idle_s": Metric("idle time", "s"),
-    "tour_cv": Metric("variation in tour length", ""),
-    "load_cv": Metric("variation in load", ""),
-    "load_gini": Metric("Gini index of load", "", most=1.0),
-    "driven_km": Metric("distance driven", "km"),
-    "empty_km": Metric("empty distance", "km"),
-    "occupancy": Metric("occupancy", "", MORE, weight="loaded km", least=1.0),
-}
-LATER_METRICS = {  # which the summaries of release 1.0 lack
-    "share_on_time": _share("share on time", MORE, "requests"),
-    "p50_wait_s": _ranked_time("median wait"),
-    "p90_wait_s": _ranked_time("p90 wait"),
-    "share_late": _share("share late for an appointment", LESS, "with_arrive_by"),
-    "share_late_pickup": _share("share of due pickups missed", LESS, "with_latest_pickup"),
-    "mean_lateness_s": _mean_time("mean lateness for an appointment", "served_with_arrive_by"),
-    "vehicle_hours": Metric("vehicle hours", "h"),
-    "trips_per_vehicle_hour": Metric("trips per vehicle hour", "", MORE, weight="vehicle_hours", total="served"),
-    "utilisation": _share("utilisation", MORE, "vehicle_hours"),
-    "cost": Metric("cost", ""),
-    "cost_per_trip": Metric("cost per trip", "", weight="served", total="cost"),
-    "total_wait_s": Metric("total wait", "s"),
-    "share_shared": _share("share of rides shared", MORE, "served"),
-    "saved_km": Metric("distance saved by sharing", "km", MORE, least=-math.inf),
-    "orders_per_bundle": Metric("orders per bundle", "", MORE, weight="bundles", least=1.0),
-    "mean_click_to_door_s": _mean_time("mean click-to-door time"),
-    "p90_click_to_door_s": _ranked_time("p90 click-to-door time"),
-    "mean_ready_to_pickup_s": _mean_time("mean ready-to-pickup time"),
-    "share_over_target": _share("share over the delivery target", LESS, "requests"),
-    "courier_pay": Metric("courier pay", ""),
-}
-BOUNDS = {  # policies are not compared on these
-    "gap": Metric("gap to the lower bound", "%", weight="total bound"),
-    "latency_bound_s": _mean_time("bound on the mean latency", "requests"),
-    "wait_bound_s": _mean_time("bound on the mean wait", "requests"),
-    "hindsight_wait_s": _mean_time("mean wait with hindsight", "servable"),
-}
-METRICS |= LATER_METRICS
 
 
 def metrics(run: Run) -> dict[str, float]:
@@ -168,6 +76,7 @@ def metrics(run: Run) -> dict[str, float]:
     | `mean_ready_to_pickup_s` | `mean_wait_s`, by the name that deliveries have for it |
     | `share_over_target` | The share of all requests that were delivered after the delivery target, or never |
     | `courier_pay` | The sum of each vehicle's pay: for its orders, or for its shift's hours if that is more |
+    | `recorded_mean_wait_s` | The real mean wait of the `with_recorded_wait` requests whose file has one |
 
     Args:
         run: What `simulate` or `Results.run` returned.
@@ -214,6 +123,8 @@ def metrics(run: Run) -> dict[str, float]:
         "with_arrive_by": int(requests.arrive_by_s.count()),
         "with_latest_pickup": int(requests.latest_pickup_s.count()),
         "served_with_arrive_by": int(served.arrive_by_s.count()),
+        "recorded_mean_wait_s": recorded_waits_s(requests).mean(),
+        "with_recorded_wait": int(requests.recorded_pickup_s.count()),
     }
 
 

@@ -15,10 +15,10 @@ from ridelab.analysis.io.authorship import require_may_write
 from ridelab.analysis.io.safe_writing import replace_file, without_folders
 from ridelab.analysis.manifest import ScenarioKeys
 from ridelab.analysis.page.scene import replay_data
-from ridelab.analysis.page.sections import Section, plot_sections
+from ridelab.analysis.page.sections import Section, plot_sections, record_sections
 from ridelab.analysis.plots.style import STATES, comparable_runs, first_runs
 from ridelab.analysis.results import Results
-from ridelab.analysis.text import answers, operator_figures, overview, provenance
+from ridelab.analysis.text import answers, operator_figures, overview, provenance, truth
 from ridelab.simulator import Run
 from ridelab.simulator.support.errors import require
 
@@ -63,6 +63,19 @@ def write_report(results: Results, path: str | Path | None = None) -> Path:
     require_may_write(path, "report.html")
     replace_file(path, page.encode(errors="replace"))
     return path
+
+
+def write_check(results: Results, check: truth.Check) -> None:
+    """Write check.html into the results folder: the model beside its record."""
+    values = {
+        "headline": check.headline,
+        "warnings": [*(text for _, text in check.faults), *provenance.warnings(results.manifest)],
+        "table": truth.table(check.fidelity),
+        "notes": [*truth.table_notes(check.fidelity), *check.notes],
+        "sections": [_with_pictures(section) for section in record_sections(check.fidelity)],
+    }
+    require_may_write(results.folder / "check.html", "report.html")
+    replace_file(results.folder / "check.html", _render("check.html", results, values).encode(errors="replace"))
 
 
 class Replay:
@@ -134,6 +147,7 @@ def _findings(results: Results) -> dict[str, Any]:
         "answers": {
             answers.SURE: answers.how_sure(one_case, manifest),
             answers.FAR: answers.how_far(one_case, manifest),
+            truth.TRUE: str(truth.real_waits(summary, manifest) or ""),
         },
         "options": overview.options(summary, results.manifest),
         "cases": overview.verdicts(summary, comparison, results.swept)[:MOST_CASES],

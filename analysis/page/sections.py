@@ -10,9 +10,10 @@ import pandas as pd
 from ridelab.analysis import plots
 from ridelab.analysis.measures import measured, waits_by_area
 from ridelab.analysis.measures.own_metrics import metric_named
-from ridelab.analysis.plots import trips
+from ridelab.analysis.plots import record, trips
 from ridelab.analysis.plots.style import comparable_runs, first_start
 from ridelab.analysis.results import Results
+from ridelab.analysis.stats.fidelity import Fidelity
 from ridelab.analysis.text import operator_figures, overview
 from ridelab.analysis.text.gap import bracket_of
 from ridelab.simulator import Run
@@ -57,6 +58,26 @@ def plot_sections(results: Results, runs: dict[str, Run], case: str) -> list[Sec
         _trips_read(results),
     ]
     return [section for section in sections if section.figures or section.table is not None]
+
+
+def record_sections(found: Fidelity) -> list[Section]:
+    """Those of check.html."""
+    sections = []
+    for title, name, column in ("Waits", "mean_wait_s", "wait_s"), ("Rides", "mean_ride_s", "ride_s"):
+        if name in found.figures:
+            figures = [("All riders", partial(record.distribution, found, column))]
+            figures += [("By hour", partial(record.by_hour, found, name))] * (len(found.by(name, "hour")) > 1)
+            groups = [group for group in ("area", "day") if len(found.by(name, group).dropna()) > 1]
+            figures += [(f"By {group}", partial(record.by_group, found, name, group)) for group in groups]
+            dots = "Each dot is an area or a day. On the line, the model is right." if groups else ""
+            sections.append(Section(title, dots, figures))
+    if "busy_vehicles" in found.figures:
+        since = "when it sets off for a rider" if found.empty_is_a_drive else "the pickup"
+        figures = [("Busy vehicles", partial(record.busy_vehicles, found))]
+        if len(found.by("mean_empty_s", "hour")) > 1:
+            figures.append(("Empty time before a pickup", partial(record.by_hour, found, "mean_empty_s")))
+        sections.append(Section("Vehicles", f"A vehicle is busy from {since} until the drop-off.", figures))
+    return sections
 
 
 def _trips_read(results: Results) -> Section:

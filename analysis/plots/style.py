@@ -75,7 +75,7 @@ def time_axis(ax: "Axes", zero: pd.Timestamp | None, end_s: float, warmup_s: flo
         return
     first = -(zero.hour * 60 + zero.minute + zero.second / 60) % step
     ticks = np.arange(first, end_s / 60, step)
-    pattern = "%H:%M" if end_s <= 24 * HOUR_S else "%d %b\n%H:%M"
+    pattern = "%H:%M" if end_s <= 24 * HOUR_S else "%d %b" if step >= 1440 else "%d %b\n%H:%M"
     ax.set_xticks(ticks, [(zero + pd.Timedelta(minutes=tick)).round("s").strftime(pattern) for tick in ticks])
     ax.set_xlabel(f"Time, from {zero.day} {zero:%b %Y}")
 

@@ -29,6 +29,7 @@ def requests_over_time(trips: pd.DataFrame, ax: "Axes | None" = None) -> "Axes":
     low, high = np.quantile(seconds, [0.01, 0.99], method="nearest")
     is_shown = (seconds > low - FAR_DAYS * 86_400) & (seconds < high + FAR_DAYS * 86_400)
     span_s, most = np.ptp(seconds[is_shown]), min(4 * MOST_BARS, max(len(trips) / 5, 24))
+    most = max(most, span_s / 3600) if span_s <= 14 * 86_400 and span_s > 86_400 else most  # so that hours show
     fits = [
         name for name, bar_s in _BARS_S.items() if span_s / bar_s <= min(most, most if bar_s >= 3600 else MOST_BARS)
     ]

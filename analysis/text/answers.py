@@ -1,4 +1,4 @@
-"""The three answers: which policy wins, how sure that is, and how far it is from the best possible."""
+"""The answers: which policy wins, how sure that is, how far it is from the best possible, and (in `truth`) how true."""
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ from ridelab.analysis.measures import METRICS
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display, policies_serving_fewer
 from ridelab.analysis.stats.intervals import estimate, figures_by
 from ridelab.analysis.stats.wording import percent
+from ridelab.analysis.text import truth
 from ridelab.analysis.text.cases import case_name, comparable
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
 from ridelab.analysis.text.operator_figures import RIDERS, are_deliveries, given_metrics, wait_target
@@ -27,14 +28,15 @@ def _means(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest) -> list[str]:
-    """The last lines of the printed results, if the scenario asked for a bound."""
+    """The last lines of the printed results, if the scenario asked for a bound or its trips have real waits."""
     far = bracket_lines(summary, manifest)
     lines = []
     if (far or manifest["scenario"].get("bound")) and summary.policy.nunique() > 1:
         runs = comparable(summary, manifest.get("swept", []))
         lines.append(f"{WINS}: {headline(runs, manifest, next(iter(comparison.baseline), None))}")
         lines += [f"{SURE}: {text}" for text in [how_sure(runs, manifest)] if text]
-    return lines + [f"{FAR}: {text}" for text in far[:1]] + far[1:]
+    waits = truth.real_waits(summary, manifest)
+    return lines + [f"{FAR}: {text}" for text in far[:1]] + far[1:] + ([f"{truth.TRUE}: {waits}"] if waits else [])
 
 
 def how_far(runs: pd.DataFrame, manifest: Manifest) -> str:

@@ -104,7 +104,7 @@ def as_text(
     swept = manifest.get("swept", [])
     tables = [table(tabled(summary, manifest), swept), *operator_figures.tables(summary, manifest)]
     warnings = [f"Warning: {caution}." for caution in cautions]
-    paragraphs = [*map(_aligned_lines, tables), warnings, service_notes(summary, manifest), options(summary, manifest)]
+    paragraphs = [*map(aligned_lines, tables), warnings, service_notes(summary, manifest), options(summary, manifest)]
     verdict_count = 0
     for case in verdicts(summary, comparison, swept, metrics):
         if verdict_count >= MOST_SENTENCES:
@@ -125,7 +125,7 @@ def _case_lines(case: CaseVerdicts) -> list[str]:
     return lines + [f"  {line}" for line in case.variation]
 
 
-def _aligned_lines(cells: pd.DataFrame) -> list[str]:
+def aligned_lines(cells: pd.DataFrame) -> list[str]:
     """A table of text under its titles, with the policies flush left and all else flush right."""
     columns = []
     for title in cells:

@@ -31,6 +31,7 @@ from ridelab.simulator.support.tolerances import SAME_TIME_S, WITHIN_PLAN_S
 from ridelab.simulator.timetable import (
     EMPTY,
     NEVER,
+    drive_with,
     dropoff_service,
     has_room,
     joining,
@@ -102,7 +103,7 @@ def cheapest_positions(
         if load_waiting != EMPTY and _is_too_early_to_share(situation, request):
             continue
 
-        drive_s = drive_seconds(terms.metric, place, origin)
+        drive_s = drive_with(load, drive_seconds(terms.metric, place, origin), terms.loaded_slowness)
         service = joining(pickup_service(rider), before.after_s) if joins_bundle else pickup_service(rider)
         next_start_s = free_s
         while next_start_s < NEVER:  # an empty vehicle could set off at once, or after a break that is still to come
@@ -229,10 +230,10 @@ def _try(situation: Situation, route: Route, visits: Visits, request: int, picku
     dropoff = dropoff_service(rider)
     direct_s = direct_ride_s(situation, request)
     time_s, job_start_s = pickup.leave_s, pickup.job_start_s
-    lost_s = late_s = 0.0
+    lost_s, late_s, slowness = 0.0, 0.0, situation.terms.loaded_slowness
     for position in range(pickup.at, route.length + 1):
         if position == dropoff_at:
-            time_s += direct_s if dropoff_at == pickup.at else visits[position - 1].to_destination_s
+            time_s += direct_s if dropoff_at == pickup.at else visits[position - 1].to_destination_s * slowness
             time_s = served_at(dropoff, time_s)
             if time_s - pickup.time_s > longest_ride_s(situation, request) + WITHIN_PLAN_S:
                 return _NOT_ALLOWED
@@ -248,12 +249,10 @@ def _try(situation: Situation, route: Route, visits: Visits, request: int, picku
                 break
             time_s = job_start_s = max(time_s, last_break_end(car, row.job_start_s))  # the next stays after a break
 
-        if position == dropoff_at:
-            time_s += row.from_destination_s
-        elif position == pickup.at:
-            time_s += pickup.onward_s
-        else:
-            time_s += row.drive_s
+        drive_s = row.from_destination_s if position == dropoff_at else row.drive_s
+        if position == pickup.at < dropoff_at:
+            drive_s = pickup.onward_s
+        time_s += drive_with(row.load_before + (rider.load if position < dropoff_at else EMPTY), drive_s, slowness)
         row.new_served_s = time_served(row, time_s)
         time_s = row.new_served_s + row.after_s
         used_s = row.new_served_s

@@ -36,6 +36,7 @@ from ridelab.simulator.timetable import (
     RequestTerms,
     Service,
     VehicleTerms,
+    drive_with,
     job_start,
     joining,
     late_by,
@@ -70,7 +71,7 @@ class Route(Record):
 class Visit(Record):
     stop: int
     follows_same_origin: bool  # whether it and the stop before are pickups at one place
-    drive_s: float  # from the stop before
+    drive_s: float  # from the stop before, as an empty vehicle would take; so are the two below
     # The first stop of a bundle has all the standing before it and the last release. The last has the boarding.
     before_s: float
     release_s: float
@@ -177,7 +178,7 @@ def cost_of_lateness(situation: Situation, late_s: float) -> float:
 @leaf
 def _drive_s(situation: Situation, from_stop: int, to_stop: int) -> float:
     if is_dropoff(to_stop) and from_stop == pickup_of(request_of(to_stop)):
-        return direct_ride_s(situation, request_of(to_stop))
+        return direct_ride_s(situation, request_of(to_stop)) / situation.terms.loaded_slowness
     return drive_seconds(situation.terms.metric, place_of(situation, from_stop), place_of(situation, to_stop))
 
 
@@ -323,8 +324,9 @@ def _time_job(situation: Situation, route: Route, visits: Visits, first: int, st
     while position == first or visits[position - 1].load_after != EMPTY:
         row = visits[position]
         row.job_start_s = situation.now if route.load != EMPTY and first == 0 else start_s
-        row.served_s = row.new_served_s = time_served(row, time_s + row.drive_s)
-        route.has_waits |= row.served_s > time_s + row.drive_s + row.before_s
+        arrival_s = time_s + drive_with(row.load_before, row.drive_s, situation.terms.loaded_slowness)
+        row.served_s = row.new_served_s = time_served(row, arrival_s)
+        route.has_waits |= row.served_s > arrival_s + row.before_s
         time_s = row.served_s + row.after_s
         position += 1
     return position, time_s

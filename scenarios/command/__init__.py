@@ -29,6 +29,8 @@ from ridelab.scenarios.running.execution import collect_garbage_rarely
 COMMANDS = (
     "run",
     "size",
+    "check",
+    "calibrate",
     "compare",
     "report",
     "export",

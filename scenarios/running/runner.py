@@ -98,9 +98,14 @@ def run(
     return run_scenario(raw, RunOptions(out, jobs, scheduler, overwrite, quiet))
 
 
-def run_scenario(raw: RawScenario, options: RunOptions, on_verdict: Callable[[Results], None] | None = None) -> Results:
+def run_scenario(
+    raw: RawScenario,
+    options: RunOptions,
+    on_verdict: Callable[[Results], None] | None = None,
+    reader: InputReader | None = None,
+) -> Results:
     """`run`, for keys that are loaded. With `bound: first`, `on_verdict` gets the results before the bracket."""
-    reader = InputReader(Progress(options.quiet).say)
+    reader = reader or InputReader(Progress(options.quiet).say)
     choices = complete_for_trips(raw, reader) if raw.is_bare_trips else []
     experiment = Experiment(raw, reader)
     runs = experiment.runs()

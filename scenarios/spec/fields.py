@@ -40,7 +40,7 @@ HOURS_IN_A_DAY = 24
 SHARES_ROUNDING = 0.0101  # three times 33% may stand for the whole
 DAYS = {"all": WEEK, "weekdays": WEEK[:5], "weekends": WEEK[5:]}
 _DAY_NAMES = "monday tuesday wednesday thursday friday saturday sunday".split()
-START_WORDS = ("demand", "random_depot")  # any other text in `fleet.start` is a file's name
+START_WORDS = ("demand", "random_depot", "recorded")  # any other text in `fleet.start` is a file's name
 
 Depot = list[float] | dict[str, float]  # [x, y] or {"lon": ..., "lat": ...}
 
@@ -266,6 +266,21 @@ def _by_hour(value: Any) -> Any:
     return factors
 
 
+def _on_duty(value: Any) -> dict[str, int]:
+    """The number from each time of day on, by that time as "07:00:00"."""
+    if isinstance(value, list | tuple) and len(value) == HOURS_IN_A_DAY:
+        value = dict(enumerate(value))
+    if not isinstance(value, dict):
+        raise ValueError('give the number from each time of day on, as in {"06:00": 4, "09:00": 2}; or 24 numbers')
+    limits.check(len(value), 1440, "times of day", "Give fewer.")
+    counts = {_time_of_day(time): whole(0, limits.VEHICLES)(count) for time, count in value.items()}
+    if len({seconds_of_day(time) % times.DAY for time in counts}) < len(value):
+        raise ValueError("a time of day is given twice")
+    if counts and not any(counts.values()):
+        raise ValueError("no vehicle is ever on duty")
+    return counts
+
+
 def _depot(value: Any) -> Depot:
     if isinstance(value, dict) and value.keys() == {"lon", "lat"}:
         lon = units.number(value["lon"])
@@ -356,4 +371,5 @@ Size = Annotated[int, BeforeValidator(whole(1, limits.VEHICLES))]
 Sizes = Annotated[list[Size], BeforeValidator(listed), AfterValidator(_distinct), accepts("integer", "array")]
 Ratio = Annotated[float, BeforeValidator(within(units.number, 0.01, limits.REQUESTS))]
 Ratios = Annotated[list[Ratio], BeforeValidator(listed), AfterValidator(_distinct), accepts("number", "array")]
+OnDuty = Annotated[dict[str, int], BeforeValidator(_on_duty), accepts("object", "array")]
 FleetStart = Annotated[Any, PlainValidator(_fleet_start), accepts("string", "array", "object")]

@@ -11,6 +11,7 @@ from ridelab.scenarios.spec.fields import (
     KeptColumns,
     Names,
     NeedName,
+    OnDuty,
     Ratios,
     Seats,
     Section,
@@ -46,7 +47,11 @@ class FleetKeys(Section):
     trips_per_vehicle: Ratios | None = None
     """Sizes given as requests for each vehicle, as in the paper."""
     start: FleetStart = "demand"
-    """demand, random_depot, a depot, a list of depots, or a vehicles file."""
+    """demand, random_depot, a depot, a list of depots, a vehicles file, or recorded for the trips' own vehicles."""
+    on_duty: OnDuty = {}
+    """How many vehicles are on duty from each time of day on, as in {"06:00": 4, "09:00": 2, "19:00": 0}."""
+    shift_length: Annotated[Span, Field(ge=300)] | None = None
+    """With on_duty: the mean time after which a vehicle leaves, and another comes on duty in its place."""
     columns: VehiclesColumns = {}
     """The vehicles file's column for each role that is not recognised, as in {shift_start: Sign on}; or null."""
     ignore: KeptColumns = []
@@ -86,6 +91,10 @@ class FleetKeys(Section):
             raise ValueError(
                 "columns, ignore, keep and time_unit apply to a vehicles file; name one as start, or remove them"
             )
+        if self.on_duty and (isinstance(self.start, Path) or self.start == "recorded"):
+            raise ValueError("on_duty makes the shifts, and so does that start; remove one")
+        if self.shift_length and not self.on_duty:
+            raise ValueError("shift_length applies only together with on_duty; remove it")
         if self.types:
             self._check_types()
         return self
@@ -123,6 +132,8 @@ def _by_need(value: Any) -> Any:
 class Service(Section):
     wait_target: Span | None = None
     """A rider who is picked up within this time is on time."""
+    answer_time: Span = 0.0
+    """How long it takes until a request reaches the policy, as for a driver to accept it."""
     boarding: Annotated[dict[NeedName, Span], BeforeValidator(_by_need)] = {}
     """The boarding time for riders with each need, in place of fleet.boarding."""
     alighting: Annotated[dict[NeedName, Span], BeforeValidator(_by_need)] = {}

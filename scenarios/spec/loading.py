@@ -10,7 +10,7 @@ import pandas as pd
 from ridelab.scenarios.reading.files import decode, require_file
 from ridelab.scenarios.reading.instances import grubhub
 from ridelab.scenarios.spec import yaml_text
-from ridelab.scenarios.spec.fields import LONGEST_TEXT
+from ridelab.scenarios.spec.fields import LONGEST_TEXT, listed
 from ridelab.scenarios.spec.paths import locate, with_absolute_paths
 from ridelab.scenarios.spec.raw import RawScenario, copy_containers, merge
 from ridelab.simulator import InputError
@@ -123,6 +123,9 @@ def _with_parent(raw: RawScenario, children: tuple[Path, ...] = ()) -> RawScenar
     dotted = {key: raw.keys.pop(key) for key in list(raw.keys) if "." in str(key)}
     raw = _extended(raw, children)
     for key, value in dotted.items():
+        section, _, name = str(key).partition(".")
+        if name == "ignore" and isinstance(raw.keys.get(section), dict):  # such lines add up
+            value = [*listed(raw.keys[section].get(name) or []), *listed(value)]
         raw.set(str(key), value, raw.origins.get((str(key),), "the scenario"), [raw.folder])
     return raw
 

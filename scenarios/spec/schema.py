@@ -72,6 +72,10 @@ class TravelKeys(Section):
     ignore: KeptColumns = []
     """For roads: the columns of a folder's tables that do not matter. They are not used, and get no warning."""
     ride_time: Literal["model", "recorded"] = "model"
+    recorded_boarding: Span | None = None
+    """How much of each recorded ride is not driving. By default the boarding, unless that is recorded apart."""
+    empty_speed: Annotated[float, BeforeValidator(within(units.share, 0.2, 5)), NUMBER_OR_TEXT] = 1.0
+    """A vehicle with no rider drives this many times as fast."""
     round_up: Span = 0.0
     """Every drive is rounded up to a multiple of this, such as 1 min."""
     hourly_speed: HourlyFactors = []

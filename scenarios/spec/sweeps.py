@@ -8,6 +8,7 @@ from ridelab.scenarios.spec.raw import RawScenario, copy_containers
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 
+_STANDING = ("fleet.boarding", "fleet.before_dropoff", "service.boarding")
 _NEVER_SWEPT = ("sweep", "name", "extends", "replications", "precision")
 
 
@@ -19,6 +20,7 @@ class Combination(NamedTuple):
 def combinations(raw: RawScenario) -> list[Combination]:
     """Every combination of the swept values. A scenario without a sweep has one."""
     sweep = _checked_sweep(raw)
+    raw = _with_recorded_boarding(raw) if any(key.startswith(_STANDING) for key in sweep) else raw
     found = []
     for chosen in product(*sweep.values()):
         values = dict(zip(sweep, chosen, strict=True))
@@ -28,6 +30,16 @@ def combinations(raw: RawScenario) -> list[Combination]:
             changed.set(key, copy_containers(value), origin, [raw.folder])
         found.append(Combination(values, changed))
     return found
+
+
+def _with_recorded_boarding(raw: RawScenario) -> RawScenario:
+    """A swept boarding is a what-if. What the recorded rides include is the same in every case: the scenario's own."""
+    fleet, travel = (raw.keys.get(name) or {} for name in ("fleet", "travel"))
+    if not (isinstance(fleet, dict) and isinstance(travel, dict)) or "recorded_boarding" in travel:
+        return raw
+    fixed = raw.copy()
+    fixed.keys["travel"] = travel | {"recorded_boarding": fleet.get("boarding") or 0}
+    return fixed
 
 
 def _checked_sweep(raw: RawScenario) -> dict[str, list[Any]]:

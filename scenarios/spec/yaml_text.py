@@ -47,6 +47,7 @@ def parse(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     try:
         loader = _Loader(_tidy(text))
         root = loader.get_single_node()
+        _join_ignore_lines(root)
         _record_lines(root, (), lines, name)
         value = loader.construct_document(root) if root else None
     except InputError as error:
@@ -56,6 +57,19 @@ def parse(text: str, name: str) -> tuple[Any, dict[KeyPath, int]]:
     except (yaml.YAMLError, ValueError, TypeError, AttributeError, KeyError, IndexError) as error:  # from explicit tags
         raise InputError(f"{name}: this is not valid YAML: {str(error).splitlines()[0]}") from None
     return value, lines
+
+
+def _join_ignore_lines(root: yaml.Node | None) -> None:
+    """Each warning about a column offers a line such as `demand.ignore: [Pax]`, so there may be several."""
+    if not isinstance(root, yaml.MappingNode):
+        return
+    lists: dict[str, yaml.SequenceNode] = {}
+    for key, value in list(root.value):
+        if str(key.value).endswith(".ignore") and isinstance(value, yaml.SequenceNode):
+            first = lists.setdefault(key.value, value)
+            if first is not value:
+                first.value += value.value
+                root.value.remove((key, value))
 
 
 def _tidy(text: str) -> str:

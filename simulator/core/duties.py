@@ -109,7 +109,9 @@ def _job_from(state: State, stop: int, load: Load) -> tuple[int, int]:
 @lean
 def _first_job(state: State, vehicle: int, last: int) -> Job:
     car = state.vehicles[vehicle]
-    end_s = expected_end(state, leg_under_way(state, vehicle), car.first_stop, last, car.last_served, car.depart_s)
+    end_s = expected_end(
+        state, leg_under_way(state, vehicle), car.first_stop, last, car.last_served, car.load, car.depart_s
+    )
     return Job(car.depart_s, end_s, place_at(state.stop_places, last))
 
 
@@ -123,7 +125,9 @@ def _end_of_later_jobs(state: State, terms: Terms, vehicle: int, done: int, free
         leg = next_leg(state, place, finished(place), first)
         start_s = free_s
         while True:
-            job = Job(start_s, expected_end(state, leg, first, last, done, start_s), place_at(state.stop_places, last))
+            job = Job(
+                start_s, expected_end(state, leg, first, last, done, EMPTY, start_s), place_at(state.stop_places, last)
+            )
             start_s = job_start(terms, vehicle, job)
             if not job.start_s < start_s < NEVER:  # a job that is refused is dealt with when it is next
                 break

@@ -38,7 +38,7 @@ from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of
 from ridelab.simulator.support.errors import PolicyError
 from ridelab.simulator.support.jit import Floats, Ints, kernel, leaf, lean, on_demand
 from ridelab.simulator.support.jit.records import Records
-from ridelab.simulator.timetable import RequestTerms, fits
+from ridelab.simulator.timetable import EMPTY, RequestTerms, fits
 
 UNCHANGED = -1.0  # the event that was due is still due
 NO_EVENT = -2.0  # the vehicle stands still with no stops
@@ -189,11 +189,11 @@ def set_off(state: State, vehicle: int, now: float) -> float:
     car.resumes = leg.resumes
     car.reaches_stop = leg.reaches_stop
     car.depart_s = max(now, car.ready_s)
-    car.work_s = car.expected_work_s = work_of(state, leg, stop, car.last_served, car.depart_s, 1.0, False)
+    car.work_s = car.expected_work_s = work_of(state, leg, stop, car.last_served, car.load, car.depart_s, 1.0, False)
     if state.noisy:
         if not car.noise_is_fixed:
             car.noise = _noise_toward(state, vehicle)
-        car.work_s = work_of(state, leg, stop, car.last_served, car.depart_s, car.noise, True)
+        car.work_s = work_of(state, leg, stop, car.last_served, car.load, car.depart_s, car.noise, True)
     car.arrive_s = end_of_drive(state.speeds, state.clock_s, car.depart_s, car.work_s)
     return _next_event(state, vehicle)
 
@@ -204,7 +204,7 @@ def _update_free_time(state: State, vehicle: int) -> None:
     car = state.vehicles[vehicle]
     if car.first_stop != NONE:
         leg = leg_under_way(state, vehicle)
-        car.free_s = expected_end(state, leg, car.first_stop, car.last_stop, car.last_served, car.depart_s)
+        car.free_s = expected_end(state, leg, car.first_stop, car.last_stop, car.last_served, car.load, car.depart_s)
 
 
 @leaf
@@ -341,7 +341,7 @@ def assign(state: State, vehicle: int, request: int, now: float) -> float:
     else:
         old_end = place_at(state.stop_places, old_last_stop)
         leg = next_leg(state, old_end, finished(old_end), pickup)
-        car.free_s = expected_end(state, leg, pickup, dropoff, old_last_stop, car.free_s)
+        car.free_s = expected_end(state, leg, pickup, dropoff, old_last_stop, EMPTY, car.free_s)
     _note_change(state, vehicle)
     return UNCHANGED
 

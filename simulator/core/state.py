@@ -89,6 +89,7 @@ class State(Struct):
     metric: Metric
     speeds: Floats
     clock_s: float
+    loaded_slowness: float
     noisy: bool
     any_recorded: bool  # whether some ride has a recorded time
     parks: bool  # whether a vehicle stands before a pickup
@@ -163,6 +164,7 @@ class StateArrays:
             metric=metric,
             speeds=np.array(world.hourly_speed, float),
             clock_s=float(world.clock_s),
+            loaded_slowness=terms.loaded_slowness,
             noisy=bool(world.noise),
             any_recorded=not np.isnan(world.requests.ride_s).all(),
             parks=terms.before_pickup_s > 0.0,

@@ -10,7 +10,7 @@ from ridelab.simulator.drives.places import Place, place_at, same_place
 from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of
 from ridelab.simulator.support.jit import leaf, lean, on_demand
 from ridelab.simulator.support.tolerances import SAME_TIME_S
-from ridelab.simulator.timetable import Service, joining, move_service, served_at, service_at
+from ridelab.simulator.timetable import Load, Service, drive_with, joining, move_service, served_at, service_at
 
 
 @leaf
@@ -45,17 +45,18 @@ class Call(NamedTuple):
     last_stop: int
     served_s: float
     leave_s: float
+    load: Load  # that comes on board
 
 
 @lean
 def call_at(state: State, stop: int, arrival_s: float) -> Call:
     service = service_of(state, stop)
-    served_s = served_at(service, arrival_s)
+    served_s, load = served_at(service, arrival_s), service.load
     while shares_service(state, stop):
         stop = state.next_stop[stop]
         service = joining(service_of(state, stop), service.after_s)
-        served_s = served_at(service, served_s)
-    return Call(stop, served_s, served_s + service.after_s)
+        served_s, load = served_at(service, served_s), load + service.load
+    return Call(stop, served_s, served_s + service.after_s, load)
 
 
 @leaf
@@ -91,8 +92,9 @@ def _recorded_work(state: State, leg: Leg, stop: int, last_served: int, model_s:
     this_way_s = drive_seconds(state.metric, origin, leg.drive.start)
     this_way_s += drive_seconds(state.metric, leg.drive.start, leg.drive.end)
     this_way_s += drive_seconds(state.metric, leg.drive.end, destination)
-    if direct_s > 0.0 and (recorded_s < direct_s or this_way_s <= direct_s + SAME_TIME_S):
-        return model_s * recorded_s / direct_s
+    model_ride_s = direct_s * state.loaded_slowness
+    if direct_s > 0.0 and (recorded_s < model_ride_s or this_way_s <= direct_s + SAME_TIME_S):
+        return model_s * recorded_s / model_ride_s
     return model_s
 
 
@@ -111,11 +113,12 @@ def _least_work(state: State, leg: Leg, stop: int, depart_s: float, with_noise: 
 
 @lean
 def work_of(
-    state: State, leg: Leg, stop: int, last_served: int, depart_s: float, noise: float, with_noise: bool
+    state: State, leg: Leg, stop: int, last_served: int, load: Load, depart_s: float, noise: float, with_noise: bool
 ) -> float:
     """The seconds that a leg toward a stop takes at normal speed: as expected, or `with_noise`."""
     drive = leg.drive
     work_s = (leg.end_share - drive.share) * drive_seconds(state.metric, drive.start, drive.end)
+    work_s = drive_with(load, work_s, state.loaded_slowness)
     if not state.any_recorded:
         return work_s * noise
     work_s = _recorded_work(state, leg, stop, last_served, work_s) * noise
@@ -124,21 +127,21 @@ def work_of(
 
 
 @on_demand
-def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int, depart_s: float) -> float:
+def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int, load: Load, depart_s: float) -> float:
     """When a vehicle is expected to be done with the stop `last`, if it departs on this leg toward `stop`.
 
     It notes each rider's expected `boarded_s` on the way.
     """
     time_s = depart_s
     while True:
-        work_s = work_of(state, leg, stop, last_served, time_s, 1.0, False)
+        work_s = work_of(state, leg, stop, last_served, load, time_s, 1.0, False)
         time_s = end_of_drive(state.speeds, state.clock_s, time_s, work_s)
         if leg.reaches_stop:
             call = call_at(state, stop, time_s)
             if not is_move(state, stop):
                 _note_boarding(state, stop, call)
                 last_served = call.last_stop
-            stop, time_s = call.last_stop, call.leave_s
+            stop, time_s, load = call.last_stop, call.leave_s, load + call.load
             if stop == last:
                 return time_s
             stop = state.next_stop[stop]

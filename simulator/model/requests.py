@@ -10,6 +10,8 @@ from ridelab.simulator.model import validation
 from ridelab.simulator.model.needs import column as needs_column
 from ridelab.simulator.support.errors import InputError
 
+RECORDED = {"accepted_s": np.nan, "pickup_s": np.nan, "dropoff_s": np.nan, "vehicle": ""}  # where nothing is known
+
 
 class Requests:
     """The ride requests. Times are seconds from time 0, each one number for all or one for each request.
@@ -31,6 +33,8 @@ class Requests:
         boarding_s: How long its vehicle stands after the pickup. NaN keeps the world's.
         alighting_s: The same after the drop-off.
         extra: Further columns by name, such as a fare. The policy sees them, and the results keep them.
+        recorded: What really happened, by any of the names `accepted_s`, `pickup_s`, `dropoff_s` and `vehicle`. The
+            results keep it, with `recorded_` before each name. No policy sees it.
     """
 
     def __init__(
@@ -50,6 +54,7 @@ class Requests:
         boarding_s: ArrayLike = np.nan,
         alighting_s: ArrayLike = np.nan,
         extra: Mapping[str, ArrayLike] | None = None,
+        recorded: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.origin = validation.points("origin", origin)
         self.destination = self.origin if destination is None else validation.points("destination", destination)
@@ -72,6 +77,9 @@ class Requests:
         self.boarding_s = validation.optional_numbers("boarding_s", boarding_s, count)
         self.alighting_s = validation.optional_numbers("alighting_s", alighting_s, count)
         self.extra = validation.extra_columns(extra, count)
+        self.recorded = validation.extra_columns(recorded, count)
+        if unknown := self.recorded.keys() - RECORDED.keys():
+            raise InputError(f"recorded: '{min(unknown)}' is none of {', '.join(RECORDED)}")
 
     def __len__(self) -> int:
         return len(self.origin)

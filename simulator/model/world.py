@@ -31,6 +31,8 @@ class World:
             together, once the last is released, and the vehicle stands only once before them and once after.
         one_origin: Whether a vehicle must deliver all that it has loaded at one place before it picks up again.
         diversion: Whether a new order turns a vehicle at once. If not, it first finishes the drive that it is on.
+        answer_s: How long after it is placed a request reaches the policy.
+        loaded_slowness: With a rider on board, a drive takes this many times as long as the travel model says.
         hourly_speed: A factor on all speeds for each of the day's 24 hours. Empty for constant speeds.
         clock_s: The time of day at time 0, in seconds after midnight. It matters only for `hourly_speed`.
         noise: How much a drive's true time varies around the expected one, as its standard deviation over its mean.
@@ -55,6 +57,8 @@ class World:
     shared_pickup: bool = field(default=False, kw_only=True)
     one_origin: bool = field(default=False, kw_only=True)
     diversion: bool = field(default=True, kw_only=True)
+    answer_s: float = field(default=0.0, kw_only=True)
+    loaded_slowness: float = field(default=1.0, kw_only=True)
     hourly_speed: tuple[float, ...] = field(default=(), kw_only=True)
     clock_s: float = field(default=0.0, kw_only=True)
     noise: float = field(default=0.0, kw_only=True)
@@ -72,6 +76,8 @@ class World:
             validation.numbers(name, getattr(self, name), 1)
         for name in "service_end_s", "wait_target_s", "delivery_target_s", "pay_per_order", "guaranteed_pay_per_hour":
             validation.numbers(name, getattr(self, name) or 0.0, 1)
+        validation.numbers("answer_s", self.answer_s, 1)
+        validation.numbers("loaded_slowness", self.loaded_slowness, 1, least=0.01)
         if len(self.hourly_speed):
             validation.numbers("hourly_speed", self.hourly_speed, 24, least=0.01)
         if self.warmup_s and not (self.requests.release_s >= self.warmup_s).any():
@@ -94,7 +100,8 @@ def trips_of(world: World) -> tuple[Floats, Floats, Floats]:
     """Each request's origin and destination as places, and its direct ride: the recorded one, or else the model's."""
     travel, requests = world.travel, world.requests
     origin, destination = travel.place(requests.origin), travel.place(requests.destination)
-    ride_s = np.where(np.isnan(requests.ride_s), travel.time(origin, destination), requests.ride_s)
+    model_s = world.loaded_slowness * travel.time(origin, destination)
+    ride_s = np.where(np.isnan(requests.ride_s), model_s, requests.ride_s)
     return origin, destination, ride_s
 
 
@@ -156,4 +163,5 @@ def terms_of(world: World) -> Terms:
         before_dropoff_s=float(world.before_dropoff_s),
         shared_pickup=bool(world.shared_pickup),
         one_origin=bool(world.one_origin),
+        loaded_slowness=float(world.loaded_slowness),
     )

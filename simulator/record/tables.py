@@ -9,11 +9,12 @@ import pandas as pd
 from ridelab.simulator.core.state import CANCELLED, NONE, ON_BOARD, REJECTED, SERVED, UNSERVABLE
 from ridelab.simulator.drives.metric import paired_metres
 from ridelab.simulator.drives.places import X, Y
+from ridelab.simulator.model.requests import RECORDED
 from ridelab.simulator.model.world import World
 from ridelab.simulator.timetable import Terms
 
 TABLES = ("requests", "legs", "vehicles")
-# The columns that the tables of release 1.0 lack, each with the value that all their rows had.
+# The columns that the tables of earlier releases may lack, each with the value that all their rows had.
 LATER_REQUEST_COLUMNS = {
     "party": 1,
     "needs": "",
@@ -23,6 +24,7 @@ LATER_REQUEST_COLUMNS = {
     "reason": "",
     "direct_m": np.nan,
     "delivery_target_s": np.nan,
+    **{f"recorded_{name}": unknown for name, unknown in RECORDED.items()},
 }
 LATER_VEHICLE_COLUMNS = {
     "type": "",
@@ -162,6 +164,7 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
             "reason": reason,
             "direct_m": direct_m,
             "delivery_target_s": _or_nan(world.delivery_target_s),
+            **{f"recorded_{name}": values for name, values in (RECORDED | given.recorded).items()},
         }
     )
 

@@ -62,9 +62,39 @@ def test_times_of_day_go_on_their_days(form):
         assert unnamed.windows[0].table.equals(table(WEEKS)) and "took 'Tag' for the day" in said(unnamed)
 
 
-def test_days_numbers_that_count_up_where_the_clock_starts_again_are_settled():
+@pytest.mark.parametrize("form", ["%d. Mrz %Y", "%Y年%m月%d日", "Tour %d", "%d.%m", "%y%m%d", "Day %d", "%d"])
+def test_any_label_that_could_be_a_day_is_asked_about_and_can_be_one(form):
     ordered = WEEKS.sort_values("pickup_time", ignore_index=True)
-    assert table(in_form(ordered, "%H:%M").assign(n=ordered.pickup_time.dt.day - 15)).equals(table(ordered))
+    frame = in_form(ordered, "%H:%M").assign(n=ordered.pickup_time.dt.strftime(form))
+    trips = read(frame)
+    assert not trips.clock.dated and "`demand.columns.date: n`" in trips.account.warnings()[0]
+    assert table(frame, columns={"date": "n"}).equals(table(ordered))
+
+
+def test_a_weekday_that_comes_back_is_of_another_week():
+    ordered = WEEKS.sort_values("pickup_time", ignore_index=True)
+    assert "come back later" in said(read(in_form(ordered, "%H:%M").assign(day=ordered.pickup_time.dt.strftime("%a"))))
+
+
+@pytest.mark.parametrize(
+    ("frame", "column"),
+    [
+        (in_form(MINUTES, "%H:%M").assign(Rechnung=WEEKS.pickup_time.dt.date), "Rechnung"),
+        (OF_DAY.assign(invoice_date=WEEKS.pickup_time.dt.date[::-1].to_numpy()), "invoice_date"),
+        (TRIPS[ENDS].assign(Ankunft=TRIPS.dropoff_time), "Ankunft"),
+        (TRIPS.assign(Hilfe=["ja", "nein", "nein"] * 40), "Hilfe"),
+        (TRIPS.assign(is_cancelled=[0, 0, 1] * 40), "is_cancelled"),
+    ],
+)
+def test_what_the_values_do_not_settle_is_a_question(frame, column):
+    [warning] = read(frame).account.warnings()
+    assert f"'{column}'" in warning
+
+
+def test_lines_to_ignore_add_up():
+    TRIPS.assign(a=2, b="wheelchair", c=3).to_csv("t.csv", index=False)
+    Path("s.yaml").write_text("demand: {file: t.csv, ignore: c}\ndemand.ignore: [a]\ndemand.ignore: [b]\n")
+    assert inspect(["s.yaml"], {}, None).warnings() == []
 
 
 def test_seconds_after_midnight_weekdays_and_a_spreadsheet_s_dummy_date():
@@ -269,10 +299,17 @@ def test_a_kept_id_stays_as_written(name, written, kept):
 
 def test_a_roster_s_times_are_settled_by_lying_in_each_other():
     assert shifts_h("09:00,13:00", header="Pull Out,Pull In") == shifts_h("13:00,09:00", header="b,a") == [[1, 5]]
+    assert shifts_h("09:00-13:00", header="Schicht") == shifts_h("9:00 - 13:00", header="start") == [[1, 5]]
     fleet = builder("lon,lat,a,b,c,d\n-73.98,40.74,11:00,09:00,11:30,17:00\n").world(1, 0).fleet
     times_s = [fleet.shift_start_s, fleet.break_start_s, fleet.break_end_s, fleet.shift_end_s]
     assert np.ravel(times_s).tolist() == [3600, 3 * 3600, 3.5 * 3600, 9 * 3600]
-    for header, row in ("a,b", "18:00,08:00"), ("a,b", "12:00,12:30"), ("start,end,a,b,c", "6:00,14:00,7:00,8:00,9:00"):
+    for header, row in (
+        ("a,b", "18:00,08:00"),
+        ("start,a", "5:00,8:00"),
+        ("a,b", "6:00,9:00\n-73.98,40.74,off,off"),
+        ("a,b", "12:00,12:30"),
+        ("start,end,a,b,c", "6:00,14:00,7:00,8:00,9:00"),
+    ):
         assert "'a'" in builder(f"lon,lat,{header}\n-73.98,40.74,{row}\n").vehicle_facts()["warnings"][0]
 
 
@@ -351,7 +388,7 @@ def test_inspect_takes_a_scenario_and_draws_it(ridelab):
 def test_the_plots_show_every_trip_where_it_is():
     sample = read(WEEKS).account.sample()
     counts, edges_min, _ = trip_plots.requests_over_time(sample, Figure().add_subplot()).patches[0].get_data()
-    assert counts.tolist() == [12] * 10 and np.diff(edges_min).tolist() == [1440] * 10
+    assert counts.tolist() == ([12, *[0] * 23] * 10)[:-23] and set(np.diff(edges_min)) == {60}
     _, pickups = trip_plots.places(sample, Figure().add_subplot()).collections
     assert pickups.get_offsets().tolist() == WEEKS[ENDS[:2]].to_numpy().tolist()
     [rides] = trip_plots.ride_times(sample, Figure().add_subplot()).collections

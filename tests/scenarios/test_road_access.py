@@ -234,6 +234,11 @@ def test_gmns_s_system_shapes_and_faults():
         on("net")
 
 
+def test_a_few_roads_that_take_no_time_are_pointed_out():
+    save_tables(edges="from,to,oneway,seconds\na,b,0,100\nb,c,0,0")
+    assert "2 roads of net" in on("net").manifest["travel"]["warnings"][0]
+
+
 def test_an_unused_column_of_the_edges_can_be_ignored():
     save_tables(edges="from,to,oneway,tempo\na,b,0,50\nb,c,0,70")
     assert "'tempo'" in on("net").manifest["travel"]["warnings"][0]

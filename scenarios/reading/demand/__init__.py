@@ -20,6 +20,7 @@ class Window(NamedTuple):
 
     The table has `id`, the `POINTS` in metres, `duration_s`, `release_s` and `booked_s`. If the file does, it also has
     `party`, `needs`, `latest_pickup_s` and `arrive_by_s`, and `by_appointment` for a trip that has no release yet.
+    A file with a record gives it `recorded_vehicle`, and each of the `RECORDED_TIMES` with `_s`.
     """
 
     table: pd.DataFrame

@@ -14,6 +14,7 @@ from ridelab.scenarios.reading.demand.from_od_counts import read_flows
 from ridelab.scenarios.reading.keys import TripsKeys
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
 from ridelab.scenarios.reading.trip_rows.endpoints import STOP, Places
+from ridelab.scenarios.reading.trip_rows.record import RECORDED_TIMES
 from ridelab.scenarios.reading.trip_rows.rider_columns import DEADLINES, RIDER_DEFAULTS
 from ridelab.scenarios.reading.trip_rows.row_counts import (
     CLOCK_CHANGE,
@@ -228,6 +229,11 @@ def _window(trips: pd.DataFrame, start: float, end: float, scan: Scan) -> Window
             table[f"{name}_s"] = (rows[name] - zero_instant).round(6)
         elif name in rows:
             table[name] = rows[name].astype(type(RIDER_DEFAULTS[name]))
+    if rows.columns.str.startswith("recorded_").any():
+        by_appointment = table.get("by_appointment", pd.Series(False, table.index))  # its release is not the real one
+        table["recorded_vehicle"] = rows.get("recorded_vehicle", pd.Series("", rows.index)).fillna("")
+        for name in RECORDED_TIMES:
+            table[f"{name}_s"] = (release_s + rows.get(name, np.nan)).round(6).mask(by_appointment)
     [end_instant] = scan.clock.instants(Times.without_offset(np.array([end]))) if scan.clock.zone else [np.nan]
     end_s = end_instant - zero_instant if np.isfinite(end_instant) else end - zero
     return Window(table.reset_index(drop=True), float(zero), float(zero_instant), float(end_s), not np.isfinite(start))

@@ -22,7 +22,7 @@ from ridelab.scenarios.reading.values.layouts import (
     unused_columns,
 )
 from ridelab.scenarios.reading.values.likeness import MOST_COLUMNS, Values
-from ridelab.scenarios.reading.values.numbers import as_numbers, as_text, decimal_mark
+from ridelab.scenarios.reading.values.numbers import any_match, as_numbers, as_text, decimal_mark
 from ridelab.scenarios.reading.values.time_kinds import SAMPLE_ROWS
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
@@ -84,7 +84,9 @@ class SmallTable:
         if self.has_totals:
             self.columns = {role: column[:-1] for role, column in self.columns.items()}
         self.rows = len(labels) - self.has_totals
-        self.mark = mark or decimal_mark(self.columns.values(), self.name)
+        degrees = [as_text(self.columns[role]) for role in ("lon", "lat") if role in self.columns]
+        has_commas = any(any_match(column, r"^-?\d+,\d+$") for column in degrees)  # degrees have no thousands
+        self.mark = "," if has_commas else mark or decimal_mark(self.columns.values(), self.name)
         self.titles = {role: source.header[number] for role, number in roles.items()}
         self.unused = unused_columns(source.header, roles)
         self.other_tables = [*(other.sheet or other.name for other in others), *source.unread]
@@ -96,7 +98,8 @@ class SmallTable:
 
     def discard(self, role: str) -> None:
         """Take a role away from a column whose values do not fit it."""
-        del self.columns[role], self._numbers[role]
+        del self.columns[role]
+        self._numbers.pop(role, None)
         self.unused.append(self.titles.pop(role))
 
     def adopt(self, role: str, values: Values) -> None:

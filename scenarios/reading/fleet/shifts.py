@@ -4,12 +4,13 @@ import re
 from typing import Literal, NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.values import days, times
 from ridelab.scenarios.reading.values.column_names import ends_in_seconds
-from ridelab.scenarios.reading.values.numbers import as_numbers
+from ridelab.scenarios.reading.values.numbers import any_match, as_numbers, as_text
 from ridelab.scenarios.reading.values.time_kinds import DAY_NUMBER_OF_1970, LIKELY_DAY_NUMBERS, midnights
 from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE, DateOrder, Times
 from ridelab.simulator import InputError
@@ -34,6 +35,7 @@ BREAK_NAMES = {"break_start": "breakstart breakstarts", "break_end": "breakend b
 SHORTEST_SHIFT_S = 2 * HOUR  # of those that are taken for times of day without being written as such
 
 _MINUTES_ROLES = {"shift_start": "on_time", "shift_end": "off_time"}
+_SPAN = r"(?i)^(\d\d?[:.h]\d\d(?: ?[ap]m)?) ?(?:-|\x{2013}|to|bis) ?(\d\d?[:.h]\d\d(?: ?[ap]m)?)$"
 _SHIFT_ROLES = ("shift_start", "shift_end")
 _BLANKS = {"shift_start": -np.inf, "shift_end": np.inf, "break_start": np.inf, "break_end": np.inf}
 _NUMBERS = {
@@ -107,6 +109,23 @@ def _from_time_zero(column: Column, trips: Trips | None, window: int) -> Floats:
     if np.isnan(instants).any():
         raise InputError("fleet.start: a shift starts or ends in the hour of a daylight-saving change; move it")
     return instants - zero.instant
+
+
+def split_spans(table: SmallTable) -> list[str]:
+    """Make a start and an end of each column like 06:00-14:00. Returns the steps to tell the user."""
+    steps = []
+    for values in table.unused_values():
+        role = "break_start" if values.is_called("break|lunch|pause") else "shift_start"
+        if values.mostly(values.match(_SPAN)) and not (table.has(role) or role in table.off):
+            table.adopt(role, values)
+    for start, end in _SHIFT_ROLES, BREAK_NAMES:
+        if table.has(start) and not table.has(end) and any_match(text := as_text(table.columns[start]), _SPAN):
+            table.columns[start], table.columns[end] = (
+                pc.replace_substring_regex(text, _SPAN, part) for part in (r"\1", r"\2")
+            )
+            table.titles[end] = table.titles[start]
+            steps.append(f"read '{table.titles[start]}' as the start and the end of each {start.partition('_')[0]}")
+    return steps
 
 
 def read_shifts(

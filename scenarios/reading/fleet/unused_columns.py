@@ -10,7 +10,7 @@ from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files.small_table import SmallTable
 from ridelab.scenarios.reading.fleet.shifts import SHORTEST_SHIFT_S
 from ridelab.scenarios.reading.values.doubts import Guess, Meaning, guess, in_yaml
-from ridelab.scenarios.reading.values.likeness import CITY_DEGREES, ID_WORDS, Values
+from ridelab.scenarios.reading.values.likeness import CITY_DEGREES, ID_WORDS, KINDS_OF_VEHICLE, Values
 from ridelab.scenarios.reading.values.time_kinds import midnights
 from ridelab.scenarios.reading.values.times import DAY, HOUR
 from ridelab.simulator.model.needs import plain_name
@@ -19,6 +19,7 @@ from ridelab.simulator.support.jit import Floats
 MOST_SEATS = 100
 MOST_FOR_A_KM = 15.0  # as a cost, unless its name says so
 LONGEST_SHIFT_S = 16 * HOUR  # of those that the values alone settle
+LONGEST_LENGTH_S = 12.5 * HOUR  # of those that are written as a length
 LONGEST_BREAK_S = 2 * HOUR
 
 _START, _END = r"start|begin|from|sign on|clock in|pull out", r"\bend|finish|until|till|sign off|clock out|pull in"
@@ -33,14 +34,13 @@ MEANINGS = {
     "seats": Meaning("each vehicle's seats", r"seat|capac|passeng|pax|places"),
     "shift_start": Meaning("the start of each shift", rf"({_START})(?!.*\b(x|y|lon|lat))"),
     "shift_end": Meaning("the end of each shift", rf"({_END})(?!.*\b(x|y|lon|lat))"),
-    "date": Meaning("the day of each shift", r"date|\bday\b"),
+    "date": Meaning("the day of each shift", r"dat[eu]|fecha|\b(day|tag|jour|d[ií]a)\b"),
     "lon": Meaning("the longitude"),
     "lat": Meaning("the latitude"),
 }
 _TIME_ROLES = ("shift_start", "shift_end", "break_start", "break_end")
 _MINUTES_ROLES = {"shift_start": "on_time", "shift_end": "off_time"}
 _NAMES_A_VEHICLE = r"^(vehicle|veh|van|bus|car|cab|taxi|unit|driver|courier|name)$|\b(x|y|lon|lat|year|odometer)\b"
-_KINDS = r"^(mini|e-?)?(car|van|bus|sedan|suv|taxi|cab|bike|bicycle|scooter|moped|truck|cutaway|shuttle)$"
 
 
 def empty_roles(table: SmallTable) -> list[str]:
@@ -60,26 +60,39 @@ def guesses(table: SmallTable, types: list[str], trips: Trips | None) -> list[Gu
     return found
 
 
-def further_times(guessed: list[Guess]) -> list[str]:
-    """A warning of the times for which no role is left."""
-    titles = [one.values.title for one in guessed if one.values.are_times and not one.roles]
-    if not titles:
-        return []
+def left_over(guessed: list[Guess]) -> list[str]:
+    """Warnings of the times and the weekdays for which there is no role."""
+    unused = [one.values for one in guessed if not one.roles]
+    faults = {
+        "since a row has one shift and one break": [values.title for values in unused if _has_times(values)],
+        "so the shifts of all days are worked on each. Give each row its date": [
+            values.title for values in unused if values.day_form in ("weekdays", "no year") and len(values.distinct) > 1
+        ],
+    }
     return [
-        f"the times in {listed([repr(title[:60]) for title in titles])} are not used, since a row has one shift and "
-        f"one break. If they do not matter, add `fleet.ignore: [{', '.join(map(in_yaml, titles))}]`"
+        f"what is in {listed([repr(title[:60]) for title in titles])} is not used, {fault}. "
+        f"If it does not matter, add `fleet.ignore: [{', '.join(map(in_yaml, titles))}]`"
+        for fault, titles in faults.items()
+        if titles
     ]
+
+
+def _has_times(values: Values) -> bool:
+    """A roster's other cells may say that it is a day off."""
+    return values.are_times or bool(np.isfinite(values.times_of_day).any())
 
 
 def _roles(values: Values, table: SmallTable, types: list[str], trips: Trips | None) -> Iterator[tuple[str, bool]]:
     """The roles that some values could have, and whether that is settled."""
     hinted = ["seats", "offers", "cost_per_hour", "cost_per_km", *([] if values.is_called(ID_WORDS) else _TIME_ROLES)]
     is_hinted = any(values.is_called(MEANINGS[role].hint) for role in hinted)
-    if values.are_times:
+    if _has_times(values):
         yield from ((role, False) for role in _TIME_ROLES)
     elif values.day_form in ("dates", "no year", "weekdays") and not np.isfinite(values.typical):
-        if len(values.distinct) > 1 and (values.day_form != "dates" or _meet_the_trips(values, trips)):
-            yield "date", values.day_form == "dates" and any(map(table.has, _TIME_ROLES))
+        if len(values.distinct) > 1 and _meet_the_trips(values, trips):
+            yield "date", values.is_called(MEANINGS["date"].hint) and any(map(table.has, _TIME_ROLES))
+    elif values.mostly(values.match(r"^\d+ ?\+ ?\d+$")):
+        yield "seats", False
     elif values.degree is not None and trips and trips.crs and trips.centre and not table.has("lon", "lat"):
         for role, middle in zip(("lon", "lat"), trips.centre, strict=True):
             if abs(values.degree - middle) < CITY_DEGREES / 2:
@@ -98,14 +111,9 @@ def _roles(values: Values, table: SmallTable, types: list[str], trips: Trips | N
         repeat = len(values.distinct) < values.is_given.sum() and len(values.distinct) > 1
         if values.could_be_needs or (values.are_flags and values.match("^(y|yes|true|x)$").any()):
             yield "offers", False
-        names_a_place = values.is_called(f"depot|garage|base|{_START}|{_NAMES_A_VEHICLE}") and not values.is_called(
-            "type"
-        )
-        if (
-            values.are_labels
-            and not values.are_flags
-            and (values.match(_KINDS).any() or (repeat and not names_a_place))
-        ):
+        is_other = values.is_called(rf"^(?!.*type).*(depot|garage|base|colou?r|{_START}|{_NAMES_A_VEHICLE})")
+        is_a_kind = values.match(KINDS_OF_VEHICLE).any() or (repeat and not is_other)
+        if values.are_labels and not values.are_flags and is_a_kind:
             yield "type", False
 
 
@@ -136,8 +144,8 @@ def _roles_of_numbers(values: Values, table: SmallTable) -> Iterator[str]:
 
 
 def _meet_the_trips(values: Values, trips: Trips | None) -> bool:
-    if not (trips and trips.clock.dated):
-        return True
+    if not (trips and trips.clock.dated) or trips.clock.calendar:
+        return values.day_form == (trips.clock.calendar.form if trips and trips.clock.calendar else "dates")
     days = [midnights(values.column, order, None) for order in ("dmy", "mdy")]
     return any((np.abs(np.array(days) - window.zero) < 2 * DAY).any() for window in trips.windows)
 
@@ -161,7 +169,18 @@ def _settled_times(table: SmallTable, unused: list[Values], empty: list[str]) ->
             for start, end, *others in as_named
             if start.number < end.number and end.mostly(_seconds(end) > _seconds(start))
         ]
-    return {values.number: role for role, values in zip(roles, as_named[0], strict=True)} if len(as_named) == 1 else {}
+    if len(as_named) != 1:
+        return {}
+    found = dict(zip(roles, as_named[0], strict=True))
+    end = found.get("shift_end")
+    if (
+        end
+        and len(known) + len(found) == 2
+        and not end.is_called(_END)
+        and np.nanmedian(_seconds(end)) < LONGEST_LENGTH_S
+    ):
+        return {}  # it could be the shift's length
+    return {values.number: role for role, values in found.items()}
 
 
 def _may_be_called(values: Values, role: str) -> bool:

@@ -18,8 +18,9 @@ from ridelab.scenarios.reading.fleet.shifts import (
     Shifts,
     read_breaks,
     read_shifts,
+    split_spans,
 )
-from ridelab.scenarios.reading.fleet.unused_columns import MEANINGS, empty_roles, further_times, guesses
+from ridelab.scenarios.reading.fleet.unused_columns import MEANINGS, empty_roles, guesses, left_over
 from ridelab.scenarios.reading.keys import TripsKeys, VehiclesKeys
 from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
 from ridelab.scenarios.reading.trip_rows.rider_columns import is_blank, names_under
@@ -81,6 +82,7 @@ def read_vehicles(path: Path, keys: VehiclesKeys, demand: TripsKeys, trips: Trip
         written = "".join(table.text(role)) if table.has(role) and role not in own else ""
         if written and not any(map(str.isdigit, written)):  # such as a depot's name under "From"
             table.discard(role)
+    steps += split_spans(table)
     types = [kind.name for kind in keys.types]
     for role, values in doubts.settled_roles(guesses(table, types, trips)).items():
         table.adopt(role, values)
@@ -108,7 +110,7 @@ def read_vehicles(path: Path, keys: VehiclesKeys, demand: TripsKeys, trips: Trip
         "warnings": [
             *names_not_found(table.not_found, table.header, "fleet.ignore"),
             *doubts.warnings(in_doubt, MEANINGS, "fleet"),
-            *further_times(in_doubt),
+            *left_over(in_doubt),
         ],
     }
     return Vehicles(points, _own_values(table).assign(seats=seats), shifts, breaks, facts, extra)

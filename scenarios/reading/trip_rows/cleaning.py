@@ -36,6 +36,7 @@ class Reading:
     places: Places
     duration_factor: float = 1.0  # turns its duration column into seconds
     rounding_s: float = 0.0  # its times are rounded to the nearest multiple of this; 0 if they are exact
+    has_waits: bool = False  # it tells when its riders were picked up, apart from when they were ready
     dateless: frozenset[str] = frozenset()  # the roles that have only times of day, although the releases have dates
 
     def locate(self, end: str, batch: ByRole) -> End:

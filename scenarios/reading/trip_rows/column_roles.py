@@ -28,7 +28,7 @@ from ridelab.scenarios.reading.values.layouts import (
     numbers_by_name,
     what_is_missing,
 )
-from ridelab.scenarios.reading.values.likeness import CITY_DEGREES, MOST_COLUMNS, Values
+from ridelab.scenarios.reading.values.likeness import CITY_DEGREES, KINDS_OF_VEHICLE, MOST_COLUMNS, Values
 from ridelab.scenarios.reading.values.numbers import as_text, decimal_mark
 from ridelab.scenarios.reading.values.projection import has_taxis
 from ridelab.scenarios.reading.values.time_kinds import SAMPLE_ROWS, holds_stamps
@@ -69,6 +69,13 @@ def find_columns(source: Source, demand: TripsKeys, account: Account) -> Columns
         for role, column in _settled_by_values(columns, values.unused(columns), values.of).items():
             columns = columns.having({role: column.number} | ({"release": column.number} if role == "pickup" else {}))
             account.steps.append(doubts.taken(column, role, MEANINGS, "demand"))
+            if role == "pickup" and not (
+                {"dropoff", "arrive_by", "booked"} & set(columns.roles) or column.is_called("time")
+            ):
+                account.doubts.append(
+                    f"'{column.title[:60]}' has the file's only times, so each rider is taken to be ready then. "
+                    f"If that is so, add the line `demand.columns.pickup: {doubts.in_yaml(column.title)}`"
+                )
         for end in filter(columns.has_coordinates, ENDS):
             columns = columns if f"{end}_stop" in own else columns.without(f"{end}_stop")
     _require_complete(source.name, columns, values)
@@ -86,7 +93,8 @@ def _settled_by_values(columns: Columns, unused: list[Values], of: Callable[[int
         if not is_another and not {"(", "["} & set(only.title):  # a note in brackets may change its meaning
             found["pickup"] = only
     for (end, other), part in product((ENDS, ENDS[::-1]), ("lon", "lat")):
-        if f"{end}_{part}" not in {*columns.roles, *columns.off} and f"{other}_{part}" in columns.roles:
+        has_half = f"{end}_lon" in columns.roles or f"{end}_lat" in columns.roles
+        if has_half and f"{end}_{part}" not in {*columns.roles, *columns.off} and f"{other}_{part}" in columns.roles:
             middle = of(columns.roles[f"{other}_{part}"]).degree or np.nan
             twins = [values for values in unused if abs((values.degree or np.nan) - middle) < NEAR_DEGREES]
             if len(twins) == 1 and twins[0] not in found.values():
@@ -110,7 +118,10 @@ def _proposal(columns: Columns, unused: list[Values]) -> str:
 
 def _times(unused: list[Values]) -> dict[str, Values]:
     """The roles that the names of some columns of times suggest, or else those that their order in time does."""
-    times_left = sorted((values for values in unused if values.are_times), key=lambda values: -values.is_given.sum())
+    unused = [values for values in unused if len(values.distinct) > 1 or len(values.column) == 1]
+    times_left = [values for values in unused if values.are_times]
+    times_left = [values for values in times_left if np.isnan(values.typical)] or times_left  # 0925 may be a date
+    times_left.sort(key=lambda values: -values.is_given.sum())
     found: dict[str, Values] = {}
     for values in times_left:
         if role := next((role for role in TIME_ROLES if values.is_called(MEANINGS[role].hint)), None):
@@ -226,6 +237,8 @@ class _FirstRows:
         """Whether a column's values can have the role that its name suggests."""
         if number >= MOST_COLUMNS:
             return True
+        if role == "vehicle" and self._names[number] == "vehicle":
+            return not self.of(number).mostly(self.of(number).match(KINDS_OF_VEHICLE))
         if role == "path" or role.endswith("_point"):
             return geometries.holds(self._columns[number], role == "path", self._names[number])
         if role == "pickup" and self._names[number] in _PARTNERS:

@@ -48,12 +48,10 @@ def whole_dates(
 
     title = columns.title("date")
     form = days.form_of(first["date"][:SAMPLE_ROWS], demand.decimal)
-    if form is None and "date" in demand.columns:
-        example = next(filter(None, as_text(first["date"][:SAMPLE_ROWS]).to_pylist()), "")
-        raise InputError(
-            f"demand.columns.date: '{example[:40]}' in the column '{title}' of {source.name} is no date, day's number "
-            "or day of the week"
-        )
+    if form is None and "date" in demand.columns and not holds_stamps(release):
+        calendar = Calendar("labels", labels=_labels(source, columns))
+        steps.append(f"read '{title}' as {calendar}")
+        return {columns.roles["date"]: calendar.dates}, calendar
     rewrites: dict[int, Rewrite] = {}
     if holds_stamps(release):
         if form and _have_a_dummy_date(release, first["date"][:SAMPLE_ROWS], form) and varies(source, columns, "date"):
@@ -68,6 +66,21 @@ def whole_dates(
     calendar = _calendar(form, first["date"], demand)
     steps.append(f"read '{title}' as {calendar}")
     return rewrites | {columns.roles["date"]: calendar.dates}, calendar
+
+
+def _labels(source: Source, columns: Columns) -> tuple[str, ...]:
+    """All the different values of the column that the user named for the days, in order."""
+    labels: dict[str, None] = {}
+    for _, column in source.batches([columns.roles["release"], columns.roles["date"]]):
+        labels |= dict.fromkeys(filter(None, pc.unique(as_text(column)).to_pylist()))
+        if len(labels) > days.LAST_DAY_NUMBER:
+            break
+    if not 1 < len(labels) <= days.LAST_DAY_NUMBER:
+        raise InputError(
+            f"demand.columns.date: the column '{columns.title('date')}' of {source.name} has no dates, and too "
+            f"{'many' if len(labels) > 1 else 'few'} different values to name the days"
+        )
+    return tuple(labels)
 
 
 def varies(source: Source, columns: Columns, role: str) -> bool:
@@ -115,7 +128,7 @@ def _require_agreement(name: str, columns: Columns, first: ByRole, demand: Trips
         return
     for order in times.DATE_ORDERS:
         release = times.as_stamps(first["release"][:SAMPLE_ROWS], order).clock
-        if (np.abs(release - midnights(first["date"][:SAMPLE_ROWS], order, None)) > 2 * DAY).mean() < 0.5:
+        if (np.abs(release - midnights(first["date"][:SAMPLE_ROWS], order, None)) <= 2 * DAY).mean() > 0.5:
             return
     raise InputError(
         f"demand.columns.date: the times in '{columns.title('release')}' of {name} have dates of their own, which are "

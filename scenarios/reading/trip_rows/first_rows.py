@@ -17,11 +17,11 @@ from ridelab.scenarios.reading.values import doubts
 from ridelab.scenarios.reading.values.column_names import ROLES, plain
 from ridelab.scenarios.reading.values.doubts import Guess
 from ridelab.scenarios.reading.values.layouts import ByRole, Columns
-from ridelab.scenarios.reading.values.likeness import MOST_COLUMNS, Values
-from ridelab.scenarios.reading.values.numbers import decimal_mark
+from ridelab.scenarios.reading.values.likeness import MOST_COLUMNS, NOTHING, Values
+from ridelab.scenarios.reading.values.numbers import as_text, decimal_mark
 from ridelab.scenarios.reading.values.time_kinds import SAMPLE_ROWS
 
-_NOT_MADE = r"cancel|storn|annul|reject|denied|declined|no.?show"
+_NOT_MADE = r"cancel|storn|annul|reject|denied|declined|no.?show|missed"
 
 
 def batches_of(source: Source, columns: Columns, others: Iterable[int] = ()) -> Iterator[tuple[ByRole, Batch]]:
@@ -95,6 +95,8 @@ def _guesses(
     passed = {*columns.roles.values(), *columns.ignored, *(one.values.number for one in guesses if one.roles)}
     names = [Values(name, n, by_role["release"][:0], None) for n, name in enumerate(columns.header) if n not in passed]
     notes.notices += doubts.notices(names, filter(guesser.is_empty, NOTICED), MEANINGS, "demand")
+    if reading.clock.calendar and reading.clock.calendar.form != "no year" and "date" in columns.roles:
+        notes.doubts += _days_that_return(by_role["date"], reading)
     for values in unused:
         if values.number not in columns.roles.values():
             notes.doubts += _rows_that_were_not_made(values) + _days_of_other_months(values, reading)
@@ -102,14 +104,27 @@ def _guesses(
 
 
 def _rows_that_were_not_made(values: Values) -> list[str]:
-    is_odd = values.match(_NOT_MADE)
-    if not (values.are_labels and is_odd.any()):
+    is_odd = values.match(_NOT_MADE) & values.are_labels
+    if values.is_called(_NOT_MADE):
+        is_odd = values.is_given & ~values.text.isin(NOTHING).to_numpy()
+    if not is_odd.any():
         return []
-    name = doubts.in_yaml(values.title)
     return [
-        f"the column '{values.title[:60]}' is not used, so the rows with '{values.text[is_odd].iloc[0]}' are requests "
-        f"like any other. To leave them out, list the values to keep under demand.where. If they are meant to count, "
-        f"add `demand.ignore: [{name}]`"
+        f"the column '{values.title[:60]}' is not used, so the rows with '{values.text[is_odd].iloc[0][:40]}' are "
+        "requests like any other. To leave them out, list the values to keep under demand.where. If they are meant to "
+        f"count, add `demand.ignore: [{doubts.in_yaml(values.title)}]`"
+    ]
+
+
+def _days_that_return(dates: pa.Array, reading: Reading) -> list[str]:
+    """In a file that is in order, a weekday or a day's number that comes back is of another week or month."""
+    text = as_text(dates).to_numpy(zero_copy_only=False)
+    spells = 1 + (text[1:] != text[:-1]).sum()
+    if not len(set(text)) < spells <= len(text) / 3:
+        return []
+    return [
+        f"some values of '{reading.columns.title('date')}' come back later in the file. If those are other days, they "
+        "lie over each other: give the file whole dates"
     ]
 
 

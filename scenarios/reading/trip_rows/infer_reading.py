@@ -11,6 +11,7 @@ from ridelab.scenarios.reading.trip_rows.cleaning import Reading
 from ridelab.scenarios.reading.trip_rows.clock import settle_clock
 from ridelab.scenarios.reading.trip_rows.endpoints import Places
 from ridelab.scenarios.reading.trip_rows.plausibility import median_speed
+from ridelab.scenarios.reading.trip_rows.record import records_waits
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
 from ridelab.scenarios.reading.values import times
 from ridelab.scenarios.reading.values.column_names import ENDS
@@ -88,7 +89,8 @@ def work_out_reading(
         account.steps.append(f"spread each time evenly over the {rounding_s / MINUTE:g} minutes around it")
     else:
         account.doubts += _doubt_about_waits(reading, sample)
-    return replace(reading, rounding_s=rounding_s)
+    reading = replace(reading, rounding_s=rounding_s)
+    return replace(reading, has_waits=records_waits(reading, sample))
 
 
 def _given_up(reading: Reading, role: str, fault: str, account: Account) -> Reading:
@@ -103,7 +105,7 @@ def _given_up(reading: Reading, role: str, fault: str, account: Account) -> Read
 def _with_readable_times(reading: Reading, sample: ByRole, length_m: Floats, account: Account) -> Reading:
     """Find the columns that have only times of day beside releases with dates, and those that have no times at all."""
     roles = reading.columns.roles
-    for role in "pickup", "dropoff", "booked":
+    for role in "accepted", "arrival", "pickup", "dropoff", "booked":
         if role not in sample or roles[role] == roles["release"]:
             continue
         values = Values(reading.columns.title(role), roles[role], sample[role], reading.clock.mark)

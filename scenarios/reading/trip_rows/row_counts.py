@@ -46,6 +46,7 @@ class Account:
     dated: bool = False
     geographic: bool = False
     is_rounded: bool = False
+    has_boarding_apart: bool = False  # its rides begin once the rider is on board, as those of a taximeter do
     has_stations: bool = False  # its trips are known to share a few real points
     rows: int = 0
     kept: int = 0

@@ -19,6 +19,7 @@ from ridelab.scenarios.reading.trip_rows.column_roles import find_columns
 from ridelab.scenarios.reading.trip_rows.duplicates import Duplicates
 from ridelab.scenarios.reading.trip_rows.endpoints import Places
 from ridelab.scenarios.reading.trip_rows.first_rows import batches_of, prepare
+from ridelab.scenarios.reading.trip_rows.record import recorded
 from ridelab.scenarios.reading.trip_rows.rider_columns import RIDER_DEFAULTS, Riders, releases
 from ridelab.scenarios.reading.trip_rows.row_counts import (
     CUT_OFF,
@@ -148,6 +149,8 @@ class Scan:
         account.columns = account.columns or titles
         account.unused_columns += [name for name in columns.unused() if name not in account.unused_columns]
         account.geographic = bool(self.places.geographic)
+        has_arrivals = "arrival" in titles and titles["arrival"] != titles.get("pickup")
+        account.has_boarding_apart = has_arrivals or bool(columns.layout.city)
         account.is_rounded |= bool(reading.rounding_s)
 
     def _use_clock(self, clock: Clock, name: str) -> None:
@@ -177,7 +180,7 @@ class Scan:
             return pd.DataFrame()
         batch = {role: column.take(rows) for role, column in batch.items()}
         trips, faults = parse_trips(reading, batch, Times(release.clock[rows], release.offset[rows]))
-        trips["row"] = first_row + rows
+        trips = trips.assign(row=first_row + rows, **recorded(reading, batch, trips.duration_s.to_numpy()))
         for role in kept_roles(self.demand.keep):
             trips[role] = as_written(batch[role]).to_numpy(zero_copy_only=False)
         if "arrive_by" in batch:

@@ -24,6 +24,13 @@ LONGEST_RECORD_S = 3 * 365 * DAY  # dates that span more may be birthdays
 SHORTEST_CODE = 6  # digits; ids of the same length are alike from this on, as those of census tracts are
 NEAR_DEGREES = 1.0
 
+_LIKE_DAYS = (  # a year among other things; a day and a month; the weekdays of some languages
+    r"(^|\D)20[0-3]\d(\D|$).*\d|\d.*\D20[0-3]\d$|^\d\d?[-. ]+\pL{3}|^[0-3]\d\.[01]\d$|^[0-3]\d[01]\d[0-3]\d$|"
+    r"^(mo|di|mi|do|fr|sa|so|ma|wo|vr|za|zo|lu|ju|vi|lun|mar|mié|mer|jue|jeu|gio|vie|ven|sáb|sab|sam|dom|dim)\.?$|"
+    r"(tag|dag|woch|[nrv]?edi|lundi|mardi|jeudi|lunes|martes|coles|jueves|viernes|feira)$"
+)
+_NO_MATTER = r"note|comment|remark|promo|gender|shared|airport|updated|modified|export|paid|cancel"  # in a name
+
 _PICKUP, _DROPOFF = r"pick|\bpu\b|depart|board", r"drop|\bdo\b|\bend|arriv|finish|deliver|complet|alight"
 _DUE = r"latest|deadline|\bdue\b|\bby\b|\bappt|appointment"
 _PLANNED = rf"{_DUE}|sched|plan|\best|\beta\b|promis|expect|earliest|window|\breq|target|\bmax|\bmin\b"
@@ -33,7 +40,7 @@ _PARTS = {"lon": "longitude", "lat": "latitude", "x": "x", "y": "y", "point": "p
 MEANINGS = {
     "party": Meaning("the size of each party", r"passenger|\bpax\b|riders|people|persons|party|group size|seats"),
     "companions": Meaning("the number of each rider's companions", r"guest|companion|escort|attendant|\bpca\b"),
-    "latest_pickup": Meaning("when each pickup is due", rf"(?=.*({_DUE}))(?=.*({_PICKUP}))"),
+    "latest_pickup": Meaning("when each pickup is due", rf"(?=.*({_DUE}|window end))(?=.*({_PICKUP}))"),
     "arrive_by": Meaning("when each drop-off is due", rf"{_DUE}|(?=.*({_PLANNED}))(?=.*({_DROPOFF}))"),
     "needs": Meaning("what riders need of a vehicle", r"wheel ?chair|mobility|accessib|special need|^wav request"),
     "booked": Meaning(
@@ -43,9 +50,12 @@ MEANINGS = {
         "when each rider was ready", rf"^(request|rq|call|schedul|promis|earliest|ready)(?!.*(id$|{_DROPOFF}))"
     ),
     "duration": Meaning("how long each ride took", r"duration|elapsed"),
+    "accepted": Meaning("when each request got its vehicle", r"accept|assign|dispatch|confirm"),
+    "arrival": Meaning("when the vehicle reached each rider", r"reach|on scene|arriv(?!.*(dest|drop|\bdo\b))"),
+    "vehicle": Meaning("each ride's vehicle", r"\b(vehicle|veh|driver|taxi|cab|car|courier|bus|van)\b(?!.*type)"),
     "pickup": Meaning("when each ride began", rf"^(?!.*({_PLANNED}|{_DROPOFF})).*({_PICKUP})"),
-    "dropoff": Meaning("when each ride ended", rf"^(?!.*({_PLANNED}|{_PICKUP})).*({_DROPOFF})"),
-    "date": Meaning("the day of each trip", r"date|\bday\b"),
+    "dropoff": Meaning("when each ride ended", rf"^(?!.*({_PLANNED}|{_PICKUP}|driver|vehicle)).*({_DROPOFF})"),
+    "date": Meaning("the day of each trip", r"dat[eu]|fecha|\b(day|tag|jour|d[ií]a)\b"),
     "booked_date": Meaning("the day of each booking"),
     "id": Meaning("each trip's id"),
     "path": Meaning("each ride's path"),
@@ -79,6 +89,8 @@ class Guesser:
 
     def guess(self, values: Values, only_days: bool = False) -> Guess:
         """Each finder yields the roles that the values could have, and whether that is settled."""
+        if values.is_called(_NO_MATTER):
+            return Guess(values, [])
         finders = [self._as_days, self._as_places, self._as_durations, self._as_times, self._as_counts, self._as_others]
         found = [pair for finder in finders[: 1 if only_days else None] if values.distinct for pair in finder(values)]
         settled = next((role for role, is_settled in found if is_settled), None)
@@ -115,7 +127,7 @@ class Guesser:
         has_plain_window = any(isinstance(moment, float | int) for span in self._demand.spans for moment in span)
         if form in ("dates", "numbers") and np.isfinite(values.typical) and self._is_other(values, "date"):
             return
-        is_spread_thin = not values.are_whole(0, 366) or len(values.distinct) > max(FEW_ROWS, len(values.column) / 2)
+        is_spread_thin = values.typical > 366 or len(values.distinct) > max(FEW_ROWS, len(values.column) / 2)
         if form == "numbers" and is_spread_thin and not self._is_hinted(values, "date"):
             return
         if clock.dated and not clock.calendar:
@@ -126,10 +138,18 @@ class Guesser:
         elif clock.calendar:
             if form == "dates" and not np.isfinite(values.typical):
                 yield "date", True
-        elif self._release_is_within_a_day and (form or values.mostly(np.isfinite(values.stamps()))):
+        elif self._release_is_within_a_day and (form or self._could_name_days(values)):
             differs = len(values.distinct) > 1
             if differs or (form == "dates" and clock.kind == "of_day" and not has_plain_window):
                 yield "date", not has_plain_window and self._are_the_trips_days(values)
+
+    def _could_name_days(self, values: Values) -> bool:
+        """Whether they are written like days in some language, or change just where the clock starts again."""
+        goes_back, changes = np.diff(self._release) < 0, (values.text != values.text.shift()).to_numpy()[1:]
+        follows_the_clock = bool(goes_back.any() and (goes_back == changes).all() and changes.mean() < 0.5)
+        is_few = len(values.distinct) <= max(FEW_ROWS, len(values.column) / 2)
+        is_like_days = values.mostly(values.match(_LIKE_DAYS)) or (is_few and self._is_hinted(values, "date"))
+        return follows_the_clock or is_like_days or values.mostly(np.isfinite(values.stamps()))
 
     @property
     def _release_is_within_a_day(self) -> bool:
@@ -142,14 +162,14 @@ class Guesser:
         return not (np.diff(self._release) < -HOUR).any()
 
     def _are_the_trips_days(self, values: Values) -> bool:
-        if values.is_called(r"birth|\bdob\b|book|creat|export|updat") or self._booking_lacks_its_day:
+        if values.is_called(r"birth|\bdob\b|book|buch|reserv|creat|invoice|bill") or self._booking_lacks_its_day:
+            return False
+        is_sorted_by_time = len(self._release) > 2 * FEW_ROWS and not (np.diff(self._release) < 0).any()
+        if is_sorted_by_time and len(values.distinct) > 1:  # as the trips of one day would be
             return False
         if values.day_form == "dates" and not np.isfinite(values.typical):
             days = midnights(values.column, times.date_evidence(values.column).likely_order, None)
             return bool(np.isfinite(days).any() and np.nanmax(days) - np.nanmin(days) < LONGEST_RECORD_S)
-        if values.day_form == "numbers":  # they must count up just where the clock starts again
-            steps, goes_back = np.diff(values.numbers), np.diff(self._release) < 0
-            return bool(goes_back.sum() > 1 and (steps >= 0).all() and ((steps > 0) == goes_back).all())
         return values.day_form == "no year"
 
     @property
@@ -294,6 +314,11 @@ class Guesser:
             yield from self._if_empty(
                 "dropoff", settled=self._is_hinted(values, "dropoff") or (agrees and not values.is_called(_PLANNED))
             )
+        if not self.is_empty("release") and "pickup" in self._rows and values.mostly((after_s >= 0) & (ride_s <= 0)):
+            for role in "accepted", "arrival":
+                yield from self._if_empty(
+                    role, settled=self._is_hinted(values, role) and not values.is_called(_PLANNED)
+                )
         if not values.mostly(own >= self._times.get("dropoff", np.inf)):
             yield from self._if_empty(
                 "pickup", settled=self._is_hinted(values, "pickup") and values.mostly(np.abs(after_s) < 3 * HOUR)
@@ -319,9 +344,23 @@ class Guesser:
     def _as_others(self, values: Values) -> Iterator[tuple[str, bool]]:
         if values.could_be_needs and not self._is_other(values, "needs"):
             yield from self._if_empty("needs")
+        if self.is_empty("vehicle") and self._take_one_ride_at_a_time(values):
+            yield "vehicle", self._is_hinted(values, "vehicle")
         could_be_ids = self.is_empty("id") and values.is_given.all() and not values.mostly(values.numbers % 1 > 0)
         if could_be_ids and self._repeats.any() and values.text[~self._repeats].is_unique:
             yield "id", False
+
+    def _take_one_ride_at_a_time(self, values: Values) -> bool:
+        """Whether the rides with the same value follow each other closely, and never overlap as others' do."""
+        if not 1 < len(values.distinct) <= values.is_given.sum() / 3 or "dropoff" not in self._times:
+            return False
+        start = self._times.get("pickup", self._release)
+        rides = pd.DataFrame({"id": values.text, "start": start, "end": self._times["dropoff"]})[values.is_given]
+        rides = rides.dropna().sort_values("start")
+        gaps_s = (rides.start - rides.groupby("id").end.shift()).dropna()
+        by_chance = (rides.start < rides.end.shift(len(values.distinct) // 2)).mean() / 2
+        is_clear = (gaps_s < 0).mean() < by_chance / 5 and by_chance * len(gaps_s) > FEW_ROWS
+        return bool(is_clear and gaps_s.median() < HOUR)
 
     @cached_property
     def _repeats(self) -> np.ndarray:

@@ -77,7 +77,7 @@ DURATION_UNITS = {
 # A file with both kinds of time has bookings: the request is placed at the one, and released at the other.
 READY_NAMES = [*_time_names("earliestpickup earliestdeparture ready"), "earliestpickup", "earliestdeparture"]
 REQUEST_NAMES = [*_time_names("request requested req rq order call"), "requested"]
-TIME_ROLES = ("release", "booked", "pickup", "dropoff", "latest_pickup", "arrive_by")
+TIME_ROLES = ("release", "booked", "accepted", "arrival", "pickup", "dropoff", "latest_pickup", "arrive_by")
 
 # For each role, the names that it goes by, best first. A column that fits two roles gets the earlier one.
 ROLES: dict[str, list[str]] = {
@@ -92,6 +92,12 @@ ROLES: dict[str, list[str]] = {
         *_time_names("dropoff tpepdropoff lpepdropoff tripdropoff tripend end ended do droppedoff drop arrival"),
         *_time_names("destination stop completed finish finished"),
         *"dropoffdate enddate".split(),
+    ],
+    "accepted": ["accepted", *_time_names("accepted accept driveraccept driveraccepted assigned dispatched")],
+    "arrival": _time_names("onscene driverreach driverarrival driverarrived vehiclearrival vehiclearrived"),
+    "vehicle": [
+        *(word + suffix for word in "vehicle taxi cab driver courier".split() for suffix in ("id", "no", "number", "")),
+        *"medallion carid busid vehid".split(),
     ],
     "date": "date pickupdate startdate tripdate requestdate day servicedate ridedate".split(),
     "duration": [

@@ -1,4 +1,4 @@
-"""Days that are not written as whole dates: by a number, by the day of the week, or without a year.
+"""Days that are not written as whole dates: by a number, a weekday or any other label, or without a year.
 
 A `Calendar` rewrites them as whole dates, so that nothing after it needs to know.
 """
@@ -16,7 +16,7 @@ from ridelab.scenarios.reading.values.time_kinds import midnights
 from ridelab.scenarios.reading.values.times import DATE_ORDERS, DateOrder
 from ridelab.simulator.support.jit import Flags, Floats
 
-Form = Literal["dates", "no year", "weekdays", "numbers"]
+Form = Literal["dates", "no year", "weekdays", "numbers", "labels"]
 
 MADE_UP_YEAR = 2000  # it has a 29 February
 LAST_DAY_NUMBER = 5000
@@ -37,6 +37,7 @@ class Calendar:
     year: int = MADE_UP_YEAR
     order: DateOrder | None = None
     passes_new_year: bool = False  # then the second half of the year is that of the year before
+    labels: tuple[str, ...] = ()  # of day 1, day 2 and so on
 
     @property
     def knows_weekdays(self) -> bool:
@@ -47,6 +48,8 @@ class Calendar:
         if self.form == "no year":
             return self._with_year(column, rf"{_DAY_AND_MONTH}({_TIME})?$")
         numbers = _weekday_numbers(column) if self.form == "weekdays" else _day_numbers(column)
+        if self.labels:
+            numbers = as_numbers(pc.index_in(as_text(column), pa.array(self.labels))) + 1
         days = np.datetime64(f"{MADE_UP_YEAR}-01-01") + np.nan_to_num(numbers - 1).astype("timedelta64[D]")
         return pc.if_else(np.isfinite(numbers), pa.array(days.astype(str)), as_text(column))
 
@@ -66,6 +69,8 @@ class Calendar:
         if self.form == "no year":
             cure = "" if self.knows_weekdays else "; a date as demand.start gives the real one"
             return f"dates without a year, and took the year to be {self.year}{cure}"
+        if self.labels:
+            return f"the names of {len(self.labels):,} days in the order of the file, from {MADE_UP_YEAR}-01-01 on"
         first = "Monday" if self.form == "weekdays" else "day 1"
         date = f"{MADE_UP_YEAR}-01-{_FIRST_MONDAY if self.form == 'weekdays' else 1:02}"
         return f"{'days of the week' if self.form == 'weekdays' else 'numbers of days'}, and called {first} {date}"

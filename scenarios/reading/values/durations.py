@@ -44,7 +44,9 @@ def written_durations(column: pa.Array, mark: str | None) -> Floats:
 
 def _with_units(text: pa.Array) -> Floats:
     """Seconds, from such as "11 mins", "1h 5m" or "PT10M53S"."""
-    parts = np.array([as_numbers(part) for part in pc.extract_regex(pc.utf8_lower(text), _WITH_UNITS).flatten()])
+    parts = np.array(
+        [as_numbers(part) for part in pc.extract_regex(pc.utf8_rtrim(pc.utf8_lower(text), "."), _WITH_UNITS).flatten()]
+    )
     return np.where(np.isnan(parts).all(axis=0), np.nan, np.array([HOUR, MINUTE, 1.0]) @ np.nan_to_num(parts))
 
 

@@ -246,6 +246,8 @@ def identify(name: str, given: Columns, fits: Callable[[str, int, Numbers], bool
                 roles[role] = found[0]
                 break
     switched_off = {roles.pop(role) for role in given.off if role in roles}
+    if "arrival" in roles and "release" in roles and "pickup" not in {*roles, *given.off}:
+        roles["pickup"] = roles["arrival"]
     for stand_in in "pickup", "arrive_by":
         if "release" not in roles and stand_in in roles:
             roles["release"] = roles[stand_in]

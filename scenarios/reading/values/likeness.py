@@ -21,17 +21,24 @@ MOST_LABELS = 12
 LONGEST_LABEL = 40
 FEW_ROWS = 5  # in fewer, numbers may count up by chance
 
-NOTHING = {*"no n none nil na n/a nan null false 0 0.0 - -- \u2013 \u2014".split(), "no aid", "not applicable"}
-YES = set("yes y true 1 1.0 x".split())
+NOTHING = {
+    *"no n nein non nee não nie none nil na n/a nan null false 0 0.0 - -- \u2013 \u2014".split(),
+    "no aid",
+    "not applicable",
+}
+YES = set("yes y ja oui sí si sim tak true 1 1.0 x".split())
 _MISSING = ["", "na", "n/a", "nan", "null", "-"]
 
 # Words of a name that say that its numbers are something else. One that is not here costs only a needless warning.
 AMOUNT_WORDS = (
     r"\b(fares?|price|costs?|tips?|tolls?|tax|fees?|amount|amt|(sur)?charges?|pay|payment|revenue|usd|eur|discount|"
-    r"ratings?|score|stars|dist|distance|km|miles?|mileage|metres|meters|speed|weight|value|temperature|age)\b"
+    r"ratings?|score|stars|dist|distance|km|miles?|mileage|metres|meters|speed|weight|value|temperature|age|year|month)\b"
 )
 ID_WORDS = r"\b(id|ids|no|nr|num|number|code|ref|key|zip|postcode|phone|plate|vin|route|line|run|version)\b"
-_MOBILITY = r"wheel ?chair|\b(wc|wav|amb|ambulatory|walker|rollator|stretcher|ramp|lift)\b|rollstuhl|rolstoel|fauteuil"
+KINDS_OF_VEHICLE = r"^(mini|e-?|motor)?(car|van|bus|sedan|suv|taxi|cab|bike|(bi)?cycle|scooter|moped|truck|cutaway)$"
+_MOBILITY = (
+    r"wheel ?chair|\b(wc|wav|amb|ambulatory|walker|rollator|stretcher|ramp|lift)\b|rollstuhl|rolstoel|fauteuil|silla"
+)
 
 
 class Values:

@@ -14,6 +14,7 @@ from ridelab.scenarios.running.plan.briefing import fleet_choice
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.demand import LATER_KEYS
+from ridelab.scenarios.spec.fields import START_WORDS
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.scenarios.spec.sweeps import combinations
@@ -197,7 +198,7 @@ def _choose_draws(keys: dict[str, Any], builder: WorldBuilder, why_one_window: s
     scenario = builder.scenario
     if (builder.trips and builder.trips.drawn) or scenario.demand.sample or scenario.demand.scale not in (None, 1):
         what = "draws of the requests"
-    elif scenario.fleet.start in ("demand", "random_depot"):
+    elif scenario.fleet.start in START_WORDS:
         what = "sets of vehicle starts for the same trips"
     else:
         what = "of the same trips and starts"

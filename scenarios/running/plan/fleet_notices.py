@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.manifest import Facts
+from ridelab.analysis.measures.record import FEWEST_RIDES, are_log_ins
 from ridelab.analysis.stats.wording import listed
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.fleet_mix import FEATURES, features_of, is_mixed
@@ -29,8 +30,18 @@ def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
     return {
         "mix": [f"{size:,} in all, by type: {mix}" for size in sizes[:MOST_LISTED] if (mix := mix_of(builder, size))],
         "notices": [*_about_the_file(builder, sizes), *_overridden(keys), *_times_for_nobody(builder, riders)],
-        "warnings": [*warnings, *_about_placing(builder)],
+        "warnings": [*warnings, *_about_placing(builder), *_about_log_ins(builder)],
     }
+
+
+def _about_log_ins(builder: WorldBuilder) -> list[str]:
+    windows = builder.trips.windows if builder.trips and builder.scenario.fleet.start == "recorded" else []
+    if not windows or not are_log_ins([window.table.recorded_vehicle for window in windows]):
+        return []
+    return [
+        f"the recorded vehicles make fewer than {FEWEST_RIDES:g} rides each, so their ids may be only log-ins, and the "
+        "roster too thin. 'ridelab calibrate' fits fleet.on_duty in its place"
+    ]
 
 
 def _about_placing(builder: WorldBuilder) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.io.spelling import seconds_of_day
 from ridelab.analysis.manifest import Facts
 from ridelab.analysis.stats.stopping import rounds_of
 from ridelab.scenarios.reading.demand import Trips, Window
@@ -21,6 +22,7 @@ from ridelab.scenarios.running.worlds.other_days import trips_like
 from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, requests_of
 from ridelab.scenarios.running.worlds.roster import Hours, Roster
 from ridelab.scenarios.running.worlds.scaling import scaled
+from ridelab.scenarios.running.worlds.supply import recorded_shifts, shifts_for, starts_near_demand
 from ridelab.scenarios.running.worlds.synthetic import synthetic_trips
 from ridelab.scenarios.spec.fields import Depot
 from ridelab.scenarios.spec.schema import Scenario
@@ -60,10 +62,13 @@ class WorldBuilder:
     def world(self, size: int, replication: int) -> World:
         scenario = self.scenario
         requests = self.requests(replication)
+        travel, empty_speed = self.travel.rounded_up(scenario.travel.round_up), scenario.travel.empty_speed
         return World(
             requests,
             self.fleet(requests, size, replication),
-            self.travel.rounded_up(scenario.travel.round_up),
+            travel if empty_speed == 1 else travel.slowed(1 / empty_speed),
+            loaded_slowness=empty_speed,
+            answer_s=scenario.service.answer_time,
             boarding_s=scenario.fleet.boarding,
             alighting_s=scenario.fleet.alighting,
             before_pickup_s=scenario.fleet.before_pickup,
@@ -174,6 +179,8 @@ class WorldBuilder:
             return keys.size
         if keys.trips_per_vehicle:
             return self._sizes_for(keys.trips_per_vehicle)
+        if self.supply_size:
+            return [self.supply_size]
         counted = sum(kind.count or 0 for kind in keys.types)
         if counted and (self.vehicles is None or self.vehicles.own["type"].isna().all()):
             return [counted]
@@ -185,7 +192,8 @@ class WorldBuilder:
     def chooses_size(self) -> bool:
         """Whether the scenario leaves the size of the fleet to Ridelab."""
         keys = self.scenario.fleet
-        return not (keys.size or keys.trips_per_vehicle or self.vehicles or any(kind.count for kind in keys.types))
+        is_given = keys.size or keys.trips_per_vehicle or any(kind.count for kind in keys.types)
+        return not (is_given or self.vehicles or self.supply_size)
 
     def _sizes_for(self, trips_per_vehicle: list[float]) -> list[int]:
         mean_trips = float(np.mean([len(self.table(window)) for window in range(self.window_count)]))
@@ -233,7 +241,38 @@ class WorldBuilder:
             first_s, last_s = self.trips.windows[window].table.release_s.agg(["min", "max"])
         return Hours(first_s, last_s, end_s, self._time_of_day_at_zero_s(window))
 
+    @cached_property
+    def supply_size(self) -> int:
+        """The size of a fleet whose shifts are made by `supply`: the most on duty, or the most in a day. Or else 0."""
+        if self.scenario.fleet.start != "recorded":
+            return max(self.scenario.fleet.on_duty.values(), default=0)
+        if not self.trips or self.trips.drawn:
+            raise InputError("fleet.start: recorded needs a file of trips that names their vehicles")
+        tables = [window.table for window in self.trips.windows[: self.window_count]]
+        return max(len(recorded_shifts(table, self._rng(0, "fleet"))) for table in tables)
+
+    def _supplied_fleet(self, requests: Requests, size: int, replication: int) -> Fleet:
+        keys, window, rng = self.scenario.fleet, self._window_of(replication), self._rng(replication, "fleet")
+        share, hours = size / self.supply_size, self._hours(window)
+        trips = self.trips.windows[window].table if self.trips and not self.trips.drawn else self.table(replication)
+        if keys.on_duty:
+            on_duty = {seconds_of_day(time) % DAY: round(count * share) for time, count in keys.on_duty.items()}
+            shifts = shifts_for(on_duty, hours.clock_s, hours.last_release_s, keys.shift_length, rng)
+        else:
+            shifts = recorded_shifts(trips, rng)
+            shifts = shifts.iloc[np.resize(np.arange(len(shifts)), max(round(share * len(shifts)), 1))]
+        if keys.start in ("demand", "recorded"):
+            starts = starts_near_demand(shifts, trips, self._allows)
+        else:
+            starts = np.resize(self._depots(requests, 1, replication, None), (len(shifts), 2))
+            self._check_depots(starts, requests, "fleet.start")
+        columns: dict[str, Any] = {**features_of(keys, None, len(shifts)), **shifts.filter(regex="_s$")}
+        extra = {"recorded_vehicle": shifts.name.to_numpy()} if "name" in shifts else None
+        return Fleet(starts, return_to_start=keys.return_to_start, extra=extra, **columns)
+
     def fleet(self, requests: Requests, size: int, replication: int) -> Fleet:
+        if self.supply_size:
+            return self._supplied_fleet(requests, size, replication)
         keys = self.scenario.fleet
         name = keys.start.name if isinstance(keys.start, Path) else "fleet.start"  # for messages
         vehicles, rows, window = self.vehicles, None, self._window_of(replication)

@@ -14,6 +14,7 @@ from ridelab.scenarios.running.identity.hashes import data_digest
 from ridelab.scenarios.running.worlds import WorldBuilder, plane_of
 from ridelab.scenarios.running.worlds.appointments import needs_releases, with_releases
 from ridelab.scenarios.running.worlds.other_days import read_other_days
+from ridelab.scenarios.running.worlds.ride_times import with_drives_only
 from ridelab.scenarios.running.worlds.road_model import Say
 from ridelab.scenarios.running.worlds.travel_models import build_travel
 from ridelab.scenarios.spec.demand import LATER_KEYS
@@ -23,7 +24,7 @@ from ridelab.simulator import InputError
 T = TypeVar("T")
 
 # Like the demand's LATER_KEYS, these are applied to each replication, and so do not change what is read or built.
-_LATER_TRAVEL_KEYS = {"noise", "hourly_speed", "round_up"}
+_LATER_TRAVEL_KEYS = {"noise", "hourly_speed", "round_up", "empty_speed"}
 
 
 class InputReader:
@@ -44,8 +45,11 @@ class InputReader:
             scenario = _with_a_replication_a_day(scenario, trips)
         plane = plane_of(scenario, trips)
 
-        travel_keys = scenario.travel.model_dump(exclude=_LATER_TRAVEL_KEYS)
-        built = self._once([trips_keys, travel_keys], lambda: build_travel(scenario.travel, trips, plane, self._say))
+        driven = trips and with_drives_only(trips, scenario)
+        standing = [scenario.fleet.boarding, scenario.fleet.before_dropoff, scenario.service.boarding]
+        depends_on_standing = driven is not trips and scenario.travel.recorded_boarding is None
+        travel_keys = [scenario.travel.model_dump(exclude=_LATER_TRAVEL_KEYS), depends_on_standing and standing]
+        built = self._once([trips_keys, travel_keys], lambda: build_travel(scenario.travel, driven, plane, self._say))
         if built.hourly_speed and not scenario.travel.hourly_speed:
             travel = scenario.travel.model_copy(update={"hourly_speed": list(built.hourly_speed)})
             scenario = scenario.model_copy(update={"travel": travel})
@@ -64,6 +68,7 @@ class InputReader:
         others = None
         if trips and not trips.drawn and (scenario.demand.scale or 1) > 1:
             others = self._once([trips_keys, "others"], partial(read_other_days, scenario.demand, trips, scenario.seed))
+        others = others and with_drives_only(others, scenario)
         if others and needs_releases(others):
             others = with_releases(others, scenario, built.travel)
         return WorldBuilder(scenario, usable, built.travel, built.facts, vehicles, others.windows if others else ())

@@ -5,16 +5,18 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ridelab.scenarios.reading.trip_rows.record import RECORDED_TIMES
 from ridelab.scenarios.reading.values.extra_columns import kept_of
 from ridelab.scenarios.spec.demand import Demand
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import InputError, Requests
 from ridelab.simulator.model import needs
+from ridelab.simulator.model.requests import RECORDED
 from ridelab.simulator.support.jit import Floats
 
 ORIGIN = ["origin_x", "origin_y"]  # columns of a table of trips
 DESTINATION = ["destination_x", "destination_y"]
-TIMES = ["release_s", "booked_s", "latest_pickup_s", "arrive_by_s"]
+TIMES = ["release_s", "booked_s", "latest_pickup_s", "arrive_by_s", *(f"{name}_s" for name in RECORDED_TIMES)]
 
 _LEAST_SPREAD = 1e-6  # patience whose deviation is below this share of its mean is the same for all riders
 
@@ -35,6 +37,7 @@ def requests_of(table: pd.DataFrame, scenario: Scenario, streams: Streams) -> Re
         boarding_s=standing_s(table, scenario.service.boarding),
         alighting_s=standing_s(table, scenario.service.alighting),
         extra=kept_of(table),
+        recorded={name: table[f"recorded_{name}"].to_numpy() for name in RECORDED if f"recorded_{name}" in table},
         **{name: table[name] for name in ("party", "needs", "latest_pickup_s", "arrive_by_s") if name in table},
     )
 

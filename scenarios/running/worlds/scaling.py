@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from ridelab.scenarios.reading.trip_rows.record import RECORDED_TIMES
 from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN
 from ridelab.simulator import Travel
 from ridelab.simulator.support import limits
@@ -57,6 +58,8 @@ def scaled(
     if missing:
         added[MADE_UP] = _made_up(pd.concat([table, *added.values()], ignore_index=True), missing, travel, allows, rng)
     new = pd.concat(added.values(), ignore_index=True).sort_values("release_s", kind="stable")
+    if "recorded_vehicle" in new:  # nothing really happened to these riders here
+        new = new.assign(recorded_vehicle="", **{f"{name}_s": np.nan for name in RECORDED_TIMES})
     grown = pd.concat([table, new.assign(id=_new_ids(table["id"], len(new)))[table.columns]], ignore_index=True)
     grown.attrs[SOURCES] = {source: len(trips) for source, trips in added.items() if len(trips)}
     return grown

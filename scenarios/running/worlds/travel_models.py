@@ -108,6 +108,7 @@ def _reachable_trips(trips: Trips, network: Matrix | Roads, file_name: str) -> T
         if dropped.all():
             raise InputError(
                 f"no trip has both ends within {network.snap:g} m of {file_name}. "
+                "A motorway, a tunnel, a bridge or a road across water does not count. "
                 "Is it of the same place? If so, raise travel.snap"
             )
         moved.update(window.table["id"][_at_either_end(to_cut_off_m < AT_A_NODE_M) & ~dropped])

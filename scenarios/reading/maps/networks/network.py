@@ -17,6 +17,7 @@ from ridelab.simulator.travel.planar import KM_H
 Box = tuple[float, float, float, float]  # left, bottom, right, top
 APART_M, APART_DEGREES = 0.01, 1e-7
 METRES_IN = {"m": 1.0, "km": 1000.0, "ft": 0.3048, "mi": 1609.344}
+LEAST_JUDGED_M, IMPOSSIBLE_M_S = 100.0, 70.0
 FEW_ROADS = 20  # too few to be sure of a unit
 LIKELY_DETOUR = (0.7, 2.5)  # the median road's length over its line on the map
 USUAL_DETOUR = (0.9, 1.4)  # the same, so narrow that only one unit fits
@@ -139,6 +140,7 @@ class Network:
         seconds = np.where(np.isnan(self.seconds), metres / speeds, self.seconds)
         if speed:
             seconds = np.where(self.kinds == FERRY, seconds, metres / speed)
+        self._warn_of_shortcuts(drawn_m, metres, seconds)
         even_share = 1 / np.bincount(self.road_of)[self.road_of]
         share = np.divide(line_m, drawn_m[self.road_of], out=even_share, where=drawn_m[self.road_of] > 0)
         road = self.road_of
@@ -173,6 +175,15 @@ class Network:
         if is_table or is_sure:
             self.facts["warnings"].append(f"{fault}. It is taken to be in {stated}, and the coordinates as they are")
         return stated
+
+    def _warn_of_shortcuts(self, drawn_m: Floats, metres: Floats, seconds: Floats) -> None:
+        """A few rows of a table may have a 0 for "unknown", or another unit than the rest."""
+        is_odd = (drawn_m > LEAST_JUDGED_M) & ((metres < drawn_m / 2) | (drawn_m > IMPOSSIBLE_M_S * seconds))
+        if self.facts.get("format") in ("tables", "GMNS") and is_odd.any() and not is_odd.all():
+            self.facts["warnings"].append(
+                f"{is_odd.sum():,} roads of {self.name}, by direction, are far shorter or quicker than their lines "
+                "on the map allow, and drives will cut through them. Mend their lengths and times, or leave those blank"
+            )
 
     def _crs_unit(self, plane: Plane) -> str:
         from pyproj import CRS

@@ -57,6 +57,8 @@ def _roles(values: Values, table: SmallTable, line_m: Floats) -> Iterator[tuple[
         yield "geometry", True
     elif values.mostly(values.text.isin(tags.ALL_CLASSES)) and not values.are_flags:
         yield "highway", True
+    elif values.is_called(r"\b(lit|grade|slope|sidewalk)\b"):
+        return
     elif values.mostly(values.match(r"^(-?1|0|[01]\.0|yes|no|true|false|b|f|t|ft|tf)$")):
         if not table.has("directed") or len(values.distinct) > 1:
             says_more = table.has("oneway") or table.has("directed") or values.is_called("bridge|tunnel|toll")
@@ -82,7 +84,7 @@ def _roles(values: Values, table: SmallTable, line_m: Floats) -> Iterator[tuple[
 
 def _roles_of_numbers(values: Values, table: SmallTable, line_m: Floats) -> Iterator[str]:
     known = (line_m > 0) & (values.numbers > 0)
-    if not known.any():
+    if not known.any() or not values.mostly(values.numbers >= 0):
         return
     for_each_m = float(np.median(values.numbers[known] / line_m[known]))
     follows_the_lines = not correlation(values.numbers, line_m) < 0.3

@@ -1,0 +1,137 @@
+"""Checking a scenario against the record in its trips file, and fitting it to that.
+
+`measuring` reads settings off the record, and `fitting` finds the others by simulating.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ridelab.analysis import Results
+from ridelab.analysis.page import write_check
+from ridelab.analysis.text import truth
+from ridelab.scenarios.reading.demand.from_trips import survey
+from ridelab.scenarios.reading.values.times import DAY
+from ridelab.scenarios.running.calibration.fitting import Calibration, Calibrator
+from ridelab.scenarios.running.execution.progress import Progress
+from ridelab.scenarios.running.plan.briefing import what_was_read
+from ridelab.scenarios.running.runner import RunOptions, run_scenario
+from ridelab.scenarios.running.storage.scenario_file import require_free, write_with_comments
+from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.running.worlds.inputs import InputReader
+from ridelab.scenarios.spec.raw import RawScenario
+from ridelab.scenarios.spec.sweeps import combinations
+from ridelab.simulator import InputError
+
+REPLICATIONS = 3  # of one window, unless the scenario says
+FEWEST_RIDES = 40  # to fit anything to
+_CHANGE_THE_DEMAND = ("scale", "sample", "prebook")
+
+
+def check(raw: RawScenario, options: RunOptions) -> tuple[Results, truth.Check]:
+    """Run the scenario's first policy on the real trips, and set it beside their record. It writes check.html too."""
+    say = Progress(options.quiet).say
+    reader = InputReader(say)
+    case = _first_case(_with_all_the_trips(raw), say)
+    builder = _builder(case, reader)
+    case.keys["name"] = f"{case.keys.get('name', 'scenario')}-check"
+    if builder.window_count == 1 and not builder.scenario.replications:
+        case.keys["replications"] = REPLICATIONS
+    results = run_scenario(case, options, reader=reader)
+    found = truth.check_of(results.fidelity(), results.manifest, results.summary)
+    write_check(results, found)
+    return results, found
+
+
+def calibrate(raw: RawScenario, path: Path, overwrite: bool, quiet: bool) -> tuple[Calibration, list[str]]:
+    """Write the scenario with fitted settings. Returns what was found, and what the file cannot show."""
+    say = Progress(quiet).say
+    require_free(path, overwrite)
+    user_s = _with_all_the_trips(raw)
+    case, reader = _first_case(user_s, say), InputReader(say)
+    builder = _builder(case, reader)
+    assert builder.trips
+    if (count := np.isfinite(builder.trips.of_all_windows("recorded_dropoff_s")).sum()) < FEWEST_RIDES:
+        raise InputError(
+            f"only {count:,} trips have a recorded ride, and a fit needs {FEWEST_RIDES}. Use a longer window"
+        )
+    for line in what_was_read(builder, []):
+        say(line)
+    say("Fitting: measuring the record, and simulating it a few times.")
+    found = Calibrator(case, lambda key: _is_set(user_s, key), reader).calibrate()
+
+    fitted = user_s.copy()
+    for key, setting in found.settings.items():
+        fitted.set(key, setting.value, "the fit", [raw.folder])
+    if raw.is_bare_trips:
+        fitted.keys.setdefault("policies", ["nearest"])
+    fitted.keys.pop("name", None)  # or its results would be called as the old scenario's are
+    assert found.held_out
+    unseen = truth.what_the_file_hides(found.held_out)
+    heading = [
+        f"Fitted by 'ridelab calibrate' to {builder.scenario.demand.title}. The keys without a comment are yours.",
+        truth.held_out_sentence(found.held_out, found.split[1]),
+        *unseen,
+    ]
+    write_with_comments(fitted, heading, {key: setting.comment for key, setting in found.settings.items()}, path)
+    return found, unseen
+
+
+def _is_set(raw: RawScenario, key: str) -> bool:
+    section, _, name = key.partition(".")
+    value: Any = raw.keys.get(section)
+    is_given = (value or {}).get(name) is not None if name else value is not None
+    return is_given or any(swept == key or swept.startswith(f"{key}.") for swept in raw.keys.get("sweep") or {})
+
+
+def _with_all_the_trips(raw: RawScenario) -> RawScenario:
+    """Bare trips are taken whole, and not by their busiest hour. Each of several days is a replication."""
+    whole = raw.copy()
+    if not raw.is_bare_trips:
+        return whole
+    if ("policies",) not in raw.origins:
+        del whole.keys["policies"]
+    demand = whole.keys["demand"]
+    if demand.get("start") == "busiest":
+        del demand["start"]
+        account = survey(whole.validate().demand)
+        if account.kept and account.last - account.first > 1.5 * DAY:
+            by_hour = np.bincount(np.array(list(account.hours)) % 24, list(account.hours.values()), 24)
+            quietest = f"{by_hour.argmin():02}:00"
+            demand["daily"] = {"start": quietest, "end": quietest}
+    return whole
+
+
+def _first_case(raw: RawScenario, say: Callable[[str], None]) -> RawScenario:
+    """The scenario's first policy, fleet size and swept values, on the demand as it was."""
+    case = combinations(raw)[0].raw
+    scenario = case.validate()
+    for key in "sweep", "precision", "metrics":
+        case.keys.pop(key, None)
+    case.keys["bound"] = False
+    policies = case.keys.get("policies") or "nearest"
+    case.keys["policies"] = policies[:1] if isinstance(policies, list) else policies
+    for key in "size", "trips_per_vehicle":
+        if values := getattr(scenario.fleet, key):
+            case.keys["fleet"][key] = values[0]
+    for key in _CHANGE_THE_DEMAND:
+        if case.keys["demand"].pop(key, None) not in (None, 1):
+            say(f"Notice: demand.{key} is left out here, since the record is of the demand as it was.")
+    return case
+
+
+def _builder(case: RawScenario, reader: InputReader) -> WorldBuilder:
+    builder = reader.world_builder(case.validate())
+    trips = builder.trips
+    if (
+        not trips
+        or trips.drawn
+        or not any(window.table.filter(regex="recorded_.*_s").notna().any(axis=None) for window in trips.windows)
+    ):
+        raise InputError(
+            "the scenario's trips have no record of what happened. That takes a file with pickup and drop-off times, "
+            "or durations: name them under demand.columns, as pickup, dropoff or duration"
+        )
+    return builder
