@@ -29,8 +29,23 @@ def postpone_if_early(view: View, request: int) -> bool:
     return True
 
 
+def _could_set_off(view: View, vehicle: int, request: int) -> bool:
+    """Whether a free vehicle may serve a request, and need not first wait for its break."""
+    pickup_s = view.pickup_time(vehicle, request)
+    return bool(pickup_s < math.inf and not view.now < view.vehicles.break_end_s[vehicle] <= pickup_s)
+
+
 class Nearest(Policy):
-    """A new request takes the nearest idle vehicle, or waits. A freed vehicle takes the nearest waiting request."""
+    """A new request takes the nearest idle vehicle, or waits. A freed vehicle takes the nearest waiting request.
+
+    Args:
+        in_turn: Whether a freed vehicle takes the request that has waited longest instead.
+    """
+
+    in_turn = False  # also for a subclass with an `__init__` of its own
+
+    def __init__(self, in_turn: bool = False) -> None:
+        self.in_turn = in_turn
 
     def on_request(self, view: View, request: int) -> None:
         """Send the nearest idle vehicle, if there is one."""
@@ -41,8 +56,12 @@ class Nearest(Policy):
             view.assign(vehicle, request)
 
     def on_free(self, view: View, vehicle: int) -> None:
-        """Take the nearest waiting request, if there is one."""
+        """Take the nearest waiting request or the oldest, if there is one."""
         request = view.nearest_waiting(vehicle)
+        if request is not None and self.in_turn:
+            older = view.waiting()
+            older = older[older < request]
+            request = next((other for other in older.tolist() if _could_set_off(view, vehicle, other)), request)
         if request is not None:
             view.assign(vehicle, most_pressing(view, vehicle, request) if view.has_deadlines else request)
 

@@ -87,9 +87,15 @@ class Mix:
                 one_origin=sometimes(True, False, 0.5),
                 diversion=sometimes(False, True, 0.5),
             )
+        self.in_turn = False
+        if seed % 3 == 2:
+            slowness, self.in_turn = rng.choice([0.8, 1.4, 1.4]), True
+            self.world = replace(self.world, loaded_slowness=slowness, answer_s=sometimes(40, 0, 0.6))
 
     def run(self, known_by=np.inf, foresight=None):
         policy = LocalSearch(2000) if self.name == "local_search" else BUILT_IN[self.name]()
+        if self.name == "nearest":
+            policy = BUILT_IN[self.name](self.in_turn)
         if self.name in WITH_LIMITS:
             policy = BUILT_IN[self.name](MAX_WAIT, max_detour=f"{self.detour[0]} + {self.detour[1]:%}")
         policy = Periodic(policy, 60) if hasattr(policy, "plan") else policy
@@ -105,7 +111,10 @@ class Mix:
 def check(mix, run):
     world, requests = mix.world, run.requests
     plain = not (world.noise or world.hourly_speed or world.travel not in (MODELS["straight"], MODELS["manhattan"]))
-    assert audit(run, 10 if plain and np.isnan(world.requests.ride_s).all() else np.inf) == []
+    assert (
+        audit(run, 10 / min(world.loaded_slowness, 1) if plain and np.isnan(world.requests.ride_s).all() else np.inf)
+        == []
+    )
     assert not (requests.pickup_s > requests.release_s + world.requests.patience_s).any()
     endings = {"served", "cancelled", "unservable"} | ({"rejected"} if mix.name in WITH_LIMITS else set())
     assert set(requests.status) <= endings | ({"shifts_ended"} if np.isfinite(world.fleet.shift_end_s).all() else set())

@@ -18,6 +18,7 @@ TRUE = "How true this is"
 MOST_JUMPING = 0.1  # of the recorded rides
 MOST_OUTSIDE_AREA = 0.1  # an area that leaves out more of the trips changes the demand
 MOST_HOURLY_RIDE_ERROR = 0.12
+HALF_AN_HOUR_S = 1800.0
 OTHER_FLEET = 1.2  # a fleet differs from the record's by this factor
 WAITS = ("mean_wait_s", "p50_wait_s", "p90_wait_s", "share_on_time", "share_served")
 
@@ -173,17 +174,15 @@ def _overlaid_days(found: Fidelity) -> list[tuple[str, str]]:
 
 def _rides(found: Fidelity, case: Case) -> list[tuple[str, str]]:
     rides = found.figures.get("mean_ride_s")
-    if (
-        rides is None
-        or np.isnan(rides.model)
-        or (rides.is_reproduced and not rides.error_by_hour > MOST_HOURLY_RIDE_ERROR)
-    ):
+    if rides is None or np.isnan(rides.model):
         return []
     if rides.is_reproduced:
-        text = (
-            f"the rides of single hours are off by {rides.error_by_hour:.0%}. The likely setting is travel.hourly_speed"
-        )
-        return [("travel.hourly_speed", text)]
+        # After a long queue, a ride is driven in another hour.
+        is_in_its_hour = (found.model.pickup_s - found.record.pickup_s).abs().lt(HALF_AN_HOUR_S).mean() > 0.8
+        if not (is_in_its_hour and rides.error_by_hour > MOST_HOURLY_RIDE_ERROR):
+            return []
+        key = "travel.hourly_speed"
+        return [(key, f"the rides of single hours are off by {rides.error_by_hour:.0%}. The likely setting is {key}")]
     key, more = "travel.model", ": fitted learns the times from these rides"
     if speed := case.value("travel.speed"):
         key, more = "travel.speed", f": about {KM_H * speed * rides.model / rides.record:.3g} km/h would fit"

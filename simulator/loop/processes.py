@@ -82,7 +82,8 @@ class Engine:
         self.env = simpy.Environment(0.0)
 
         requests = world.requests
-        known_s = np.maximum(np.minimum(requests.booked_s, requests.release_s - foresight_s) + world.answer_s, 0.0)
+        known_s = np.minimum(requests.booked_s, requests.release_s - foresight_s) + world.answer_s
+        known_s = known_s.clip(0.0, requests.release_s + requests.patience_s)  # no rider leaves unseen
         self.all_terms = terms_of(world)  # by the rows of `world.requests`
         # Each request's row there. Of those that come in together, the most urgent is offered first.
         urgency = [self.all_terms.due_s()] if has_deadlines(world) else []
@@ -344,8 +345,7 @@ class Engine:
     def _cancellations(self) -> Process:
         requests = self.world.requests
         status, holder = self.state.requests["status"], self.state.requests["vehicle"]
-        leaves_s = np.maximum((requests.release_s + requests.patience_s)[self.given_rows], self.known_s)
-        for now, out_of_patience in _by_deadline(leaves_s):
+        for now, out_of_patience in _by_deadline((requests.release_s + requests.patience_s)[self.given_rows]):
             yield self._wait_until(now, CANCELLATIONS)
             self.view.now = now
             vehicle_of = {request: int(holder[request]) for request in out_of_patience if status[request] == OPEN}

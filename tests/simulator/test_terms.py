@@ -232,3 +232,23 @@ def test_the_terms_and_the_indexes_agree_with_plain_python(model):
     assert score_s == pytest.approx(np.sort(expected)[:, :3])
     with pytest.raises(InputError, match=r"terms\.part"):
         VehicleIndex(travel, here[:5]).soonest(requests.origin, terms=terms)
+
+
+# The empty drive, and the answer
+
+
+def test_only_a_loaded_drive_is_slower_and_a_request_is_answered_late():
+    world = line([(0, 100, 400), (5, 400, 500)], loaded_slowness=1.5, answer_s=20, before_pickup_s=7)
+    requests = simulate(world, Nearest()).requests
+    first_s = 20 + 100 + 7
+    assert requests.pickup_s.tolist() == pytest.approx([first_s, first_s + 450 + 7])
+    assert (requests.dropoff_s - requests.pickup_s).tolist() == pytest.approx([450, 150])
+    assert requests.direct_s.tolist() == pytest.approx([450, 150])
+
+
+def test_in_turn_a_freed_vehicle_takes_the_oldest_request_that_it_may():
+    trips = [(0, 0, 100), (1, 900, 900), (2, 500, 500), (3, 110, 110)]
+    for in_turn, order in (False, [0, 3, 2]), (True, [0, 2, 3]):
+        world = line(trips, riders={"party": [1, 2, 1, 1]})
+        requests = simulate(world, Nearest(in_turn)).requests.dropna(subset="pickup_s")
+        assert requests.sort_values("pickup_s").id.tolist() == order

@@ -33,6 +33,7 @@ def world_of(model, seed):
         Fleet(rng.uniform(0, 3000, (1, 2))),
         MODELS[model],
         boarding_s=5,
+        loaded_slowness=(1, 1.4, 0.8)[seed % 3],
         noise=0.4 if noise else 0,
         hourly_speed=tuple(rng.uniform(0.5, 1.5, 24)) if hourly else (),
         clock_s=3600 - rng.uniform(0, 900),
@@ -247,3 +248,14 @@ def test_rebalancing_gains_as_much_on_a_matrix_as_on_the_straight_lines_that_it_
     }
     assert waits["straight"][1] < 0.7 * waits["straight"][0]
     assert waits["matrix"] == pytest.approx(waits["straight"], rel=0.15)
+
+
+@pytest.mark.parametrize("reword", [again, after_a_change_of_mind, after_a_halt, as_moves])
+def test_no_wording_shortens_the_time_before_a_pickup(reword):
+    for seed in range(len(CONDITIONS)):
+        without = world_of("straight", seed)
+        world = replace(without, before_pickup_s=60)
+        expected = arrivals(simulate(world, Reworded(lambda *_: None)))
+        assert expected[0] == pytest.approx(plain("straight", seed)[0][0] + 60)
+        reworded = arrivals(simulate(world, Reworded(functools.partial(reword, passed=None))))
+        assert not (reworded < expected - 1e-5).any()  # a vehicle that is called away has to park again

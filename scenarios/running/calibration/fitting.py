@@ -23,7 +23,10 @@ MOST_REPEATS, MOST_TRIALS = 6, 5
 CLOSE = 0.025  # a search ends once the mean wait is this near
 SLOT_S, SHIFT_LENGTH_S = 1800.0, 3600.0  # of a fitted supply
 MOST_BENT = 1.3  # a measured speed is changed by no more than this factor
-POLICIES = ("nearest", "earliest")  # to choose from, if the scenario names none
+RULES = ({"use": "nearest", "in_turn": True}, "nearest", "earliest")  # to choose from, if the scenario names no policy
+SHORT_WAITS, LEAST_CHANGE_S = 0.25, 10.0
+EMPTY_DRIVES = ("fleet.before_pickup", "travel.empty_speed")
+HOURLY = "travel.hourly_speed"
 WAITS = ("mean_wait_s", "p50_wait_s", "p90_wait_s")
 
 
@@ -149,14 +152,14 @@ class Calibrator:
         record = self._record
         self._add(measuring.boarding(record) | measuring.answer_time(record))
         for _ in range(2):  # a boarding that only the empty drives show changes the rides' drives
-            builder = self._variant().builder
+            builder = self._variant({} if self._is_set(HOURLY) else {HOURLY: Setting({0: 1}, "")}).builder
             self._add(measuring.hourly_speed(measuring.record_of(builder), builder))
             builder = self._variant().builder
             record = measuring.record_of(builder)
             found = measuring.empty_drives(record[self._is_fitted_to(record.window, record.release_s)], builder)
             if "fleet.boarding" not in found or self._is_set("fleet.boarding"):
                 break
-            self.found.settings.pop("travel.hourly_speed", None)
+            self.found.settings.pop(HOURLY, None)
             self._add({"fleet.boarding": found["fleet.boarding"]})
         found.pop("fleet.boarding", None)
         self._add(measuring.noise(record, builder) | found)
@@ -171,14 +174,17 @@ class Calibrator:
             (self._record.vehicle != "").mean() > 0.5 and not are_log_ins(ids) and not self._is_set("fleet.start")
         )
 
-    def _fit_to_known_fleet(self) -> None:
-        """Only the dispatch rule and the speed of the empty drives are left to find."""
+    def _choose_a_rule(self) -> None:
         if not self._is_set("policies"):
             rules = [
-                {"policies": Setting([name], f"fitted: of {' and '.join(POLICIES)}, the nearer to the record")}
-                for name in POLICIES
+                {"policies": Setting([rule], "fitted: of three simple rules, the most like the record")}
+                for rule in RULES
             ]
             self._add(min(rules, key=lambda rule: self._try(rule)[1]))
+
+    def _fit_to_known_fleet(self) -> None:
+        """Only the dispatch rule and the speed of the empty drives are left to find."""
+        self._choose_a_rule()
         if self._is_set("travel.empty_speed"):
             return
         measured = self.found.settings.get("travel.empty_speed", Setting(1.0, ""))
@@ -212,13 +218,35 @@ class Calibrator:
         def fixed(size: float) -> Settings:
             return {"fleet.on_duty": Setting({"00:00": max(round(size), 1)}, "fitted: the same vehicles all day")}
 
-        choices = [
-            self._search(following(SHIFT_LENGTH_S), 2 * step, step, -peak / 2, 20 * peak),
-            self._search(fixed, peak + 2 * step, step, 1, 20 * peak),
-        ]
+        shapes = [(following(SHIFT_LENGTH_S), 2 * step, -peak / 2), (fixed, peak + 2 * step, 1.0)]
         if len(self._record) <= RIDERS_IN_A_TRIAL * MOST_REPEATS / 2:  # a large city's idle vehicles would drift away
-            choices.append(self._search(following(None), 2 * step, step, -peak / 2, 20 * peak))
-        self._add(min(choices, key=lambda choice: choice[0])[1])
+            shapes.append((following(None), 2 * step, -peak / 2))
+
+        def best() -> Settings:
+            found = [self._search(shape, first, step, low, 20 * peak) for shape, first, low in shapes]
+            return min(found, key=lambda each: each[0])[1]
+
+        if not self._is_set("policies"):
+            self._add({"policies": Setting([RULES[0]], "assumed: first come, first served")})
+        supply = best()
+        if pickups := self._from_short_waits(supply):
+            self._add(pickups)
+            supply = best()
+        self._add(supply)
+
+    def _from_short_waits(self, supply: Settings) -> Settings:
+        """If no empty drive could be measured, the short waits show them: those riders stood in no queue."""
+        if any(self._is_set(key) or key in self.found.settings for key in EMPTY_DRIVES):
+            return {}
+        found = self._fidelity(self._simulate(supply))
+        answer_s = self._variant().builder.scenario.service.answer_time
+        record_s, model_s = (side.wait_s.quantile(SHORT_WAITS) - answer_s for side in (found.record, found.model))
+        if not abs(record_s - model_s) > LEAST_CHANGE_S:
+            return {}
+        comment = "fitted to the shortest quarter of the waits"
+        if record_s > model_s:
+            return {"fleet.before_pickup": Setting(round(record_s - model_s), comment)}
+        return {"travel.empty_speed": Setting(round(min(model_s / max(record_s, 1), MOST_BENT**2), 2), comment)}
 
     def _busy_by_time_of_day(self) -> pd.Series:
         """The mean number of vehicles with a job in each half hour that has requests, on the fitted days."""

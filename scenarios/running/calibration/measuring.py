@@ -60,10 +60,14 @@ def boarding(record: pd.DataFrame) -> Settings:
 
 
 def answer_time(record: pd.DataFrame) -> Settings:
-    """Time that a request spent in a queue is the model's to find. So only those count whose vehicle was free."""
+    """Time that a request spent in a queue is the model's to find. So only those count whose vehicle was free.
+
+    Without the vehicles' ids, a request was in a queue if it took far longer than the quick ones.
+    """
     is_free = ~(record.free_s > record.release_s) & (record.booked_s >= record.release_s)
     seconds = (record.accepted_s - record.release_s)[is_free].dropna().clip(lower=0)
-    seconds = seconds[seconds <= 60 + 10 * seconds.quantile(0.25)]
+    quick_s = seconds.quantile(0.25)
+    seconds = seconds[seconds <= (60 + 10 * quick_s if record.free_s.notna().any() else 30 + 3 * quick_s)]
     if len(seconds) < FEWEST or (mean_s := round(seconds.mean())) < 1:
         return {}
     return {
@@ -95,7 +99,7 @@ def _drives(record: pd.DataFrame, builder: WorldBuilder) -> pd.DataFrame:
 def hourly_speed(record: pd.DataFrame, builder: WorldBuilder) -> Settings:
     """A factor differs from that of all hours only by as much as chance does not explain."""
     drives = _drives(record, builder)
-    if len(drives) < FEWEST or builder.scenario.travel.ride_time == "recorded" or builder.scenario.travel.hourly_speed:
+    if len(drives) < FEWEST or builder.scenario.travel.ride_time == "recorded" or (_speeds(builder) != 1).any():
         return {}
     overall = drives.model_s.sum() / drives.real_s.sum()
     hours = drives.groupby("hour")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
@@ -51,7 +52,7 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
     """The model, from the cache if it is there."""
     assert keys.file
     ends = np.vstack([window.table[end].to_numpy() for window in trips.windows for end in (ORIGIN, DESTINATION)])
-    files, rides, box = files_of(keys.file), _rides(trips, keys), _box(ends)
+    files, rides, box = files_of(keys.file), learnable_rides(trips, keys), _box(ends)
     digests = [file_digest(file) for file in files]
     made_from = [digests, vars(plane) | {"_centre": None}, keys.speed, keys.snap, keys.ignore, source_digest()]
     made_from.append(trips.names_nodes)
@@ -80,13 +81,18 @@ def roads_for(keys: TravelKeys, trips: Trips, plane: Plane, say: Say) -> Prepare
     return _with_notes(keep(key(network.was_cut, fitted), prepared) if is_large else prepared, keys, rides)
 
 
-def _rides(trips: Trips, keys: TravelKeys) -> Rides:
+def learnable_rides(trips: Trips, keys: TravelKeys) -> Rides:
     origin, destination, duration_s = map(trips.of_all_windows, (ORIGIN, DESTINATION, "duration_s"))
-    clock_s = np.concatenate([window.zero + window.table.release_s.to_numpy() for window in trips.windows])
+    starts_s = [_start_s(window.table) for window in trips.windows]
+    clock_s = np.concatenate([window.zero + start_s for window, start_s in zip(trips.windows, starts_s, strict=True)])
     # Hourly speeds would stretch a recorded ride too.
     hour = (clock_s // HOUR % 24).astype(np.int64) * (keys.ride_time != "recorded")
     learnable = Fitted.learnable(origin, destination, duration_s)
     return Rides._make(column[learnable] for column in (origin, destination, duration_s, hour))
+
+
+def _start_s(trips: pd.DataFrame) -> pd.Series:
+    return trips.recorded_boarded_s.fillna(trips.release_s) if "recorded_boarded_s" in trips else trips.release_s
 
 
 def _box(points: Floats) -> Box:

@@ -13,14 +13,15 @@ from ridelab.scenarios.reading.maps.networks.matrices import read_matrix
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.trip_rows.cleaning import POINTS
 from ridelab.scenarios.running.worlds.matrix_model import matrix_of
-from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN
-from ridelab.scenarios.running.worlds.road_model import Say, roads_for
+from ridelab.scenarios.running.worlds.road_model import Rides, Say, learnable_rides, roads_for
 from ridelab.scenarios.spec.schema import TravelKeys
 from ridelab.simulator import Cells, Fitted, InputError, Manhattan, Matrix, Roads, Straight, Travel
+from ridelab.simulator.support.jit import Floats
 
 DEFAULT_SPEED_M_S = 5.0
 DEFAULT_CELL_M = 1000.0
 AT_A_NODE_M = 0.001
+HALF_TRUSTED = 3  # the effect of an hour with so few rides counts by half
 
 
 class Built(NamedTuple):
@@ -72,14 +73,24 @@ def _model_without_network(keys: TravelKeys, trips: Trips | None) -> Travel:
     if keys.model == "manhattan" or keys.angle is not None:
         return Manhattan(speed, keys.angle or 0.0)
     if trips and not keys.speed and keys.model != "straight":
-        origin, destination, duration_s = map(trips.of_all_windows, (ORIGIN, DESTINATION, "duration_s"))
-        if Fitted.learnable(origin, destination, duration_s).any():
-            return Fitted(origin, destination, duration_s)
+        rides = learnable_rides(trips, keys)
+        if len(rides.hour):
+            seconds = _at_the_usual_speed(rides) if keys.hourly_speed else rides.duration_s
+            return Fitted(rides.origin, rides.destination, seconds)
     if keys.model == "fitted":
         raise InputError(
             "travel.model: fitted needs trips with durations or drop-off times. Use straight, with a speed"
         )
     return Straight(speed)
+
+
+def _at_the_usual_speed(rides: Rides) -> Floats:
+    """The durations without the effect of their hours. Where hours have speeds, a rush must not be learnt as places."""
+    log_s, log_m = np.log(rides.duration_s), np.log(np.hypot(*(rides.origin - rides.destination).T))
+    terms = np.column_stack([log_m, rides.hour[:, None] == np.unique(rides.hour)])
+    of_hour = terms[:, 1:] @ np.linalg.lstsq(terms, log_s)[0][1:]
+    count = np.bincount(rides.hour)[rides.hour]
+    return np.exp(log_s - (of_hour - of_hour.mean()) * count / (count + HALF_TRUSTED))
 
 
 def _reachable_trips(trips: Trips, network: Matrix | Roads, file_name: str) -> Trips:
