@@ -51,6 +51,7 @@ nav:
           - guides/default-run.md
           - guides/own-trips.md
           - guides/operator.md
+          - guides/believe.md
           - guides/new-service.md
           - guides/zones.md
           - guides/fetch.md
@@ -85,6 +86,7 @@ nav:
       - reference/trips.md
       - reference/vehicles.md
       - reference/service.md
+      - reference/record.md
       - reference/deliveries.md
       - reference/travel.md
       - reference/roads.md

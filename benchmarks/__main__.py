@@ -13,6 +13,7 @@ PARTS = (
     "sharing",
     "learning",
     "service",
+    "record",
     "roads",
     "planners",
     "ratios",

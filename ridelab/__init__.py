@@ -12,7 +12,7 @@ from ridelab.old_names import PACKAGES
 
 if TYPE_CHECKING:
     from ridelab.analysis import Results
-    from ridelab.scenarios import add_metrics, run, size_fleet, world
+    from ridelab.scenarios import add_metrics, calibrate, check, run, size_fleet, world
     from ridelab.simulator import Policy, Simulation, Stop, simulate
 
 __version__ = "1.1.0"
@@ -23,6 +23,8 @@ __all__ = [
     "Stop",
     "__version__",
     "add_metrics",
+    "calibrate",
+    "check",
     "run",
     "simulate",
     "size_fleet",
@@ -34,6 +36,8 @@ _HOMES = {
     "Policy": "simulator",
     "Simulation": "simulator",
     "add_metrics": "scenarios",
+    "calibrate": "scenarios",
+    "check": "scenarios",
     "world": "scenarios",
     "Stop": "simulator",
     "simulate": "simulator",

@@ -65,7 +65,7 @@ def write_report(results: Results, path: str | Path | None = None) -> Path:
     return path
 
 
-def write_check(results: Results, check: truth.Check) -> None:
+def write_check(results: Results, check: truth.Check) -> Path:
     """Write check.html into the results folder: the model beside its record."""
     values = {
         "headline": check.headline,
@@ -76,6 +76,7 @@ def write_check(results: Results, check: truth.Check) -> None:
     }
     require_may_write(results.folder / "check.html", "report.html")
     replace_file(results.folder / "check.html", _render("check.html", results, values).encode(errors="replace"))
+    return results.folder / "check.html"
 
 
 class Replay:

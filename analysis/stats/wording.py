@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
+
 from ridelab.analysis.measures import Metric
 from ridelab.analysis.stats.intervals import ROUNDING
 
@@ -81,3 +83,14 @@ def _amount(value: float, unit: str, sign: str = "") -> str:
     is_tiny = 1e-12 < abs(value) < 0.0005 and unit not in ("s", "km", "h")
     number = f"{value:{sign}.2g}" if is_tiny else f"{value:{sign},.{decimals}f}"
     return f"{number} {unit}" if unit else number
+
+
+def aligned_lines(cells: pd.DataFrame) -> list[str]:
+    """A table of text under its titles, with the policies flush left and all else flush right."""
+    columns = []
+    for title in cells:
+        texts = [title, *cells[title]]
+        width = max(map(len, texts))
+        pad = str.ljust if title == "policy" else str.rjust
+        columns.append([pad(text, width) for text in texts])
+    return ["  ".join(row) for row in zip(*columns, strict=True)]

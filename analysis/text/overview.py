@@ -15,7 +15,7 @@ from ridelab.analysis.measures.vehicle_work import HOUR_S
 from ridelab.analysis.stats.comparison import PRECISION
 from ridelab.analysis.stats.intervals import CONFIDENCE, estimate, rows_are_alike
 from ridelab.analysis.stats.variation import what_varied
-from ridelab.analysis.stats.wording import short_of_all
+from ridelab.analysis.stats.wording import aligned_lines, short_of_all
 from ridelab.analysis.text import operator_figures
 from ridelab.analysis.text.answers import aim_of, answer_lines
 from ridelab.analysis.text.cases import by_case_and_policy, settings
@@ -123,17 +123,6 @@ def _case_lines(case: CaseVerdicts) -> list[str]:
         lines.append(f"  {verdict.claim}")
         lines += [f"    {detail}" for detail in verdict.details]
     return lines + [f"  {line}" for line in case.variation]
-
-
-def aligned_lines(cells: pd.DataFrame) -> list[str]:
-    """A table of text under its titles, with the policies flush left and all else flush right."""
-    columns = []
-    for title in cells:
-        texts = [title, *cells[title]]
-        width = max(map(len, texts))
-        pad = str.ljust if title == "policy" else str.rjust
-        columns.append([pad(text, width) for text in texts])
-    return ["  ".join(row) for row in zip(*columns, strict=True)]
 
 
 def as_html(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest, cautions: Sequence[str] = ()) -> str:

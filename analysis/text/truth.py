@@ -1,6 +1,6 @@
 """The fourth answer, in words: how true is this? What is reproduced, what is not, and the likely setting."""
 
-from pathlib import PurePath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from ridelab.analysis.manifest import Case, Manifest
 from ridelab.analysis.measures.own_metrics import has_values
 from ridelab.analysis.stats.fidelity import KINDS, WAITS_APART, Fidelity, Figure
 from ridelab.analysis.stats.intervals import estimate
-from ridelab.analysis.stats.wording import listed
+from ridelab.analysis.stats.wording import aligned_lines, listed
 from ridelab.analysis.text.cases import case_name
 from ridelab.simulator.travel.planar import KM_H
 
@@ -19,6 +19,7 @@ MOST_JUMPING = 0.1  # of the recorded rides
 MOST_OUTSIDE_AREA = 0.1  # an area that leaves out more of the trips changes the demand
 MOST_HOURLY_RIDE_ERROR = 0.12
 HALF_AN_HOUR_S = 1800.0
+FAR_OFF = 0.3  # rides that are this wrong may be all that is wrong with the waits
 OTHER_FLEET = 1.2  # a fleet differs from the record's by this factor
 WAITS = ("mean_wait_s", "p50_wait_s", "p90_wait_s", "share_on_time", "share_served")
 
@@ -86,6 +87,7 @@ class Check(NamedTuple):
         reproduced: The titles of the figures that are.
         faults: For each thing that is not, a sentence without its full stop, by the setting that is its likely cause.
         notes: What the file cannot show.
+        page: The page with its plots, if one was written.
     """
 
     fidelity: Fidelity
@@ -93,6 +95,10 @@ class Check(NamedTuple):
     reproduced: list[str]
     faults: list[tuple[str, str]]
     notes: list[str]
+    page: Path | None = None
+
+    def __str__(self) -> str:
+        return with_the_table(self.fidelity, [self.headline], [f"Warning: {text}." for _, text in self.faults])
 
     def as_dict(self) -> dict[str, Any]:
         found = self.fidelity
@@ -108,6 +114,7 @@ class Check(NamedTuple):
                 "warnings": [text for _, text in self.faults],
                 "likely_settings": list(dict.fromkeys(key for key, _ in self.faults)),
                 "notes": self.notes,
+                "page": self.page and str(self.page),
                 "grouped": name,
                 **{key: table.to_dict("records") for key, table in groups.items()},
             }
@@ -203,7 +210,7 @@ def _waits(found: Fidelity, case: Case, size: int, known_causes: list[str]) -> l
     falls = KINDS[name].unit == "%" or (name == "mean_empty_s" and not found.empty_is_a_drive)
     is_worse = not (figure.error > 0 if falls else figure.error < 0)
     rides = found.figures.get("mean_ride_s")
-    rides_explain_it = rides and not rides.is_reproduced and (rides.error > 0) == is_worse
+    rides_explain_it = rides and abs(rides.error) > FAR_OFF and (rides.error > 0) == is_worse
     if "demand.columns.date" in known_causes or (known_causes and rides_explain_it):
         key, why = known_causes[0], ", as above"
     else:
@@ -217,7 +224,7 @@ def _key_of_the_supply(case: Case) -> str:
     start = case.value("fleet.start")
     if case.value("fleet.on_duty"):
         return "fleet.on_duty"
-    return "fleet.start" if isinstance(start, str) and PurePath(start).suffix[1:].isalpha() else "fleet.size"
+    return "fleet.start" if isinstance(start, str) and Path(start).suffix[1:].isalpha() else "fleet.size"
 
 
 def _cause_of_waits(found: Fidelity, case: Case, size: int, is_worse: bool) -> tuple[str, str]:
@@ -257,12 +264,19 @@ def what_the_file_hides(found: Fidelity) -> list[str]:
 
 def held_out_sentence(found: Fidelity, which: str) -> str:
     names = [name for name in WAITS[:3] if name in found.figures] or [*found.figures.keys() & {"mean_ride_s"}]
-    errors = [f"the {KINDS[name].title} is off by {_error(name, found.figures[name].error, '+')}" for name in names]
+    errors = [f"{_error(name, found.figures[name].error, '+')} in the {KINDS[name].title}" for name in names]
     return (
-        f"On {which}, which were kept out of the fit, {listed(errors)}."
+        f"On {which}, which was kept out of the fit, the model is off by {listed(errors)}."
         if errors
         else "Too few riders were left for a test."
     )
+
+
+def with_the_table(found: Fidelity, *paragraphs: list[str]) -> str:
+    """Some paragraphs to print, and after them the figures and their notes."""
+    figures = aligned_lines(table(found)) if found.figures else []
+    parts = *paragraphs, figures, table_notes(found) + what_the_file_hides(found)
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)
 
 
 def table(found: Fidelity) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Checking a scenario against the record in its trips file, and fitting it to that.
 
-`measuring` reads settings off the record, and `fitting` finds the others by simulating.
+`measuring` reads settings off the record, and `fitting` finds the others by simulating. `outcome` tells of both.
 """
 
 from collections.abc import Callable
@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ridelab.analysis import Results
 from ridelab.analysis.page import write_check
 from ridelab.analysis.text import truth
 from ridelab.scenarios.reading.demand.from_trips import survey
 from ridelab.scenarios.reading.values.times import DAY
-from ridelab.scenarios.running.calibration.fitting import Calibration, Calibrator
+from ridelab.scenarios.running.calibration.fitting import Calibrator
+from ridelab.scenarios.running.calibration.outcome import Calibration
 from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.plan.briefing import what_was_read
 from ridelab.scenarios.running.runner import RunOptions, run_scenario
 from ridelab.scenarios.running.storage.scenario_file import require_free, write_with_comments
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
+from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.scenarios.spec.sweeps import combinations
 from ridelab.simulator import InputError
@@ -30,8 +31,25 @@ FEWEST_RIDES = 40  # to fit anything to
 _CHANGE_THE_DEMAND = ("scale", "sample", "prebook")
 
 
-def check(raw: RawScenario, options: RunOptions) -> tuple[Results, truth.Check]:
-    """Run the scenario's first policy on the real trips, and set it beside their record. It writes check.html too."""
+def check(
+    what: What,
+    *,
+    out: str | Path | None = None,
+    set: dict[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+    **keys: Any,
+) -> truth.Check:
+    """Run a scenario's first policy on the real trips, and set it beside their record.
+
+    This is `ridelab check` for Python, and its arguments are those of `run`. With `out`, it writes `check.html` there.
+
+    Returns:
+        What was found. Print it for the words, or call its `as_dict` for what `--json` gives.
+    """
+    raw, options = load(what, keys, set), RunOptions(out, jobs, scheduler, overwrite, quiet)
     say = Progress(options.quiet).say
     reader = InputReader(say)
     case = _first_case(_with_all_the_trips(raw), say)
@@ -41,18 +59,41 @@ def check(raw: RawScenario, options: RunOptions) -> tuple[Results, truth.Check]:
         case.keys["replications"] = REPLICATIONS
     results = run_scenario(case, options, reader=reader)
     found = truth.check_of(results.fidelity(), results.manifest, results.summary)
-    write_check(results, found)
-    return results, found
+    return found if out is None else found._replace(page=write_check(results, found))
 
 
-def calibrate(raw: RawScenario, path: Path, overwrite: bool, quiet: bool) -> tuple[Calibration, list[str]]:
-    """Write the scenario with fitted settings. Returns what was found, and what the file cannot show."""
-    say = Progress(quiet).say
+def calibrate(
+    what: What,
+    to: str | Path,
+    *,
+    set: dict[str, Any] | None = None,
+    overwrite: bool = False,
+    quiet: bool = False,
+    **keys: Any,
+) -> Calibration:
+    """Fit a scenario to the record in its trips file, and write it with the fitted settings.
+
+    This is `ridelab calibrate` for Python.
+
+    Args:
+        what: A scenario or a trips file, as for `run`.
+        to: The scenario file to write.
+        set: Values for dotted keys. Like the scenario's own, they are left alone.
+        overwrite: Whether to replace that file even if it has your edits.
+        quiet: Whether to show no progress.
+        **keys: Scenario keys, merged over those of `what`.
+
+    Returns:
+        What was found. Print it for the words, or call its `as_dict` for what `--json` gives.
+    """
+    raw, path, say = load(what, keys, set), Path(to), Progress(quiet).say
     require_free(path, overwrite)
     user_s = _with_all_the_trips(raw)
     case, reader = _first_case(user_s, say), InputReader(say)
     builder = _builder(case, reader)
     assert builder.trips
+    if not all(isinstance(file, Path) for file in builder.scenario.demand.file):
+        raise InputError("a scenario file cannot name a DataFrame. Save the trips in a file first")
     if (count := np.isfinite(builder.trips.of_all_windows("recorded_dropoff_s")).sum()) < FEWEST_RIDES:
         raise InputError(
             f"only {count:,} trips have a recorded ride, and a fit needs {FEWEST_RIDES}. Use a longer window"
@@ -68,15 +109,13 @@ def calibrate(raw: RawScenario, path: Path, overwrite: bool, quiet: bool) -> tup
     if raw.is_bare_trips:
         fitted.keys.setdefault("policies", ["nearest"])
     fitted.keys.pop("name", None)  # or its results would be called as the old scenario's are
-    assert found.held_out
-    unseen = truth.what_the_file_hides(found.held_out)
     heading = [
         f"Fitted by 'ridelab calibrate' to {builder.scenario.demand.title}. The keys without a comment are yours.",
-        truth.held_out_sentence(found.held_out, found.split[1]),
-        *unseen,
+        truth.held_out_sentence(found.held_out, found.kept_out),
+        *truth.what_the_file_hides(found.held_out),
     ]
     write_with_comments(fitted, heading, {key: setting.comment for key, setting in found.settings.items()}, path)
-    return found, unseen
+    return found
 
 
 def _is_set(raw: RawScenario, key: str) -> bool:

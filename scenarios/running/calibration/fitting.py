@@ -1,7 +1,7 @@
 """Fitting a scenario: measure what the record shows, simulate to find the rest, and test on riders kept out."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ridelab.analysis.stats.fidelity import Fidelity, fidelity
 from ridelab.scenarios.reading.values.times import DAY, HOUR, iso
 from ridelab.scenarios.running.calibration import measuring
 from ridelab.scenarios.running.calibration.measuring import Setting, Settings
+from ridelab.scenarios.running.calibration.outcome import Calibration
 from ridelab.scenarios.running.plan.experiment import Experiment, Variant
 from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.raw import RawScenario
@@ -24,31 +25,11 @@ CLOSE = 0.025  # a search ends once the mean wait is this near
 SLOT_S, SHIFT_LENGTH_S = 1800.0, 3600.0  # of a fitted supply
 MOST_BENT = 1.3  # a measured speed is changed by no more than this factor
 RULES = ({"use": "nearest", "in_turn": True}, "nearest", "earliest")  # to choose from, if the scenario names no policy
+SELDOM = 0.02
 SHORT_WAITS, LEAST_CHANGE_S = 0.25, 10.0
 EMPTY_DRIVES = ("fleet.before_pickup", "travel.empty_speed")
 HOURLY = "travel.hourly_speed"
 WAITS = ("mean_wait_s", "p50_wait_s", "p90_wait_s")
-
-
-@dataclass
-class Calibration:
-    """What was found, and how well it does.
-
-    Attributes:
-        settings: The keys to add to the scenario.
-        left_alone: Those that the record suggests too, but that the user has set.
-        split: Which riders the settings were fitted to and which were kept out, in words.
-        fitted: The model beside the record on the first.
-        held_out: The same on the others.
-        simulations: How many runs it took.
-    """
-
-    settings: Settings = field(default_factory=dict)
-    left_alone: Settings = field(default_factory=dict)
-    split: tuple[str, str] = ("", "")
-    fitted: Fidelity | None = None
-    held_out: Fidelity | None = None
-    simulations: int = 0
 
 
 class Calibrator:
@@ -56,7 +37,9 @@ class Calibrator:
 
     def __init__(self, raw: RawScenario, is_set: Callable[[str], bool], reader: InputReader) -> None:
         self._raw, self._is_set, self._reader = raw, is_set, reader
-        self.found = Calibration()
+        self._settings: Settings = {}
+        self._left_alone: Settings = {}
+        self._simulations = 0
         builder = self._variant().builder
         self._windows = builder.window_count
         self._record = measuring.record_of(builder)
@@ -68,26 +51,27 @@ class Calibrator:
         if not self._user_gives_the_fleet() and self._has_vehicles():
             self._add({"fleet.start": Setting("recorded", "the trips' own vehicles, with the shifts that they worked")})
         if self._record.wait_s.notna().any():
-            if self._user_gives_the_fleet() or "fleet.start" in self.found.settings:
+            if self._user_gives_the_fleet() or "fleet.start" in self._settings:
                 self._fit_to_known_fleet()
             else:
                 self._fit_supply()
         runs = self._simulate({}, for_the_test=True)
-        zones = self._variant().builder.trips.outlines  # type: ignore[union-attr]
-        self.found.fitted, self.found.held_out = (self._fidelity(runs, side, zones) for side in (True, False))
-        blocks = "days" if self._windows > 1 else f"blocks of {self._block_s / HOUR:.2g} hours"
-        self.found.split = (f"the 1st, 3rd and so on of the {blocks}", f"the other {blocks}")
-        return self.found
+        trips = self._variant().builder.trips
+        fitted, held_out = (self._fidelity(runs, side, trips and trips.outlines) for side in (True, False))
+        kept_out = (
+            "every second day" if self._windows > 1 else f"every second block of {self._block_s / HOUR:.2g} hours"
+        )
+        return Calibration(self._settings, self._left_alone, fitted, held_out, kept_out, self._simulations)
 
     # Settings, and runs with them
 
     def _add(self, settings: Settings) -> None:
         for key, setting in settings.items():
-            (self.found.left_alone if self._is_set(key) else self.found.settings)[key] = setting
+            (self._left_alone if self._is_set(key) else self._settings)[key] = setting
 
     def _variant(self, more: Settings | None = None) -> Variant:
         raw = self._raw.copy()
-        for key, setting in (self.found.settings | (more or {})).items():
+        for key, setting in (self._settings | (more or {})).items():
             raw.set(key, setting.value, "the fit", [raw.folder])
         return Experiment(raw, self._reader).variants[0]
 
@@ -96,22 +80,22 @@ class Calibrator:
             return pd.Series(window % 2 == 0, release_s.index)
         return (release_s - self._first_s).clip(lower=0) // self._block_s % 2 == 0
 
-    def _simulate(self, more: Settings, for_the_test: bool = False) -> dict[int, Run]:
-        """By replication. Of one window, the test has other replications than the search."""
+    def _simulate(self, more: Settings, for_the_test: bool = False) -> list[tuple[int, Run]]:
+        """Runs with their windows. Few riders are run several times, and the test has other luck than the search."""
         variant = self._variant(more)
         strategy, repeats = variant.strategies[0], int(np.clip(RIDERS_IN_A_TRIAL // len(self._record), 1, MOST_REPEATS))
-        replications = range(0, self._windows, 1 if for_the_test else 2)
-        if self._windows == 1:
-            replications = range(repeats) if for_the_test else range(repeats, 2 * repeats)
-        self.found.simulations += len(replications)
-        worlds = {number: variant.builder.world(variant.sizes[0], number) for number in replications}
-        return {number: simulate(world, strategy.build(), strategy.foresight) for number, world in worlds.items()}
+        runs = []
+        for turn in range(repeats) if for_the_test else range(repeats, 2 * repeats):
+            for window in range(0, self._windows, 1 if for_the_test else 2):
+                world = variant.builder.world(variant.sizes[0], window if self._windows > 1 else turn)
+                world = replace(world, seed=world.seed + turn) if self._windows > 1 else world
+                runs.append((window, simulate(world, strategy.build(), strategy.foresight)))
+        self._simulations += len(runs)
+        return runs
 
-    def _fidelity(self, runs: dict[int, Run], of_the_fitted: bool = True, zones: Any = None) -> Fidelity:
-        wanted = {
-            number: self._is_fitted_to(number, run.requests.release_s) == of_the_fitted for number, run in runs.items()
-        }
-        return fidelity(runs.values(), zones, list(wanted.values()))
+    def _fidelity(self, runs: list[tuple[int, Run]], of_the_fitted: bool = True, zones: Any = None) -> Fidelity:
+        wanted = [self._is_fitted_to(window, run.requests.release_s) == of_the_fitted for window, run in runs]
+        return fidelity([run for _, run in runs], zones, wanted)
 
     def _try(self, more: Settings) -> tuple[float, float]:
         """With some more settings: the log of the mean wait over the record's, and how bad the waits are in all."""
@@ -159,7 +143,7 @@ class Calibrator:
             found = measuring.empty_drives(record[self._is_fitted_to(record.window, record.release_s)], builder)
             if "fleet.boarding" not in found or self._is_set("fleet.boarding"):
                 break
-            self.found.settings.pop(HOURLY, None)
+            self._settings.pop(HOURLY, None)
             self._add({"fleet.boarding": found["fleet.boarding"]})
         found.pop("fleet.boarding", None)
         self._add(measuring.noise(record, builder) | found)
@@ -175,19 +159,21 @@ class Calibrator:
         )
 
     def _choose_a_rule(self) -> None:
-        if not self._is_set("policies"):
-            rules = [
-                {"policies": Setting([rule], "fitted: of three simple rules, the most like the record")}
-                for rule in RULES
-            ]
-            self._add(min(rules, key=lambda rule: self._try(rule)[1]))
+        if self._is_set("policies"):
+            return
+        known = self._record.dropna(subset=["accepted_s", "free_s"])
+        never_while_busy = (known.accepted_s < known.free_s - LEAST_CHANGE_S).mean() < SELDOM
+        rules = [rule for rule in RULES if not (rule == "earliest" and never_while_busy)]
+        choices = [{"policies": Setting([rule], "fitted: the simple rule most like the record")} for rule in rules]
+        self._add(min(choices, key=lambda choice: self._try(choice)[1]))
 
     def _fit_to_known_fleet(self) -> None:
         """Only the dispatch rule and the speed of the empty drives are left to find."""
         self._choose_a_rule()
+        self._add(self._from_short_waits({}))
         if self._is_set("travel.empty_speed"):
             return
-        measured = self.found.settings.get("travel.empty_speed", Setting(1.0, ""))
+        measured = self._settings.get("travel.empty_speed", Setting(1.0, ""))
 
         def settings_for(log_factor: float) -> Settings:
             speed = round(float(measured.value * np.exp(log_factor)), 2)
@@ -236,7 +222,9 @@ class Calibrator:
 
     def _from_short_waits(self, supply: Settings) -> Settings:
         """If no empty drive could be measured, the short waits show them: those riders stood in no queue."""
-        if any(self._is_set(key) or key in self.found.settings for key in EMPTY_DRIVES):
+        if self._record.from_x.notna().sum() >= measuring.ENOUGH_DRIVES or any(map(self._is_set, EMPTY_DRIVES)):
+            return {}
+        if self._settings.keys() & EMPTY_DRIVES:
             return {}
         found = self._fidelity(self._simulate(supply))
         answer_s = self._variant().builder.scenario.service.answer_time
@@ -245,7 +233,11 @@ class Calibrator:
             return {}
         comment = "fitted to the shortest quarter of the waits"
         if record_s > model_s:
-            return {"fleet.before_pickup": Setting(round(record_s - model_s), comment)}
+            keys = ["fleet.before_pickup"]
+            if self._record.accepted_s.isna().all() and not self._is_set("service.answer_time"):
+                keys.append("service.answer_time")  # which delays the rider, and keeps no vehicle busy
+            choices = [{key: Setting(round(record_s - model_s), comment)} for key in keys]
+            return min(choices, key=lambda choice: self._try(supply | choice)[1])
         return {"travel.empty_speed": Setting(round(min(model_s / max(record_s, 1), MOST_BENT**2), 2), comment)}
 
     def _busy_by_time_of_day(self) -> pd.Series:
