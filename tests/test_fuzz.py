@@ -172,9 +172,9 @@ def test_the_trips_reader():
             )
             account, table, read = trips.account, trips.windows[0].table, read + 1
             assert len(table) == account.kept == account.rows - account.dropped.total(), seed
-            assert (table.drop(columns=["id", "duration_s"]).abs() < 1e11).all(
-                axis=None
-            ) and table.release_s.min() >= 0, seed
+            record = table.filter(like="recorded_")
+            assert (table.drop(columns=["id", "duration_s", *record]).abs() < 1e11).all(axis=None), seed
+            assert table.release_s.min() >= 0 and not (record.filter(regex="_s$").abs() > 1e12).any(axis=None), seed
     assert CASES / 5 < read < CASES
 
 

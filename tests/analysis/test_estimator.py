@@ -70,7 +70,7 @@ def by_hand(results, policy):
 def test_every_place_shows_the_figure_of_all_the_riders(results):
     right = {policy: by_hand(results, policy) for policy in results.policies}
     figures, comparison = results.figures.set_index(["policy", "metric"]), results.comparison.set_index("metric")
-    sheet = pd.read_excel(export(results, "week.xlsx")).set_index(["Policy", "Name in summary.csv"])
+    sheet = pd.read_excel(export(results, "week.xlsx"), engine="openpyxl").set_index(["Policy", "Name in summary.csv"])
     for name, value in right["insertion"].items():
         assert figures["mean"]["insertion", name] == pytest.approx(value), name
         assert comparison.difference[name] == pytest.approx(right["nearest"][name] - value), name
@@ -107,7 +107,7 @@ def test_a_metric_of_ones_own_may_be_negative_and_declares_its_weight_and_range(
 
     own = [profit, {"use": short, "weight": "requests", "range": [0, 1], "unit": "%"}]
     results = run(week(), policies="nearest", metrics=own, quiet=True)
-    sheet = pd.read_excel(export(results, "own.xlsx")).set_index("Name in summary.csv")
+    sheet = pd.read_excel(export(results, "own.xlsx"), engine="openpyxl").set_index("Name in summary.csv")
     low, mean, high = sheet.loc["profit", ["95% interval: from", "Mean", "95% interval: to"]]
     assert (low, high) == pytest.approx(
         tuple(stats.ttest_1samp(5.0 * np.array(RIDERS) - 1000, 0).confidence_interval())

@@ -55,11 +55,13 @@ def zstd(data):
 def test_times_of_day_go_on_their_days(form):
     frame = OF_DAY.assign(Tag=WEEKS.pickup_time.dt.strftime(form))
     assert table(frame, columns={"date": "Tag"}).equals(table(WEEKS))
-    unnamed = read(frame)
+    assert "`demand.columns.date: Tag`" in read(frame).account.warnings()[0]  # its rows look like those of one day
+    by_day = np.argsort(DAY, kind="stable")
+    unnamed = read(frame.iloc[by_day])
     if form in ("%d", "%j", "%Y%m%d"):  # these could be other numbers
         assert "`demand.columns.date: Tag`" in unnamed.account.warnings()[0]
     else:
-        assert unnamed.windows[0].table.equals(table(WEEKS)) and "took 'Tag' for the day" in said(unnamed)
+        assert unnamed.windows[0].table.equals(table(WEEKS.iloc[by_day])) and "took 'Tag' for the day" in said(unnamed)
 
 
 @pytest.mark.parametrize("form", ["%d. Mrz %Y", "%Y年%m月%d日", "Tour %d", "%d.%m", "%y%m%d", "Day %d", "%d"])

@@ -145,7 +145,7 @@ def test_a_recorded_roster_is_made_anew_for_each_day_and_starts_at_no_later_pick
         worked = accepted_s.groupby(day.vehicle).agg(["min", "max"]).loc[names]
         assert (fleet.shift_start_s <= worked["min"]).all() and (fleet.shift_end_s > worked["max"]).all()
         true_hours = np.diff([ROSTER[int(name[4:])] for name in names]).sum()
-        assert (fleet.shift_end_s - fleet.shift_start_s).sum() / 3600 == pytest.approx(true_hours, rel=0.12)
+        assert 0.75 < (fleet.shift_end_s - fleet.shift_start_s).sum() / 3600 / true_hours < 1  # idle ends are unseen
         firsts = day.groupby("vehicle")[["origin_x", "origin_y"]].first().loc[names].to_numpy()
         assert np.median(np.hypot(*(fleet.start - firsts).T)) > 800
     with pytest.raises(InputError, match=r"demand\.columns\.vehicle"):

@@ -129,7 +129,7 @@ def test_facts_and_metrics_get_intervals_and_a_metric_is_added_without_simulatin
         "worse",
     ]
     assert ridelab("export", "r", "--to", "r.xlsx").status == 0
-    assert any("revenue" in str(title) for title in pd.read_excel("r.xlsx", "Replications"))
+    assert any("revenue" in str(title) for title in pd.read_excel("r.xlsx", "Replications", engine="openpyxl"))
 
 
 @pytest.mark.parametrize(
