@@ -352,7 +352,7 @@ class Guesser:
 
     def _take_one_ride_at_a_time(self, values: Values) -> bool:
         """Whether the rides with the same value follow each other closely, and never overlap as others' do."""
-        if not 1 < len(values.distinct) <= values.is_given.sum() / 1.5 or "dropoff" not in self._times:
+        if not 1 < len(values.distinct) < values.is_given.sum() or "dropoff" not in self._times:
             return False
         start = self._times.get("pickup", self._release)
         rides = pd.DataFrame({"id": values.text, "start": start, "end": self._times["dropoff"]})[values.is_given]
@@ -360,7 +360,7 @@ class Guesser:
         gaps_s = (rides.start - rides.groupby("id").end.shift()).dropna()
         by_chance = (rides.start < rides.end.shift(len(values.distinct) // 2)).mean() / 2
         is_clear = (gaps_s < 0).mean() < by_chance / 5 and by_chance * len(gaps_s) > FEW_ROWS
-        are_log_ins = len(gaps_s) > 100 and (gaps_s < 0).mean() < 0.01 and gaps_s.median() < 20 * MINUTE
+        are_log_ins = len(gaps_s) > 20 and (gaps_s < 0).mean() < 0.05 and gaps_s.median() < 20 * MINUTE
         has_several_each = len(values.distinct) <= values.is_given.sum() / 3
         return bool(is_clear and gaps_s.median() < HOUR if has_several_each else are_log_ins)
 
