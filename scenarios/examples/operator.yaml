@@ -14,4 +14,5 @@ fleet:
     - {name: van, share: 40%, seats: 8, offers: [wheelchair], cost_per_hour: 52, cost_per_km: 0.4}
   return_to_start: true
 service: {wait_target: 10 min, boarding: {wheelchair: 4 min}}
+travel: {recorded_boarding: 0}                             # the file's rides begin once the rider is on board
 policies: [insertion]
