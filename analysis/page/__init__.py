@@ -148,7 +148,7 @@ def _findings(results: Results) -> dict[str, Any]:
         "answers": {
             answers.SURE: answers.how_sure(one_case, manifest),
             answers.FAR: answers.how_far(one_case, manifest),
-            truth.TRUE: str(truth.real_waits(summary, manifest) or ""),
+            truth.TRUE: str(truth.real_waits(summary, manifest) or "").replace("the", "The", 1),
         },
         "options": overview.options(summary, results.manifest),
         "cases": overview.verdicts(summary, comparison, results.swept)[:MOST_CASES],

@@ -71,7 +71,7 @@ def _other_draws(case: Case) -> list[str]:
         NEW_RIDERS: case.number("demand.scale") > 1 and not _is_drawn(case),
         PARTIES: len(case.value("demand.parties") or {}) > 1,
         NEEDS: bool(case.value("demand.needs")),
-        STARTS: case.value("fleet.start") in ("demand", "random_depot", None),
+        STARTS: case.value("fleet.start") in ("demand", "random_depot", "recorded", None),
         "the riders' patience": case.number("demand.patience.sd") > 0 and case.number("demand.patience.mean") > 0,
         "who books ahead": 0 < case.number("demand.prebook.share") < 1,
         "the travel noise": case.number("travel.noise") > 0,

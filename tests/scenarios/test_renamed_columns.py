@@ -164,7 +164,11 @@ def test_the_published_files_and_the_examples_get_no_such_warning():
 
 def test_the_examples_get_none():
     with_files = [name for name, path in examples().items() if re.search(r"file: \w+\.(xlsx|csv)", path.read_text())]
-    assert {name: inspect([name], {}, None).warnings() for name in with_files} == {"meals": [], "operator": [], "taxi-firm": []}
+    assert {name: inspect([name], {}, None).warnings() for name in with_files} == {
+        "meals": [],
+        "operator": [],
+        "taxi-firm": [],
+    }
     assert inspect([str(EXAMPLES / "meal_orders.csv")], {"demand.time_unit": "min"}, None).as_dict()["kept"] > 0
 
 

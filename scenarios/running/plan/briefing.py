@@ -41,6 +41,8 @@ def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
 
     if first.builder.chooses_size:
         yield fleet_choice(first.sizes[0])
+    if first.scenario.fleet.start == "recorded":
+        yield f"Fleet: the trips' own vehicles, up to {first.builder.supply_size:,} in a day, on their shifts."
     yield from (f"Fleet: {mix}." for mix in manifest["service"]["mix"])
     yield from _details(manifest["service"])
     yield from _rules(first)
