@@ -69,7 +69,7 @@ def record_sections(found: Fidelity) -> list[Section]:
             figures += [("By hour", partial(record.by_hour, found, name))] * (len(found.by(name, "hour")) > 1)
             groups = [group for group in ("area", "day") if len(found.by(name, group).dropna()) > 1]
             figures += [(f"By {group}", partial(record.by_group, found, name, group)) for group in groups]
-            dots = "Each dot is an area or a day. On the line, the model is right." if groups else ""
+            dots = f"By {' and '.join(groups)}, each dot is one. On the line, the model is right." if groups else ""
             sections.append(Section(title, dots, figures))
     if "busy_vehicles" in found.figures:
         since = "when it sets off for a rider" if found.empty_is_a_drive else "the pickup"

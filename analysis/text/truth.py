@@ -33,13 +33,22 @@ class RealWaits(NamedTuple):
     record_s: float
     model_s: float
     who: str
+    share_served: float
 
     @property
     def are_apart(self) -> bool:
-        return not abs(self.model_s - self.record_s) <= WAITS_APART * self.record_s
+        return bool(self.unserved) or not abs(self.model_s - self.record_s) <= WAITS_APART * self.record_s
+
+    @property
+    def unserved(self) -> str:
+        """Waits agree for nothing if many riders are left out."""
+        is_few = self.share_served < 1 - KINDS["share_served"].tolerance
+        return f", with only {self.share_served:.0%} of the riders served" if is_few else ""
 
     def __str__(self) -> str:
-        return f"the mean wait was really {self.record_s:,.0f} s, and is {self.model_s:,.0f} s {self.who}."
+        return (
+            f"the mean wait was really {self.record_s:,.0f} s, and is {self.model_s:,.0f} s {self.who}{self.unserved}."
+        )
 
 
 def real_waits(summary: pd.DataFrame, manifest: Manifest) -> RealWaits | None:
@@ -51,10 +60,13 @@ def real_waits(summary: pd.DataFrame, manifest: Manifest) -> RealWaits | None:
     for _, runs in cases:
         if has_values(runs, "recorded_mean_wait_s") and not _changes_the_demand(Case(manifest, runs.iloc[0])):
             who = f"under {policy}" + (f" with {case_name(runs.iloc[0], swept)}" if cases.ngroups > 1 else "")
-            found.append(
-                RealWaits(estimate(runs, "recorded_mean_wait_s").value, estimate(runs, "mean_wait_s").value, who)
+            record_s, model_s, served = (
+                estimate(runs, name).value for name in ("recorded_mean_wait_s", "mean_wait_s", "share_served")
             )
-    return min(found, key=lambda waits: np.nan_to_num(abs(waits.model_s - waits.record_s), nan=np.inf), default=None)
+            found.append(RealWaits(record_s, model_s, who, served))
+    return min(
+        found, key=lambda waits: (waits.are_apart, abs(np.nan_to_num(waits.model_s) - waits.record_s)), default=None
+    )
 
 
 def _changes_the_demand(case: Case) -> bool:
@@ -69,9 +81,9 @@ def cautions(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     if not (waits and waits.are_apart):
         return []
     return [
-        f"the model does not reproduce the recorded waits: {waits.model_s:,.0f} s {waits.who}, against a real "
-        f"{waits.record_s:,.0f} s. If the scenario is meant to be today's service, 'ridelab check' says why, and "
-        "'ridelab calibrate' fits it"
+        f"the model does not reproduce the recorded waits: {waits.model_s:,.0f} s {waits.who}{waits.unserved}, against "
+        f"a real {waits.record_s:,.0f} s. If the scenario is meant to be today's service, 'ridelab check' says why, "
+        "and 'ridelab calibrate' fits it"
     ]
 
 
@@ -142,6 +154,8 @@ def check_of(found: Fidelity, manifest: Manifest, summary: pd.DataFrame) -> Chec
     name = "mean_wait_s" if "mean_wait_s" in figures else "mean_ride_s"
     outcome = "does not reproduce" if faults else "reproduces"
     what = "the record" if name == "mean_wait_s" else "the recorded rides"
+    if faults:
+        name = next((other for other, figure in figures.items() if not figure.is_reproduced), name)
     headline = f"Under {summary.policy.iloc[0]}, the model {outcome} {what}: {_against(name, figures[name])}."
     return Check(found, headline, reproduced, faults, what_the_file_hides(found))
 
@@ -191,13 +205,22 @@ def _rides(found: Fidelity, case: Case) -> list[tuple[str, str]]:
         key = "travel.hourly_speed"
         return [(key, f"the rides of single hours are off by {rides.error_by_hour:.0%}. The likely setting is {key}")]
     key, more = "travel.model", ": fitted learns the times from these rides"
-    if speed := case.value("travel.speed"):
+    if _is_off_by_a_constant(found):
+        key, more = "fleet.boarding", ": short and long rides are off by about the same time"
+    elif speed := case.value("travel.speed"):
         key, more = "travel.speed", f": about {KM_H * speed * rides.model / rides.record:.3g} km/h would fit"
     elif case.value("travel.hourly_speed") and not case.reading["travel"].get("hourly_speed"):
         key, more = "travel.hourly_speed", ""
     elif "median_error" in case.reading["travel"] or case.value("travel.ride_time") == "recorded":
         key, more = "fleet.boarding", ", or whether the policy shares rides as the service did"
     return [(key, f"{_against('mean_ride_s', rides)}. The likely setting is {key}{more}")]
+
+
+def _is_off_by_a_constant(found: Fidelity) -> bool:
+    off_s, both_s = found.model.ride_s - found.record.ride_s, found.model.ride_s + found.record.ride_s
+    long_s, short_s = off_s[both_s > both_s.median()].mean(), off_s[both_s <= both_s.median()].mean()
+    spread = both_s[both_s > both_s.median()].mean() / both_s.mean() - 1  # of rides that are off in proportion
+    return bool(abs(long_s - short_s) < spread * abs(off_s.mean()))
 
 
 def _waits(found: Fidelity, case: Case, size: int, known_causes: list[str]) -> list[tuple[str, str]]:
@@ -213,6 +236,8 @@ def _waits(found: Fidelity, case: Case, size: int, known_causes: list[str]) -> l
     rides_explain_it = rides and abs(rides.error) > FAR_OFF and (rides.error > 0) == is_worse
     if "demand.columns.date" in known_causes or (known_causes and rides_explain_it):
         key, why = known_causes[0], ", as above"
+    elif name in ("p50_wait_s", "p90_wait_s"):  # so the mean is right
+        key, why = "policies", ": the service may have taken its queue in another order, such as in turn"
     else:
         key, why = _cause_of_waits(found, case, size, figure.error < 0 if name == "busy_vehicles" else is_worse)
     others = listed([KINDS[other].title for other in wrong[1:]]) if wrong[1:] else ""
@@ -240,7 +265,7 @@ def _cause_of_waits(found: Fidelity, case: Case, size: int, is_worse: bool) -> t
     if has_as_many or case.value("fleet.start") == "recorded":
         empty = found.figures.get("mean_empty_s")
         if found.empty_is_a_drive and empty and abs(empty.error) < KINDS["mean_ride_s"].tolerance:
-            return "service.answer_time", ", or the shifts"
+            return "service.answer_time", ", or the shifts or the policy"
         return "travel.empty_speed", ", or fleet.before_pickup, service.answer_time or the shifts"
     if is_worse:
         return key, f": the service may have had more vehicles, or have kept them nearer to the demand{days}"

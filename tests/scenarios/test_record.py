@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from ridelab import Policy, run, simulate
+from ridelab import Policy, calibrate, run, simulate
 from ridelab.scenarios import world
 from ridelab.simulator import InputError
 from tests.support import data
@@ -87,6 +87,18 @@ def test_a_run_prints_the_real_waits_and_warns_if_it_is_far_from_them(ridelab):
         wrong = ridelab("run", scenario(demand=demand, fleet={"size": 40}, policies=["nearest"]), "--overwrite")
         assert wrong.status == 0
         assert ("does not reproduce the recorded waits" in wrong.out + wrong.err) == warns
+
+
+def test_waits_that_agree_only_because_riders_leave_get_the_warning(ridelab):
+    done = ridelab("run", scenario(roster=ROSTER[::3], demand={"patience": 750}, **TRUE_SETTINGS))
+    assert "of the riders served, against a real" in done.out
+
+
+def test_an_arrival_after_the_pickup_is_refused_and_job_numbers_are_no_roster(ridelab):
+    with pytest.raises(InputError, match="two columns swapped"):
+        world(scenario(demand={"columns": {"arrival": "pickup_time", "pickup": "arrived_at"}}))
+    log = log_of(Firm(per_day=(100,))).assign(vehicle=range(100))
+    assert "may be log-ins" in ridelab("run", scenario(log, fleet={"start": "recorded"}, policies=["nearest"])).err
 
 
 def test_a_recorded_ride_gets_its_boarding_once():
@@ -177,6 +189,11 @@ def test_the_check_notices_half_the_fleet(ridelab):
     assert not found["is_reproduced"] and found["likely_settings"][0] == "fleet.start"
 
 
+def test_the_check_tells_a_wrong_boarding_from_a_wrong_speed(ridelab):
+    keys = TRUE_SETTINGS | {"fleet": TRUE_SETTINGS["fleet"] | {"boarding": 200}}
+    assert answer(ridelab, "check", scenario(**keys))["likely_settings"][0] == "fleet.boarding"
+
+
 def test_the_check_notices_twice_the_speed(ridelab):
     keys = TRUE_SETTINGS | {"travel": TRUE_SETTINGS["travel"] | {"speed": "18 m/s"}}
     found = answer(ridelab, "check", scenario(**keys))
@@ -256,6 +273,36 @@ def test_a_fit_leaves_the_users_keys_alone_and_replaces_no_edited_file(ridelab):
     Path("out/fitted.yaml").write_text(text + "seed: 4\n")
     assert ridelab("calibrate", path, "--to", "out/fitted.yaml").status == 2
     assert ridelab("calibrate", path, "--to", path).status == 2
+
+
+def test_boarding_is_measured_without_blank_arrivals_and_waits_at_the_door(ridelab):
+    log = log_of(Firm(per_day=(250,))).drop(columns="accepted_at")
+    log.loc[::3, "arrived_at"] = pd.NaT
+    booked = log.index[1::3]
+    log.loc[booked, "requested_at"] = log.arrived_at[booked]
+    log.loc[booked, "arrived_at"] -= pd.Timedelta("4 min")
+    path = scenario(log, demand={"columns": {"arrival": "arrived_at"}})
+    assert answer(ridelab, "calibrate", path, "--to", "fitted.yaml")["settings"]["fleet.boarding"] == FIRM.boarding_s
+
+
+def test_quick_empty_drives_are_fitted_without_ids_and_a_thin_sample_is_refused(ridelab):
+    log = log_of(Firm(per_day=(250,), finding_s=0, empty_factor=2.5)).drop(columns="vehicle")
+    found = answer(ridelab, "calibrate", scenario(log, fleet={"start": "roster.csv"}), "--to", "fitted.yaml")
+    assert found["settings"]["travel.empty_speed"] == world("fitted.yaml").loaded_slowness > 1.5
+    thin = log.assign(
+        **{
+            name: column + pd.to_timedelta(log.index // 2, "D")
+            for name, column in log.select_dtypes("datetime").items()
+        }
+    )
+    assert "too thin" in ridelab("calibrate", scenario(thin), "--to", "thin.yaml").err
+
+
+@pytest.mark.slow
+def test_a_policy_of_the_user_s_that_fits_badly_is_named_and_not_made_up_for():
+    found = calibrate(scenario(log_of(Firm(per_day=(430, 400))), policies=["nearest"]), "fitted.yaml", quiet=True)
+    assert found.left_alone["policies"].value == [IN_TURN] and "in_turn: true" in str(found)
+    assert found.settings["travel.empty_speed"].value > 1
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ from ridelab.scenarios.reading.trip_rows.cleaning import Reading
 from ridelab.scenarios.reading.values.layouts import ByRole
 from ridelab.scenarios.reading.values.numbers import as_text
 from ridelab.scenarios.reading.values.times import DAY, MINUTE
+from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
 
 # `pickup` ends the wait, so it is the vehicle's arrival if that is known. `boarded` begins the ride.
@@ -30,6 +31,13 @@ def records_waits(reading: Reading, sample: ByRole) -> bool:
     if reading.rounding_s or reading.columns.has_only_appointments:
         return False
     wait_s = _boarded_after_s(reading, sample)
+    for role in sorted({"accepted", "arrival"} & reading.places.demand.columns.keys() & sample.keys()):
+        late_s = _after_release_s(reading, role, sample) - wait_s
+        if (late_s > 0).sum() > np.isfinite(late_s).sum() / 2:
+            raise InputError(
+                f"demand.columns.{role}: most times in '{reading.columns.title(role)}' come after the pickup. "
+                "Are two columns swapped? The end of a ride is demand.columns.dropoff"
+            )
     wait_s = wait_s[np.isfinite(wait_s)]
     least_s = LEAST_WAIT_S if "pickup" in sample else LEAST_IMPLIED_WAIT_S
     return bool(len(wait_s) and (np.abs(wait_s) > least_s).mean() > 0.2)

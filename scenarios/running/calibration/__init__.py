@@ -27,7 +27,7 @@ from ridelab.scenarios.spec.sweeps import combinations
 from ridelab.simulator import InputError
 
 REPLICATIONS = 3  # of one window, unless the scenario says
-FEWEST_RIDES = 40  # to fit anything to
+FEWEST_RIDES, FEWEST_IN_A_WINDOW = 40, 5  # to fit anything to
 _CHANGE_THE_DEMAND = ("scale", "sample", "prebook")
 
 
@@ -98,6 +98,11 @@ def calibrate(
         raise InputError(
             f"only {count:,} trips have a recorded ride, and a fit needs {FEWEST_RIDES}. Use a longer window"
         )
+    if count < FEWEST_IN_A_WINDOW * builder.window_count:
+        raise InputError(
+            f"{count:,} trips in {builder.window_count:,} days or windows are too thin to fit a fleet to, which takes "
+            f"{FEWEST_IN_A_WINDOW} in each. Is the file only a sample?"
+        )
     for line in what_was_read(builder, []):
         say(line)
     say("Fitting: measuring the record, and simulating it a few times.")
@@ -114,7 +119,10 @@ def calibrate(
         truth.held_out_sentence(found.held_out, found.kept_out),
         *truth.what_the_file_hides(found.held_out),
     ]
-    write_with_comments(fitted, heading, {key: setting.comment for key, setting in found.settings.items()}, path)
+    comments = {key: setting.comment for key, setting in found.settings.items()}
+    if _is_set(user_s, "demand.daily") and not _is_set(raw, "demand.daily"):
+        comments["demand.daily"] = "chosen: each day is a replication, and begins at the quietest hour"
+    write_with_comments(fitted, heading, comments, path)
     return found
 
 

@@ -1,5 +1,6 @@
 """Fitting a scenario: measure what the record shows, simulate to find the rest, and test on riders kept out."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -24,6 +25,9 @@ MOST_REPEATS, MOST_TRIALS = 6, 5
 CLOSE = 0.025  # a search ends once the mean wait is this near
 SLOT_S, SHIFT_LENGTH_S = 1800.0, 3600.0  # of a fitted supply
 MOST_BENT = 1.3  # a measured speed is changed by no more than this factor
+MOST_BENT_FOR_A_RULE = 1.1  # or this, if the user's policy is the likelier fault
+CLEARLY_BETTER = 0.2  # in the loss of a trial
+MOST_WINDOWS = 24  # in one trial
 RULES = ({"use": "nearest", "in_turn": True}, "nearest", "earliest")  # to choose from, if the scenario names no policy
 SELDOM = 0.02
 SHORT_WAITS, LEAST_CHANGE_S = 0.25, 10.0
@@ -58,9 +62,7 @@ class Calibrator:
         runs = self._simulate({}, for_the_test=True)
         trips = self._variant().builder.trips
         fitted, held_out = (self._fidelity(runs, side, trips and trips.outlines) for side in (True, False))
-        kept_out = (
-            "every second day" if self._windows > 1 else f"every second block of {self._block_s / HOUR:.2g} hours"
-        )
+        kept_out = "every second day" if self._windows > 1 else f"every second block of {self._block_s / 60:.0f} min"
         return Calibration(self._settings, self._left_alone, fitted, held_out, kept_out, self._simulations)
 
     # Settings, and runs with them
@@ -83,10 +85,12 @@ class Calibrator:
     def _simulate(self, more: Settings, for_the_test: bool = False) -> list[tuple[int, Run]]:
         """Runs with their windows. Few riders are run several times, and the test has other luck than the search."""
         variant = self._variant(more)
-        strategy, repeats = variant.strategies[0], int(np.clip(RIDERS_IN_A_TRIAL // len(self._record), 1, MOST_REPEATS))
+        strategy = variant.strategies[0]
+        windows = range(0, self._windows, 1 if for_the_test else 2 * math.ceil(self._windows / 2 / MOST_WINDOWS))
+        repeats = max(min(RIDERS_IN_A_TRIAL // len(self._record), MOST_REPEATS, MOST_WINDOWS // len(windows)), 1)
         runs = []
         for turn in range(repeats) if for_the_test else range(repeats, 2 * repeats):
-            for window in range(0, self._windows, 1 if for_the_test else 2):
+            for window in windows:
                 world = variant.builder.world(variant.sizes[0], window if self._windows > 1 else turn)
                 world = replace(world, seed=world.seed + turn) if self._windows > 1 else world
                 runs.append((window, simulate(world, strategy.build(), strategy.foresight)))
@@ -159,13 +163,14 @@ class Calibrator:
         )
 
     def _choose_a_rule(self) -> None:
-        if self._is_set("policies"):
-            return
+        """The user's own policy stays. A rule that is clearly more like the record is then only told of."""
         known = self._record.dropna(subset=["accepted_s", "free_s"])
         never_while_busy = (known.accepted_s < known.free_s - LEAST_CHANGE_S).mean() < SELDOM
         rules = [rule for rule in RULES if not (rule == "earliest" and never_while_busy)]
         choices = [{"policies": Setting([rule], "fitted: the simple rule most like the record")} for rule in rules]
-        self._add(min(choices, key=lambda choice: self._try(choice)[1]))
+        loss, best = min(((self._try(choice)[1], choice) for choice in choices), key=lambda trial: trial[0])
+        if not self._is_set("policies") or loss + CLEARLY_BETTER < self._try({})[1]:
+            self._add(best)
 
     def _fit_to_known_fleet(self) -> None:
         """Only the dispatch rule and the speed of the empty drives are left to find."""
@@ -180,7 +185,7 @@ class Calibrator:
             comment = f"fitted to the waits; {measured.value:g} was {'measured' if measured.comment else 'the start'}"
             return {"travel.empty_speed": Setting(speed, comment)} if speed != measured.value else {}
 
-        most = float(np.log(MOST_BENT))
+        most = float(np.log(MOST_BENT_FOR_A_RULE if "policies" in self._left_alone else MOST_BENT))
         self._add(self._search(settings_for, 0.0, most / 3, -most, most)[1])
 
     def _fit_supply(self) -> None:
@@ -238,7 +243,7 @@ class Calibrator:
                 keys.append("service.answer_time")  # which delays the rider, and keeps no vehicle busy
             choices = [{key: Setting(round(record_s - model_s), comment)} for key in keys]
             return min(choices, key=lambda choice: self._try(supply | choice)[1])
-        return {"travel.empty_speed": Setting(round(min(model_s / max(record_s, 1), MOST_BENT**2), 2), comment)}
+        return {"travel.empty_speed": Setting(round(float(min(model_s / max(record_s, 1), MOST_BENT**2)), 2), comment)}
 
     def _busy_by_time_of_day(self) -> pd.Series:
         """The mean number of vehicles with a job in each half hour that has requests, on the fitted days."""

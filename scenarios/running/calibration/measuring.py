@@ -49,7 +49,9 @@ def _usual_mean(values: pd.Series) -> float:
 
 
 def boarding(record: pd.DataFrame) -> Settings:
-    seconds = (record.recorded_boarded_s - record.recorded_pickup_s).dropna()
+    """A vehicle that came early for a booking only waited. A row without an arrival has no time for boarding."""
+    seconds = record.recorded_boarded_s - np.maximum(record.recorded_pickup_s, record.release_s)
+    seconds = seconds[seconds > 0]
     if len(seconds) < FEWEST or (mean_s := round(_usual_mean(seconds))) < 1:
         return {}
     return {
@@ -148,9 +150,10 @@ def empty_drives(record: pd.DataFrame, builder: WorldBuilder) -> Settings:
         terms["service.answer_time"] = had_stood.to_numpy(float)
     (share, *seconds), less_s = _line(np.column_stack(list(terms.values())), (drives.pickup_s - start_s).to_numpy())
     where = f"{len(drives):,} drives from a drop-off to the next pickup"
+    comments = f"the part of {where} that does not grow with their length", f"what {where} take longer after standing"
     found = {
-        key: Setting(round(value), f"measured: the part of {where} that does not grow with their length")
-        for key, value in zip(list(terms)[1:], seconds, strict=True)
+        key: Setting(round(value), f"measured: {comment}")
+        for key, value, comment in zip(list(terms)[1:], seconds, comments, strict=False)
         if value >= 1
     }
     if share > 0 and abs(1 / share - 1) >= LEAST_EMPTY_CHANGE:

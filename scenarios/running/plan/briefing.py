@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ridelab.analysis.manifest import Case, Facts, Manifest, WhatWasRead
+from ridelab.analysis.measures.record import are_log_ins
 from ridelab.analysis.stats.variation import what_varied
 from ridelab.analysis.stats.wording import listed
 from ridelab.analysis.text import provenance
@@ -43,6 +44,8 @@ def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
         yield fleet_choice(first.sizes[0])
     if first.scenario.fleet.start == "recorded":
         yield f"Fleet: the trips' own vehicles, up to {first.builder.supply_size:,} in a day, on their shifts."
+        if first.builder.trips and are_log_ins([each.table.recorded_vehicle for each in first.builder.trips.windows]):
+            yield "Warning: their ids have so few rides each that they may be log-ins. If so, use fleet.on_duty."
     yield from (f"Fleet: {mix}." for mix in manifest["service"]["mix"])
     yield from _details(manifest["service"])
     yield from _rules(first)
