@@ -48,8 +48,11 @@ class InputReader:
         driven = trips and with_drives_only(trips, scenario)
         standing = [scenario.fleet.boarding, scenario.fleet.before_dropoff, scenario.service.boarding]
         depends_on_standing = driven is not trips and scenario.travel.recorded_boarding is None
-        travel_keys = [scenario.travel.model_dump(exclude=_LATER_TRAVEL_KEYS), depends_on_standing and standing]
-        travel_keys.append(bool(scenario.travel.hourly_speed))  # a fitted model then leaves the hours out
+        travel_keys = [
+            scenario.travel.model_dump(exclude=_LATER_TRAVEL_KEYS),
+            depends_on_standing and standing,
+            bool(scenario.travel.hourly_speed),  # a fitted model then leaves the hours out
+        ]
         built = self._once([trips_keys, travel_keys], lambda: build_travel(scenario.travel, driven, plane, self._say))
         if built.hourly_speed and not scenario.travel.hourly_speed:
             travel = scenario.travel.model_copy(update={"hourly_speed": list(built.hourly_speed)})
