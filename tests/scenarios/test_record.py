@@ -68,6 +68,16 @@ def test_the_recorded_wait_ends_at_the_arrival_or_else_at_the_pickup(until):
     assert requests.recorded_vehicle.tolist() == first.vehicle.tolist()
 
 
+def test_a_rider_without_a_wanted_time_has_waited_since_the_call(capsys):
+    log = log_of(Firm(per_day=(60,)))
+    trips = log.rename(columns={"requested_at": "request_time"}).assign(earliest_pickup_time=pd.NaT)
+    trips.loc[::4, "earliest_pickup_time"] = log.requested_at
+    trips.loc[::4, "request_time"] -= pd.Timedelta("1 h")
+    requests = world(scenario(trips)).requests
+    assert sorted(requests.recorded["pickup_s"] - requests.release_s) == sorted(waits_s(log))
+    assert "not bookings" not in capsys.readouterr().err
+
+
 def test_no_policy_sees_the_record():
     class Snoop(Policy):
         def on_request(self, view, request):

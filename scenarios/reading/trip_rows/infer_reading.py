@@ -165,7 +165,8 @@ def _doubts_about_times(reading: Reading, sample: ByRole, earlier: Reading | Non
     if "booked" in sample:
         booked = reading.times("booked", sample).clock
         title = reading.columns.title("booked")
-        are_bookings = (booked <= release).mean() > np.isfinite(booked).mean() / 2
+        at_once = np.isnan(release) & np.isfinite(booked) & reading.columns.release_may_be_blank
+        are_bookings = ((booked <= release) | at_once).mean() > np.isfinite(booked).mean() / 2
         if not are_bookings and any(as_text(sample["booked"]).to_pylist()):
             doubts.append(
                 f"most times in '{title}' are unreadable or after the release, so those trips are not bookings"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ridelab.scenarios.reading.trip_rows.cleaning import Reading
+from ridelab.scenarios.reading.trip_rows.rider_columns import releases
 from ridelab.scenarios.reading.values.layouts import ByRole
 from ridelab.scenarios.reading.values.numbers import as_text
 from ridelab.scenarios.reading.values.times import DAY, MINUTE
@@ -16,7 +17,8 @@ LEAST_IMPLIED_WAIT_S = MINUTE / 2  # of one that follows from a duration, which 
 
 
 def _after_release_s(reading: Reading, role: str, batch: ByRole) -> Floats:
-    after_s = reading.instants(role, batch) - reading.instants("release", batch)
+    release, by_appointment = releases(reading, batch)
+    after_s = np.where(by_appointment, np.nan, reading.instants(role, batch) - reading.clock.instants(release))
     return (after_s + DAY / 4) % DAY - DAY / 4 if reading.clock.wraps_at_midnight else after_s
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.scenarios.reading.trip_rows.cleaning import Reading
+from ridelab.scenarios.reading.trip_rows.rider_columns import releases
 from ridelab.scenarios.reading.values import geometries, times
 from ridelab.scenarios.reading.values.column_names import ENDS, TIME_ROLES, ZONE_KINDS, plain
 from ridelab.scenarios.reading.values.doubts import Guess, Meaning, guess
@@ -75,6 +76,8 @@ class Guesser:
         self._reading, self._rows, self._unused = reading, rows, unused
         self._columns, self._clock, self._demand = reading.columns, reading.clock, reading.places.demand
         self._times = {role: reading.times(role, rows).clock for role in TIME_ROLES if role in rows}
+        if reading.columns.release_may_be_blank:
+            self._times["release"] = releases(reading, rows)[0].clock
         self._release = self._times["release"]
 
     def is_empty(self, role: str) -> bool:
