@@ -54,6 +54,12 @@ def rides(vehicle: pd.Series, accepted_s: pd.Series, pickup_s: pd.Series, dropof
     return table.assign(ride_s=dropoff_s - pickup_s)
 
 
+def slot_edges_s(clock_s: float, times_s: pd.Series, slot_s: float) -> Floats:
+    """On the clock, the edges of the slots from that of the first time to that of the last. `clock_s` is time 0."""
+    first_s, last_s = (clock_s + np.nan_to_num([times_s.min(), times_s.max()])) // slot_s * slot_s
+    return np.arange(first_s, last_s + 1.5 * slot_s, slot_s)
+
+
 def busy_seconds(rides: pd.DataFrame, since: str, edges_s: Floats) -> Floats:
     """The seconds that vehicles were busy between each two times. A ride makes one busy from its column `since`."""
     start_s = np.fmax(rides[since].fillna(rides.pickup_s), rides.free_s)

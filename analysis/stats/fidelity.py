@@ -11,13 +11,14 @@ import pandas as pd
 from ridelab.analysis.measures import record as recorded
 from ridelab.analysis.measures.vehicle_work import HOUR_S
 from ridelab.analysis.stats.breakdowns import areas_of
+from ridelab.analysis.stats.variation import DAY_S
 from ridelab.simulator import Run
 from ridelab.simulator.record.tables import with_all_columns
 
-DAY_S = 24 * HOUR_S
 BIN_S = 900.0  # in which busy vehicles are counted
 FEWEST_RIDERS = 10  # in an hour or an area, in each replication of the same trips
 USUAL_TARGET_S = 600.0  # where the scenario has no wait target
+WAITS = ("mean_wait_s", "p50_wait_s", "p90_wait_s")
 WAITS_APART = 0.25
 LONGEST_GAP_S = HOUR_S  # between two rides. A longer one may be a break
 
@@ -113,6 +114,10 @@ class Fidelity:
         """Those of the `KINDS` that the record has."""
         return {name: self._figure(name) for name, kind in KINDS.items() if self._tables(name)[0][kind.column].any()}
 
+    @property
+    def main_figure(self) -> str:
+        return "mean_wait_s" if "mean_wait_s" in self.figures else "mean_ride_s"
+
     def _figure(self, name: str) -> Figure:
         kind = KINDS[name]
         known, simulated = (table[kind.column] for table in self._tables(name))
@@ -181,10 +186,7 @@ def _busy(
     record: pd.DataFrame, model: pd.DataFrame, since: str, release_s: pd.Series, clock_s: float
 ) -> list[pd.DataFrame]:
     """For each side, the busy vehicles in each quarter of an hour from the first of some releases to the last."""
-    first_s, last_s = (
-        (clock_s + np.nan_to_num(time_s)) // BIN_S * BIN_S for time_s in (release_s.min(), release_s.max())
-    )
-    edges_s = np.arange(first_s, last_s + 1.5 * BIN_S, BIN_S)
+    edges_s = recorded.slot_edges_s(clock_s, release_s, BIN_S)
     bins = pd.DataFrame({"time_s": edges_s[:-1] % DAY_S, "hour": (edges_s[:-1] // HOUR_S % 24).astype(int)})
     bins["has_riders"] = np.histogram(clock_s + release_s, edges_s)[0] > 0
     return [

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import Case, Manifest
 from ridelab.analysis.measures.own_metrics import has_values
-from ridelab.analysis.stats.fidelity import KINDS, WAITS_APART, Fidelity, Figure
+from ridelab.analysis.stats.fidelity import KINDS, WAITS, WAITS_APART, Fidelity, Figure
 from ridelab.analysis.stats.intervals import estimate
 from ridelab.analysis.stats.wording import aligned_lines, listed
 from ridelab.analysis.text.cases import case_name
@@ -21,7 +21,6 @@ MOST_HOURLY_RIDE_ERROR = 0.12
 HALF_AN_HOUR_S = 1800.0
 FAR_OFF = 0.3  # rides that are this wrong may be all that is wrong with the waits
 OTHER_FLEET = 1.2  # a fleet differs from the record's by this factor
-WAITS = ("mean_wait_s", "p50_wait_s", "p90_wait_s", "share_on_time", "share_served")
 
 
 # What every run says
@@ -114,7 +113,7 @@ class Check(NamedTuple):
 
     def as_dict(self) -> dict[str, Any]:
         found = self.fidelity
-        name = "mean_wait_s" if "mean_wait_s" in found.figures else "mean_ride_s"
+        name = found.main_figure
         groups = {
             f"by_{group}": found.by(name, group).rename_axis(group).reset_index() for group in ("hour", "area", "day")
         }
@@ -151,7 +150,7 @@ def check_of(found: Fidelity, manifest: Manifest, summary: pd.DataFrame) -> Chec
     faults = [*_overlaid_days(found), *_rides(found, case)]
     faults += _waits(found, case, int(summary.fleet.iloc[0]), [key for key, _ in faults])
     reproduced = [KINDS[name].title for name, figure in figures.items() if figure.is_reproduced]
-    name = "mean_wait_s" if "mean_wait_s" in figures else "mean_ride_s"
+    name = found.main_figure
     outcome = "does not reproduce" if faults else "reproduces"
     what = "the record" if name == "mean_wait_s" else "the recorded rides"
     if faults:
@@ -288,7 +287,7 @@ def what_the_file_hides(found: Fidelity) -> list[str]:
 
 
 def held_out_sentence(found: Fidelity, which: str) -> str:
-    names = [name for name in WAITS[:3] if name in found.figures] or [*found.figures.keys() & {"mean_ride_s"}]
+    names = [name for name in WAITS if name in found.figures] or [*found.figures.keys() & {"mean_ride_s"}]
     errors = [f"{_error(name, found.figures[name].error, '+')} in the {KINDS[name].title}" for name in names]
     return (
         f"On {which}, which was kept out of the fit, the model is off by {listed(errors)}."

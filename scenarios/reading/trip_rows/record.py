@@ -16,25 +16,27 @@ LEAST_WAIT_S = 1.0
 LEAST_IMPLIED_WAIT_S = MINUTE / 2  # of one that follows from a duration, which may be in whole minutes
 
 
-def _after_release_s(reading: Reading, role: str, batch: ByRole) -> Floats:
+def _after_release_s(reading: Reading, batch: ByRole) -> dict[str, Floats]:
+    """How long after each release its `accepted`, `arrival` and `pickup` are. A pickup may follow from the drop-off."""
     release, by_appointment = releases(reading, batch)
-    after_s = np.where(by_appointment, np.nan, reading.instants(role, batch) - reading.clock.instants(release))
-    return (after_s + DAY / 4) % DAY - DAY / 4 if reading.clock.wraps_at_midnight else after_s
+    release_s = np.where(by_appointment, np.nan, reading.clock.instants(release))
 
+    def after(role: str) -> Floats:
+        seconds = reading.instants(role, batch) - release_s
+        return (seconds + DAY / 4) % DAY - DAY / 4 if reading.clock.wraps_at_midnight else seconds
 
-def _boarded_after_s(reading: Reading, batch: ByRole) -> Floats:
-    if "pickup" in batch:
-        return _after_release_s(reading, "pickup", batch)
-    return _after_release_s(reading, "dropoff", batch) - reading.stated_s(batch)
+    pickup_s = after("pickup") if "pickup" in batch else after("dropoff") - reading.stated_s(batch)
+    return {"accepted": after("accepted"), "arrival": after("arrival"), "pickup": pickup_s}
 
 
 def records_waits(reading: Reading, sample: ByRole) -> bool:
     """Whether a table tells the times of its requests from those of its pickups."""
     if reading.rounding_s or reading.columns.has_only_appointments:
         return False
-    wait_s = _boarded_after_s(reading, sample)
+    after_s = _after_release_s(reading, sample)
+    wait_s = after_s["pickup"]
     for role in sorted({"accepted", "arrival"} & reading.places.demand.columns.keys() & sample.keys()):
-        late_s = _after_release_s(reading, role, sample) - wait_s
+        late_s = after_s[role] - wait_s
         if (late_s > 0).sum() > np.isfinite(late_s).sum() / 2:
             raise InputError(
                 f"demand.columns.{role}: most times in '{reading.columns.title(role)}' come after the pickup. "
@@ -52,9 +54,8 @@ def recorded(reading: Reading, batch: ByRole, duration_s: Floats) -> dict[str, n
         found["recorded_vehicle"] = as_text(batch["vehicle"]).to_numpy(zero_copy_only=False)
     if not reading.has_waits:
         return found | ({"recorded_dropoff": duration_s} if batch.keys() & {"dropoff", "duration"} else {})
-    boarded_s = _boarded_after_s(reading, batch)
-    arrived_s = _after_release_s(reading, "arrival", batch)
+    after_s = _after_release_s(reading, batch)
+    accepted_s, arrived_s, boarded_s = after_s["accepted"], after_s["arrival"], after_s["pickup"]
     reached_s = np.where(np.isnan(arrived_s) | (arrived_s > boarded_s), boarded_s, arrived_s)
-    accepted_s = _after_release_s(reading, "accepted", batch)
     times_s = np.where(accepted_s <= reached_s, accepted_s, np.nan), reached_s, boarded_s, boarded_s + duration_s
     return found | dict(zip(RECORDED_TIMES, times_s, strict=True))

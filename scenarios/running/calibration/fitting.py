@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.measures.record import are_log_ins, busy_seconds
-from ridelab.analysis.stats.fidelity import Fidelity, fidelity
+from ridelab.analysis.measures.record import are_log_ins, busy_seconds, slot_edges_s
+from ridelab.analysis.stats.fidelity import WAITS, Fidelity, fidelity
 from ridelab.scenarios.reading.values.times import DAY, HOUR, iso
 from ridelab.scenarios.running.calibration import measuring
 from ridelab.scenarios.running.calibration.measuring import Setting, Settings
@@ -33,7 +33,6 @@ SELDOM = 0.02
 SHORT_WAITS, LEAST_CHANGE_S = 0.25, 10.0
 EMPTY_DRIVES = ("fleet.before_pickup", "travel.empty_speed")
 HOURLY = "travel.hourly_speed"
-WAITS = ("mean_wait_s", "p50_wait_s", "p90_wait_s")
 
 
 class Calibrator:
@@ -45,17 +44,17 @@ class Calibrator:
         self._left_alone: Settings = {}
         self._simulations = 0
         builder = self._variant().builder
-        self._windows = builder.window_count
+        self._windows, self._user_gives_the_fleet = builder.window_count, not builder.chooses_size
         self._record = measuring.record_of(builder)
         first_s, last_s = self._record.release_s.agg(["min", "max"])
         self._first_s, self._block_s = first_s, min(BLOCK_S, (last_s - first_s) / 4 + 1)
 
     def calibrate(self) -> Calibration:
         self._measure()
-        if not self._user_gives_the_fleet() and self._has_vehicles():
+        if not self._user_gives_the_fleet and self._has_vehicles():
             self._add({"fleet.start": Setting("recorded", "the trips' own vehicles, with the shifts that they worked")})
         if self._record.wait_s.notna().any():
-            if self._user_gives_the_fleet() or "fleet.start" in self._settings:
+            if self._user_gives_the_fleet or "fleet.start" in self._settings:
                 self._fit_to_known_fleet()
             else:
                 self._fit_supply()
@@ -151,9 +150,6 @@ class Calibrator:
             self._add({"fleet.boarding": found["fleet.boarding"]})
         found.pop("fleet.boarding", None)
         self._add(measuring.noise(record, builder) | found)
-
-    def _user_gives_the_fleet(self) -> bool:
-        return not self._variant().builder.chooses_size
 
     def _has_vehicles(self) -> bool:
         """Whether the record names real vehicles, and the scenario leaves room for them."""
@@ -251,8 +247,7 @@ class Calibrator:
         for window, rides in self._record.groupby("window"):
             if window % 2 == 0:
                 clock_s = rides.clock_s.iloc[0]
-                first_s, last_s = (clock_s + rides.release_s.agg(["min", "max"])) // SLOT_S * SLOT_S
-                edges_s = np.arange(first_s, last_s + 1.5 * SLOT_S, SLOT_S)
+                edges_s = slot_edges_s(clock_s, rides.release_s, SLOT_S)
                 rides = rides.assign(since_s=rides.set_off_s.fillna(rides.release_s))
                 busy = busy_seconds(rides, "since_s", edges_s - clock_s) / SLOT_S
                 busy[0] = busy[:2].max()  # the file lacks the rides that were under way when it began
