@@ -16,6 +16,7 @@ from ridelab.analysis.io.safe_writing import replace_file
 from ridelab.simulator import InputError
 
 FORMAT_VERSION = 1  # of the results folder
+DESIGN = "design"  # the summary's column with each run's design. It counts as the first swept key
 
 _LEADING_NUMBER = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?")
 
@@ -55,6 +56,7 @@ class Facts(TypedDict, total=False):
 
 class WhatWasRead(TypedDict):
     time_zero: list[str | float]  # of each window: a date and time if the trips have dates, and otherwise seconds
+    paired_as: NotRequired[list[int]]  # for each window, the replication of the first case that has the same day
     cleaning: Facts | None  # of the trips
     travel: Facts
     vehicles: NotRequired[Facts | None]
@@ -81,6 +83,11 @@ class ScenarioKeys(TypedDict):
     policies: list[dict[str, Any]]
     foresight: float | str
     bound: bool | str
+
+
+class Design(TypedDict):
+    changes: dict[str, Any]  # by dotted key, as they were written
+    scenario: ScenarioKeys
 
 
 class MetricNotes(TypedDict, total=False):
@@ -111,6 +118,7 @@ class Manifest(WhatWasRead):
     scenario: ScenarioKeys
     policies: NotRequired[dict[str, dict[str, Any]]]  # by label: its `use` and its options
     swept: list[str]
+    designs: NotRequired[dict[str, Design]]
     metrics: NotRequired[dict[str, MetricNotes]]  # the user's own
     seeds: Seeds
     inputs: list[dict[str, str]]  # the `sha256` of each `file` and `policy`
@@ -147,16 +155,17 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
 
 
 class Case:
-    """The scenario's keys in one case: those of the manifest, with its swept values, as the user wrote them, on top."""
+    """The scenario's keys in one case: those of its design, with its swept values, as the user wrote them, on top."""
 
     def __init__(self, manifest: Manifest, swept_values: Mapping[str, Any]) -> None:
         self.manifest = manifest
         self.swept = {key: _decoded(swept_values[key]) for key in manifest.get("swept", [])}
+        self._keys = (manifest["designs"][swept_values[DESIGN]] if DESIGN in self.swept else manifest)["scenario"]
 
     def value(self, key: str) -> Any:
         """The value of a dotted key, or None if it has none."""
         names = key.split(".")
-        value: Any = self.manifest["scenario"]
+        value: Any = self._keys
         for depth, name in enumerate(names, start=1):
             value = value.get(name) if isinstance(value, dict) else None
             value = self.swept.get(".".join(names[:depth]), value)
@@ -176,6 +185,11 @@ class Case:
         """When a replication starts. All share the one window, unless each has its own."""
         zeros = self.reading.get("time_zero") or self.manifest["time_zero"]
         return zeros[replication if len(zeros) > 1 else 0]
+
+    def paired_as(self, replication: int) -> int:
+        """Replications are paired by this number, since a design may lack some of the days."""
+        numbers = self.reading.get("paired_as", [])
+        return numbers[replication] if len(numbers) > 1 else replication
 
     def number(self, key: str) -> float:
         """The number in a key's value, or 0. A percentage becomes a share, and any other unit is ignored."""

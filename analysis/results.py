@@ -11,16 +11,18 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from ridelab.analysis.io.safe_writing import read_csv
-from ridelab.analysis.manifest import Case, Manifest, read_manifest
+from ridelab.analysis.manifest import DESIGN, Case, Manifest, read_manifest
 from ridelab.analysis.measures import measured
 from ridelab.analysis.measures.own_metrics import all_metrics, has_values
 from ridelab.analysis.stats.breakdowns import Clock, breakdown_on_clocks
 from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_display
+from ridelab.analysis.stats.differences import as_stored, differences, of_all_riders
 from ridelab.analysis.stats.fidelity import Fidelity, fidelity
 from ridelab.analysis.stats.intervals import estimate
 from ridelab.analysis.text import overview, truth
 from ridelab.analysis.text.cases import comparable
 from ridelab.analysis.text.cautions import RIDER_COLUMNS, cautions_of
+from ridelab.analysis.text.findings import Findings
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.record.tables import ASSIGNMENTS, LATER_REQUEST_COLUMNS, TABLES
 from ridelab.simulator.support.jit import Floats
@@ -54,8 +56,8 @@ class Results:
         folder: That folder, as a `Path`.
         manifest: What the results were made from: the scenario, its inputs, what was dropped or assumed in reading
             them, the seeds and the versions.
-        swept: The scenario keys that a sweep varied, such as `travel.noise`. Each is a column of the summary and of
-            the comparison.
+        swept: The scenario keys that a sweep varied, such as `travel.noise`, after `design` if there are designs. Each
+            is a column of the summary and of the comparison.
 
     Raises:
         InputError: The folder is not a results folder, or a later release wrote it in a newer format.
@@ -75,7 +77,8 @@ class Results:
         `metrics` explains, its `cpu_s`, its policy's facts and the scenario's own `metrics`. Where a lower bound was
         asked for and applies, `latency_bound_s` is that bound, and `gap` is the share by which `mean_latency_s` exceeds
         it. `wait_bound_s` is the same bound on `mean_wait_s`, and `hindsight_wait_s` is the mean wait of the best plan
-        that was found with every request known from the start.
+        that was found with every request known from the start. If some design or swept value leaves riders out,
+        `left_out` counts them, and they are not among its `requests`.
         """
         return self._read_table("summary.csv", required=[*KEYS, "share_served", *self.swept])
 
@@ -86,11 +89,26 @@ class Results:
             return self._read_table("comparison.csv", required=["policy", "fleet", "metric", "baseline", "sentence"])
         return self.compare()
 
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each design, swept value and fleet size against the first, while all else stays the same.
+
+        `varied` is `design`, `fleet` or a swept key, and `value` and `baseline_value` are the two that are compared.
+        The other columns are those of `comparison`, with `baseline` for the policy on the baseline's side.
+        Riders whom a design leaves out count as not served and not on time; `share_left_out` says how many they are.
+        """
+        if (self.folder / "differences.csv").exists():
+            return self._read_table("differences.csv", required=["varied", "value", "baseline_value", "metric"])
+        return as_stored(differences(self.summary, self.manifest))
+
     def _read_table(self, name: str, required: list[str]) -> pd.DataFrame:
         path = self.folder / name
         damaged = f"{path} is damaged. Remove it, and run the same 'ridelab run' again to write it anew"
+        is_design = DESIGN in self.swept  # or else a column of that name is a policy's fact
         try:
-            table = read_csv(path, text=("run", "policy", "baseline"))
+            table = read_csv(
+                path, text=("run", "policy", "baseline", "value", "baseline_value", *self.swept[:is_design])
+            )
         except FileNotFoundError:
             raise InputError(
                 f"{self.folder} has no {name} yet. Run the same 'ridelab run' again to finish it"
@@ -132,7 +150,7 @@ class Results:
         names = [name for name in all_metrics(self.summary, self.manifest) if has_values(self.summary, name)]
         rows = [
             (*case, name, *estimate(runs, name, self.manifest))
-            for case, runs in self.summary.groupby(keys, sort=False, dropna=False)
+            for case, runs in of_all_riders(self.summary).groupby(keys, sort=False, dropna=False)
             for name in names
         ]
         return pd.DataFrame(rows, columns=[*keys, "metric", "mean", "±", "ci_low", "ci_high"]).drop(columns="±")
@@ -169,6 +187,17 @@ class Results:
         if baseline not in self.policies:
             baseline = None
         return compare_for_display(self.summary, baseline, self.swept, PRECISION, self.manifest)
+
+    @cached_property
+    def shown_differences(self) -> pd.DataFrame:
+        """The same for `differences`."""
+        stored = self.differences if (self.folder / "differences.csv").exists() else None
+        baselines = [] if stored is None else stored.baseline_value[stored.varied == DESIGN]
+        return differences(self.summary, self.manifest, next(iter(baselines), None))
+
+    def findings(self) -> Findings:
+        """All that the terminal, the report and the exports tell of."""
+        return Findings(self.summary, self.manifest, self.shown_comparison, self.shown_differences, self.cautions)
 
     def run(
         self, policy: str | None = None, fleet: int | None = None, replication: int = 0, *, name: str | None = None
@@ -300,10 +329,10 @@ class Results:
         return trip_lines(requests, requests, self.manifest["crs"])
 
     def __repr__(self) -> str:
-        return overview.as_text(self.summary, self.shown_comparison, self.manifest, cautions=self.cautions)
+        return overview.as_text(self.findings())
 
     def _repr_html_(self) -> str:
-        return overview.as_html(self.summary, self.shown_comparison, self.manifest, self.cautions)
+        return overview.as_html(self.findings())
 
 
 def trip_lines(table: pd.DataFrame, requests: pd.DataFrame, crs: str | None) -> Any:

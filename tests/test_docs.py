@@ -36,12 +36,14 @@ def page_name(page):
 
 
 def comparable_lines(output):
-    """The lines without the `cpu s` column, which is the last of its table and differs from run to run."""
+    """The lines without the `cpu s` column or row, which is the last of its table and differs from run to run."""
     lines, in_table = [], False
     for line in map(str.rstrip, output.strip("\n").splitlines()):
         if line.endswith("  cpu s"):
             in_table = True
             line = line.removesuffix("cpu s").rstrip()
+        elif line.startswith("cpu s"):
+            continue
         elif not line:
             in_table = False
         elif in_table:

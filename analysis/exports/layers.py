@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.polygons import DEGREES, Layer
+from ridelab.analysis.manifest import Case
 from ridelab.analysis.measures import AREA_M, measured, punctuality
 from ridelab.analysis.results import Results, trip_lines
 from ridelab.analysis.stats.breakdowns import area_names, square_corner
@@ -22,6 +23,7 @@ MOST_TRIPS = 2_000_000
 MARK = "Exported by Ridelab"
 _GEOJSON_START = f'{{"type": "FeatureCollection", "description": "{MARK}", '
 _TRIP_COLUMNS = "id status reason party needs vehicle release_s pickup_s dropoff_s wait_s arrive_by_s".split()
+_TAKEN = ("fid", "geom", "geometry", "layer", "release_time")
 
 
 def geopackage(results: Results, runs: pd.DataFrame) -> bytes:
@@ -51,6 +53,7 @@ def geojson(results: Results, runs: pd.DataFrame) -> bytes:
         layer = layer.assign(layer=name)
         if "release_time" in layer:
             layer["release_time"] = layer.release_time.dt.strftime("%Y-%m-%dT%H:%M:%S")
+        layer = layer.replace([np.inf, -np.inf], np.nan)  # which a kept column may have, and JSON may not
         features += layer.to_geo_dict(drop_id=True)["features"]
     text = json.dumps(features, default=lambda value: value.item(), allow_nan=False)
     return f'{_GEOJSON_START}"features": {text}}}\n'.encode()
@@ -79,7 +82,23 @@ def _trips(results: Results, row: dict[str, Any]) -> Layer:
         table["release_time"] = release_time
     for position, key in enumerate([*results.swept, "fleet", "policy", "replication"]):
         table.insert(position, key, row[key])
+    for name in _kept_columns(Case(results.manifest, row), requests):
+        free = name
+        while free.lower() in {*map(str.lower, table.columns), *_TAKEN}:  # a GeoPackage's names have no case
+            free = f"extra_{free}"
+        table[free] = requests[name]
     return trip_lines(table, requests, run.crs)
+
+
+def _kept_columns(case: Case, requests: pd.DataFrame) -> list[str]:
+    """Those of `demand.keep`, as the run's table calls them."""
+    kept = case.value("demand.keep") or []
+    names = []
+    for name in map(str, kept if isinstance(kept, list) else [kept]):
+        while f"extra_{name}" in requests and f"extra_{name}" not in kept:
+            name = f"extra_{name}"
+        names.append(name)
+    return [name for name in names if name in requests]
 
 
 def _areas(results: Results, runs: pd.DataFrame) -> Layer:

@@ -10,13 +10,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ridelab.analysis.io.safe_writing import read_csv
-from ridelab.analysis.measures import METRICS
+from ridelab.analysis.measures import BOUNDS, METRICS
 from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics, has_values
 from ridelab.analysis.plots.style import SHOWN_IN_HOURS
 from ridelab.analysis.results import Results
 from ridelab.analysis.stats.breakdowns import GROUPINGS
+from ridelab.analysis.stats.differences import of_all_riders
 from ridelab.analysis.stats.intervals import estimate
-from ridelab.analysis.text import overview, provenance
+from ridelab.analysis.text import alternatives, overview, provenance
 from ridelab.simulator.support import limits
 
 AUTHOR = "Ridelab"
@@ -26,8 +27,9 @@ NARROWEST, WIDEST = 11, 70  # letters in a column
 
 # The figures that an operator looks at first. The other metrics follow.
 _FIRST = (
-    "requests served share_served share_on_time mean_wait_s p50_wait_s p90_wait_s share_late share_late_pickup "
-    "mean_lateness_s vehicle_hours trips_per_vehicle_hour utilisation cost cost_per_trip rejected cancelled unservable"
+    "requests share_left_out served share_served share_on_time mean_wait_s p50_wait_s p90_wait_s share_late "
+    "share_late_pickup mean_lateness_s vehicle_hours trips_per_vehicle_hour utilisation cost cost_per_trip "
+    "rejected cancelled unservable"
 ).split()
 _SHEET_TITLES = {"area": "By area", "hour": "By hour", "need": "By need", "type": "By vehicle type"}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -50,9 +52,9 @@ class Figure(NamedTuple):
 
     @classmethod
     def of(cls, name: str) -> "Figure":
-        if name not in METRICS:  # a count, or a figure of the user's own
+        metric = METRICS.get(name) or BOUNDS.get(name)
+        if metric is None:  # a count, or a figure of the user's own
             return cls(name.capitalize(), 1, "#,##0.0") if name in NOT_COMPARED else cls(name, 1, "General")
-        metric = METRICS[name]
         title = metric.title[0].upper() + metric.title[1:]
         if name in SHOWN_IN_HOURS:
             return cls(f"{title} (h)", 3600, "#,##0.0")
@@ -71,12 +73,14 @@ def contents(results: Results, runs: pd.DataFrame) -> bytes:
     import openpyxl
 
     names = dict.fromkeys([*_FIRST, *all_metrics(results.summary, results.manifest)])
+    runs = of_all_riders(runs)
     figures = [name for name in names if has_values(runs, name)]
     sheets = {
         "Summary": _summary(results, runs, figures),
         "Fleet size": _sizes(results),
         "Replications": _replications(results, runs, figures),
-        "Comparison": _comparison(results, runs),
+        "Comparison": _verdicts(results, runs, results.shown_comparison),
+        "Differences": _verdicts(results, runs, results.shown_differences),
         **{_SHEET_TITLES[by]: _breakdown(results, runs, by) for by in GROUPINGS},
         "Notes": _notes(results, runs),
     }
@@ -148,14 +152,13 @@ def _replications(results: Results, runs: pd.DataFrame, figures: list[str]) -> I
         yield cells | {Figure.of(name).title: Figure.of(name).cell(row[name]) for name in figures}
 
 
-def _comparison(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
-    comparison = results.shown_comparison
+def _verdicts(results: Results, runs: pd.DataFrame, comparison: pd.DataFrame) -> Iterator[Row]:
     if runs.replication.nunique() < results.summary.replication.nunique():  # it is of them all
         return
     for row in comparison[comparison.policy.isin(runs.policy) & comparison.fleet.isin(runs.fleet)].to_dict("records"):
         figure = Figure.of(row["metric"])
         yield _case(results, row) | {
-            "Baseline": row["baseline"],
+            "Baseline": row.get("baseline_name", row["baseline"]),
             "Figure": figure.title,
             "Verdict": row["verdict"],
             "Mean": figure.cell(row["mean"]),
@@ -185,7 +188,11 @@ def _breakdown(results: Results, runs: pd.DataFrame, by: str) -> Iterator[Row]:
 def _notes(results: Results, runs: pd.DataFrame) -> Iterator[Row]:
     manifest = results.manifest
     notes = {
-        "Scenario": [manifest["name"], *overview.options(results.summary, manifest)],
+        "Scenario": [
+            manifest["name"],
+            *alternatives.design_lines(manifest),
+            *overview.options(results.summary, manifest),
+        ],
         "Warning": [*provenance.warnings(manifest), *results.cautions],
         "Intervals": [
             *overview.HOW_TAKEN,

@@ -9,6 +9,7 @@ from ridelab.simulator import InputError
 _STARTS = {
     "summary.csv": r"run,policy,fleet,replication,",
     "comparison.csv": r"policy,fleet,metric,baseline,",
+    "differences.csv": r"varied,value,baseline_value,policy,",
     "size.csv": r"policy,(.*,)?fleet,fleet_low,fleet_high,",
     "report.html": r"(?s)<!doctype html>.* · Ridelab</title>",
     "ridelab.schema.json": r'(?s)\{\s*"\$schema".*"A Ridelab scenario',

@@ -99,7 +99,8 @@ LATER_METRICS = {  # which the summaries of release 1.0 lack
     "share_over_target": _share("share over the delivery target", LESS, "requests"),
     "courier_pay": Metric("courier pay", ""),
 }
-BOUNDS = {  # and the record. Policies are not compared on these
+BOUNDS = {  # and the record, and the riders whom a design leaves out. Nothing is compared on these
+    "share_left_out": _share("share left out", LESS, "requests"),
     "gap": Metric("gap to the lower bound", "%", weight="total bound"),
     "latency_bound_s": _mean_time("bound on the mean latency", "requests"),
     "wait_bound_s": _mean_time("bound on the mean wait", "requests"),

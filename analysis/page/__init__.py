@@ -18,7 +18,9 @@ from ridelab.analysis.page.scene import replay_data
 from ridelab.analysis.page.sections import Section, plot_sections, record_sections
 from ridelab.analysis.plots.style import STATES, comparable_runs, first_runs
 from ridelab.analysis.results import Results
-from ridelab.analysis.text import answers, operator_figures, overview, provenance, truth
+from ridelab.analysis.stats.wording import WORDS
+from ridelab.analysis.text import alternatives, answers, operator_figures, overview, provenance, tables, truth
+from ridelab.analysis.text.findings import verdicts
 from ridelab.simulator import Run
 from ridelab.simulator.support.errors import require
 
@@ -115,6 +117,7 @@ def _render(template: str, results: Results, values: dict[str, Any]) -> str:
 
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(HERE), autoescape=True, trim_blocks=True)
     environment.filters["keep_units"] = _keep_units
+    environment.globals["words"] = WORDS
     return environment.get_template(template).render(values, manifest=results.manifest, states=STATES)
 
 
@@ -125,7 +128,7 @@ def _shown_runs(results: Results) -> dict[str, Run]:
 
 def _replay_values(results: Results, runs: dict[str, Run]) -> dict[str, str]:
     case = overview.case_name(comparable_runs(results).iloc[0], results.swept)
-    if results.summary.replication.max() > 0:
+    if results.summary.replication.nunique() > 1:
         case += ", first replication"
     data, sample_note = replay_data(results, runs)
     as_json = json.dumps(data).replace("<", "\\u003c")  # so that no label can close the <script>
@@ -139,25 +142,24 @@ def _keep_units(text: str) -> str:
 
 def _findings(results: Results) -> dict[str, Any]:
     """The template's values that come from the runs."""
-    summary, comparison = results.summary, results.shown_comparison
-    runs, one_case, manifest = _shown_runs(results), comparable_runs(results), results.manifest
-    shown = _replay_values(results, runs)
+    found, runs = results.findings(), _shown_runs(results)
+    summary, manifest, shown = found.summary, found.manifest, _replay_values(results, runs)
+    headline, *lead = answers.lead(found)
     return {
         **shown,
-        "headline": answers.headline(one_case, manifest, baseline=next(iter(comparison.baseline), None)),
+        "headline": headline,
+        "lead": lead,
         "answers": {
-            answers.SURE: answers.how_sure(one_case, manifest),
-            answers.FAR: answers.how_far(one_case, manifest),
-            truth.TRUE: str(truth.real_waits(summary, manifest) or "").replace("the", "The", 1),
+            question: re.sub("^the ", "The ", text) for question, text in answers.further_answers(found).items()
         },
-        "options": overview.options(summary, results.manifest),
-        "cases": overview.verdicts(summary, comparison, results.swept)[:MOST_CASES],
-        "table": overview.table(overview.tabled(summary, manifest), results.swept)[:MOST_TABLE_ROWS],
-        "service_tables": [cells[:MOST_TABLE_ROWS] for cells in operator_figures.tables(summary, manifest)],
+        "options": [*alternatives.design_lines(manifest), *overview.options(summary, manifest)],
+        "differences": list(tables.difference_tables(found)),
+        "cases": verdicts(summary, found.comparison, results.swept)[:MOST_CASES],
+        "tables": [cells[:MOST_TABLE_ROWS] for cells in tables.figure_tables(summary, manifest)],
         "is_service": bool(operator_figures.given_metrics(summary)),
-        "service_notes": overview.service_notes(summary, results.manifest),
-        "column_meanings": overview.column_meanings(overview.tabled(summary, manifest)),
-        "notes": overview.notes(summary, comparison) + overview.precision_notes(manifest),
+        "service_notes": overview.service_notes(summary, manifest),
+        "column_meanings": tables.column_meanings(tables.tabled(summary, manifest)),
+        "notes": overview.notes(found),
         "sections": [_with_pictures(section) for section in plot_sections(results, runs, shown["case"])],
     }
 

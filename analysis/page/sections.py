@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ridelab.analysis import plots
-from ridelab.analysis.measures import measured, waits_by_area
+from ridelab.analysis.manifest import DESIGN
+from ridelab.analysis.measures import METRICS, MORE, measured, waits_by_area
 from ridelab.analysis.measures.own_metrics import metric_named
-from ridelab.analysis.plots import record, trips
-from ridelab.analysis.plots.style import comparable_runs, first_start
+from ridelab.analysis.plots import areas, record, trips
+from ridelab.analysis.plots.style import comparable_runs, first_start, metric_axis
 from ridelab.analysis.results import Results
+from ridelab.analysis.stats.breakdowns import NO_AREA
 from ridelab.analysis.stats.fidelity import Fidelity
 from ridelab.analysis.text import operator_figures, overview
+from ridelab.analysis.text.findings import headline_metrics
 from ridelab.analysis.text.gap import bracket_of
 from ridelab.simulator import Run
 
@@ -24,6 +27,7 @@ MOST_SWEEPS = 6
 MOST_AREAS = 12
 MOST_GROUPS = 24  # of a breakdown, for each policy
 MOST_REPLICATIONS = 30  # that are read for one
+RANKED_BY = ("share_on_time", "share_served", "mean_wait_s")
 PAPER_CAPTIONS = {
     "total_completion_s": "Latency",
     "tour_length_s": "Tour length",
@@ -45,9 +49,10 @@ def plot_sections(results: Results, runs: dict[str, Run], case: str) -> list[Sec
     """The sections that have something to show, in order. `runs` has one run of each policy, and `case` names them."""
     panels = dict(islice(runs.items(), MOST_PANELS))
     sections = [
+        _designs(results),
         _bracket(results),
         _cost(results),
-        *_breakdowns(results),
+        *_breakdowns(results, panels),
         _differences(results),
         _waiting(results, case),
         _fleet_size(results),
@@ -111,7 +116,7 @@ def _cost(results: Results) -> Section:
     if cases == 1:
         text += " A small point is one replication. A list of sizes under fleet.size shows what more service costs."
     else:
-        text += " The labels are fleet sizes, or swept values."
+        text += " The labels are fleet sizes, designs or swept values."
     figures = []
     if "cost_per_trip" in operator_figures.given_metrics(summary) and (cases > 2 or len(summary) >= FEWEST_POINTS):
         figures = [
@@ -121,7 +126,7 @@ def _cost(results: Results) -> Section:
     return Section("Cost against service", text, figures)
 
 
-def _breakdowns(results: Results) -> Iterator[Section]:
+def _breakdowns(results: Results, panels: dict[str, Run]) -> Iterator[Section]:
     """For a service, a table by each grouping that has several groups."""
     if not operator_figures.given_metrics(results.summary):
         return
@@ -148,11 +153,46 @@ def _breakdowns(results: Results) -> Iterator[Section]:
         if by == "area" and results.zones is None:  # the map shows the squares better
             continue
         table = results.breakdown_of(runs, by)
+        maps = []
         if by == "area":
-            table = table.sort_values(["share_on_time", "share_served", "mean_wait_s"], ascending=[True, True, False])
+            table = table.sort_values(list(RANKED_BY), ascending=[True, True, False])
+            maps = _maps_of(table, results, panels)
         if table[by].nunique() > 1:
             rows = pd.concat(rows[:MOST_GROUPS] for _, rows in table.groupby("policy", sort=False))
-            yield Section(title, text + remark, [], operator_figures.breakdown_cells(rows, by))
+            yield Section(title, text + remark, maps, operator_figures.breakdown_cells(rows, by))
+
+
+def _maps_of(table: pd.DataFrame, results: Results, runs: dict[str, Run]) -> list[tuple[str, Any]]:
+    """For each policy, the areas of a breakdown coloured by the figure that decides their ranks."""
+    table = table[table["area"] != NO_AREA]
+    name = next((name for name in RANKED_BY if table[name].nunique() > 1), None)
+    if name is None:
+        return []
+    factor, label = metric_axis(results, name)
+    least, most = factor * table[name].agg(["min", "max"])
+    scale = (most, least) if METRICS[name].better == MORE else (least, most)
+    figures = {policy: factor * rows.set_index("area")[name] for policy, rows in table.groupby("policy")}
+    return [
+        (policy, partial(areas.figure_map, run, results.zones, figures[policy], label, scale, results.streets))
+        for policy, run in runs.items()
+        if policy in figures
+    ]
+
+
+def _designs(results: Results) -> Section:
+    """The differences between designs. Swept values and fleet sizes are better seen as curves."""
+    rows = results.shown_differences
+    rows = rows[(rows.varied == DESIGN) & (rows.ci_high > rows.ci_low)]
+    text = "A bar is the 95% interval of a paired difference; one that crosses zero is no clear difference."
+    if rows.withheld.any():
+        text += " A hollow point is a lead that comes with serving fewer riders."
+    names = [name for name in results.findings().service_and_price() if name in set(rows.metric)]
+    figures = [(_title(name, results), partial(plots.differences, results, name, varied=DESIGN)) for name in names]
+    return Section("Differences between the designs", text, figures)
+
+
+def _title(metric: str, results: Results) -> str:
+    return metric_named(metric, results.summary, results.manifest).title.capitalize()
 
 
 def _differences(results: Results) -> Section:
@@ -165,10 +205,9 @@ def _differences(results: Results) -> Section:
     counts = rows[rows.difference != 0].metric.value_counts()
     compared = {*has_bars, *counts.index[counts >= FEWEST_POINTS]}  # the verdicts already give a few bare figures
     figures = []
-    for metric in [*overview.headline_metrics(results.summary, results.swept), "p95_wait_s"]:
+    for metric in [*headline_metrics(results.summary, results.swept), "p95_wait_s"]:
         if metric in compared:
-            title = metric_named(metric, results.summary, results.manifest).title
-            figures.append((title.capitalize(), partial(plots.differences, results, metric)))
+            figures.append((_title(metric, results), partial(plots.differences, results, metric)))
     return Section("Differences from the baseline", text, figures)
 
 
@@ -190,7 +229,7 @@ def _fleet_size(results: Results) -> Section:
 
 
 def _sweeps(results: Results) -> Section:
-    varied = [key for key in results.swept if results.summary[key].nunique(dropna=False) > 1]
+    varied = [key for key in results.swept if key != DESIGN and results.summary[key].nunique(dropna=False) > 1]
     figures = [
         (f"Mean wait by {key}", partial(plots.sweep, results, "mean_wait_s", key)) for key in varied[:MOST_SWEEPS]
     ]
@@ -208,7 +247,7 @@ def _bracket(results: Results) -> Section:
         "No policy that serves everyone could have a mean wait or latency below the bound, even knowing the future. "
         "A plan made with hindsight shows what can be reached. The best possible lies between those two."
     )
-    if results.manifest["scenario"].get("bound") == "first" and runs.replication.max() > 0:
+    if results.manifest["scenario"].get("bound") == "first" and runs.replication.nunique() > 1:
         text += " This is the first replication."
     if runs.dropna(subset="gap").fleet.nunique() > 1:
         figures.append(("Mean latency above the bound", partial(plots.sweep, results, "gap")))
@@ -234,14 +273,21 @@ def _fleet_states(results: Results, runs: dict[str, Run], case: str) -> Section:
 
 
 def _waits_by_area(results: Results, runs: dict[str, Run], case: str) -> Section:
-    p95_waits_s = pd.Series([measured(run).wait_s.quantile(0.95) for run in runs.values()])
-    longest_min = p95_waits_s.max() / 60  # all the maps have one scale of colours
-    figures = []
-    if longest_min > 0:
-        figures = [
-            (policy, partial(plots.wait_map, run, results.zones, longest_min=longest_min, streets=results.streets))
-            for policy, run in runs.items()
-        ]
+    if results.zones is not None and operator_figures.given_metrics(results.summary):
+        return Section("", "", [])  # a service has its map beside its table
+    if results.zones is None:
+        shortest_s, longest_s = 0.0, pd.Series([measured(run).wait_s.quantile(0.95) for run in runs.values()]).max()
+    else:
+        waits_s = pd.concat(
+            waits_by_area(run, results.zones).dropna(subset="zone") for run in runs.values()
+        ).mean_wait_s
+        shortest_s, longest_s = waits_s.min() * (waits_s.nunique() > 1), waits_s.quantile(0.98)
+    scale = {"shortest_min": shortest_s / 60, "longest_min": longest_s / 60}  # all the maps have one scale of colours
+    figures = [
+        (policy, partial(plots.wait_map, run, results.zones, streets=results.streets, **scale))
+        for policy, run in runs.items()
+        if longest_s > 0
+    ]
     text = f"{case}. A good mean can hide a starved district."
     table = _worst_areas(results, runs)
     if table is not None:
@@ -251,7 +297,7 @@ def _waits_by_area(results: Results, runs: dict[str, Run], case: str) -> Section
 
 def _worst_areas(results: Results, runs: dict[str, Run]) -> pd.DataFrame | None:
     """The named areas in which riders wait longest under any of the policies."""
-    if results.zones is None or operator_figures.given_metrics(results.summary):  # a service has its own table
+    if results.zones is None:
         return None
     tables = {policy: waits_by_area(run, results.zones).dropna(subset="zone") for policy, run in runs.items()}
     first = next(iter(tables.values()))

@@ -1,7 +1,8 @@
 """Matplotlib plots. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+from ridelab.analysis.plots.areas import wait_map
 from ridelab.analysis.plots.experiments import bracket, cost_and_service, differences, queue, sweep, trade_off, waits
-from ridelab.analysis.plots.runs import fleet_states, gantt, route_map, wait_map
+from ridelab.analysis.plots.runs import fleet_states, gantt, route_map
 
 __all__ = [
     "bracket",

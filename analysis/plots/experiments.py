@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import DESIGN
 from ridelab.analysis.measures import measured, states_over_time
 from ridelab.analysis.measures.own_metrics import has_values
 from ridelab.analysis.measures.vehicle_work import warmup_s
@@ -22,10 +23,11 @@ from ridelab.analysis.plots.style import (
     time_axis,
 )
 from ridelab.analysis.results import Results
+from ridelab.analysis.stats.differences import of_all_riders
 from ridelab.analysis.stats.intervals import Estimate, estimate, figures_by
 from ridelab.analysis.text.cases import as_text, case_name
 from ridelab.analysis.text.gap import SMALL_S, bracket_of
-from ridelab.simulator.support.errors import InputError, require
+from ridelab.simulator.support.errors import InputError, require, suggest
 from ridelab.simulator.support.jit import Floats
 
 if TYPE_CHECKING:
@@ -37,44 +39,56 @@ MOST_OWN_TICKS = 6  # a sweep with no more values than this has a tick at each
 MOST_LABELLED_SIZES = 8  # a trade-off with more fleet sizes than this has no room for their labels
 
 
-def differences(results: Results, metric: str = "mean_wait_s", ax: "Axes | None" = None) -> "Axes":
+def differences(
+    results: Results, metric: str = "mean_wait_s", ax: "Axes | None" = None, varied: str | None = None
+) -> "Axes":
     """Each policy less the baseline, with the 95% interval where there is one. It shows the first 30 differences.
 
     Args:
         results: What `ridelab.run` returned.
         metric: A name from the comparison's `metric` column.
         ax: The Matplotlib axes to draw on. By default, those of a new figure.
+        varied: `design`, `fleet` or a swept key, to show each of its values less the first, in place of the policies.
 
     Raises:
-        InputError: There is no such metric.
+        InputError: There is no such metric, or nothing of that name is varied.
     """
-    ax = axes(ax)
     factor, label = metric_axis(results, metric)
-    rows = results.shown_comparison[results.shown_comparison.metric == metric][:MOST_DIFFERENCES]
-    entries = {}
-    case_labels = []
+    rows, keys = results.shown_comparison, [*results.swept, "fleet"]
+    if varied:
+        rows = results.shown_differences
+        require(
+            varied in set(rows.varied), f"these results do not vary '{varied}'. {suggest(varied, rows.varied.unique())}"
+        )
+        rows = rows[rows.varied == varied]
+    rows = rows[rows.metric == metric][:MOST_DIFFERENCES]
+    ax = axes(ax)
+    entries: dict[str, Any] = {}
     for position, (_, row) in enumerate(rows.iterrows()):
         margin = np.array([[row.difference - row.ci_low], [row.ci_high - row.difference]]) * factor
         style = policy_style(results, row.policy)
-        entries[row.policy] = ax.errorbar(
-            row.difference * factor,
-            position,
-            xerr=None if pd.isna(row.ci_low) else margin,
-            capsize=3,
-            linestyle="",
-            **style,
-        )
-        settings = case_name(row, results.swept).split(", ")
-        case_labels.append("\n".join(map(safe_label, settings)))
+        if row.withheld:
+            style["markerfacecolor"] = "white"
+        bars = None if pd.isna(row.ci_low) else margin
+        drawn = ax.errorbar(row.difference * factor, position, xerr=bars, capsize=3, linestyle="", **style)
+        entries[row.policy] = entries.get(row.policy, drawn) if row.withheld else drawn
     ax.axvline(0, color="#444444", linewidth=1)
 
-    positions = pd.Series(range(len(rows)), index=case_labels, dtype=float)
+    if varied:
+        has_own = len(rows.drop_duplicates(keys)) == rows.name.nunique()
+        names = [[row["name"]] if has_own else case_name(row, results.swept).split(", ") for _, row in rows.iterrows()]
+    else:
+        names = [case_name(row, results.swept).split(", ") for _, row in rows.iterrows()]
+    positions = pd.Series(range(len(rows)), index=["\n".join(map(safe_label, name)) for name in names], dtype=float)
     middle_of_case = positions.groupby(level=0).mean()
     ax.set_yticks(middle_of_case.to_numpy(), list(middle_of_case.index), fontsize="small")
-    ax.set_ylim(len(rows) - 0.4, -1.2)  # the first row on top
-    baseline = safe_label(rows.baseline.iloc[0]) if len(rows) else "the baseline"
+    has_legend = not varied or len(results.policies) > 1
+    ax.set_ylim(len(rows) - 0.4, -1.2 if has_legend else -0.6)  # the first row on top
+    baselines = rows.baseline_name if varied else rows.baseline
+    baseline = safe_label(baselines.iloc[0]) if baselines.nunique() == 1 else "the baseline"
     ax.set_xlabel(f"{label.replace('(%)', '(points)')}: difference from {baseline}")
-    legend(ax, entries)
+    if has_legend:
+        legend(ax, entries)
     return ax
 
 
@@ -136,7 +150,7 @@ def sweep(results: Results, metric: str = "mean_wait_s", key: str = "fleet", ax:
     """
     ax = axes(ax)
     factor, label = metric_axis(results, metric)
-    rows = comparable_runs(results, varying=key)
+    rows = of_all_riders(comparable_runs(results, varying=key))
     numeric = bool(pd.api.types.is_numeric_dtype(rows[key]) and rows[key].notna().all())
     x = rows[key] if numeric else rows[key].astype(object).map(as_text).map(safe_label)
     entries = {}
@@ -219,7 +233,7 @@ def cost_and_service(
     Raises:
         InputError: There is no such metric, or the fleet has no costs.
     """
-    summary = results.summary
+    summary = of_all_riders(results.summary)
     service = service or service_metric(summary)
     x_axis, y_axis = metric_axis(results, cost), metric_axis(results, service)
     for metric in cost, service:
@@ -233,6 +247,8 @@ def cost_and_service(
         style = policy_style(results, values[0])
         if line_keys:
             style["color"] = PALETTE[number % len(PALETTE)]
+        if DESIGN in point_keys:  # there is nothing between two designs
+            style["linestyle"] = ""
         figures = runs[[cost, service]] * np.array([x_axis.factor, y_axis.factor])
         points = runs.groupby(point_keys, sort=bool(several_sizes), dropna=False)
         (x, x_bars), (y, y_bars) = (_with_bars(results, points, *each) for each in along_axes)

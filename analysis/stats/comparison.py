@@ -1,8 +1,8 @@
 """Is B better than A, by how much, and how sure are we? Paired t intervals over replications."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,8 +29,9 @@ COLUMNS = (
     "policy fleet metric baseline difference ci_low ci_high relative relative_low relative_high mean baseline_mean "
     "replications confidence verdict replications_needed share_served baseline_share_served sentence"
 ).split()
-# For laying a verdict out: the parts of its sentence, and the one of its two policies that serves clearly fewer riders.
-LAYOUT_COLUMNS = ["claim", "details", "variation", "serving_fewer"]
+# For laying a verdict out: the parts of its sentence, the side that serves clearly fewer riders, and whether that
+# has cost it the verdict.
+LAYOUT_COLUMNS = ["claim", "details", "variation", "serving_fewer", "withheld"]
 
 # A policy can look good by leaving the hard riders out.
 # A shortfall is the share of the rival's riders that a policy does not serve, on average over the replications.
@@ -38,6 +39,20 @@ LAYOUT_COLUMNS = ["claim", "details", "variation", "serving_fewer"]
 LEAST_IF_PROVEN = 0.001  # its interval excludes zero
 LEAST_IF_CONSISTENT = 0.01  # it shows in every replication, of which there may be just one
 LEAST_OTHERWISE = 0.05
+
+
+class Side(NamedTuple):
+    """One of two things that are compared."""
+
+    name: str
+    runs: pd.DataFrame  # rows of the summary, indexed by the number by which they are paired
+
+
+class Shortfall(NamedTuple):
+    """The side that serves clearly fewer riders, if either does, and the metrics that this cannot flatter."""
+
+    who: str | None
+    fair_metrics: Collection[str]
 
 
 def compare(
@@ -117,38 +132,44 @@ def compare_for_display(
 def _compare_case(
     runs: pd.DataFrame, baseline: str, metrics: dict[str, Metric], precision: float, scenario: Case | None
 ) -> Iterator[dict[str, Any]]:
-    tables = {policy: rows.set_index("replication") for policy, rows in runs.groupby("policy", sort=False)}
+    tables = {policy: rows.set_index("replication", drop=False) for policy, rows in runs.groupby("policy", sort=False)}
     if baseline not in tables:
         return
     baseline_table = tables.pop(baseline)
     confidence = joint_confidence(len(tables))
     for policy, table in tables.items():
-        in_both = table.index.intersection(baseline_table.index)
-        ours, theirs = table.loc[in_both], baseline_table.loc[in_both]
-        yield from _compare_policy(policy, baseline, ours, theirs, metrics, confidence, precision, scenario)
+        ours, theirs = in_both(Side(policy, table), Side(baseline, baseline_table))
+        yield from compare_pair(
+            ours, theirs, metrics, shortfall_of(ours, theirs, metrics), confidence, precision, scenario
+        )
 
 
-def _compare_policy(
-    policy: str,
-    baseline: str,
-    table: pd.DataFrame,
-    baseline_table: pd.DataFrame,
+def in_both(ours: Side, theirs: Side) -> tuple[Side, Side]:
+    """The two sides with only the replications that both have."""
+    shared = ours.runs.index.intersection(theirs.runs.index)
+    return ours._replace(runs=ours.runs.loc[shared]), theirs._replace(runs=theirs.runs.loc[shared])
+
+
+def compare_pair(
+    side: Side,
+    baseline_side: Side,
     metrics: dict[str, Metric],
+    shortfall: Shortfall,
     confidence: float,
     precision: float,
     scenario: Case | None,
 ) -> Iterator[dict[str, Any]]:
-    """A row for each metric. The two tables have a column for each metric, and the same replications."""
+    """A row for each metric. The two sides have a column for each metric, and the same replications."""
+    (policy, table), (baseline, baseline_table) = side, baseline_side
     built_in = [name for name in metrics if name in METRICS]
     runs_differ = not all(rows_are_alike(each[built_in].to_numpy(float)) for each in (table, baseline_table))
     shares = {"share_served": _share_served(table), "baseline_share_served": _share_served(baseline_table)}
-    serving_fewer = _serving_fewer(policy, baseline, table, baseline_table)
     variations: dict[tuple[int, ...], Variation | None] = {}  # by the replications in which both have a metric
     for name, metric in metrics.items():
-        ours, theirs, in_both = paired(table, baseline_table, name, metric)
+        ours, theirs, has_both = paired(table, baseline_table, name, metric)
         if math.isnan(ours.value - theirs.value):
             continue
-        replications = tuple(table.index[in_both])
+        replications = tuple(table.replication[has_both])
         if replications not in variations:
             variations[replications] = what_varied(scenario, replications, runs_differ) if scenario else None
         variation = variations[replications]
@@ -157,7 +178,7 @@ def _compare_policy(
         figures = _paired_test(ours, theirs, metric, confidence, precision, tested=not why_no_interval)
         row = {"policy": policy, "metric": name, "baseline": baseline} | figures | shares
         lines = variation.lines() if variation else []
-        yield _judged(row, metric, serving_fewer, why_no_interval, lines, len(table))
+        yield _judged(row, metric, shortfall, why_no_interval, lines, len(table))
 
 
 def _why_no_interval(difference: Sample, runs_differ: bool, variation: Variation | None) -> str:
@@ -175,15 +196,15 @@ def _why_no_interval(difference: Sample, runs_differ: bool, variation: Variation
 def _judged(
     row: dict[str, Any],
     metric: Metric,
-    serving_fewer: str | None,
+    shortfall: Shortfall,
     why_no_interval: str,
     variation: list[str],
     replications: int,
 ) -> dict[str, Any]:
-    """A row with its final verdict and its words. No policy wins by leaving riders out."""
+    """A row with its final verdict and its words. Nothing wins by leaving riders out."""
     ahead = row["policy"] if row["difference"] * metric.better > 0 else row["baseline"]
-    can_flatter = not (metric.counts_unserved or metric.is_own)
-    withheld = ahead == serving_fewer and can_flatter and row["verdict"] != "no clear difference"
+    can_flatter = row["metric"] not in shortfall.fair_metrics and metric.better != EITHER
+    withheld = ahead == shortfall.who and can_flatter and row["verdict"] != "no clear difference"
     if withheld:
         row = row | {"verdict": "untested"}
     claim = wording.claim(row, metric, withheld)
@@ -192,17 +213,23 @@ def _judged(
         details.append(f"Both have this figure in only {row['replications']} of {replications} replications.")
     if caution := wording.riders_served(row, metric, ahead if withheld else None):
         details.append(caution)
-    layout = {"claim": claim, "details": details, "variation": variation, "serving_fewer": serving_fewer}
+    layout = {
+        "claim": claim,
+        "details": details,
+        "variation": variation,
+        "serving_fewer": shortfall.who,
+        "withheld": withheld,
+    }
     return row | layout | {"sentence": " ".join([claim, *details, *variation])}
 
 
-def _serving_fewer(policy: str, baseline: str, table: pd.DataFrame, baseline_table: pd.DataFrame) -> str | None:
-    """Which of the two serves clearly fewer riders, if either does."""
-    if "share_served" not in table:
-        return None
-    if serves_clearly_fewer(table, baseline_table):
-        return policy
-    return baseline if serves_clearly_fewer(baseline_table, table) else None
+def shortfall_of(ours: Side, theirs: Side, metrics: dict[str, Metric]) -> Shortfall:
+    """For two sides that were asked for the same rides."""
+    fair = [name for name, metric in metrics.items() if metric.counts_unserved or metric.is_own]
+    for side, rival in (ours, theirs), (theirs, ours):
+        if "share_served" in side.runs and serves_clearly_fewer(side.runs, rival.runs):
+            return Shortfall(side.name, fair)
+    return Shortfall(None, fair)
 
 
 def _share_served(table: pd.DataFrame) -> float:

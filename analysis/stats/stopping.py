@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
+from ridelab.analysis.manifest import DESIGN, Manifest
 from ridelab.analysis.measures import METRICS
+from ridelab.analysis.stats.comparison import in_both
+from ridelab.analysis.stats.differences import groups_of, of_all_riders, pairs_of, side_of
 from ridelab.analysis.stats.intervals import ROUNDING, Parts, joint_confidence, paired
 
+WATCHED = ("share_served", "mean_wait_s")
 FEWEST_REPLICATIONS = 5
 # Replications that happen to agree give a narrow interval, and a wrong one. So a few more must confirm it.
 FEWEST_TO_CONFIRM = 7
@@ -40,22 +45,29 @@ def replicate_until(precision: float, rounds: list[list[int]], width_with: Calla
     return used
 
 
-def widest_interval(summary: pd.DataFrame, swept: list[str]) -> float:
+def widest_interval(summary: pd.DataFrame, swept: list[str], manifest: Manifest | None = None) -> float:
     """The largest half-width of any case, as a share of its baseline's figure.
 
-    The intervals are those of the comparison, for the share served and the mean wait. A policy that has no other to be
-    compared with goes by the intervals of its own figures.
+    The intervals are those between policies and between designs, for the share served and the mean wait. A policy that
+    has nothing to be compared with goes by the intervals of its own figures.
     """
-    widths = [0.0]
-    for _, runs in summary.groupby(["fleet", *swept], sort=False, dropna=False):
-        baseline, *others = (rows.sort_values("replication") for _, rows in runs.groupby("policy", sort=False))
-        for name in "share_served", "mean_wait_s":
-            for other in others:
-                ours, theirs, _ = paired(other, baseline, name, METRICS[name])
-                widths.append(_as_share(ours.less(theirs).margin(joint_confidence(len(others))), theirs.value))
-            if not others:
-                own = Parts.of(baseline, name, METRICS[name]).sample()
-                widths.append(_as_share(own.margin(), own.value))
+    pairs = []  # the runs of a rival and of its baseline, and how many rivals that has
+    if manifest and DESIGN in swept:
+        for runs in groups_of(of_all_riders(summary), swept[1:]):
+            first, *designs = groups_of(runs, [DESIGN])
+            for pair in (pair for design in designs for pair in pairs_of(design, first, DESIGN)):
+                ours, theirs = in_both(*(side_of(each, DESIGN, manifest) for each in pair))
+                pairs.append((ours.runs, theirs.runs, len(designs)))
+    has_designs, widths = bool(pairs), [0.0]
+    for runs in groups_of(summary, ["fleet", *swept]):
+        baseline, *others = (rows.sort_values("replication") for rows in groups_of(runs, ["policy"]))
+        pairs += [(other, baseline, len(others)) for other in others]
+        if not (others or has_designs):
+            samples = [Parts.of(baseline, name, METRICS[name]).sample() for name in WATCHED]
+            widths += [_as_share(own.margin(), own.value) for own in samples]
+    for (rival, baseline, rivals), name in product(pairs, WATCHED):
+        sample, their_sample, _ = paired(rival, baseline, name, METRICS[name])
+        widths.append(_as_share(sample.less(their_sample).margin(joint_confidence(rivals)), their_sample.value))
     return max(widths)
 
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ridelab.analysis.io.spelling import seconds_of_day
-from ridelab.analysis.manifest import Case
+from ridelab.analysis.manifest import DESIGN, Case
 from ridelab.analysis.stats.wording import listed
 
 # Any other policy, and any that is rebalanced, may draw random numbers.
@@ -122,7 +122,7 @@ def _trips(case: Case, count: int, windows: list[Window], overlapping: bool) -> 
 
 def _trips_kept(case: Case) -> int:
     """The number of usable trips that were read for a case."""
-    demand_keys = [key for key in case.swept if key.startswith("demand") and key != "demand.sample"]
+    demand_keys = [key for key in case.swept if key.startswith(("demand", DESIGN)) and key != "demand.sample"]
     others = case.other_readings(demand_keys) if demand_keys else []
     reading = others[-1] if others else case.manifest
     return (reading["cleaning"] or {})["kept"]
@@ -144,7 +144,9 @@ def _windows(case: Case, replications: Sequence[int]) -> list[Window]:
     if not spans:
         return []
     # The manifest has each window's start on the file's own clock, but only for the first case's demand.
-    same_demand = not any(key.startswith(("demand.windows", "demand.file")) or key == "demand" for key in case.swept)
+    same_demand = not any(
+        key.startswith(("demand.windows", "demand.file")) or key in ("demand", DESIGN) for key in case.swept
+    )
     windows = []
     for replication in replications:
         start, end = spans[replication]["start"], spans[replication]["end"]

@@ -1,13 +1,18 @@
 """A row of the comparison in words. An interval always has the unit of the difference beside it."""
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from ridelab.analysis.manifest import DESIGN
 from ridelab.analysis.measures import Metric
 from ridelab.analysis.stats.intervals import ROUNDING
+
+WORDS = (DESIGN, "policy", "area", "need", "type", "figure", "")  # the titles of the columns that hold names
+_NUMBER_AND_REST = re.compile(r"([-+]?[\d,.]+)( ±.*| no win)?")
 
 
 def claim(row: dict[str, Any], metric: Metric, withheld: bool) -> str:
@@ -22,7 +27,7 @@ def claim(row: dict[str, Any], metric: Metric, withheld: bool) -> str:
         "untested": f"{policy} against {baseline}",
     }
     opening = f"No verdict between {policy} and {baseline}" if withheld else openings[row["verdict"]]
-    means = f"{_amount(row['mean'], metric.unit)} against {_amount(row['baseline_mean'], metric.unit)}"
+    means = f"{amount(row['mean'], metric.unit)} against {amount(row['baseline_mean'], metric.unit)}"
     # A percentage of a percentage would be taken for points.
     if metric.unit != "%" and math.isfinite(row["relative"]) and not withheld:
         means += f", {row['relative']:+.1%}"
@@ -31,10 +36,10 @@ def claim(row: dict[str, Any], metric: Metric, withheld: bool) -> str:
 
 def difference(row: dict[str, Any], unit: str, why_no_interval: str) -> str:
     """The difference between the two means, with its interval or the reason that it has none."""
-    text = f"The difference is {_change(row['difference'], unit)}"
+    text = f"The difference is {change(row['difference'], unit)}"
     if why_no_interval:
         return f"{text}. No interval: {why_no_interval}."
-    return f"{text} (95% interval: {_change(row['ci_low'], unit)} to {_change(row['ci_high'], unit)})."
+    return f"{text} (95% interval: {change(row['ci_low'], unit)} to {change(row['ci_high'], unit)})."
 
 
 def riders_served(row: dict[str, Any], metric: Metric, flattered: str | None) -> str:
@@ -44,6 +49,12 @@ def riders_served(row: dict[str, Any], metric: Metric, flattered: str | None) ->
         return ""
     text = f"They serve different riders: {percent(shares[0])} against {percent(shares[1])}"
     return f"{text}, which flatters {flattered}." if flattered else f"{text}."
+
+
+def setting(key: str, value: Any) -> str:
+    """A swept key with its value, as the summary holds that."""
+    text = "none" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else f"{value}"
+    return f"the design '{text}'" if key == DESIGN else f"{key} = {text}"
 
 
 def listed(items: Sequence[str]) -> str:
@@ -61,13 +72,13 @@ def short_of_all(share: float, decimals: int) -> float:
     return min(share, 1 - 0.01 / 10**decimals) if share < 1 else share
 
 
-def _change(value: float, unit: str) -> str:
+def change(value: float, unit: str) -> str:
     if unit == "%":
         return f"{100 * value + 0.0:+.2f} points"
-    return _amount(value, unit, sign="+")
+    return amount(value, unit, sign="+")
 
 
-def _amount(value: float, unit: str, sign: str = "") -> str:
+def amount(value: float, unit: str, sign: str = "") -> str:
     """A figure with its unit, to about three digits. With `sign="+"`, a positive one has a plus."""
     value = value + 0.0  # turns -0.0 into 0.0
     if unit == "%":
@@ -86,11 +97,19 @@ def _amount(value: float, unit: str, sign: str = "") -> str:
 
 
 def aligned_lines(cells: pd.DataFrame) -> list[str]:
-    """A table of text under its titles, with the policies flush left and all else flush right."""
+    """A table of text under its titles, with names flush left and figures flush right."""
     columns = []
     for title in cells:
-        texts = [title, *cells[title]]
+        texts = [title, *cells[title]] if title in WORDS else _on_their_numbers([title, *cells[title]])
         width = max(map(len, texts))
-        pad = str.ljust if title == "policy" else str.rjust
+        pad = str.ljust if title in WORDS else str.rjust
         columns.append([pad(text, width) for text in texts])
-    return ["  ".join(row) for row in zip(*columns, strict=True)]
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _on_their_numbers(texts: list[str]) -> list[str]:
+    """A title and its cells, padded so that the numbers line up whatever margin or verdict follows them."""
+    title, *cells = texts
+    parts = [match.groups("") if (match := _NUMBER_AND_REST.fullmatch(cell)) else (cell, "") for cell in cells]
+    width = max((len(rest) for _, rest in parts), default=0)
+    return [title, *(number + rest.ljust(width) for number, rest in parts)]

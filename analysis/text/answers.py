@@ -9,16 +9,13 @@ from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_di
 from ridelab.analysis.stats.intervals import estimate, figures_by
 from ridelab.analysis.stats.wording import percent
 from ridelab.analysis.text import truth
+from ridelab.analysis.text.alternatives import alternatives_answer, main_question
 from ridelab.analysis.text.cases import case_name, comparable
+from ridelab.analysis.text.findings import Findings, aim_of
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
 from ridelab.analysis.text.operator_figures import RIDERS, are_deliveries, given_metrics, wait_target
 
 WINS, SURE, FAR = "Which policy wins", "How sure that is", "How far from the best possible"
-
-
-def aim_of(runs: pd.DataFrame) -> str:
-    """The metric by which a policy wins."""
-    return "mean_click_to_door_s" if are_deliveries(runs) else "mean_wait_s"
 
 
 def _means(runs: pd.DataFrame) -> pd.DataFrame:
@@ -27,22 +24,41 @@ def _means(runs: pd.DataFrame) -> pd.DataFrame:
     return means.set_axis(["aim_s", "share_served"], axis=1)
 
 
-def answer_lines(summary: pd.DataFrame, comparison: pd.DataFrame, manifest: Manifest) -> list[str]:
-    """The last lines of the printed results, if the scenario asked for a bound or its trips have real waits."""
-    far = bracket_lines(summary, manifest)
-    lines = []
-    if (far or manifest["scenario"].get("bound")) and summary.policy.nunique() > 1:
-        runs = comparable(summary, manifest.get("swept", []))
-        lines.append(f"{WINS}: {headline(runs, manifest, next(iter(comparison.baseline), None))}")
-        lines += [f"{SURE}: {text}" for text in [how_sure(runs, manifest)] if text]
-    waits = truth.real_waits(summary, manifest)
-    return lines + [f"{FAR}: {text}" for text in far[:1]] + far[1:] + ([f"{truth.TRUE}: {waits}"] if waits else [])
+def lead(found: Findings) -> list[str]:
+    """The answer in one sentence, and perhaps some more."""
+    varied = main_question(found)
+    if sentences := varied and alternatives_answer(found, varied):
+        return sentences
+    return [_policy_answer(found)]
 
 
-def how_far(runs: pd.DataFrame, manifest: Manifest) -> str:
-    """For the runs of one case."""
-    sentences = [*filter(None, [bracket_text(runs, manifest)]), *reasons(runs)]
-    return " ".join(sentences) or "Not worked out. Add bound: true to the scenario, or bound: first."
+def _policy_answer(found: Findings) -> str:
+    return headline(comparable(found.summary, found.swept), found.manifest, next(iter(found.comparison.baseline), None))
+
+
+def further_answers(found: Findings) -> dict[str, str]:
+    """By their questions, for one case. Those that were not worked out are left out."""
+    runs, manifest = comparable(found.summary, found.swept), found.manifest
+    has_rivals = runs.policy.nunique() > 1
+    waits = truth.real_waits(found.summary, manifest)
+    answers = {
+        WINS: has_rivals and main_question(found) and _policy_answer(found),
+        SURE: has_rivals and how_sure(runs, manifest),
+        FAR: " ".join([*filter(None, [bracket_text(runs, manifest)]), *reasons(runs)]),
+        truth.TRUE: waits and str(waits),
+    }
+    return {question: text for question, text in answers.items() if text}
+
+
+def answer_lines(found: Findings) -> list[str]:
+    """The first lines of the printed results. They have the distance from the best possible for every case."""
+    answers, lines = further_answers(found), lead(found)
+    if SURE in answers and WINS not in answers:
+        lines[0] = f"{WINS}: {lines[0]}"
+    answers.pop(FAR, None)
+    true = answers.pop(truth.TRUE, None)
+    answers |= {FAR: "\n".join(bracket_lines(found.summary, found.manifest)), truth.TRUE: true or ""}
+    return lines + [line for question, text in answers.items() if text for line in f"{question}: {text}".split("\n")]
 
 
 def how_sure(runs: pd.DataFrame, manifest: Manifest) -> str:
@@ -68,12 +84,11 @@ def how_sure(runs: pd.DataFrame, manifest: Manifest) -> str:
     closest = leads[:, 0].argmin()
     rival, width = rows.iloc[closest], np.ptp(leads[closest])
     digits = int(width < 4) + int(width < 0.4)
-    low, lead, high = (f"{round(value, digits) + 0:,.{digits}f}" for value in leads[closest])
+    low, ahead, high = (f"{round(value, digits) + 0:,.{digits}f}" for value in leads[closest])
     outcome = "is clearly ahead" if (rows.verdict == "worse").all() else "is not clearly ahead"
     scope = (" of all the others" if len(rows) > 1 else "") + (" in riders served" if metric == "share_served" else "")
     interval = f"with a 95% interval from {low} to {high} {unit} over {rival.replications} replications"
-    text = f"{best} {outcome}{scope}. It leads {rival.policy} by {lead} {unit}, {interval}."
-    return " ".join([text, *rival.variation[:1]])
+    return f"{best} {outcome}{scope}. It leads {rival.policy} by {ahead} {unit}, {interval}."
 
 
 def headline(runs: pd.DataFrame, manifest: Manifest, baseline: str | None) -> str:

@@ -1,26 +1,23 @@
-"""Naming and choosing cases. A *case* is one fleet size with one value of each swept key."""
+"""Naming and choosing cases. A *case* is one fleet size with one design and one value of each swept key."""
 
 from typing import Any
 
 import pandas as pd
 
+from ridelab.analysis.manifest import DESIGN
+from ridelab.analysis.stats.wording import setting
 from ridelab.simulator import InputError
 
 
 def case_name(row: Any, swept: list[str]) -> str:
     """The case of a row of the summary or the comparison, such as "40 vehicles, travel.noise = 0.2"."""
     noun = "vehicle" if row["fleet"] == 1 else "vehicles"
-    return ", ".join([f"{row['fleet']:,} {noun}", *settings(row, swept)])
+    name = ", ".join([f"{row['fleet']:,} {noun}", *settings(row, swept)])
+    return name.replace(", ", " in ", 1) if DESIGN in swept else name
 
 
 def settings(row: Any, swept: list[str]) -> list[str]:
-    return [f"{key} = {_swept_value(row[key])}" for key in swept]
-
-
-def _swept_value(value: Any) -> str:
-    if pd.isna(value):
-        return "none"
-    return f"{value:g}" if isinstance(value, float) else f"{value}"
+    return [setting(key, row[key]) for key in swept]
 
 
 def comparable(summary: pd.DataFrame, swept: list[str], varying: str = "", fleet: int | None = None) -> pd.DataFrame:
@@ -55,3 +52,15 @@ def by_case_and_policy(summary: pd.DataFrame, swept: list[str]) -> tuple[Any, pd
     """The runs in a group for each row of a table of means, and the first columns of that table, as text."""
     groups = summary.groupby([*swept, "fleet", "policy"], sort=False, dropna=False)
     return groups, groups.size().index.to_frame(index=False).astype(object).map(as_text)
+
+
+def case_labels(cases: pd.DataFrame, swept: list[str]) -> tuple[list[str], list[str]]:
+    """A short label for each row of those first columns, and the keys that it takes to tell them apart."""
+    keys: list[str] = []
+    for key in *swept, "fleet", "policy":
+        if len(cases[[*keys, key]].drop_duplicates()) > (len(cases[keys].drop_duplicates()) if keys else 1):
+            keys.append(key)
+    keys = keys or ["policy"]
+    words = {DESIGN: "{1}", "policy": "{1}", "fleet": "fleet {1}"}
+    rows = cases[keys].to_dict("records")
+    return [", ".join(words.get(key, "{} = {}").format(key, row[key]) for key in keys) for row in rows], keys

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import Metric
-from ridelab.analysis.measures.own_metrics import has_values, own_metrics
+from ridelab.analysis.measures.own_metrics import declared, has_values, own_metrics
 from ridelab.analysis.stats.intervals import Estimate, estimate
 from ridelab.analysis.stats.wording import short_of_all
 from ridelab.analysis.text.cases import by_case_and_policy
@@ -34,6 +34,12 @@ class Shown(NamedTuple):
     def with_margin(self, figure: Estimate) -> str:
         margin = "" if np.isnan(figure.margin) else f" ±{figure.margin * self.factor:,.{self.decimals}f}"
         return self.number(figure.value) + margin
+
+    def change(self, difference: float, margin: float) -> str:
+        """With one more decimal, if that keeps a small difference from showing as 0."""
+        decimals = self.decimals + (0 < abs(difference * self.factor) < 0.5 / 10**self.decimals)
+        text = f"{round(difference * self.factor, decimals) + 0:+,.{decimals}f}"
+        return text if np.isnan(margin) else f"{text} ±{margin * self.factor:,.{decimals}f}"
 
 
 RIDERS = {
@@ -77,13 +83,14 @@ def shown_own_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: S
     return dict(islice(own_metrics(summary, manifest, swept).items(), MOST_OWN_COLUMNS))
 
 
-def _own_columns(summary: pd.DataFrame, manifest: Manifest) -> dict[str, Shown]:
-    columns = {}
-    for name, metric in shown_own_metrics(summary, manifest).items():
-        factor = 100 if metric.unit == "%" else 1
-        digits = int(np.log10(max(factor * summary[name].abs().max(), 1e-4)) // 1) + 1
-        columns[name] = Shown(f"{name[:40]} {metric.unit}".strip(), factor, max(4 - digits, 0))
-    return columns
+def shown(name: str, summary: pd.DataFrame, manifest: Manifest) -> Shown:
+    """How one of these figures is shown. Any other gets about four digits."""
+    if known := (RIDERS | FLEET | DELIVERIES | SHARING).get(name):
+        return known
+    metric = declared(name, manifest)
+    factor = 100 if metric.unit == "%" else 1
+    digits = int(np.log10(np.fmax(factor * summary[name].abs().max(), 1e-4)) // 1) + 1
+    return Shown(f"{metric.title[:40]} {metric.unit}".strip(), factor, max(4 - digits, 0))
 
 
 def column_sets(summary: pd.DataFrame, manifest: Manifest) -> list[dict[str, Shown]]:
@@ -92,7 +99,8 @@ def column_sets(summary: pd.DataFrame, manifest: Manifest) -> list[dict[str, Sho
         sets.append(DELIVERIES)
     elif "share_shared" in summary and (summary.share_shared > 0).any():
         sets.append(SHARING)
-    return [*sets, *filter(None, [_own_columns(summary, manifest)])]
+    own = {name: shown(name, summary, manifest) for name in shown_own_metrics(summary, manifest)}
+    return [*sets, own] if own else sets
 
 
 def tables(summary: pd.DataFrame, manifest: Manifest) -> list[pd.DataFrame]:
@@ -123,4 +131,7 @@ def wait_target(manifest: Manifest) -> str:
     """In words, as in "10 min"."""
     target_s = manifest["scenario"]["service"]["wait_target"]
     is_swept = {"service", "service.wait_target"} & set(manifest["swept"])
-    return "the wait target" if is_swept or target_s is None else f"{target_s / 60:.3g} min"
+    others = {design["scenario"]["service"]["wait_target"] for design in manifest.get("designs", {}).values()} - {
+        target_s
+    }
+    return "the wait target" if is_swept or others or target_s is None else f"{target_s / 60:.3g} min"

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ridelab.analysis.io.safe_writing import without_folders
-from ridelab.analysis.manifest import Manifest
+from ridelab.analysis.manifest import DESIGN, Manifest
 
 SWEPT = "swept"  # stands for the value of an option that a sweep varies
 IN_SECONDS = ("period", "foresight")
@@ -40,6 +40,8 @@ def option_lines(manifest: Manifest, labels: list[str]) -> list[str]:
     """A line for each policy of which there is more to say than its label."""
     lines = []
     for label, options in policy_options(manifest, labels).items():
+        if manifest.get("swept") == [DESIGN]:  # each design has its own line
+            options = {name: value for name, value in options.items() if value != SWEPT}
         words = [_in_words(name, value) for name, value in options.items() if _is_worth_saying(name, value, label)]
         if words:
             lines.append(f"Options of {label}: {', '.join(words)}.")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.manifest import Case, Manifest
+from ridelab.analysis.manifest import DESIGN, Case, Manifest
 from ridelab.analysis.measures.own_metrics import has_values
 from ridelab.analysis.stats.fidelity import KINDS, WAITS, WAITS_APART, Fidelity, Figure
 from ridelab.analysis.stats.intervals import estimate
@@ -55,10 +55,14 @@ def real_waits(summary: pd.DataFrame, manifest: Manifest) -> RealWaits | None:
     if summary.empty or not has_values(summary, "recorded_mean_wait_s"):
         return None
     swept, policy, found = manifest.get("swept", []), summary.policy.iloc[0], []
+    if DESIGN in swept:  # the others are what-ifs
+        summary = summary[summary[DESIGN] == summary[DESIGN].iloc[0]]
     cases = summary[summary.policy == policy].groupby([*swept, "fleet"], sort=False, dropna=False)
     for _, runs in cases:
         if has_values(runs, "recorded_mean_wait_s") and not _changes_the_demand(Case(manifest, runs.iloc[0])):
-            who = f"under {policy}" + (f" with {case_name(runs.iloc[0], swept)}" if cases.ngroups > 1 else "")
+            who = f"under {policy}" + (
+                f" with {case_name(runs.iloc[0], swept)}" if cases.ngroups > 1 or DESIGN in swept else ""
+            )
             record_s, model_s, served = (
                 estimate(runs, name).value for name in ("recorded_mean_wait_s", "mean_wait_s", "share_served")
             )

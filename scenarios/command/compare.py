@@ -6,12 +6,12 @@ from pathlib import Path
 
 from ridelab.scenarios.command.output import say
 
-SUMMARY = "compare the policies in a results folder again, and rewrite its comparison.csv"
+SUMMARY = "compare the policies and designs in a results folder again, and rewrite its verdicts"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR")
-    parser.add_argument("--baseline", metavar="NAME", help="default: the first policy")
+    parser.add_argument("--baseline", metavar="NAME", help="a policy or a design (default: the first of each)")
     parser.add_argument(
         "--metric",
         action="append",
@@ -29,7 +29,9 @@ def execute(arguments: Namespace) -> None:
     from ridelab.analysis.io.safe_writing import write_csv
     from ridelab.analysis.measures.own_metrics import metric_named
     from ridelab.analysis.stats.comparison import LAYOUT_COLUMNS, compare_for_display
+    from ridelab.analysis.stats.differences import as_stored, differences
     from ridelab.analysis.text import overview
+    from ridelab.analysis.text.findings import Findings
     from ridelab.scenarios.running.storage.added_metrics import add_metrics
     from ridelab.scenarios.running.storage.folders import locked
     from ridelab.scenarios.spec import units
@@ -46,16 +48,22 @@ def execute(arguments: Namespace) -> None:
     except ValueError as error:
         raise InputError(f"--precision: {error}") from None
 
-    comparison = compare_for_display(results.summary, arguments.baseline, results.swept, precision, results.manifest)
-    print(
-        overview.as_text(results.summary, comparison, results.manifest, metrics, precision, results.cautions),
-        flush=True,
-    )
+    summary, manifest, name = results.summary, results.manifest, arguments.baseline
+    design = name if name in manifest.get("designs", {}) else None
+    policy = None if design and name not in results.policies else name
+    comparison = compare_for_display(summary, policy, results.swept, precision, manifest)
+    found = Findings(summary, manifest, comparison, differences(summary, manifest, design, precision), results.cautions)
+    print(overview.as_text(found, metrics, precision), flush=True)
     if results.manifest.get("complete") is False:
         say("Warning: these results are incomplete. Give the same 'ridelab run' again to finish them.")
     if os.access(results.folder, os.W_OK):
+        tables = {
+            "comparison.csv": comparison.drop(columns=LAYOUT_COLUMNS),
+            "differences.csv": as_stored(found.differences),
+        }
         with locked(results.folder):
-            require_may_write(results.folder / "comparison.csv", "comparison.csv")
-            write_csv(comparison.drop(columns=LAYOUT_COLUMNS), results.folder / "comparison.csv")
+            for file, table in tables.items():
+                require_may_write(results.folder / file, file)
+                write_csv(table, results.folder / file)
     else:
         say(f"{results.folder} is read-only, so its comparison.csv is as it was.")

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ridelab.analysis import Results, compare, write_report
-from ridelab.analysis.io.safe_writing import replace_file, write_csv
+from ridelab.analysis.io.safe_writing import replace_file
 from ridelab.analysis.manifest import Manifest, write_manifest
+from ridelab.analysis.stats.differences import as_stored, differences
 from ridelab.analysis.stats.stopping import replicate_until, widest_interval
 from ridelab.analysis.stats.wording import listed
 from ridelab.scenarios.running.execution.cluster import Cluster
@@ -25,11 +26,11 @@ from ridelab.scenarios.running.plan.default_run import DEFAULT_POLICIES, complet
 from ridelab.scenarios.running.plan.experiment import Experiment, Task
 from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.running.storage.added_metrics import with_own_metrics
-from ridelab.scenarios.running.storage.folders import default_folder, earlier_folders, locked
+from ridelab.scenarios.running.storage.folders import TABLES, default_folder, earlier_folders, locked
 from ridelab.scenarios.running.storage.reuse import Keys
 from ridelab.scenarios.running.storage.scenario_file import write_scenario
 from ridelab.scenarios.running.storage.store import Store, map_layers
-from ridelab.scenarios.running.storage.summary import summary_of
+from ridelab.scenarios.running.storage.summary import summary_of, write_tables
 from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario
@@ -77,7 +78,7 @@ def run(
             trips, for which Ridelab chooses four policies, the replications and a bound: the path of a file, whose
             busiest hour is taken, or a DataFrame. By default the example `demo`.
         out: The folder for the tables and the report. If it holds runs of the same scenario, input and code, only
-            the missing ones are done, also after more replications, policies, fleet sizes or swept values were added.
+            the missing ones are done, also after adding replications, policies, designs, sizes or swept values.
             The runs of a policy whose code may have changed are replaced. Without `out` there is no report, and the
             tables are kept in a temporary folder for as long as the returned object lives.
         set: Values for dotted keys, as in `{"policies.matching.period": 20}`. They are set after `keys` are merged.
@@ -145,7 +146,7 @@ def _replicate_until(precision: float, runs: list[Task], runner: "Runner") -> li
         done.update(new)
         runner.complete(new_runs := [run for run in runs if run.replication in new])
         rows.append(summary_of(experiment, runner.store, new_runs))
-        width = math.inf if runner.failures else widest_interval(pd.concat(rows), experiment.swept)
+        width = math.inf if runner.failures else widest_interval(pd.concat(rows), experiment.swept, manifest)
         manifest["scenario"]["replications"], manifest["seeds"]["replications"] = len(done), sorted(done)
         manifest["precision"] = {"wanted": precision, "reached": width if width < math.inf else None}
         return width
@@ -281,9 +282,8 @@ class Runner:
             summary = with_own_metrics(summary, self.experiment.own_metrics, self.store.folder, self.store.manifest)
         except InputError as error:
             self._metric_fault = f"{error}. The runs are kept: mend it, and run again with the same results folder"
-        write_csv(summary, self.store.folder / "summary.csv")
         comparison = compare(summary, swept=self.experiment.swept, manifest=self.store.manifest)
-        write_csv(comparison, self.store.folder / "comparison.csv")
+        write_tables(self.store.folder, [summary, comparison, as_stored(differences(summary, self.store.manifest))])
         write_manifest(self.store.folder, self.store.manifest | {"complete": False})
 
     def finish(self, interrupted: bool) -> None:
@@ -325,7 +325,7 @@ def running(
     with closing(_start_workers(experiment, jobs, scheduler)) as workers, locked(folder):
         keys = Keys(experiment, in_process=isinstance(workers, InProcess))
         layers = map_layers(experiment.variants[0].builder)
-        store = Store(folder, manifest, keys, overwrite, ["summary.csv", "comparison.csv", *layers, *outputs])
+        store = Store(folder, manifest, keys, overwrite, [*TABLES, *layers, *outputs])
         if out is AUTO and not overwrite:
             store.borrow_from(earlier_folders(experiment.scenario.name))
         for name, data in layers.items():

@@ -25,7 +25,9 @@ def with_absolute_paths(value: Any, folders: list[Path], key: str = "") -> Any:
 
     `key` is the value's dotted key; a whole scenario has none.
     """
-    key = key.removeprefix("sweep.")
+    if key == "designs" and isinstance(value, dict):
+        return {name: with_absolute_paths(keys, folders) for name, keys in value.items()}
+    key = re.sub(r"^(sweep\.|designs\.[^.]*\.?)", "", key)
     if isinstance(value, dict):
         prefix = "" if key in ("", "sweep") else f"{key}."
         return {name: with_absolute_paths(item, folders, f"{prefix}{name}") for name, item in value.items()}

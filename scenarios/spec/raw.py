@@ -21,6 +21,7 @@ from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import suggest
 
 _LONGEST_POSITION = 8  # digits; `int` refuses a text with thousands of them
+_DOTS_BEFORE_A_KEY = {"sweep": 1, "designs": 2}  # what follows is a dotted key, and keeps its own dots
 
 # Pairs of keys of which a scenario may have only one. Giving one takes the other away.
 ALTERNATIVES = {"file": "synthetic", "synthetic": "file", "size": "trips_per_vehicle", "trips_per_vehicle": "size"}
@@ -36,15 +37,17 @@ class RawScenario:
         origins: Where each key came from, as in "s.yaml, line 7" or "--set".
         folder: The folder that its file names are relative to.
         is_bare_trips: Whether the user named only some trips, and left the scenario to Ridelab.
+        design: The name of the design whose keys have been set, for messages.
     """
 
     keys: dict[str, Any]
     origins: dict[KeyPath, str] = field(default_factory=dict)
     folder: Path = field(default_factory=Path.cwd)
     is_bare_trips: bool = False
+    design: str = ""
 
     def copy(self) -> "RawScenario":
-        return RawScenario(copy_containers(self.keys), dict(self.origins), self.folder)
+        return RawScenario(copy_containers(self.keys), dict(self.origins), self.folder, design=self.design)
 
     def validate(self) -> Scenario:
         """The checked scenario. The first mistake is raised as an `InputError`."""
@@ -56,7 +59,8 @@ class RawScenario:
 
     def where(self, path: KeyPath) -> str:
         """The start of a message about a key: its file and line, and its dotted name."""
-        return "".join(f"{part}: " for part in (self._origin(path), ".".join(path)) if part)
+        design = self.design and f"in the design '{excerpt(self.design)}'"
+        return "".join(f"{part}: " for part in (self.origin(path), design, ".".join(path)) if part)
 
     @contextmanager
     def errors_at(self, *path: str | int) -> Iterator[None]:
@@ -66,7 +70,7 @@ class RawScenario:
         except InputError as error:
             raise InputError(self.where(tuple(map(str, path))) + str(error)) from None
 
-    def _origin(self, path: KeyPath) -> str:
+    def origin(self, path: KeyPath) -> str:
         """Where a key came from, or else the nearest section around it."""
         while path and path not in self.origins:
             path = path[:-1]
@@ -74,7 +78,7 @@ class RawScenario:
 
     def set(self, key: str, value: Any, origin: str, folders: list[Path]) -> None:
         """Set a dotted key, whose file names are looked for in `folders`. A list's entry goes by position or name."""
-        parts = key.split(".", 1) if key.startswith("sweep.") else key.split(".")  # a swept key keeps its own dots
+        parts = key.split(".", _DOTS_BEFORE_A_KEY.get(key.partition(".")[0], -1))
         limits.check(len(parts), limits.SCENARIO_DEPTH, "levels of nesting", "Shorten the key.")
         if len(parts) > 1:
             self._prepare_section(parts[0], parts[1], value)

@@ -177,6 +177,8 @@ class Scenario(Section):
     """Add a proven lower bound and the best plan found with hindsight. 'first' does so for the first replication."""
     sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
     """Dotted keys, each with a list of values. Every combination is run."""
+    designs: dict[Text, dict[str, Any] | None] = {}
+    """Whole alternatives by name, each with the keys that it changes. The first is the baseline."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,35 +1,77 @@
-"""A sweep: one scenario for each combination of the values that `sweep` lists."""
+"""Designs and sweeps: one scenario for each design and each combination of the values that `sweep` lists."""
 
 import math
 from itertools import product
 from typing import Any, NamedTuple
 
+from ridelab.analysis.manifest import DESIGN
 from ridelab.scenarios.spec.raw import RawScenario, copy_containers
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
 
 _STANDING = ("fleet.boarding", "fleet.before_dropoff", "service.boarding")
-_NEVER_SWEPT = ("sweep", "name", "extends", "replications", "precision")
+_NEVER_SWEPT = ("sweep", "designs", "name", "extends", "replications", "precision")
+_NEVER_IN_A_DESIGN = (*_NEVER_SWEPT, "seed", "metrics")
+_SECTIONS = ("demand", "travel", "fleet", "service")
 
 
 class Combination(NamedTuple):
-    values: dict[str, Any]  # of each swept key
-    raw: RawScenario  # with those values set
+    values: dict[str, Any]  # the design's name, if there are designs, and the value of each swept key
+    raw: RawScenario  # with all that set
 
 
 def combinations(raw: RawScenario) -> list[Combination]:
-    """Every combination of the swept values. A scenario without a sweep has one."""
-    sweep = _checked_sweep(raw)
+    """Every design with every combination of the swept values. A scenario that has neither has one."""
+    sweep, designs = _checked_sweep(raw), designs_of(raw)
+    count = max(len(designs), 1) * math.prod(len(values) for values in sweep.values())
+    limits.check(count, limits.RUNS, "combinations of swept values", "Sweep fewer.")
     raw = _with_recorded_boarding(raw) if any(key.startswith(_STANDING) for key in sweep) else raw
+    bases = [Combination({DESIGN: name}, _as_designed(raw, name, keys)) for name, keys in designs.items()]
     found = []
-    for chosen in product(*sweep.values()):
+    for base, chosen in product(bases or [Combination({}, raw)], product(*sweep.values())):
         values = dict(zip(sweep, chosen, strict=True))
-        changed = raw.copy()
+        changed = base.raw.copy()
         for key, value in values.items():
             origin = raw.origins.get(("sweep", key), "sweep")
             changed.set(key, copy_containers(value), origin, [raw.folder])
-        found.append(Combination(values, changed))
+        found.append(Combination(base.values | values, changed))
     return found
+
+
+def designs_of(raw: RawScenario) -> dict[str, dict[str, Any]]:
+    """By name, the dotted keys that each design sets. `fleet: {size: 7}` stands for `fleet.size: 7`."""
+    given = raw.keys.get("designs") or {}
+    if not isinstance(given, dict) or not all(isinstance(keys, dict | None) for keys in given.values()):
+        example = "{today: {}, one fewer: {fleet.size: 7}}"
+        raise InputError(raw.where(("designs",)) + f"give each a name and the keys that it changes, as in {example}")
+    limits.check(len(given), limits.DESIGNS, "designs", "Use fewer, or a sweep.")
+    designs = {str(name).strip(): _dotted(keys or {}) for name, keys in given.items()}
+    if len(designs) < len(given) or "" in designs:
+        raise InputError(raw.where(("designs",)) + "each needs a name of its own")
+    for name, keys in designs.items():
+        for key in keys:
+            where = raw.where(("designs", name, key))
+            if key.partition(".")[0] in _NEVER_IN_A_DESIGN:
+                raise InputError(where + "all designs share this key; set it for the whole scenario")
+            if any(f"{key}.".startswith(f"{swept}.") for swept in raw.keys.get("sweep") or {}):
+                raise InputError(where + "the sweep would override it; remove it from one of the two")
+    return designs
+
+
+def _dotted(keys: dict[Any, Any]) -> dict[str, Any]:
+    dotted: dict[str, Any] = {}
+    for key, value in keys.items():
+        is_section = key in _SECTIONS and isinstance(value, dict)
+        dotted |= {f"{key}.{name}": item for name, item in value.items()} if is_section else {str(key): value}
+    return dotted
+
+
+def _as_designed(raw: RawScenario, name: str, keys: dict[str, Any]) -> RawScenario:
+    changed = raw.copy()
+    changed.design = name
+    for key, value in keys.items():
+        changed.set(key, copy_containers(value), raw.origin(("designs", name, key)) or "designs", [raw.folder])
+    return changed
 
 
 def _with_recorded_boarding(raw: RawScenario) -> RawScenario:
@@ -46,8 +88,6 @@ def _checked_sweep(raw: RawScenario) -> dict[str, list[Any]]:
     sweep = raw.keys.get("sweep") or {}
     if not _has_a_list_for_each_key(sweep):
         raise InputError(raw.where(("sweep",)) + "give each dotted key a list, as in demand.patience: [300, 600]")
-    count = math.prod(len(values) for values in sweep.values())
-    limits.check(count, limits.RUNS, "combinations of swept values", "Sweep fewer.")
     for key, values in sweep.items():
         section = key.partition(".")[0]
         if section in _NEVER_SWEPT or key == "policies":

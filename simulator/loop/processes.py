@@ -291,8 +291,9 @@ class Engine:
         records["release_s"] = world.requests.release_s
         records["ride_s"] = terms.requests["ride_s"]
         records["pickup_s"] = records["dropoff_s"] = records["left_s"] = np.nan
-        records["approach_noise"], records["ride_noise"] = world.noise_factors("travel", (len(records), 2)).T
-        records["onward_noise"] = world.noise_factors("later moves", len(records))
+        luck, draws = world.requests.luck, world.requests.luck.max(initial=0) + 1
+        records["approach_noise"], records["ride_noise"] = world.noise_factors("travel", (draws, 2))[luck].T
+        records["onward_noise"] = world.noise_factors("later moves", draws)[luck]
         records["is_recorded"] = ~np.isnan(world.requests.ride_s)
         records["vehicle"] = NONE
         records["status"] = OPEN

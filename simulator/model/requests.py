@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ridelab.simulator.model import validation
 from ridelab.simulator.model.needs import column as needs_column
+from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import InputError
 
 RECORDED = {"accepted_s": np.nan, "pickup_s": np.nan, "dropoff_s": np.nan, "vehicle": ""}  # where nothing is known
@@ -35,6 +36,8 @@ class Requests:
         extra: Further columns by name, such as a fare. The policy sees them, and the results keep them.
         recorded: What really happened, by any of the names `accepted_s`, `pickup_s`, `dropoff_s` and `vehicle`. The
             results keep it, with `recorded_` before each name. No policy sees it.
+        luck: Which of the world's random draws each request gets, counted from 0. By default they go in order. Riders
+            who have the same number in two worlds of one seed and replication meet the same noise.
     """
 
     def __init__(
@@ -55,6 +58,7 @@ class Requests:
         alighting_s: ArrayLike = np.nan,
         extra: Mapping[str, ArrayLike] | None = None,
         recorded: Mapping[str, ArrayLike] | None = None,
+        luck: ArrayLike | None = None,
     ) -> None:
         self.origin = validation.points("origin", origin)
         self.destination = self.origin if destination is None else validation.points("destination", destination)
@@ -78,6 +82,8 @@ class Requests:
         self.alighting_s = validation.optional_numbers("alighting_s", alighting_s, count)
         self.extra = validation.extra_columns(extra, count)
         self.recorded = validation.extra_columns(recorded, count)
+        self.luck = np.arange(count) if luck is None else validation.numbers("luck", luck, count).astype(np.int64)
+        limits.check(self.luck.max(initial=0), 10 * limits.REQUESTS, "draws for luck", "Use smaller numbers.")
         if unknown := self.recorded.keys() - RECORDED.keys():
             raise InputError(f"recorded: '{min(unknown)}' is none of {', '.join(RECORDED)}")
 

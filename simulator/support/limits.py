@@ -7,6 +7,7 @@ VEHICLES = 200_000
 SEATS = 1000  # of a vehicle, or for a party
 OFFERS = 62  # different names in a fleet; each is a bit of one whole number
 RUNS = 100_000
+DESIGNS = 100
 PERIODS = 2_000_000
 NODES = 15_000  # of a matrix, whose times are held for every pair
 ROAD_NODES = 8_000_000  # with those that only shape a road

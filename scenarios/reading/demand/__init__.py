@@ -20,7 +20,8 @@ class Window(NamedTuple):
 
     The table has `id`, the `POINTS` in metres, `duration_s`, `release_s` and `booked_s`. If the file does, it also has
     `party`, `needs`, `latest_pickup_s` and `arrive_by_s`, and `by_appointment` for a trip that has no release yet.
-    A file with a record gives it `recorded_vehicle`, and each of the `RECORDED_TIMES` with `_s`.
+    A file with a record gives it `recorded_vehicle`, and each of the `RECORDED_TIMES` with `_s`. Trips from a file have
+    their `row` in it, which is the same whichever of them are selected.
     """
 
     table: pd.DataFrame

@@ -222,7 +222,7 @@ def _window(trips: pd.DataFrame, start: float, end: float, scan: Scan) -> Window
     if scan.clock.dated:  # seconds since 1970 are so large that a float has only noise below a microsecond
         release_s = release_s.round(6).clip(lower=0)
     booked_s = np.fmin(rows.booked - zero_instant, release_s)
-    copied = ["id", *POINTS, "duration_s", *kept_roles(scan.demand.keep)]
+    copied = ["id", "row", *POINTS, "duration_s", *kept_roles(scan.demand.keep)]
     table = rows[copied].assign(release_s=release_s, booked_s=booked_s)
     for name in RIDER_DEFAULTS:
         if name in rows and name in DEADLINES:

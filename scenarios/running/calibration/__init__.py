@@ -155,7 +155,7 @@ def _first_case(raw: RawScenario, say: Callable[[str], None]) -> RawScenario:
     """The scenario's first policy, fleet size and swept values, on the demand as it was."""
     case = combinations(raw)[0].raw
     scenario = case.validate()
-    for key in "sweep", "precision", "metrics":
+    for key in "sweep", "designs", "precision", "metrics":
         case.keys.pop(key, None)
     case.keys["bound"] = False
     policies = case.keys.get("policies") or "nearest"

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from ridelab.analysis.manifest import Case, Facts, Manifest, WhatWasRead
+from ridelab.analysis.manifest import DESIGN, Case, Facts, Manifest, WhatWasRead
 from ridelab.analysis.measures.record import are_log_ins
 from ridelab.analysis.stats.variation import what_varied
 from ridelab.analysis.stats.wording import listed
@@ -26,11 +26,7 @@ def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
     if synthetic := first.scenario.demand.synthetic:
         yield f"Demand: a synthetic city, not real trips; {synthetic.requests:,} requests."
 
-    one_for_each_reading = {id(variant.builder.trips): variant.builder for variant in experiment.variants}
-    for builder in one_for_each_reading.values():
-        if builder.trips:
-            yield from _describe_trips(builder.trips, builder.scenario.demand.title)
-
+    yield from _demands(experiment)
     yield from manifest.get("chosen", [])
     yield from _days_and_growth(first)
     yield from _window_warnings(experiment, manifest)
@@ -50,7 +46,40 @@ def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
     yield from _details(manifest["service"])
     yield from _rules(first)
     yield from _of_other_variants(manifest)
+    yield from dict.fromkeys(line for variant in experiment.variants for line in _of_design(variant, experiment))
     yield from dict.fromkeys(line for variant in experiment.variants for line in _odd_limits(variant))
+
+
+def _demands(experiment: Experiment) -> Iterator[str]:
+    """Each different reading of the trips. The later ones say only what is new."""
+    said: set[str] = set()
+    readings: dict[int, Variant] = {}
+    for variant in experiment.variants:
+        readings.setdefault(id(variant.builder.trips), variant)
+    for variant in readings.values():
+        trips, design = variant.builder.trips, variant.swept.get(DESIGN)
+        lines = list(_describe_trips(trips, variant.scenario.demand.title)) if trips else []
+        for line in lines:
+            if line not in said:
+                yield line.replace("Demand:", f"Demand of {design}:", 1) if design and said else line
+        said.update(lines)
+
+
+def _of_design(variant: Variant, experiment: Experiment) -> Iterator[str]:
+    """What would make a design's verdict mean something other than it seems to."""
+    name, first, builder = variant.swept.get(DESIGN, ""), experiment.variants[0], variant.builder
+    changes, roster = experiment.designs.get(name, {}), builder.roster
+    takes_size = variant.scenario.fleet.size and not {"fleet.size", "fleet"} & {*changes, *variant.swept}
+    if "fleet.start" in changes and roster and takes_size and variant.sizes != [roster.size]:
+        yield (
+            f"Warning: the design '{name}' keeps the scenario's fleet.size, and so does not have the {roster.size:,} "
+            "vehicles of its file. For those, add fleet.size: null to it."
+        )
+    if changes and variant.scenario.service.wait_target != first.scenario.service.wait_target:
+        yield f"Warning: the design '{name}' has another wait target, so its share on time measures something else."
+    is_refitted = builder.travel_facts["summary"] != first.builder.travel_facts["summary"]
+    if changes and is_refitted and len(variant.swept) == 1:
+        yield f"Travel in {name}: {builder.travel_facts['summary']}."
 
 
 def what_was_read(builder: WorldBuilder, choices: list[str]) -> Iterator[str]:

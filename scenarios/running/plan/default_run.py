@@ -202,7 +202,7 @@ def _choose_draws(keys: dict[str, Any], builder: WorldBuilder, why_one_window: s
         what = "sets of vehicle starts for the same trips"
     else:
         what = "of the same trips and starts"
-        if not (scenario.travel.noise or scenario.sweep or scenario.precision):
+        if not (scenario.travel.noise or scenario.sweep or scenario.designs or scenario.precision):
             keys.setdefault("replications", 1)
     if not scenario.precision:
         keys.setdefault("replications", REPLICATIONS)

@@ -1,27 +1,30 @@
 """An experiment: every run that a scenario asks for, checked and with its input read.
 
-A scenario has one *variant* for each combination of its swept values, or just one if it sweeps nothing. A variant
-has a *run* for each of its policies, fleet sizes and replications.
+A scenario has one *variant* for each design and combination of its swept values, or just one if it has neither. A
+variant has a *run* for each of its policies, fleet sizes and replications.
 """
 
 import json
 import re
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ridelab.analysis.manifest import Contents
+from ridelab.analysis.manifest import DESIGN, Contents
 from ridelab.policies import Problem
 from ridelab.scenarios.running.identity.hashes import source_digest as source_digest  # release 1.0 had it here
 from ridelab.scenarios.running.plan.fingerprint import InputHashes, recipe_digest, world_digest
 from ridelab.scenarios.running.plan.own_metrics import metrics_from
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
+from ridelab.scenarios.running.worlds.pairing import left_out
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.scenarios.spec.strategies import Strategy, labels
-from ridelab.scenarios.spec.sweeps import Combination, combinations
+from ridelab.scenarios.spec.sweeps import Combination, combinations, designs_of
 from ridelab.scenarios.spec.user_code import UserCode
 from ridelab.simulator import World
 from ridelab.simulator.loop.processes import check_period
@@ -44,16 +47,17 @@ class Task(NamedTuple):
 
 @dataclass
 class Variant:
-    """The scenario with one value for each swept key, and all that its runs need.
+    """The scenario in one design, with one value for each swept key, and all that its runs need.
 
     Attributes:
-        swept: Those values, as the summary shows them.
+        swept: The design's name and those values, as the summary shows them.
         builder: Makes its worlds.
         strategies: Make its policies.
         sizes: Its fleet sizes.
         world_digest: A hash of all that its worlds are made from.
         recipes: A hash of each strategy.
         same_worlds_as: The position of the first variant that has the same worlds, and so the same lower bounds.
+        left_out: For each replication, how many requests other variants have that this one leaves out.
     """
 
     swept: dict[str, Any]
@@ -63,6 +67,7 @@ class Variant:
     world_digest: str
     recipes: list[str]
     same_worlds_as: int
+    left_out: Sequence[int] = ()
 
     @property
     def scenario(self) -> Scenario:
@@ -78,7 +83,9 @@ class Experiment:
         raws = [combination.raw for combination in sweep]
         scenarios = [each.validate() for each in raws]
         _check_run_count(scenarios)
-        strategies = [_strategies(each, scenario) for each, scenario in zip(raws, scenarios, strict=True)]
+        self.designs = designs_of(raw)
+        varied = [*scenarios[0].sweep, *(key for keys in self.designs.values() for key in keys)]
+        strategies = [_strategies(each, scenario, varied) for each, scenario in zip(raws, scenarios, strict=True)]
         swept = _shown_values(sweep)
 
         self.scenario = scenarios[0]
@@ -90,7 +97,10 @@ class Experiment:
         reader = reader or InputReader()
         first_with_worlds: dict[str, int] = {}
         for i, scenario in enumerate(scenarios):
-            builder = reader.world_builder(scenario)
+            earlier = [variant.builder for variant in self.variants]
+            in_first_design = i % (len(scenarios) // max(len(self.designs), 1))
+            with raws[i].errors_at() if i and self.designs else nullcontext():
+                builder = reader.world_builder(scenario, earlier[in_first_design : in_first_design + 1] + earlier)
             worlds = world_digest(builder, self.input_hashes)
             recipes = [recipe_digest(strategy) for strategy in strategies[i]]
             same_worlds_as = first_with_worlds.setdefault(worlds, i)
@@ -98,10 +108,13 @@ class Experiment:
             _check_can_run(variant, raws[i])
             self.variants.append(variant)
         _check_run_count([variant.scenario for variant in self.variants])  # now with the days of `demand.daily`
+        counts = left_out([variant.builder for variant in self.variants])
+        for variant, by_window in zip(self.variants, counts, strict=True):
+            variant.left_out = _as_sampled(variant.builder, by_window) if any(map(any, counts)) else ()
 
     @property
     def swept(self) -> list[str]:
-        """The swept keys."""
+        """`design` if there are designs, and the swept keys."""
         return list(self.variants[0].swept)
 
     @property
@@ -157,6 +170,14 @@ class Experiment:
         }
 
 
+def _as_sampled(builder: WorldBuilder, by_window: list[int]) -> list[int]:
+    """Some counts of the file's trips for each replication, thinned or scaled as its requests are."""
+    demand, windows = builder.scenario.demand, builder.trips.windows if builder.trips else []
+    shares = [(demand.scale or 1) * (demand.sample / len(each.table) if demand.sample else 1) for each in windows]
+    counts = [round(count * share) for count, share in zip(by_window, shares, strict=False)] or [0]
+    return counts * builder.scenario.repeats if len(counts) == 1 else counts
+
+
 def _check_run_count(scenarios: list[Scenario]) -> None:
     count = sum(map(_count_runs, scenarios))
     limits.check(count, limits.RUNS, "runs", "Use fewer replications, sizes or swept values.")
@@ -168,9 +189,9 @@ def _count_runs(scenario: Scenario) -> int:
     return len(scenario.policies) * size_count * scenario.repeats
 
 
-def _strategies(raw: RawScenario, scenario: Scenario) -> list[Strategy]:
+def _strategies(raw: RawScenario, scenario: Scenario, varied: list[str]) -> list[Strategy]:
     with raw.errors_at("policies"):
-        names = labels(scenario.policies, _swept_options(scenario))
+        names = labels(scenario.policies, _swept_options(varied))
     strategies = []
     for position, (entry, label) in enumerate(zip(scenario.policies, names, strict=True)):
         with raw.errors_at("policies", position):
@@ -178,10 +199,10 @@ def _strategies(raw: RawScenario, scenario: Scenario) -> list[Strategy]:
     return strategies
 
 
-def _swept_options(scenario: Scenario) -> list[str]:
-    """The options of policies that are swept: `period` for the key `policies.matching.period`."""
+def _swept_options(keys: list[str]) -> list[str]:
+    """The options of policies among some dotted keys: `period` for the key `policies.matching.period`."""
     options = []
-    for key in scenario.sweep:
+    for key in keys:
         match key.split("."):
             case ["policies", _, option, *_]:
                 options.append(option)
@@ -192,7 +213,8 @@ def _shown_values(sweep: list[Combination]) -> list[dict[str, Any]]:
     """Each combination's values in a form that fits a table."""
     shown: list[dict[str, Any]] = [{} for _ in sweep]
     for key in sweep[0].values:
-        column = _without_shared_folders([combination.values[key] for combination in sweep])
+        column = [combination.values[key] for combination in sweep]
+        column = column if key == DESIGN else _without_shared_folders(column)
         for row, value in zip(shown, column, strict=True):
             row[key] = value if isinstance(value, str | int | float | None) else json.dumps(value, default=str)
     return shown

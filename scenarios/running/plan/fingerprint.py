@@ -22,6 +22,8 @@ from ridelab.scenarios.reading.instances import grubhub
 from ridelab.scenarios.reading.maps.networks import files_of
 from ridelab.scenarios.running.identity.hashes import data_digest, file_digest, source_digest
 from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.running.worlds.requests import has_luck
+from ridelab.scenarios.spec.fleet import FleetKeys
 from ridelab.scenarios.spec.strategies import Strategy, options_of
 from ridelab.scenarios.spec.strategies.names import built_in_name, default_label
 from ridelab.scenarios.spec.user_code import UserCode
@@ -55,7 +57,16 @@ def world_digest(builder: WorldBuilder, hashes: InputHashes) -> str:
     if type(builder.travel) is Straight:
         keys["travel"] |= {"model": "straight", "speed": builder.travel.metric.pace}
     files = [hashes.of(file) for file in _input_files(builder)]
-    return data_digest([without_folders(keys), files, __version__, source_digest()])
+    shared = builder.pairing
+    leans_on_it = shared.days or shared.has_its_places or has_luck(builder.scenario)
+    like = _riders_digest(shared.like, hashes) if isinstance(shared.like, WorldBuilder) and leans_on_it else None
+    borrowed = [like, shared.patience and shared.patience.model_dump(), shared.recorded_with]
+    return data_digest([without_folders(keys), files, borrowed, __version__, source_digest()])
+
+
+def _riders_digest(builder: WorldBuilder, hashes: InputHashes) -> str:
+    """The same without the vehicles, for the worlds that take their riders' luck from this builder."""
+    return world_digest(replace(builder, scenario=builder.scenario.model_copy(update={"fleet": FleetKeys()})), hashes)
 
 
 def _named(value: Any) -> str:

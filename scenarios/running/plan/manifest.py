@@ -10,7 +10,8 @@ from typing import Any, cast
 import numpy as np
 
 from ridelab import __version__
-from ridelab.analysis.manifest import FORMAT_VERSION, Manifest, ScenarioKeys, WhatWasRead
+from ridelab.analysis.io.safe_writing import without_folders
+from ridelab.analysis.manifest import DESIGN, FORMAT_VERSION, Design, Manifest, ScenarioKeys, WhatWasRead
 from ridelab.analysis.text.policy_options import SWEPT
 from ridelab.policies import Periodic, Rebalance
 from ridelab.scenarios.reading.demand import Trips
@@ -43,6 +44,7 @@ def manifest_of(experiment: Experiment, command: str = "run") -> Manifest:
         "scenario": _resolved_keys(first),
         "policies": options_by_label(variants),
         "swept": experiment.swept,
+        "designs": _designs(experiment),
         "metrics": described(experiment.own_metrics),
         "seeds": {"seed": first.scenario.seed, "replications": list(range(first.scenario.repeats))},
         "inputs": experiment.input_hashes.entries() + _policy_hashes(variants),
@@ -56,10 +58,21 @@ def manifest_of(experiment: Experiment, command: str = "run") -> Manifest:
 
 def _resolved_keys(variant: Variant) -> ScenarioKeys:
     """The scenario as JSON would hold it, with what was left to Ridelab filled in."""
-    keys: ScenarioKeys = json.loads(json.dumps(variant.scenario.model_dump(), default=str))
+    keys: ScenarioKeys = json.loads(json.dumps(variant.scenario.model_dump(exclude={"designs"}), default=str))
     keys["replications"] = variant.scenario.repeats
     keys["fleet"] |= {"size": variant.sizes, "trips_per_vehicle": None}
     return keys
+
+
+def _designs(experiment: Experiment) -> dict[str, Design]:
+    firsts = {variant.swept.get(DESIGN): variant for variant in reversed(experiment.variants)}
+    return {
+        name: {
+            "changes": without_folders(json.loads(json.dumps(keys, default=_plain, skipkeys=True))),
+            "scenario": _resolved_keys(firsts[name]),
+        }
+        for name, keys in experiment.designs.items()
+    }
 
 
 def _policy_hashes(variants: list[Variant]) -> list[dict[str, str]]:
@@ -92,6 +105,7 @@ def _what_was_read(variant: Variant, sizes_are_known: bool) -> WhatWasRead:
     builder = variant.builder
     return {
         "time_zero": _time_zeros(builder.trips),
+        "paired_as": list(map(builder.pairing.number_of, range(builder.window_count))),
         "cleaning": builder.trips.account.as_dict() if builder.trips else None,
         "travel": builder.travel_facts,
         "vehicles": builder.vehicle_facts(),
@@ -104,7 +118,7 @@ def _other_readings(variants: list[Variant], sizes_are_known: bool) -> list[What
 
     def inputs(variant: Variant) -> tuple[Any, ...]:
         builder = variant.builder
-        kinds = variant.scenario.fleet.model_dump_json(include={"seats", "offers", "types"})
+        kinds = variant.scenario.fleet.model_dump_json(include={"seats", "offers", "types", "size"})
         has_terms = builder.vehicles or variant.scenario.fleet.types or has_parties_or_needs(builder)
         return id(builder.trips), id(builder.travel), id(builder.vehicles), kinds if has_terms else ""
 

@@ -8,12 +8,13 @@ import pandas as pd
 from pydantic import ValidationError
 
 from ridelab.analysis import Results, compare, write_report
-from ridelab.analysis.io.authorship import is_ridelabs, require_may_write
-from ridelab.analysis.io.safe_writing import write_csv
+from ridelab.analysis.io.authorship import is_ridelabs
 from ridelab.analysis.manifest import Manifest, write_manifest
 from ridelab.analysis.results import read_run
+from ridelab.analysis.stats.differences import as_stored, differences
 from ridelab.scenarios.running.plan.own_metrics import OwnMetric, described, metrics_from
 from ridelab.scenarios.running.storage.folders import locked
+from ridelab.scenarios.running.storage.summary import write_tables
 from ridelab.scenarios.spec.fields import listed
 from ridelab.scenarios.spec.paths import with_absolute_paths
 from ridelab.scenarios.spec.schema import MetricKeys, named_policy
@@ -86,10 +87,8 @@ def add_metrics(results: Results | str | Path, *metrics: Any) -> Results:
         manifest["metrics"] = manifest.get("metrics", {}) | described(own)
         summary = with_own_metrics(stored.summary, own, folder, manifest)
         comparison = compare(summary, next(iter(stored.comparison.baseline), None), manifest=manifest)
-        for name in "summary.csv", "comparison.csv":
-            require_may_write(folder / name, name)
-        write_csv(summary, folder / "summary.csv")
-        write_csv(comparison, folder / "comparison.csv")
+        design = next(iter(stored.shown_differences.query("varied == 'design'").baseline_value), None)
+        write_tables(folder, [summary, comparison, as_stored(differences(summary, manifest, design))])
         write_manifest(folder, manifest)
         new = Results(folder)
         new.keep_alive = old.keep_alive

@@ -13,7 +13,8 @@ from ridelab.scenarios.running.plan.fingerprint import only_adds
 from ridelab.simulator import InputError
 
 # What Ridelab writes in a results folder.
-TABLES_AND_REPORT = ("summary.csv", "comparison.csv", "size.csv", "report.html")  # made from the runs
+TABLES = ("summary.csv", "comparison.csv", "differences.csv")
+TABLES_AND_REPORT = (*TABLES, "size.csv", "report.html")  # made from the runs
 MAP_LAYERS = ("zones.parquet", "roads.parquet", "trips_read.parquet")
 RESULT_FILES = (*TABLES_AND_REPORT, *MAP_LAYERS, "runs", "bounds", "manifest.json")
 

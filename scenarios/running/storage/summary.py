@@ -1,14 +1,18 @@
-"""The summary table: a row of figures for each finished run."""
+"""The summary table, with a row for each finished run, and the two tables of verdicts that follow from it."""
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ridelab.analysis.io.authorship import require_may_write
+from ridelab.analysis.io.safe_writing import write_csv
 from ridelab.analysis.measures import LATER_METRICS, METRICS
 from ridelab.analysis.results import KEYS
 from ridelab.scenarios.running.plan.experiment import Experiment, Task
+from ridelab.scenarios.running.storage.folders import TABLES
 from ridelab.scenarios.running.storage.store import Store
 
 # The columns that every summary has after those that name the run, in their order.
@@ -28,6 +32,14 @@ def summary_of(experiment: Experiment, store: Store, runs: Iterable[Task]) -> pd
     return pd.DataFrame(finished)
 
 
+def write_tables(folder: Path, tables: Iterable[pd.DataFrame]) -> None:
+    """The summary, the comparison and the differences."""
+    for name in TABLES:
+        require_may_write(folder / name, name)
+    for name, table in zip(TABLES, tables, strict=True):
+        write_csv(table, folder / name)
+
+
 def _row(experiment: Experiment, store: Store, run: Task) -> dict[str, Any] | None:
     record = store.record(run)
     if record is None or run.policy is None:
@@ -38,6 +50,8 @@ def _row(experiment: Experiment, store: Store, run: Task) -> dict[str, Any] | No
     row |= variant.swept
     row |= dict.fromkeys(_FIGURES, math.nan)
     row |= record["metrics"]
+    if variant.left_out:
+        row["left_out"] = variant.left_out[run.replication]
     for task in experiment.bracket_of(run):
         if found := store.record(task):
             row |= _hindsight_columns(found["metrics"]) if task.is_hindsight else _bound_columns(row, found)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.times import DAY, HOUR
 from ridelab.scenarios.running.worlds.fleet_mix import features_of, rows_for
 from ridelab.scenarios.running.worlds.other_days import trips_like
-from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, requests_of
+from ridelab.scenarios.running.worlds.pairing import Pairing
+from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, has_luck, requests_of
 from ridelab.scenarios.running.worlds.roster import Hours, Roster
 from ridelab.scenarios.running.worlds.scaling import scaled
 from ridelab.scenarios.running.worlds.supply import recorded_shifts, shifts_for, starts_near_demand
@@ -58,6 +59,7 @@ class WorldBuilder:
     travel_facts: Facts
     vehicles: Vehicles | None  # None unless `fleet.start` is a vehicles file
     other_days: Sequence[Window] = ()  # beyond the trips' windows, for `demand.scale`
+    pairing: Pairing = field(default_factory=Pairing)  # what it shares with the experiment's earlier builders
 
     def world(self, size: int, replication: int) -> World:
         scenario = self.scenario
@@ -86,7 +88,7 @@ class WorldBuilder:
             pay_per_order=scenario.fleet.pay_per_order,
             guaranteed_pay_per_hour=scenario.fleet.guaranteed_pay_per_hour,
             seed=scenario.seed,
-            replication=replication,
+            replication=self.pairing.number_of(replication),
         )
 
     @property
@@ -117,7 +119,7 @@ class WorldBuilder:
         return self.trips.windows[self._window_of(replication)].zero % DAY if self.trips else 0.0
 
     def _rng(self, replication: int, name: str) -> np.random.Generator:
-        return stream(self.scenario.seed, replication, name)
+        return stream(self.scenario.seed, self.pairing.number_of(replication), name)
 
     # The requests
 
@@ -168,7 +170,9 @@ class WorldBuilder:
         return self.travel.covers(points) & (area is None or shapely.intersects_xy(area, *points.T))
 
     def requests(self, replication: int) -> Requests:
-        return requests_of(self.table(replication), self.scenario, partial(self._rng, replication))
+        table = self.table(replication)
+        luck = self.pairing.luck_of(table, replication) if has_luck(self.scenario) else np.arange(len(table))
+        return requests_of(table, self.scenario, partial(self._rng, replication), luck, self.pairing.patience)
 
     # The size of the fleet
 

@@ -1,6 +1,6 @@
 """Reading an experiment's files, each once however many variants of a sweep need it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,10 +11,10 @@ from ridelab.scenarios.reading.demand.from_trips import read_trips
 from ridelab.scenarios.reading.fleet.vehicles import read_vehicles
 from ridelab.scenarios.reading.keys import VehiclesKeys
 from ridelab.scenarios.running.identity.hashes import data_digest
-from ridelab.scenarios.running.worlds import WorldBuilder, plane_of
+from ridelab.scenarios.running.worlds import WorldBuilder, pairing, plane_of
 from ridelab.scenarios.running.worlds.appointments import needs_releases, with_releases
 from ridelab.scenarios.running.worlds.other_days import read_other_days
-from ridelab.scenarios.running.worlds.ride_times import with_drives_only
+from ridelab.scenarios.running.worlds.ride_times import standing_of, uses_durations, with_drives_only
 from ridelab.scenarios.running.worlds.road_model import Say
 from ridelab.scenarios.running.worlds.travel_models import build_travel
 from ridelab.scenarios.spec.demand import LATER_KEYS
@@ -33,9 +33,10 @@ class InputReader:
     def __init__(self, say: Say = lambda text: None) -> None:
         self._say = say  # tells the user of long work
         self._made: dict[str, Any] = {}
+        self._fitted_to: dict[int, tuple[Any, Trips | None]] = {}  # by a builder's id: those trips, after their keys
 
-    def world_builder(self, scenario: Scenario) -> WorldBuilder:
-        """Read what the scenario's worlds are made from."""
+    def world_builder(self, scenario: Scenario, earlier: Sequence[WorldBuilder] = ()) -> WorldBuilder:
+        """Read what the scenario's worlds are made from. They are paired with `earlier` ones, the baseline's first."""
         trips_keys = None
         trips = None
         if not scenario.demand.synthetic:
@@ -45,15 +46,32 @@ class InputReader:
             scenario = _with_a_replication_a_day(scenario, trips)
         plane = plane_of(scenario, trips)
 
-        driven = trips and with_drives_only(trips, scenario)
-        standing = [scenario.fleet.boarding, scenario.fleet.before_dropoff, scenario.service.boarding]
+        # A design that only selects other riders keeps their places, and the travel model that was fitted to them.
+        like, as_read = pairing.with_these_riders(scenario, trips, earlier), trips
+        fit_keys, fitted_to = trips_keys, trips
+        if like and like.trips and trips and pairing.are_placed_alike(scenario, trips, like):
+            their_keys, theirs = self._fitted_to[id(like)]
+            if theirs and their_keys != trips_keys:
+                placed = self._once([trips_keys, their_keys], partial(pairing.with_points_of, trips, theirs))
+                trips_keys = fit_keys = trips_keys if placed is trips else [trips_keys, their_keys]
+                trips = fitted_to = placed
+                ours, all_theirs = set(pairing.rows_of(trips)), set(pairing.rows_of(theirs))
+                if uses_durations(scenario.travel, theirs) and ours < all_theirs:
+                    fit_keys, fitted_to = their_keys, theirs
+
+        # Another boarding is a what-if. The recorded rides still include the baseline's.
+        standing = standing_of(earlier[0].scenario if earlier else scenario)
+        driven = trips and with_drives_only(trips, scenario, standing)
         depends_on_standing = driven is not trips and scenario.travel.recorded_boarding is None
         travel_keys = [
             scenario.travel.model_dump(exclude=_LATER_TRAVEL_KEYS),
             depends_on_standing and standing,
             bool(scenario.travel.hourly_speed),  # a fitted model then leaves the hours out
+            fit_keys,
         ]
-        built = self._once([trips_keys, travel_keys], lambda: build_travel(scenario.travel, driven, plane, self._say))
+        rides = driven if fitted_to is trips else fitted_to and with_drives_only(fitted_to, scenario, standing)
+        build = partial(build_travel, scenario.travel, driven, plane, self._say, rides)
+        built = self._once([trips_keys, travel_keys], build)
         if built.hourly_speed and not scenario.travel.hourly_speed:
             travel = scenario.travel.model_copy(update={"hourly_speed": list(built.hourly_speed)})
             scenario = scenario.model_copy(update={"travel": travel})
@@ -61,7 +79,13 @@ class InputReader:
         fleet = scenario.fleet
         usable = built.trips
         if usable and needs_releases(usable):
-            keys = [trips_keys, scenario.travel.model_dump(), scenario.service.model_dump(), fleet.boarding]
+            keys = [
+                trips_keys,
+                travel_keys,
+                scenario.travel.model_dump(),
+                scenario.service.model_dump(),
+                fleet.boarding,
+            ]
             usable = self._once(keys, partial(with_releases, usable, scenario, built.travel))
 
         vehicles = None
@@ -72,10 +96,16 @@ class InputReader:
         others = None
         if trips and not trips.drawn and (scenario.demand.scale or 1) > 1:
             others = self._once([trips_keys, "others"], partial(read_other_days, scenario.demand, trips, scenario.seed))
-        others = others and with_drives_only(others, scenario)
+        others = others and with_drives_only(others, scenario, standing)
         if others and needs_releases(others):
             others = with_releases(others, scenario, built.travel)
-        return WorldBuilder(scenario, usable, built.travel, built.facts, vehicles, others.windows if others else ())
+        builder = WorldBuilder(scenario, usable, built.travel, built.facts, vehicles, others.windows if others else ())
+        builder.pairing = pairing.pairing_of(builder, like, earlier)
+        builder.pairing.has_its_places = fitted_to is not as_read
+        if standing != standing_of(scenario) and trips and uses_durations(scenario.travel, trips):
+            builder.pairing.recorded_with = standing if scenario.travel.recorded_boarding is None else None
+        self._fitted_to[id(builder)] = fit_keys, fitted_to
+        return builder
 
     def _once(self, keys: Any, make: Callable[[], T]) -> T:
         digest = data_digest(keys)

@@ -7,12 +7,12 @@ import pandas as pd
 
 from ridelab.scenarios.reading.trip_rows.record import RECORDED_TIMES
 from ridelab.scenarios.reading.values.extra_columns import kept_of
-from ridelab.scenarios.spec.demand import Demand
+from ridelab.scenarios.spec.demand import Demand, Patience
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import InputError, Requests
 from ridelab.simulator.model import needs
 from ridelab.simulator.model.requests import RECORDED
-from ridelab.simulator.support.jit import Floats
+from ridelab.simulator.support.jit import Floats, Ints
 
 ORIGIN = ["origin_x", "origin_y"]  # columns of a table of trips
 DESTINATION = ["destination_x", "destination_y"]
@@ -23,16 +23,20 @@ _LEAST_SPREAD = 1e-6  # patience whose deviation is below this share of its mean
 Streams = Callable[[str], np.random.Generator]  # a replication's random streams, by name
 
 
-def requests_of(table: pd.DataFrame, scenario: Scenario, streams: Streams) -> Requests:
+def requests_of(
+    table: pd.DataFrame, scenario: Scenario, streams: Streams, luck: Ints, usual_patience: Patience | None
+) -> Requests:
+    """`luck` says which of each stream's draws a rider gets. Patience is drawn as the usual one is, and stretched."""
     demand = scenario.demand
-    table = _with_drawn_columns(table, demand, streams)
+    table = _with_drawn_columns(table, demand, streams, luck)
     return Requests(
         table.release_s,
         table[ORIGIN],
         table[DESTINATION],
         ids=table["id"].to_numpy(),
-        booked_s=_booking_times_s(table, demand, streams),
-        patience_s=_patience_s(len(table), demand, streams),
+        booked_s=_booking_times_s(table, demand, streams, luck),
+        patience_s=_patience_s(demand.patience, usual_patience, streams, luck),
+        luck=luck,
         ride_s=table.duration_s.to_numpy() if scenario.travel.ride_time == "recorded" else np.nan,
         boarding_s=standing_s(table, scenario.service.boarding),
         alighting_s=standing_s(table, scenario.service.alighting),
@@ -53,32 +57,50 @@ def standing_s(table: pd.DataFrame, by_need: dict[str, float]) -> Floats:
     return table.needs.map(longest_s).to_numpy(float)
 
 
-def _with_drawn_columns(table: pd.DataFrame, demand: Demand, streams: Streams) -> pd.DataFrame:
+def _with_drawn_columns(table: pd.DataFrame, demand: Demand, streams: Streams, luck: Ints) -> pd.DataFrame:
     for key, column in ("parties", "party"), ("needs", "needs"):
         if getattr(demand, key) and column in table:
             raise InputError(f"demand.{key}: {demand.title} has its own {column} column; use one or the other")
     if demand.parties:
         shares = np.array(list(demand.parties.values()))
-        table = table.assign(party=streams("parties").choice(list(demand.parties), len(table), p=shares / shares.sum()))
+        drawn = streams("parties").choice(list(demand.parties), luck.max() + 1, p=shares / shares.sum())
+        table = table.assign(party=drawn[luck])
     if demand.needs:
-        has = [streams(f"needs {name}").random(len(table)) < share for name, share in demand.needs.items()]
+        has = [streams(f"needs {name}").random(luck.max() + 1)[luck] < share for name, share in demand.needs.items()]
         names = np.array(list(demand.needs))
         table = table.assign(needs=[needs.as_text(names[row]) for row in np.column_stack(has)])
     return table
 
 
-def _patience_s(count: int, demand: Demand, streams: Streams) -> Floats:
-    if not demand.patience:
-        return np.full(count, np.inf)
-    mean, sd = demand.patience.mean, demand.patience.sd
-    if sd > _LEAST_SPREAD * mean > 0:
-        return streams("patience").gamma(shape=(mean / sd) ** 2, scale=sd**2 / mean, size=count)
-    return np.full(count, mean)
+def gamma_of(patience: Patience | None) -> tuple[float, float] | None:
+    """The shape and the scale of its distribution. None if all riders have the same."""
+    if patience and patience.sd > _LEAST_SPREAD * patience.mean > 0:
+        return (patience.mean / patience.sd) ** 2, patience.sd**2 / patience.mean
+    return None
 
 
-def _booking_times_s(table: pd.DataFrame, demand: Demand, streams: Streams) -> Floats:
+def has_luck(scenario: Scenario) -> bool:
+    """Whether anything is drawn for each rider."""
+    demand = scenario.demand
+    return bool(scenario.travel.noise or demand.parties or demand.needs or demand.prebook or gamma_of(demand.patience))
+
+
+def _patience_s(patience: Patience | None, usual: Patience | None, streams: Streams, luck: Ints) -> Floats:
+    if not (gamma := gamma_of(patience)):
+        return np.full(len(luck), patience.mean if patience else np.inf)
+    shape, scale = gamma
+    usual_shape, _ = gamma_of(usual) or gamma
+    drawn = streams("patience").standard_gamma(usual_shape, luck.max() + 1)[luck]
+    if shape != usual_shape:  # each rider keeps their rank
+        from scipy.special import gammainc, gammaincinv
+
+        drawn = gammaincinv(shape, gammainc(usual_shape, drawn))
+    return scale * drawn
+
+
+def _booking_times_s(table: pd.DataFrame, demand: Demand, streams: Streams, luck: Ints) -> Floats:
     booked_s = table.booked_s.to_numpy()
     if not demand.prebook:
         return booked_s
-    books_ahead = streams("prebook").random(len(table)) < demand.prebook.share
+    books_ahead = streams("prebook").random(luck.max() + 1)[luck] < demand.prebook.share
     return np.where(books_ahead, np.minimum(booked_s, table.release_s - demand.prebook.lead), booked_s)

@@ -18,6 +18,7 @@ from ridelab.simulator.support.jit import Flags, Floats, Ints
 
 SOURCES = "sources"  # the key of a scaled table's `attrs` that counts the added riders by where they came from
 MADE_UP = "made up"
+NO_ROW = -1  # which such a rider has in the file
 BIAS = (  # see `growth` in benchmarks/sharing.py
     "made-up riders share rides a little more easily than real ones. In tests on three cities, doubling the trips "
     "overstated the distance saved by up to 10%, and understated that driven by up to 6%"
@@ -71,7 +72,7 @@ def _made_up(table: pd.DataFrame, count: int, travel: Travel, allows: Allows, rn
     origins, destinations = table[ORIGIN].to_numpy(), table[DESTINATION].to_numpy()
     length_m = np.hypot(*(origins - destinations)[rows].T)
     most_m = np.where(length_m > 0, np.minimum(MOST_SPREAD_OF_RIDE * length_m, MOST_SPREAD_M), MOST_SPREAD_M)
-    new = models.copy()
+    new = models.assign(row=NO_ROW)
     new[DESTINATION] = _moved(destinations, rows, most_m, allows, rng)
     new[ORIGIN] = _moved(origins, _trips_nearby(origins, destinations, rows, rng), most_m, allows, rng)
     new.loc[length_m == 0, ORIGIN] = new.loc[length_m == 0, DESTINATION].to_numpy()  # a visit has one place

@@ -31,8 +31,8 @@ class Built(NamedTuple):
     hourly_speed: tuple[float, ...] = ()  # if that was fitted too
 
 
-def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane, say: Say) -> Built:
-    """The model that the keys ask for. `trips` is None for the synthetic city."""
+def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane, say: Say, rides: Trips | None = None) -> Built:
+    """The model that the keys ask for, fitted to `rides` or else to `trips`. The synthetic city has neither."""
     if keys.ride_time == "recorded":
         trips = _with_recorded_times_checked(trips)
     if keys.model in ("matrix", "roads"):
@@ -41,7 +41,7 @@ def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane, say: Say) 
         assert keys.file
         network: Matrix | Roads
         if keys.model == "roads":
-            network, hourly_speed, facts = roads_for(keys, trips, plane, say)
+            network, hourly_speed, facts = roads_for(keys, rides or trips, plane, say)
         else:
             written, hourly_speed = read_matrix(keys.file, keys.locations, plane), ()
             try:
@@ -50,7 +50,7 @@ def build_travel(keys: TravelKeys, trips: Trips | None, plane: Plane, say: Say) 
                 raise InputError(f"{keys.file.name}: {error}") from None
         reachable = _reachable_trips(trips, network, keys.file.name)
         return Built(network, reachable, cast(Facts, network.describe()) | facts, hourly_speed)
-    travel = _model_without_network(keys, trips)
+    travel = _model_without_network(keys, rides or trips)
     if keys.model == "cells":
         travel = Cells(travel, keys.cell or DEFAULT_CELL_M)
     return Built(travel, trips, cast(Facts, travel.describe()))
