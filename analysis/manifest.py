@@ -97,6 +97,16 @@ class MetricNotes(TypedDict, total=False):
     range: list[float | None] | None
 
 
+class Roster(TypedDict):
+    """What `ridelab roster` was asked and found. The runs are those that confirm it."""
+
+    question: str
+    answer: list[str]  # sentences
+    notes: list[str]
+    sha256: str  # of the file that it wrote
+    days_simulated: int
+
+
 class Seeds(TypedDict):
     seed: int
     replications: list[int]
@@ -128,6 +138,8 @@ class Manifest(WhatWasRead):
     other_cells: list[WhatWasRead]  # for the cases that read something else. Each also has its swept values
     chosen: NotRequired[list[str]]  # for bare trips, in words
     targets: NotRequired[list[str]]
+    each: NotRequired[str]  # the groups in which those must hold
+    roster: NotRequired[Roster]
     precision: NotRequired[Precision]
     complete: NotRequired[bool]
     failures: NotRequired[dict[str, str]]  # the cause, by the task's name

@@ -12,7 +12,7 @@ from ridelab.old_names import PACKAGES
 
 if TYPE_CHECKING:
     from ridelab.analysis import Results
-    from ridelab.scenarios import add_metrics, calibrate, check, run, size_fleet, world
+    from ridelab.scenarios import add_metrics, calibrate, check, find_roster, run, size_fleet, world
     from ridelab.simulator import Policy, Simulation, Stop, simulate
 
 __version__ = "1.1.0"
@@ -25,6 +25,7 @@ __all__ = [
     "add_metrics",
     "calibrate",
     "check",
+    "find_roster",
     "run",
     "simulate",
     "size_fleet",
@@ -38,6 +39,7 @@ _HOMES = {
     "add_metrics": "scenarios",
     "calibrate": "scenarios",
     "check": "scenarios",
+    "find_roster": "scenarios",
     "world": "scenarios",
     "Stop": "simulator",
     "simulate": "simulator",

@@ -12,11 +12,12 @@ from ridelab import old_names
 if TYPE_CHECKING:
     from ridelab.scenarios.running.calibration import calibrate, check
     from ridelab.scenarios.running.one_world import world
+    from ridelab.scenarios.running.rostering import find_roster
     from ridelab.scenarios.running.runner import RunsFailed, run
     from ridelab.scenarios.running.sizing import size_fleet
     from ridelab.scenarios.running.storage.added_metrics import add_metrics
 
-__all__ = ["RunsFailed", "add_metrics", "calibrate", "check", "run", "size_fleet", "world"]
+__all__ = ["RunsFailed", "add_metrics", "calibrate", "check", "find_roster", "run", "size_fleet", "world"]
 
 # Imported on first use, so that `ridelab --help` does not wait for NumPy and Numba.
 _HOMES = {
@@ -26,6 +27,7 @@ _HOMES = {
     "add_metrics": "running.storage.added_metrics",
     "calibrate": "running.calibration",
     "check": "running.calibration",
+    "find_roster": "running.rostering",
     "world": "running.one_world",
 }
 

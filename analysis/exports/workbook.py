@@ -136,6 +136,8 @@ def _sizes(results: Results) -> Iterator[Row]:
     titles = {"policy": "Policy", "fleet": "Vehicles", "fleet_low": "95% range: from", "fleet_high": "95% range: to"}
     for row in read_csv(path, text=["policy"]).to_dict("records"):
         cells: Row = {"Targets": " and ".join(results.manifest.get("targets", []))}
+        if "each" in results.manifest:
+            cells["In each"] = results.manifest["each"]
         for name, value in row.items():
             if name in METRICS:
                 cells[Figure.of(name).title] = Figure.of(name).cell(value)

@@ -14,7 +14,7 @@ from ridelab.analysis.measures.catalogue import METRICS as METRICS
 from ridelab.analysis.measures.catalogue import MORE as MORE
 from ridelab.analysis.measures.catalogue import Metric as Metric
 from ridelab.analysis.measures.record import recorded_waits_s
-from ridelab.analysis.measures.sharing import delivery_metrics, sharing_metrics
+from ridelab.analysis.measures.sharing import delivery_metrics, delivery_outcomes, sharing_metrics
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work, warmup_s
 from ridelab.simulator import Run
 from ridelab.simulator.record.tables import with_all_columns
@@ -88,7 +88,7 @@ def metrics(run: Run) -> dict[str, float]:
     requests = measured(run)
     served = requests[requests.status == "served"]
     work = Work(run)
-    in_time = punctuality(requests).mean()
+    in_time = rider_outcomes(requests).mean()
     hours, cost = work.hours().sum(), pd.Series(work.cost()).sum(min_count=1)
     return {
         "requests": len(requests),
@@ -111,7 +111,7 @@ def metrics(run: Run) -> dict[str, float]:
         "p90_wait_s": served.wait_s.quantile(0.9),
         "share_late": in_time.late,
         "share_late_pickup": in_time.late_pickup,
-        "mean_lateness_s": (served.dropoff_s - served.arrive_by_s).round(5).clip(lower=0).mean(),
+        "mean_lateness_s": in_time.lateness_s,
         "vehicle_hours": hours,
         "trips_per_vehicle_hour": _ratio(len(served), hours),
         "utilisation": _ratio(work.load_s().sum() / HOUR_S, hours),
@@ -148,6 +148,17 @@ def punctuality(requests: pd.DataFrame) -> pd.DataFrame:
         "late_pickup": 1 - within(requests.pickup_s, requests.latest_pickup_s),
     }
     return pd.DataFrame(columns, requests.index)
+
+
+def rider_outcomes(requests: pd.DataFrame) -> pd.DataFrame:
+    """For `measured` requests, what the riders' metrics are means or percentiles of. NaN where one does not count."""
+    return punctuality(requests).assign(
+        served=requests.wait_s.notna().astype(float),
+        wait_s=requests.wait_s,
+        latency_s=requests.latency_s,
+        lateness_s=(requests.dropoff_s - requests.arrive_by_s).round(5).clip(lower=0),
+        **delivery_outcomes(requests),
+    )
 
 
 def measured(run: Run) -> pd.DataFrame:

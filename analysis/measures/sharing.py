@@ -42,15 +42,23 @@ def _saved_km(run: Run, rides: pd.DataFrame) -> float:
     return round(float(saved_m) / 1000, 6) + 0.0  # exactly 0 if no ride is shared
 
 
-def delivery_metrics(run: Run, requests: pd.DataFrame, work: Work) -> dict[str, float]:
-    """`requests` are the measured ones."""
+def delivery_outcomes(requests: pd.DataFrame) -> dict[str, pd.Series]:
     click_to_door_s = requests.dropoff_s - requests.booked_s
     is_over = ~(click_to_door_s <= requests.delivery_target_s + IN_TIME_S)
+    return {
+        "click_to_door_s": click_to_door_s,
+        "over_target": is_over.astype(float).where(requests.delivery_target_s.notna()),
+    }
+
+
+def delivery_metrics(run: Run, requests: pd.DataFrame, work: Work) -> dict[str, float]:
+    """`requests` are the measured ones."""
+    click_to_door_s, is_over = delivery_outcomes(requests).values()
     return {
         "mean_click_to_door_s": click_to_door_s.mean(),
         "p90_click_to_door_s": click_to_door_s.quantile(0.9),
         "mean_ready_to_pickup_s": requests.wait_s.mean(),
-        "share_over_target": is_over[requests.delivery_target_s.notna()].mean(),
+        "share_over_target": is_over.mean(),
         "courier_pay": _courier_pay(run, requests, work),
     }
 

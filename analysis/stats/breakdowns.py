@@ -1,7 +1,7 @@
 """The operator's figures by area, hour, need and vehicle type."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.polygons import in_plane_of
-from ridelab.analysis.measures import AREA_M, METRICS, Metric, measured, origin_zones, punctuality
+from ridelab.analysis.measures import AREA_M, METRICS, measured, origin_zones, rider_outcomes
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work
-from ridelab.analysis.stats.intervals import Parts
+from ridelab.analysis.stats.intervals import Estimate, Parts
 from ridelab.simulator import Run
 from ridelab.simulator.record.tables import with_all_columns
 from ridelab.simulator.support.errors import require, suggest
@@ -19,6 +19,22 @@ from ridelab.simulator.support.errors import require, suggest
 GROUPINGS = ("area", "hour", "need", "type")
 NO_NEED, NO_TYPE, NO_AREA = "(none)", "(no type)", "(outside)"
 _WORK = ["vehicle_hours", "load_s", "cost"]
+# The metrics that a group of riders has: each is the mean of a column of `rider_outcomes`, or a percentile of it.
+OF_RIDERS: dict[str, tuple[str, float | None]] = {
+    "share_served": ("served", None),
+    "share_on_time": ("on_time", None),
+    "share_late": ("late", None),
+    "share_late_pickup": ("late_pickup", None),
+    "share_over_target": ("over_target", None),
+    "mean_wait_s": ("wait_s", None),
+    "mean_ready_to_pickup_s": ("wait_s", None),
+    "mean_latency_s": ("latency_s", None),
+    "mean_lateness_s": ("lateness_s", None),
+    "mean_click_to_door_s": ("click_to_door_s", None),
+    "p90_click_to_door_s": ("click_to_door_s", 0.9),
+    **{f"p{rank}_wait_s": ("wait_s", rank / 100) for rank in (50, 90, 95)},
+    "max_wait_s": ("wait_s", 1.0),
+}
 
 Clock = Callable[[pd.Series], pd.Series]  # from a run's times to seconds after a midnight
 
@@ -50,7 +66,11 @@ def breakdown(runs: Run | Iterable[Run], by: str, zones: Any = None) -> pd.DataF
         InputError: `by` is none of the four.
     """
     given = map(with_all_columns, [runs] if isinstance(runs, Run) else runs)
-    return breakdown_on_clocks(((run, partial(np.add, run.vehicles.clock_s.iloc[0])) for run in given), by, zones)
+    return breakdown_on_clocks(((run, _plain_clock(run)) for run in given), by, zones)
+
+
+def _plain_clock(run: Run) -> Clock:
+    return partial(np.add, run.vehicles.clock_s.iloc[0])
 
 
 def breakdown_on_clocks(runs: Iterable[tuple[Run, Clock]], by: str, zones: Any) -> pd.DataFrame:
@@ -69,8 +89,9 @@ def breakdown_on_clocks(runs: Iterable[tuple[Run, Clock]], by: str, zones: Any) 
     table = pd.DataFrame({"requests": groups.size() / count, "served": groups.wait_s.count() / count})
     table = table.reindex(table.index.union(work.index), fill_value=0.0)
     table["share_served"] = np.nan if by == "type" else table.served / table.requests
-    for name, column in ("share_on_time", "on_time"), ("mean_wait_s", "wait_s"):
-        table = table.join(_mean_with_interval(riders, column, METRICS[name], count).add_prefix(name))
+    for name in "share_on_time", "mean_wait_s":
+        figures = estimates_by_group(riders, name, range(count)).drop(columns="margin")
+        table = table.join(figures.set_axis([name, f"{name}_low", f"{name}_high"], axis=1))
     served = table.served.where(table.served > 0)
     hours = work.vehicle_hours.where(work.vehicle_hours > 0)
     table = table.assign(
@@ -86,33 +107,48 @@ def breakdown_on_clocks(runs: Iterable[tuple[Run, Clock]], by: str, zones: Any) 
     return table.rename_axis(by).reset_index()
 
 
-def _mean_with_interval(riders: pd.DataFrame, column: str, metric: Metric, replications: int) -> pd.DataFrame:
-    """Each group's mean over all its riders."""
+def estimates_by_group(riders: pd.DataFrame, name: str, replications: Sequence[int]) -> pd.DataFrame:
+    """The fields of an `Estimate` for each `group`, over all its riders. They have their `replication` too."""
+    (column, rank), metric = OF_RIDERS[name], METRICS[name]
     by_replication = riders.groupby(["group", "replication"])[column]
     sums, counts = (
-        part.unstack(fill_value=0).reindex(columns=range(replications), fill_value=0)
+        part.unstack(fill_value=0).reindex(columns=replications, fill_value=0)
         for part in (by_replication.sum(), by_replication.count())
     )
-    groups = map(Parts, sums.to_numpy(float), counts.to_numpy(float))
-    estimates = [group.sample().estimate(metric.least, metric.most) for group in groups]
-    return pd.DataFrame(estimates, sums.index, ["", "margin", "_low", "_high"], dtype=float).drop(columns="margin")
+    if rank is not None:  # its margin comes from the replications' own percentiles
+        sums = counts * by_replication.quantile(rank).unstack().reindex(columns=replications).fillna(0)
+    samples = [Parts(*parts).sample() for parts in zip(sums.to_numpy(float), counts.to_numpy(float), strict=True)]
+    if rank is not None:
+        pooled = riders.groupby("group")[column].quantile(rank)
+        samples = [sample._replace(value=value) for sample, value in zip(samples, pooled, strict=True)]
+    estimates = [sample.estimate(metric.least, metric.most) for sample in samples]
+    return pd.DataFrame(estimates, sums.index, Estimate._fields, dtype=float)
+
+
+def groups_of_riders(run: Run, by: str, zones: Any, clock: Clock | None = None) -> pd.Series:
+    """The hour, the need or the area of each measured request."""
+    requests = run.requests[~run.requests.warmup]
+    if by == "hour":
+        return _hour_of((clock or _plain_clock(run))(requests.release_s))
+    if by == "need":
+        return requests.needs.replace("", NO_NEED)
+    return areas_of(requests, zones if zones is None else in_plane_of(run, zones))
 
 
 def _grouped(run: Run, clock: Clock, by: str, zones: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each rider's `group`, `wait_s`, `on_time` and `late`; and each group's `_WORK`."""
+    """Each rider's `group` and `rider_outcomes`; and each group's `_WORK`."""
     requests = measured(run)
-    riders = punctuality(requests).assign(wait_s=requests.wait_s)
+    riders = rider_outcomes(requests)
     work = Work(run)
     by_vehicle = pd.DataFrame(dict(zip(_WORK, (work.hours(), work.load_s(), work.cost()), strict=True)))
-    if by == "hour":
-        return riders.assign(group=_hour_of(clock(requests.release_s))), _work_by_hour(work, clock)
     if by == "type":
         types = run.vehicles["type"].replace("", NO_TYPE)
         served = requests.wait_s.notna()
         group = types.to_numpy()[requests.vehicle[served].to_numpy(int)]
         return riders[served].assign(group=group), by_vehicle.groupby(types.to_numpy()).sum(min_count=1)
-    zones = zones if zones is None else in_plane_of(run, zones)
-    group = requests.needs.replace("", NO_NEED) if by == "need" else areas_of(requests, zones)
+    group = groups_of_riders(run, by, zones, clock)
+    if by == "hour":
+        return riders.assign(group=group), _work_by_hour(work, clock)
     return riders.assign(group=group), _shared_out(by_vehicle, requests).groupby(group).sum(min_count=1)
 
 

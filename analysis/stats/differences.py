@@ -18,6 +18,8 @@ _FIRST = "varied value baseline_value policy metric fleet baseline_fleet".split(
 COLUMNS = list(dict.fromkeys([*_FIRST, *comparison.COLUMNS, "share_left_out", "baseline_share_left_out"]))
 _LAYOUT = [*LAYOUT_COLUMNS, "name", "baseline_name", "remarks"]
 _OF_ALL_RIDERS = ("share_served", "share_on_time", "share_over_target")  # which count those who are left out
+_OF_THE_HOURS = ("vehicle_hours", "trips_per_vehicle_hour", "utilisation", "cost", "cost_per_trip")
+FEW_RIDERS, FAR_MORE = 0.02, 5.0  # a share, and a factor on it
 OTHER_DEMAND = 0.02  # two demands differ if their requests do by this share
 
 
@@ -119,6 +121,8 @@ def _rows(
     shortfall, remarks = comparison.shortfall_of(ours, theirs, metrics), []
     if leaving:
         shortfall = shortfall._replace(fair_metrics=_OF_ALL_RIDERS)
+    elif shortfall.who and _saves_by_its_hours(ours, theirs):
+        shortfall = shortfall._replace(fair_metrics=[*shortfall.fair_metrics, *_OF_THE_HOURS])
     requests, their_requests = (side.runs.requests.mean() for side in (ours, theirs))
     if abs(requests - their_requests) > OTHER_DEMAND * their_requests:
         remarks.append(f"Their demands differ: {requests:,.0f} against {their_requests:,.0f} requests a replication.")
@@ -138,3 +142,11 @@ def _rows(
         yield (
             row | keys | {"sentence": " ".join([row["claim"], *row["details"], *leaving, *remarks, *row["variation"]])}
         )
+
+
+def _saves_by_its_hours(ours: Side, theirs: Side) -> bool:
+    """Whether the hours differ by far more than the few riders whom one side misses could explain."""
+    if not ("vehicle_hours" in ours.runs and theirs.runs.served.any()):
+        return False
+    served, hours = (abs(ours.runs[name].sum() / theirs.runs[name].sum() - 1) for name in ("served", "vehicle_hours"))
+    return bool(served < min(FEW_RIDERS, hours / FAR_MORE))

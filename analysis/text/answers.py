@@ -26,6 +26,8 @@ def _means(runs: pd.DataFrame) -> pd.DataFrame:
 
 def lead(found: Findings) -> list[str]:
     """The answer in one sentence, and perhaps some more."""
+    if "roster" in found.manifest:
+        return list(found.manifest["roster"]["answer"])
     varied = main_question(found)
     if sentences := varied and alternatives_answer(found, varied):
         return sentences

@@ -4,7 +4,7 @@ from html import escape
 
 import pandas as pd
 
-from ridelab.analysis.manifest import Case, Manifest
+from ridelab.analysis.manifest import DESIGN, Case, Manifest
 from ridelab.analysis.measures import METRICS
 from ridelab.analysis.stats.comparison import PRECISION
 from ridelab.analysis.stats.intervals import CONFIDENCE, rows_are_alike
@@ -49,7 +49,10 @@ def _parts(found: Findings, metrics: list[str] | None, precision: float) -> list
     summary, manifest = found.summary, found.manifest
     if summary.empty:
         return [["No run has finished."]]
-    parts: list[list[str] | pd.DataFrame] = [answer_lines(found), [f"Warning: {text}." for text in found.cautions]]
+    parts: list[list[str] | pd.DataFrame] = [
+        [] if metrics else answer_lines(found),
+        [f"Warning: {text}." for text in found.cautions],
+    ]
     parts += figure_tables(summary, manifest)
     for heading, cells in difference_tables(found, metrics):
         parts += [[f"{heading}:"], cells]
@@ -110,13 +113,14 @@ def variation_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
         by_setting[", ".join(settings(runs.iloc[0], swept))] = variation
     if len(set(by_setting.values())) == 1:
         return variation.lines()
+    fullest = max(by_setting.values(), key=lambda each: len(each.text))
+    if DESIGN in swept and all(fullest.text.startswith(each.text.split(";")[0]) for each in by_setting.values()):
+        return fullest.lines()  # they have the same trips, and differ only in what else is drawn
     settings_of: dict[str, list[str]] = {}
     for setting, variation in by_setting.items():
         for line in variation.lines():
             settings_of.setdefault(line, []).append(setting)
-    return [
-        line if len(names) == len(by_setting) else f"With {_some(names)}: {line}" for line, names in settings_of.items()
-    ]
+    return [line if len(names) == len(by_setting) else f"{_some(names)}: {line}" for line, names in settings_of.items()]
 
 
 def _some(names: list[str]) -> str:
@@ -127,6 +131,7 @@ def notes(found: Findings, precision: float = PRECISION, metrics: list[str] | No
     """What a reader must know to trust the tables, and the verdicts on these metrics or else on the mean wait."""
     summary, manifest = found.summary, found.manifest
     return [
+        *(manifest["roster"]["notes"] if "roster" in manifest else []),
         *_guarantee_notes(summary)[:MOST_SENTENCES],
         *_remark_notes(summary),
         *_stranded_notes(summary),

@@ -29,6 +29,7 @@ from ridelab.scenarios.running.execution import collect_garbage_rarely
 COMMANDS = (
     "run",
     "size",
+    "roster",
     "check",
     "calibrate",
     "compare",

@@ -24,6 +24,15 @@ def add_choice_of_runs(parser: ArgumentParser) -> None:
     parser.add_argument("--replication", type=int, metavar="N", help="only this replication, counted from 0")
 
 
+def add_targets(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--target",
+        action="append",
+        help="as in 'p95_wait_s<=5 min' (the default) or 'share_on_time>=90%%'; may be repeated",
+    )
+    parser.add_argument("--each", choices=["hour", "need", "area"], help="the targets must hold in every such group")
+
+
 def add_running_options(parser: ArgumentParser) -> None:
     """The arguments of the commands that run a scenario."""
     parser.add_argument(

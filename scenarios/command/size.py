@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ridelab.scenarios.command.options import add_running_options, read_running_options
+from ridelab.scenarios.command.options import add_running_options, add_targets, read_running_options
 from ridelab.scenarios.command.output import FAILURE, SUCCESS, fail, say
 
 SUMMARY = "find the smallest fleet that meets a service level, for each policy"
@@ -10,11 +10,7 @@ SUMMARY = "find the smallest fleet that meets a service level, for each policy"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_running_options(parser)
-    parser.add_argument(
-        "--target",
-        action="append",
-        help="as in 'p95_wait_s<=5 min' (the default) or 'share_on_time>=90%%'; may be repeated",
-    )
+    add_targets(parser)
     parser.add_argument("--most", type=int, metavar="K", help="the largest fleet to try (default: twice the requests)")
 
 
@@ -28,13 +24,13 @@ def execute(arguments: Namespace) -> int:
 
     target = arguments.target or DEFAULT_TARGET
     try:
-        table = size_fleet(target=target, most=arguments.most, **read_running_options(arguments))
+        table = size_fleet(target=target, most=arguments.most, each=arguments.each, **read_running_options(arguments))
     except RunsFailed as error:
         return fail(error, FAILURE)
     shown = table.round(3).astype(object).map(lambda value: "-" if pd.isna(value) else str(value))
     if not table.remark.any():
         shown = shown.drop(columns="remark")
-    print(f"The smallest fleet with {' and '.join(table.attrs['targets'])}; low and high are its 95% range.\n")
+    print(f"The smallest fleet with {table.attrs['question']}; low and high are its 95% range.\n")
     print(shown.to_string(index=False), end="\n\n")
     results = Results(table.attrs["folder"])
     lines = overview.options(results.summary, results.manifest)

@@ -6,29 +6,29 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.safe_writing import write_csv
+from ridelab.analysis.results import read_run
 from ridelab.analysis.stats.intervals import estimate
 from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.plan.experiment import Experiment, Task
 from ridelab.scenarios.running.plan.fleet_notices import EVERY_KIND, mix_of, unfit_riders
 from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.running.plan.size_search import any_enough, smallest_enough
-from ridelab.scenarios.running.plan.targets import EITHER_WAY, Target
+from ridelab.scenarios.running.plan.targets import DEFAULT_TARGET, EITHER_WAY, Goal, Standing, Target
 from ridelab.scenarios.running.runner import Runner, RunOptions, running
 from ridelab.scenarios.running.storage.summary import summary_of
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario
+from ridelab.scenarios.spec.sweeps import designs_of
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import require
 
-DEFAULT_TARGET = "p95_wait_s<=5 min"
 DEFAULT_REPLICATIONS = 5
-DEFAULT_SHARE_SERVED = 0.99  # wanted besides the other targets: waits are short when the rest give up
+_SIZES = ("fleet.size", "fleet.trips_per_vehicle")
 
 # The three sizes that are sought, and by how many half-widths of its 95% interval the mean must meet a target for
 # each. With -1 the interval need only touch the target, and with 1 all of it must meet the target.
@@ -40,6 +40,7 @@ def size_fleet(
     target: str | list[str] = DEFAULT_TARGET,
     *,
     most: int | None = None,
+    each: str | None = None,
     out: str | Path | None = None,
     set: dict[str, Any] | None = None,
     jobs: int = 1,
@@ -66,6 +67,7 @@ def size_fleet(
             `cost`, `cost_per_trip`, `vehicle_hours`, `trips_per_vehicle_hour` or `utilisation` is checked on the
             smallest fleet that meets the others, and if that misses it, on larger ones.
         most: The largest fleet to try. By default twice the number of requests.
+        each: `hour`, `need` or `area`, for the targets about riders to hold in every such group as well.
         out: The folder for the runs, which later targets share. The returned table goes into a file that is named
             after the targets, and into `size.csv`, which always has the latest answer. Without `out` nothing is kept.
         set: Values for dotted keys, as for `run`.
@@ -79,24 +81,27 @@ def size_fleet(
         A row for each policy and each combination of swept values. `fleet` is the size found, and `fleet_low` and
             `fleet_high` are its 95% range. Each target's metric has a column, with its figure at that size, or at the
             largest size tried if none was enough. So do `cost` and `cost_per_trip`, if the fleet has costs.
-            With several types, `mix` counts them. Where a size is missing, `remark` says why. The table's `attrs`
-            hold the `targets` as text, the `folder`, and the `file` with this answer.
+            With several types, `mix` counts them. With `each`, `hardest` is the group that does worst, and its figure.
+            Where a size is missing, `remark` says why. The table's `attrs` hold the `targets` as text, the
+            `folder`, and the `file` with this answer.
 
     Raises:
         InputError: A target, the scenario, a file or an argument cannot be used, or `out` holds other results.
         RunsFailed: Some runs crashed, so the search stopped.
     """
-    targets = _parse_targets([target] if isinstance(target, str) else target)
+    goal = Goal.parse(target, each)
     require(most is None or most > 0, f"the largest fleet to try must be at least 1, not {most}")
-    experiment = Experiment(_prepare_for_sizing(load(what, keys, set)), InputReader(Progress(quiet).say))
+    experiment = Experiment(prepare_for_sizing(load(what, keys, set)), InputReader(Progress(quiet).say))
     for variant in experiment.variants:
-        _require_measurable(targets, variant.builder)
+        goal.require_measurable(variant.builder)
     manifest = manifest_of(experiment, "size")
-    manifest["targets"] = [str(target) for target in targets]
-    answers = [_answer_file(targets, most), "size.csv"]
+    manifest["targets"] = [str(target) for target in goal.targets]
+    if each:
+        manifest["each"] = each
+    answers = [_answer_file(goal, most), "size.csv"]
     with running(experiment, manifest, RunOptions(out, jobs, scheduler, overwrite, quiet), answers) as runner:
         searches = [
-            _Search(runner, position, policy, targets, most)
+            _Search(runner, position, policy, goal, most)
             for position, variant in enumerate(experiment.variants)
             for policy in range(len(variant.strategies))
         ]
@@ -109,39 +114,18 @@ def size_fleet(
                 write_csv(table, runner.store.folder / name)
     table.attrs = {
         "targets": manifest["targets"],
+        "question": str(goal),
         "folder": str(runner.store.folder) if out else None,
         "file": str(runner.store.folder / answers[0]) if out else None,
     }
     return table
 
 
-def _parse_targets(texts: list[str]) -> list[Target]:
-    targets = [Target.parse(text) for text in texts]
-    if all(target.metric not in ("share_served", "share_on_time") for target in targets):
-        targets.append(Target("share_served", DEFAULT_SHARE_SERVED, at_least=True))
-    return targets
-
-
-def _require_measurable(targets: list[Target], builder: WorldBuilder) -> None:
-    """Refuse a target on a figure that the scenario would leave empty."""
-    worlds = [builder.world(1, replication) for replication in range(builder.window_count)]
-    has_appointments = any(np.isfinite(world.requests.arrive_by_s).any() for world in worlds)
-    has_pickup_deadlines = any(np.isfinite(world.requests.latest_pickup_s).any() for world in worlds)
-    has_costs = np.isfinite([worlds[0].fleet.cost_per_hour, worlds[0].fleet.cost_per_km]).any()
-    wants = {
-        ("share_on_time",): (builder.scenario.service.wait_target is not None, "set service.wait_target"),
-        ("share_late", "mean_lateness_s"): (has_appointments, "name a column as demand.columns.arrive_by"),
-        ("share_late_pickup",): (has_pickup_deadlines, "name a column as demand.columns.latest_pickup"),
-        ("cost", "cost_per_trip"): (has_costs, "set fleet.cost_per_hour or fleet.cost_per_km"),
-    }
-    for target in targets:
-        for metrics, (is_measured, cure) in wants.items():
-            require(is_measured or target.metric not in metrics, f"the scenario has no {target.metric}; {cure}")
-
-
-def _answer_file(targets: list[Target], most: int | None) -> str:
+def _answer_file(goal: Goal, most: int | None) -> str:
     """A file name for each different question, as in size_p95_wait_s-300_share_served-0.99.csv."""
-    parts = sorted({f"{target.metric}-{_sign_in_name(target)}{target.limit:.12g}" for target in targets})
+    parts = sorted({f"{target.metric}-{_sign_in_name(target)}{target.limit:.12g}" for target in goal.targets})
+    if goal.each:
+        parts.append(f"each-{goal.each}")
     if most is not None:
         parts.append(f"most-{most}")
     return f"size_{'_'.join(parts)}.csv"
@@ -151,15 +135,31 @@ def _sign_in_name(target: Target) -> str:
     return "least-" if target.metric in EITHER_WAY and target.at_least else ""
 
 
-def _prepare_for_sizing(raw: RawScenario) -> RawScenario:
+def prepare_for_sizing(raw: RawScenario) -> RawScenario:
     demand = raw.keys.get("demand")
     has_windows = isinstance(demand, dict) and (demand.get("windows") or (demand.get("daily") and "file" in demand))
     if not raw.keys.get("replications") and not has_windows:
         raw.keys["replications"] = DEFAULT_REPLICATIONS
+    designs = designs_of(raw)
+    if designs:
+        raw.keys["designs"] = {
+            name: {key: keys[key] for key in keys if key not in _SIZES} for name, keys in designs.items()
+        }
     raw.set("fleet.size", 1, "ridelab size", [])  # a stand-in: the search chooses the sizes
     raw.set("bound", False, "ridelab size", [])
     raw.set("precision", None, "ridelab size", [])
     return raw
+
+
+def stored_standings(goal: Goal, runs: pd.DataFrame, runner: Runner, builder: WorldBuilder) -> list[Standing]:
+    """How some rows of the summary do. Their tables are read only if the goal has groups."""
+    folder, crs = runner.store.folder / "runs", runner.store.manifest["crs"]
+    riders = [
+        goal.riders_of(read_run(folder / run.run, 0, crs), run.replication, builder)
+        for run in runs.itertuples()
+        if goal.each
+    ]
+    return goal.standings(runs, pd.concat(riders) if riders else None)
 
 
 def _search_side_by_side(searches: list["_Search"], runner: Runner) -> None:
@@ -175,13 +175,14 @@ def _search_side_by_side(searches: list["_Search"], runner: Runner) -> None:
 class _Search:
     """The search for one policy in one variant of the scenario."""
 
-    def __init__(self, runner: Runner, position: int, policy: int, targets: list[Target], most: int | None) -> None:
+    def __init__(self, runner: Runner, position: int, policy: int, goal: Goal, most: int | None) -> None:
         self.runner = runner
         self.position = position
         self.variant = runner.experiment.variants[position]
         self.policy = policy
-        self.targets = targets
+        self.goal = goal
         self.tried: dict[int, pd.DataFrame] = {}  # the summary of the runs with each size
+        self.standings: dict[int, list[Standing]] = {}
         self.most = min(limits.VEHICLES, most or 2 * len(self.variant.builder.table(0)))
         unfit = unfit_riders(self.variant.builder)
         self.never_fit = unfit(max(self.most, EVERY_KIND))  # requests that no size helps
@@ -196,6 +197,7 @@ class _Search:
             own_runs = [run for run in runs if run.policy == self.policy]
             yield own_runs
             self.tried[size] = summary_of(self.runner.experiment, self.runner.store, own_runs)
+            self.standings[size] = stored_standings(self.goal, self.tried[size], self.runner, self.variant.builder)
 
     def _sizes(self) -> Iterator[int]:
         sizes, guess = range(self.least, self.most + 1), self.variant.builder.fitting_size()
@@ -211,8 +213,8 @@ class _Search:
                     yield from smallest_enough(meets_all, self.tried, larger, guess)
 
     def _shortfall(self, size: int, margin: int, with_budgets: bool) -> float:
-        targets = [target for target in self.targets if with_budgets or target.wants_vehicles]
-        return max(target.shortfall(self.tried[size], margin) for target in targets)
+        counted = [each for each in self.standings[size] if with_budgets or each.target.wants_vehicles]
+        return max(each.shortfall(margin) for each in counted)
 
     def _found(self, margin: int, with_budgets: bool) -> int | None:
         return min((size for size in self.tried if self._shortfall(size, margin, with_budgets) <= 0), default=None)
@@ -228,7 +230,9 @@ class _Search:
             remarks.append(f"no type of vehicle fits {self.never_fit:,} of the requests")
         if not (runs_differ and sizes["fleet"]):
             sizes |= {"fleet_low": None, "fleet_high": None}
-        metrics = [target.metric for target in self.targets] + ["cost", "cost_per_trip"] * int(runs.cost.notna().any())
+        metrics = [target.metric for target in self.goal.targets] + ["cost", "cost_per_trip"] * int(
+            runs.cost.notna().any()
+        )
         mix = mix_of(self.variant.builder, sizes["fleet"] or 1)
         return {
             "policy": self.variant.strategies[self.policy].label,
@@ -236,15 +240,23 @@ class _Search:
             **sizes,
             **{metric: estimate(runs, metric).value for metric in metrics},
             **({"mix": mix if sizes["fleet"] else None} if mix else {}),
+            **({"hardest": self._hardest(shown)} if self.goal.each else {}),
             "remark": "; ".join(filter(None, remarks)),
         }
+
+    def _hardest(self, size: int | None) -> str | None:
+        groups = [each for each in self.standings.get(size or 0, []) if each.group is not None]
+        worst = max(groups, key=Standing.shortfall, default=None)
+        return worst and f"{self.goal.name_of(worst.group)}: {worst}"
 
     def _remark(self, sizes: dict[str, int | None], replications: int, runs_differ: bool) -> str:
         """Why a size is missing from the row, if one is."""
         if self.least > self.most:
             return f"some requests fit no vehicle of a fleet of up to {self.most:,}"
         if sizes["fleet"] is None and (for_service := self._found(0, with_budgets=False)):
-            missed = " and ".join(str(each) for each in self.targets if each.shortfall(self.tried[for_service]) > 0)
+            missed = " and ".join(
+                dict.fromkeys(str(each.target) for each in self.standings[for_service] if each.shortfall() > 0)
+            )
             return (
                 f"the service takes {for_service:,} vehicles, whose figures these are. They miss {missed}, as more do"
             )

@@ -38,6 +38,21 @@ def combinations(raw: RawScenario) -> list[Combination]:
     return found
 
 
+def first_case(raw: RawScenario) -> RawScenario:
+    """The scenario with only its first design, swept values, fleet size and policy, and nothing else to work out."""
+    case = combinations(raw)[0].raw
+    scenario = case.validate()
+    for key in "sweep", "designs", "precision", "metrics":
+        case.keys.pop(key, None)
+    case.keys["bound"], case.design = False, ""
+    policies = case.keys.get("policies") or "nearest"
+    case.keys["policies"] = policies[:1] if isinstance(policies, list) else policies
+    for key in "size", "trips_per_vehicle":
+        if values := getattr(scenario.fleet, key):
+            case.keys["fleet"][key] = values[0]
+    return case
+
+
 def designs_of(raw: RawScenario) -> dict[str, dict[str, Any]]:
     """By name, the dotted keys that each design sets. `fleet: {size: 7}` stands for `fleet.size: 7`."""
     given = raw.keys.get("designs") or {}

@@ -211,7 +211,7 @@ def _holds_numbers(table: SmallTable, role: str) -> bool:
 def _column(table: SmallTable, role: str, unit: str | None, order: DateOrder | None) -> Column:
     """`unit` is that of its numbers, or None if it has times."""
     blank = _BLANKS[role]
-    if role in _MINUTES_ROLES and table.has(_MINUTES_ROLES[role]) and not table.has(role):
+    if role in _MINUTES_ROLES and table.has(_MINUTES_ROLES[role]) and not (table.has(role) or role in table.off):
         minutes = as_numbers(table.columns[_MINUTES_ROLES[role]], table.mark)
         if np.isfinite(minutes).any():
             return Column(MINUTE * table.numbers(_MINUTES_ROLES[role], blank), "seconds")

@@ -11,19 +11,18 @@ import numpy as np
 
 from ridelab.analysis.page import write_check
 from ridelab.analysis.text import truth
-from ridelab.scenarios.reading.demand.from_trips import survey
-from ridelab.scenarios.reading.values.times import DAY
 from ridelab.scenarios.running.calibration.fitting import Calibrator
 from ridelab.scenarios.running.calibration.outcome import Calibration
 from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.plan.briefing import what_was_read
+from ridelab.scenarios.running.plan.default_run import with_all_the_trips
 from ridelab.scenarios.running.runner import RunOptions, run_scenario
 from ridelab.scenarios.running.storage.scenario_file import require_free, write_with_comments
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario
-from ridelab.scenarios.spec.sweeps import combinations
+from ridelab.scenarios.spec.sweeps import first_case
 from ridelab.simulator import InputError
 
 REPLICATIONS = 3  # of one window, unless the scenario says
@@ -52,7 +51,7 @@ def check(
     raw, options = load(what, keys, set), RunOptions(out, jobs, scheduler, overwrite, quiet)
     say = Progress(options.quiet).say
     reader = InputReader(say)
-    case = _first_case(_with_all_the_trips(raw), say)
+    case = _first_case(with_all_the_trips(raw), say)
     builder = _builder(case, reader)
     case.keys["name"] = f"{case.keys.get('name', 'scenario')}-check"
     if builder.window_count == 1 and not builder.scenario.replications:
@@ -88,7 +87,7 @@ def calibrate(
     """
     raw, path, say = load(what, keys, set), Path(to), Progress(quiet).say
     require_free(path, overwrite)
-    user_s = _with_all_the_trips(raw)
+    user_s = with_all_the_trips(raw)
     case, reader = _first_case(user_s, say), InputReader(say)
     builder = _builder(case, reader)
     assert builder.trips
@@ -133,36 +132,9 @@ def _is_set(raw: RawScenario, key: str) -> bool:
     return is_given or any(swept == key or swept.startswith(f"{key}.") for swept in raw.keys.get("sweep") or {})
 
 
-def _with_all_the_trips(raw: RawScenario) -> RawScenario:
-    """Bare trips are taken whole, and not by their busiest hour. Each of several days is a replication."""
-    whole = raw.copy()
-    if not raw.is_bare_trips:
-        return whole
-    if ("policies",) not in raw.origins:
-        del whole.keys["policies"]
-    demand = whole.keys["demand"]
-    if demand.get("start") == "busiest":
-        del demand["start"]
-        account = survey(whole.validate().demand)
-        if account.kept and account.last - account.first > 1.5 * DAY:
-            by_hour = np.bincount(np.array(list(account.hours)) % 24, list(account.hours.values()), 24)
-            quietest = f"{by_hour.argmin():02}:00"
-            demand["daily"] = {"start": quietest, "end": quietest}
-    return whole
-
-
 def _first_case(raw: RawScenario, say: Callable[[str], None]) -> RawScenario:
     """The scenario's first policy, fleet size and swept values, on the demand as it was."""
-    case = combinations(raw)[0].raw
-    scenario = case.validate()
-    for key in "sweep", "designs", "precision", "metrics":
-        case.keys.pop(key, None)
-    case.keys["bound"] = False
-    policies = case.keys.get("policies") or "nearest"
-    case.keys["policies"] = policies[:1] if isinstance(policies, list) else policies
-    for key in "size", "trips_per_vehicle":
-        if values := getattr(scenario.fleet, key):
-            case.keys["fleet"][key] = values[0]
+    case = first_case(raw)
     for key in _CHANGE_THE_DEMAND:
         if case.keys["demand"].pop(key, None) not in (None, 1):
             say(f"Notice: demand.{key} is left out here, since the record is of the demand as it was.")

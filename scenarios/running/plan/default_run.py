@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ridelab.scenarios.reading.demand.from_od_counts import read_flows
-from ridelab.scenarios.reading.demand.from_trips import busiest_hour, surveyed
+from ridelab.scenarios.reading.demand.from_trips import busiest_hour, survey, surveyed
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
 from ridelab.scenarios.reading.trip_rows.scan import Scan
-from ridelab.scenarios.reading.values.times import HOUR, MINUTE, Times
+from ridelab.scenarios.reading.values.times import DAY, HOUR, MINUTE, Times
 from ridelab.scenarios.running.plan.briefing import fleet_choice
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
@@ -61,6 +61,24 @@ def complete_for_trips(raw: RawScenario, reader: InputReader) -> list[str]:
         keys["bound"] = "first"
         choices.append("Bound: for the first replication, after the verdicts; bound=false leaves it out.")
     return choices
+
+
+def with_all_the_trips(raw: RawScenario) -> RawScenario:
+    """Bare trips are taken whole, and not by their busiest hour. Each of several days is a replication."""
+    whole = raw.copy()
+    if not raw.is_bare_trips:
+        return whole
+    if ("policies",) not in raw.origins:
+        del whole.keys["policies"]
+    demand = whole.keys["demand"]
+    if demand.get("start") == "busiest":
+        del demand["start"]
+        account = survey(whole.validate().demand)
+        if account.kept and account.last - account.first > 1.5 * DAY:
+            by_hour = np.bincount(np.array(list(account.hours)) % 24, list(account.hours.values()), 24)
+            quietest = f"{by_hour.argmin():02}:00"
+            demand["daily"] = {"start": quietest, "end": quietest}
+    return whole
 
 
 def _unswept(raw: RawScenario) -> Scenario:

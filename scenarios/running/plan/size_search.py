@@ -12,7 +12,7 @@ Shortfall = Callable[[int], float]
 
 
 def smallest_enough(
-    shortfall: Shortfall, tried: Collection[int], sizes: range, guess: int
+    shortfall: Shortfall, tried: Collection[int], sizes: range, guess: int, look_past: int = LOOK_PAST
 ) -> Generator[int, None, int | None]:
     """The smallest of some sizes that is enough, or None, if more vehicles help on the whole.
 
@@ -26,7 +26,7 @@ def smallest_enough(
             yield min(2 * too_few if known else max(guess, sizes[0]), sizes[-1])
         elif enough is not None and enough - too_few > 1:
             yield (too_few + enough) // 2
-        elif enough and (below := _untried(range(enough - 1, enough - 1 - LOOK_PAST, -1), tried, sizes)):
+        elif enough and (below := _untried(range(enough - 1, enough - 1 - look_past, -1), tried, sizes)):
             yield below[0]
         else:
             return enough

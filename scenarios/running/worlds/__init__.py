@@ -79,7 +79,7 @@ class WorldBuilder:
             one_origin=scenario.service.one_origin,
             diversion=scenario.service.diversion,
             hourly_speed=tuple(scenario.travel.hourly_speed),
-            clock_s=self._time_of_day_at_zero_s(replication),
+            clock_s=self.time_of_day_at_zero_s(replication),
             noise=scenario.travel.noise,
             warmup_s=scenario.warmup,
             service_end_s=self._end_s(replication),
@@ -114,7 +114,7 @@ class WorldBuilder:
         end_s = self.trips.windows[self._window_of(replication)].end_s
         return end_s if math.isfinite(end_s) else None
 
-    def _time_of_day_at_zero_s(self, replication: int) -> float:
+    def time_of_day_at_zero_s(self, replication: int) -> float:
         """The time of day at time 0, in seconds after midnight."""
         return self.trips.windows[self._window_of(replication)].zero % DAY if self.trips else 0.0
 
@@ -243,7 +243,7 @@ class WorldBuilder:
         first_s, last_s = 0.0, end_s
         if self.trips and not self.trips.drawn:
             first_s, last_s = self.trips.windows[window].table.release_s.agg(["min", "max"])
-        return Hours(first_s, last_s, end_s, self._time_of_day_at_zero_s(window))
+        return Hours(first_s, last_s, end_s, self.time_of_day_at_zero_s(window))
 
     @cached_property
     def supply_size(self) -> int:

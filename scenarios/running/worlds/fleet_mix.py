@@ -61,12 +61,21 @@ def features_of(keys: FleetKeys, vehicles: Vehicles | None, size: int) -> pd.Dat
     if keys.types:
         kinds = _types(keys).iloc[_type_of_each(keys, vehicles, own)].reset_index(drop=True)
         own = own.where(own.notna(), kinds).assign(type=kinds["type"])
+    return _with_defaults(own, keys)
+
+
+def features_of_types(keys: FleetKeys) -> pd.DataFrame:
+    """The same for one vehicle of each of `fleet.types`."""
+    return _with_defaults(_types(keys), keys)
+
+
+def _with_defaults(own: pd.DataFrame, keys: FleetKeys) -> pd.DataFrame:
     defaults: dict[str, Any] = {"type": "", "seats": keys.seats, "offers": needs.as_text(keys.offers)}
     defaults |= {cost: np.nan if getattr(keys, cost) is None else getattr(keys, cost) for cost in COSTS}
     table = pd.DataFrame({name: np.where(own[name].isna(), value, own[name]) for name, value in defaults.items()})
     table = table.astype({"seats": int, **dict.fromkeys(COSTS, float)})
     for cost in COSTS:
-        if 0 < table[cost].isna().sum() < size:
+        if 0 < table[cost].isna().sum() < len(own):
             name = table["type"][table[cost].isna()].iloc[0]
             raise InputError(
                 f"fleet: some vehicles have a {cost}, and {f'the type {name!r} has' if name else 'others have'} none. "
