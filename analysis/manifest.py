@@ -101,6 +101,7 @@ class Roster(TypedDict):
     """What `ridelab roster` was asked and found. The runs are those that confirm it."""
 
     question: str
+    design: str  # the name of the one that has the roster
     answer: list[str]  # sentences
     notes: list[str]
     sha256: str  # of the file that it wrote

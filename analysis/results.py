@@ -197,7 +197,25 @@ class Results:
 
     def findings(self) -> Findings:
         """All that the terminal, the report and the exports tell of."""
-        return Findings(self.summary, self.manifest, self.shown_comparison, self.shown_differences, self.cautions)
+        return Findings(
+            self.summary, self.manifest, self.shown_comparison, self.shown_differences, self.cautions, self.sizes
+        )
+
+    @cached_property
+    def sizes(self) -> pd.DataFrame | None:
+        """The latest table of `size_fleet`, if that made these results."""
+        if not (self.folder / "size.csv").exists() or "targets" not in self.manifest:
+            return None
+        table = self._read_table("size.csv", required=["policy", "fleet"])
+        return table[table.policy.isin(self.policies)]
+
+    def only(self, runs: pd.DataFrame) -> "Results":
+        """These results with just some rows of their summary."""
+        if len(runs) == len(self.summary):
+            return self
+        part = Results(self.folder)
+        part.summary, part.keep_alive = runs, self
+        return part
 
     def run(
         self, policy: str | None = None, fleet: int | None = None, replication: int = 0, *, name: str | None = None

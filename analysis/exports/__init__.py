@@ -1,18 +1,24 @@
-"""Results in a file to hand over: a workbook, layers for a map, or a solution in Grubhub's format."""
+"""Results in a file to hand over: one page, a table, a workbook, layers for a map, or a solution for Grubhub."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from ridelab.analysis.exports import grubhub, layers, workbook
+from ridelab.analysis.exports import grubhub, layers, one_page, paper, workbook
+from ridelab.analysis.io.authorship import is_ridelabs, is_sealed
 from ridelab.analysis.io.safe_writing import replace_file
 from ridelab.analysis.results import MOST_CHOICES, Results
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import require
 
 # For each kind of file: what makes its contents, and what knows an earlier export.
-_FORMATS = {
+_FORMATS: dict[str, tuple[Callable[[Results, pd.DataFrame], bytes], Callable[[Path], bool]]] = {
+    ".pdf": (one_page.contents, is_sealed),
+    ".tex": (paper.latex, is_sealed),
+    ".md": (paper.markdown, is_sealed),
+    ".csv": (paper.csv, partial(is_ridelabs, kind="table.csv")),
     ".xlsx": (workbook.contents, workbook.is_export),
     ".gpkg": (layers.geopackage, layers.is_geopackage_export),
     ".geojson": (layers.geojson, layers.is_geojson_export),
@@ -33,8 +39,9 @@ def export(
 
     Args:
         results: What `ridelab.run` returned, or a folder opened with `Results`.
-        path: The file to write. An `.xlsx` gets the summary and the breakdowns. A `.gpkg` or a `.geojson` gets the
-            trips and the areas.
+        path: The file to write. A `.pdf` is one page with the answer, and a `.tex`, `.md` or `.csv` is that page's
+            table. An `.xlsx` gets the summary and the breakdowns. A `.gpkg` or a `.geojson` gets the trips and the
+            areas.
         policy: Export only the runs of the policy with this label.
         fleet: Only those with this many vehicles.
         replication: Only those of this replication, counted from 0.

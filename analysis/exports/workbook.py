@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ridelab.analysis.io.safe_writing import read_csv
 from ridelab.analysis.measures import BOUNDS, METRICS
 from ridelab.analysis.measures.own_metrics import NOT_COMPARED, all_metrics, has_values
 from ridelab.analysis.plots.style import SHOWN_IN_HOURS
@@ -130,11 +129,10 @@ def _summary(results: Results, runs: pd.DataFrame, figures: list[str]) -> Iterat
 
 
 def _sizes(results: Results) -> Iterator[Row]:
-    path = results.folder / "size.csv"
-    if not path.exists():
+    if results.sizes is None:
         return
     titles = {"policy": "Policy", "fleet": "Vehicles", "fleet_low": "95% range: from", "fleet_high": "95% range: to"}
-    for row in read_csv(path, text=["policy"]).to_dict("records"):
+    for row in results.sizes.to_dict("records"):
         cells: Row = {"Targets": " and ".join(results.manifest.get("targets", []))}
         if "each" in results.manifest:
             cells["In each"] = results.manifest["each"]

@@ -1,5 +1,6 @@
 """Telling the files that Ridelab wrote, in any release, from a user's files of the same names."""
 
+import hashlib
 import re
 from pathlib import Path
 
@@ -11,6 +12,7 @@ _STARTS = {
     "comparison.csv": r"policy,fleet,metric,baseline,",
     "differences.csv": r"varied,value,baseline_value,policy,",
     "size.csv": r"policy,(.*,)?fleet,fleet_low,fleet_high,",
+    "table.csv": r"(.*,)?fleet,policy,metric,mean,ci_low,.*,difference_ci_high,verdict\n",
     "report.html": r"(?s)<!doctype html>.* · Ridelab</title>",
     "ridelab.schema.json": r'(?s)\{\s*"\$schema".*"A Ridelab scenario',
 }
@@ -23,6 +25,23 @@ _COLUMNS = {
     ),
 }
 _BYTES_READ = 200_000
+
+# A file that users edit, such as a table for a paper, has this mark, with a hash of all the rest in place of the zeros.
+SEAL = "Ridelab 0000000000000000"
+_ANY_SEAL = re.compile(rb"Ridelab [0-9a-f]{16}")
+_LARGEST_SEALED = 50_000_000  # bytes
+
+
+def sealed(data: bytes) -> bytes:
+    """Some contents with their `SEAL` filled in."""
+    blank = _ANY_SEAL.sub(SEAL.encode(), data)
+    return blank.replace(SEAL.encode(), f"Ridelab {hashlib.sha256(blank).hexdigest()[:16]}".encode())
+
+
+def is_sealed(path: Path) -> bool:
+    """Whether a file is just as `sealed` made it."""
+    data = path.read_bytes() if path.stat().st_size <= _LARGEST_SEALED else b""
+    return bool(_ANY_SEAL.search(data)) and sealed(data) == data
 
 
 def is_ridelabs(path: Path, kind: str) -> bool:

@@ -62,9 +62,17 @@ def replace_file(path: Path, data: bytes) -> None:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table so that a spreadsheet takes none of its text for a formula."""
-    text = _map_text(table, _escape_formula).to_csv(index=False, lineterminator="\n")
-    replace_file(path, text.encode(errors="replace"))
+    replace_file(path, csv_contents(table))
+
+
+def csv_contents(table: pd.DataFrame) -> bytes:
+    """A table in which a spreadsheet takes no text for a formula."""
+    return _map_text(table, _escape_formula).to_csv(index=False, lineterminator="\n").encode(errors="replace")
+
+
+def printable(text: object) -> str:
+    """A user's text on one line, with no control codes."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
 
 
 def read_csv(path: Path, text: Iterable[str]) -> pd.DataFrame:

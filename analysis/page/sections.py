@@ -49,6 +49,7 @@ def plot_sections(results: Results, runs: dict[str, Run], case: str) -> list[Sec
     """The sections that have something to show, in order. `runs` has one run of each policy, and `case` names them."""
     panels = dict(islice(runs.items(), MOST_PANELS))
     sections = [
+        _roster(results),
         _designs(results),
         _bracket(results),
         _cost(results),
@@ -177,6 +178,12 @@ def _maps_of(table: pd.DataFrame, results: Results, runs: dict[str, Run]) -> lis
         for policy, run in runs.items()
         if policy in figures
     ]
+
+
+def _roster(results: Results) -> Section:
+    text = "A band is some vehicles with the same shift, and its number says how many. Lines are the other fleets."
+    figures = [("Shifts against the demand", partial(plots.shifts, results))] * ("roster" in results.manifest)
+    return Section("The roster", text, figures)
 
 
 def _designs(results: Results) -> Section:

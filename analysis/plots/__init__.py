@@ -2,6 +2,7 @@
 
 from ridelab.analysis.plots.areas import wait_map
 from ridelab.analysis.plots.experiments import bracket, cost_and_service, differences, queue, sweep, trade_off, waits
+from ridelab.analysis.plots.roster import shifts
 from ridelab.analysis.plots.runs import fleet_states, gantt, route_map
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "gantt",
     "queue",
     "route_map",
+    "shifts",
     "sweep",
     "trade_off",
     "wait_map",

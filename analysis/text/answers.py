@@ -9,8 +9,8 @@ from ridelab.analysis.stats.comparison import PRECISION, compare, compare_for_di
 from ridelab.analysis.stats.intervals import estimate, figures_by
 from ridelab.analysis.stats.wording import percent
 from ridelab.analysis.text import truth
-from ridelab.analysis.text.alternatives import alternatives_answer, main_question
-from ridelab.analysis.text.cases import case_name, comparable
+from ridelab.analysis.text.alternatives import MOST_ALTERNATIVES, alternatives_answer, main_question
+from ridelab.analysis.text.cases import case_name, comparable, settings
 from ridelab.analysis.text.findings import Findings, aim_of
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
 from ridelab.analysis.text.operator_figures import RIDERS, are_deliveries, given_metrics, wait_target
@@ -28,10 +28,31 @@ def lead(found: Findings) -> list[str]:
     """The answer in one sentence, and perhaps some more."""
     if "roster" in found.manifest:
         return list(found.manifest["roster"]["answer"])
+    if found.sizes is not None and len(found.sizes):
+        return _size_answer(found.sizes, found.swept)
     varied = main_question(found)
     if sentences := varied and alternatives_answer(found, varied):
         return sentences
     return [_policy_answer(found)]
+
+
+def _size_answer(sizes: pd.DataFrame, swept: list[str]) -> list[str]:
+    """The smallest fleet comes first."""
+    sentences = []
+    for row in sizes.sort_values("fleet", kind="stable")[:MOST_ALTERNATIVES].to_dict("records"):
+        low, high = row["fleet_low"], row["fleet_high"]
+        needs = (
+            "finds no fleet that is enough"
+            if pd.isna(row["fleet"])
+            else f"needs {case_name({'fleet': int(row['fleet'])}, [])}"
+        )
+        asides = [f"95% range: {low:,.0f} to {high:,.0f}"] * bool(low < high) + [row["remark"]] * pd.notna(
+            row["remark"]
+        )
+        where = f" with {', '.join(settings(row, swept))}" if swept else ""
+        aside = f" ({'; '.join(asides)})" if asides else ""
+        sentences.append(f"{row['policy']}{where} {needs}{aside}.")
+    return sentences + ["The table has the others."] * (len(sizes) > MOST_ALTERNATIVES)
 
 
 def _policy_answer(found: Findings) -> str:

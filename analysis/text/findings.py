@@ -21,6 +21,7 @@ class Findings(NamedTuple):
     comparison: pd.DataFrame
     differences: pd.DataFrame
     cautions: Sequence[str]
+    sizes: pd.DataFrame | None = None  # the answer of a search for the size of the fleet
 
     @property
     def swept(self) -> list[str]:

@@ -77,6 +77,10 @@ def _case_lines(case: CaseVerdicts) -> list[str]:
 
 def service_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     """What a reader must know of the figures in the tables."""
+    return figure_notes(summary, manifest) + (HOW_TAKEN if summary.replication.nunique() > 1 else [])
+
+
+def figure_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     given = given_metrics(summary)
     lines = wait_target_lines(summary, manifest)
     if {"share_late", "share_late_pickup"} & set(given):
@@ -87,7 +91,7 @@ def service_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
         )
     if "left_out" in summary:
         lines.append("Riders who are left out count as not served, and not on time.")
-    return lines + (HOW_TAKEN if summary.replication.nunique() > 1 else [])
+    return lines
 
 
 def wait_target_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
@@ -134,10 +138,11 @@ def notes(found: Findings, precision: float = PRECISION, metrics: list[str] | No
         *(manifest["roster"]["notes"] if "roster" in manifest else []),
         *_guarantee_notes(summary)[:MOST_SENTENCES],
         *_remark_notes(summary),
-        *_stranded_notes(summary),
+        *unserved_notes(summary),
         *difference_notes(found, metrics),
         *(variation_lines(summary, manifest) if summary.replication.nunique() > 1 else []),
-        *_replication_notes(found, precision, metrics or [aim_of(summary)]),
+        *interval_notes(found, metrics or [aim_of(summary)]),
+        *_replications_needed(found, precision, metrics or [aim_of(summary)]),
         *precision_notes(manifest),
     ]
 
@@ -179,7 +184,7 @@ def _remark_notes(summary: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _stranded_notes(summary: pd.DataFrame) -> list[str]:
+def unserved_notes(summary: pd.DataFrame) -> list[str]:
     lines = []
     for policy, runs in summary.groupby("policy", sort=False):
         stranded = (runs.requests - runs.served - runs.cancelled - runs.rejected - runs.get("unservable", 0)).sum()
@@ -191,7 +196,7 @@ def _stranded_notes(summary: pd.DataFrame) -> list[str]:
     return lines
 
 
-def _replication_notes(found: Findings, precision: float, metrics: list[str]) -> list[str]:
+def interval_notes(found: Findings, metrics: list[str]) -> list[str]:
     count = found.summary.groupby([*found.swept, "fleet"], dropna=False).replication.nunique().max()
     both = [table[table.metric.isin(metrics)] for table in (found.comparison, found.differences)]
     if all(rows.ci_low.isna().all() for rows in both):
@@ -205,7 +210,12 @@ def _replication_notes(found: Findings, precision: float, metrics: list[str]) ->
         if rows.confidence.max() > CONFIDENCE + 1e-9:
             rivals = round((1 - CONFIDENCE) / (1 - rows.confidence.max()))  # undoes Bonferroni's correction
             lines.append(f"The intervals are widened so that those of {rivals} {what} hold together (Bonferroni).")
-    rows = both[0] if len(both[0]) else both[1]
+    return lines
+
+
+def _replications_needed(found: Findings, precision: float, metrics: list[str]) -> list[str]:
+    rows, lines = found.comparison if len(found.comparison) else found.differences, []
+    rows = rows[rows.metric.isin(metrics)]
     for metric, needed in rows.groupby("metric", sort=False).replications_needed.max().dropna().items():
         title = METRICS[metric].title if metric in METRICS else metric
         aim = f"Knowing each difference in {title} to ±{100 * precision:g}% of the baseline"

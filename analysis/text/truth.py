@@ -1,5 +1,6 @@
 """The fourth answer, in words: how true is this? What is reproduced, what is not, and the likely setting."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -88,6 +89,24 @@ def cautions(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
         f"a real {waits.record_s:,.0f} s. If the scenario is meant to be today's service, 'ridelab check' says why, "
         "and 'ridelab calibrate' fits it"
     ]
+
+
+def match(summary: pd.DataFrame, manifest: Manifest, fidelity: Callable[[], Fidelity]) -> str:
+    """How well the model matches the record, or why that is not known, for someone who reads nothing else."""
+    if manifest["synthetic"]:
+        return "The demand is made up, so there is no record to check the model against."
+    if waits := real_waits(summary, manifest):
+        verdict = "does not reproduce the recorded waits" if waits.are_apart else "reproduces the recorded mean wait"
+        return f"The model {verdict}: {waits}" + " Trust the answer only once it does." * waits.are_apart
+    if has_values(summary, "recorded_mean_wait_s"):
+        waits_text = "The waits are not checked, since the scenario changes the recorded demand."
+    else:
+        waits_text = "The waits are not checked, since these results have no recorded ones."
+    rides = fidelity().figures.get("mean_ride_s")
+    if rides is None or np.isnan(rides.model):
+        return f"{waits_text} Nor are the ride times."
+    verdict = "reproduces" if rides.is_reproduced else "does not reproduce"
+    return f"The model {verdict} the recorded rides: {_against('mean_ride_s', rides)}. {waits_text}"
 
 
 # The check

@@ -52,7 +52,14 @@ def execute(arguments: Namespace) -> None:
     design = name if name in manifest.get("designs", {}) else None
     policy = None if design and name not in results.policies else name
     comparison = compare_for_display(summary, policy, results.swept, precision, manifest)
-    found = Findings(summary, manifest, comparison, differences(summary, manifest, design, precision), results.cautions)
+    found = Findings(
+        summary,
+        manifest,
+        comparison,
+        differences(summary, manifest, design, precision),
+        results.cautions,
+        results.sizes,
+    )
     print(overview.as_text(found, metrics, precision), flush=True)
     if results.manifest.get("complete") is False:
         say("Warning: these results are incomplete. Give the same 'ridelab run' again to finish them.")

@@ -6,7 +6,7 @@ from pathlib import Path
 from ridelab.scenarios.command.options import add_choice_of_runs
 from ridelab.scenarios.command.output import say
 
-SUMMARY = "write a results folder as a workbook, as layers for QGIS, or as a solution in Grubhub's format"
+SUMMARY = "write a results folder as one page, a table for a paper, a workbook, layers for QGIS, or a Grubhub solution"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="FILE",
-        help="an .xlsx, .gpkg or .geojson file; or with --format, a folder",
+        help="a .pdf, .tex, .md, .csv, .xlsx, .gpkg or .geojson file; or with --format, a folder",
     )
     parser.add_argument("--format", choices=["grubhub"], help="write one run's solution files for Grubhub's evaluator")
     add_choice_of_runs(parser)
@@ -29,6 +29,6 @@ def execute(arguments: Namespace) -> None:
     results = Results(arguments.folder)
     choice = {name: getattr(arguments, name) for name in ("policy", "fleet", "replication", "overwrite", "format")}
     path = export(results, arguments.to, **choice)
-    if not arguments.format and path.suffix.lower() != ".xlsx" and not results.manifest["crs"]:
+    if not arguments.format and path.suffix.lower() in (".gpkg", ".geojson") and not results.manifest["crs"]:
         say("Notice: the trips are in plain metres, so the layers have no place on the globe. demand.crs gives one.")
     print(path)

@@ -159,6 +159,7 @@ def find_roster(
             total = search.days_simulated + len(runs)
             manifest["roster"] = {
                 "question": question,
+                "design": ROSTER,
                 "answer": outcome.answer(goal, choices, counts, summary, standings, days.in_words),
                 "notes": outcome.notes(choices, counts, days.caveat, total),
                 "sha256": file_digest(path),

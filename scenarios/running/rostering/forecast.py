@@ -58,7 +58,9 @@ class Program:
 
         def row(height: int, *parts: Any) -> Floats:
             widths = len(cost), cells, cells, 1, 1
-            return np.hstack([np.broadcast_to(part, (height, width)) for part, width in zip(parts, widths, strict=True)])
+            return np.hstack(
+                [np.broadcast_to(part, (height, width)) for part, width in zip(parts, widths, strict=True)]
+            )
 
         rows: list[tuple] = [
             (row(cells, forecast.gain, -each, 0, 0, 0), 0, 0),
