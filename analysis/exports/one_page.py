@@ -64,8 +64,9 @@ def contents(results: Results, runs: pd.DataFrame) -> bytes:
         size = BODY
         while (page := Page(size, lead, cells, notes, CHART_HEIGHTS[0], sections)).spare < 0:
             size *= 0.95
-        most = CHART_HEIGHTS[1] if len(charts) == 1 or len(cells) > 7 else sum(CHART_HEIGHTS) / 2
-        page = Page(size, lead, cells, notes, min(CHART_HEIGHTS[0] + page.spare, most), sections)
+        has_few_bars = brief.compared(found) == DESIGN and len(charts) > 1 and len(cells) <= MOST_ROWS / 2
+        height = min(CHART_HEIGHTS[0] + page.spare, CHART_HEIGHTS[not has_few_bars])
+        page = Page(size, lead, cells, notes, height, sections)
         return sealed(page.as_pdf(charts))
 
 
@@ -135,8 +136,8 @@ class Page:
             self.paragraph(sentence, size)
         self.table(cells, 0.95 * size)
         self.paragraph(" ".join(notes), 0.8 * size, GREY)
-        self.chart = self.y, chart_height
-        self.y += chart_height
+        self.chart = self.y + size, chart_height
+        self.y += chart_height + size
         for title, paragraphs in sections.items():
             self.y += 0.4 * size
             self.paragraph(title, size, BLUE, "bold", after=0.1)
@@ -203,6 +204,8 @@ class Page:
         figure.set_layout_engine("constrained", rect=area)
         for chart, ax in zip(charts, figure.subplots(1, len(charts), squeeze=False)[0], strict=True):
             chart(ax=ax)
+            if ax is not figure.axes[0] and ax.yaxis_inverted():  # its rows are those of the first panel
+                ax.tick_params(labelleft=False)
         for x, y, words, size, colour, weight, align in self.texts:
             style: Any = {"size": size, "color": colour, "weight": weight, "ha": align}
             figure.text(x / WIDTH, 1 - y / HEIGHT, words, parse_math=False, **style)

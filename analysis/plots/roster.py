@@ -54,10 +54,10 @@ def shifts(results: Results, design: str | None = None, ax: "Axes | None" = None
     for (name, rows), dashes in zip(designs.items(), DASHES, strict=False):
         theirs = with_all_columns(results.run(name=rows.run.iloc[0])).vehicles
         times_s = _changes_s(theirs, end_s)
-        line = {"color": "#222222", "linestyle": dashes, "linewidth": 1.1}
+        line: Any = {"color": "#222222", "linestyle": dashes, "linewidth": 1.1}
         entries[name] = ax.stairs(_on_duty(theirs, times_s), times_s / 60, baseline=None, **line)
     ax.set(ylabel="Vehicles on duty", ylim=(0, 1.08 * ax.dataLim.y1))
-    ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params("y", integer=True)
 
     edges_s = np.arange(-(clock_s % SLOT_S), end_s + SLOT_S, SLOT_S)
     rate = np.histogram(releases_s, edges_s)[0] / len(tables) * HOUR_S / SLOT_S
@@ -68,22 +68,22 @@ def shifts(results: Results, design: str | None = None, ax: "Axes | None" = None
     right.spines["top"].set_visible(False)
     time_axis(ax, pd.Timestamp(clock_s, unit="s"), end_s)
     ax.set_xlabel("Time of day")
-    legend(ax, entries, **ABOVE_THE_PLOT | {"ncols": len(entries) if len(entries) < 5 else 3}, frameon=False)
+    legend(ax, entries, **ABOVE_THE_PLOT | {"ncols": 5}, frameon=False, columnspacing=1, handlelength=1.6)
     return ax
 
 
 def _stack(ax: "Axes", vehicles: pd.DataFrame, end_s: float) -> dict[str, Any]:
-    """A band for each set of like shifts, with the longest at the bottom. Returns one for each type."""
+    """A band for each set of like shifts, with each type's longest at its bottom. Returns one for each type."""
     vehicles = vehicles.assign(less_s=vehicles.shift_start_s - vehicles.shift_end_s.clip(upper=end_s))
     times_s, types = _changes_s(vehicles, end_s), list(vehicles["type"].unique())
     below, most = np.zeros(len(times_s) - 1), _on_duty(vehicles, times_s).max()
     colours, bands = [colour for colour in PALETTE if colour != PALETTE[5]], {}
-    for (*_, name), alike in vehicles.groupby(["less_s", "shift_start_s", "type"]):
+    for (name, *_), alike in vehicles.groupby(["type", "less_s", "shift_start_s"]):
         on_duty = _on_duty(alike, times_s)
         if not (slots := np.flatnonzero(on_duty)).size:
             continue
         colour = colours[types.index(name) % len(colours)]
-        style = {"fill": True, "facecolor": (colour, 0.45), "edgecolor": "white", "linewidth": 0.7}
+        style: Any = {"fill": True, "facecolor": (colour, 0.45), "edgecolor": "white", "linewidth": 0.7}
         edges = times_s[slots[0] : slots[-1] + 2] / 60
         bands[name or "shifts"] = ax.stairs((below + on_duty)[slots], edges, baseline=below[slots], **style)
         if len(alike) > THINNEST_NUMBERED * most:

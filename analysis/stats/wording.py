@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ridelab.analysis.manifest import DESIGN
-from ridelab.analysis.measures import Metric
+from ridelab.analysis.measures import METRICS, Metric
 from ridelab.analysis.stats.intervals import ROUNDING
 
 WORDS = (DESIGN, "policy", "area", "need", "type", "figure", "")  # the titles of the columns that hold names
@@ -55,6 +55,19 @@ def setting(key: str, value: Any) -> str:
     """A swept key with its value, as the summary holds that."""
     text = "none" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else f"{value}"
     return f"the design '{text}'" if key == DESIGN else f"{key} = {text}"
+
+
+def goal(targets: Sequence[str], each: str | None) -> str:
+    """Some targets in words, with the groups in which they must hold."""
+    return listed([target(text) for text in targets]) + (f", for each {each}" if each else "")
+
+
+def target(text: str) -> str:
+    """A target such as "p95_wait_s <= 300" in words: "a p95 wait of at most 300 s"."""
+    name, sign, limit = text.split()
+    title, unit, *_ = METRICS[name]
+    limit = limit.replace(".0%", "%") if unit == "%" else f"{limit} {unit}".strip()
+    return f"{'' if title.endswith('s') else 'a '}{title} of at {'least' if sign == '>=' else 'most'} {limit}"
 
 
 def listed(items: Sequence[str]) -> str:

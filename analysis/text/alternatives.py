@@ -126,7 +126,7 @@ def design_lines(manifest: Manifest) -> list[str]:
     return [
         f"Design {name}: {', '.join(f'{key} = {_short(value)}' for key, value in design['changes'].items())}."
         for name, design in manifest.get("designs", {}).items()
-        if any(value is not None for value in design["changes"].values())
+        if design["changes"] and "roster" not in manifest
     ]
 
 

@@ -33,25 +33,34 @@ def lead(found: Findings) -> list[str]:
     varied = main_question(found)
     if sentences := varied and alternatives_answer(found, varied):
         return sentences
-    return [_policy_answer(found)]
+    return [_policy_answer(found), *_upset(found)]
+
+
+def _upset(found: Findings) -> list[str]:
+    """Another case in which the winner clearly loses."""
+    runs, rows = comparable(found.summary, found.swept), found.comparison
+    contenders = _means(runs).drop(policies_serving_fewer(runs)).dropna()
+    if len(contenders) < 2:
+        return []
+    best = contenders.aim_s.idxmin()
+    loses = ((rows.policy == best) & (rows.verdict == "worse")) | ((rows.baseline == best) & (rows.verdict == "better"))
+    for _, row in rows[loses & (rows.metric == aim_of(runs))].iterrows():
+        winner = row.baseline if row.policy == best else row.policy
+        return [f"But with {case_name(row, found.swept)}, {winner} is clearly ahead of {best}."]
+    return []
 
 
 def _size_answer(sizes: pd.DataFrame, swept: list[str]) -> list[str]:
     """The smallest fleet comes first."""
     sentences = []
     for row in sizes.sort_values("fleet", kind="stable")[:MOST_ALTERNATIVES].to_dict("records"):
-        low, high = row["fleet_low"], row["fleet_high"]
-        needs = (
-            "finds no fleet that is enough"
-            if pd.isna(row["fleet"])
-            else f"needs {case_name({'fleet': int(row['fleet'])}, [])}"
-        )
-        asides = [f"95% range: {low:,.0f} to {high:,.0f}"] * bool(low < high) + [row["remark"]] * pd.notna(
-            row["remark"]
-        )
-        where = f" with {', '.join(settings(row, swept))}" if swept else ""
-        aside = f" ({'; '.join(asides)})" if asides else ""
-        sentences.append(f"{row['policy']}{where} {needs}{aside}.")
+        who = row["policy"] + (f" with {', '.join(settings(row, swept))}" if swept else "")
+        needs = "finds no fleet that is enough"
+        if pd.notna(row["fleet"]):
+            needs = f"needs {case_name({'fleet': int(row['fleet'])}, [])}"
+        if row["fleet_low"] < row["fleet_high"]:
+            needs += f" (95% range: {row['fleet_low']:,.0f} to {row['fleet_high']:,.0f})"
+        sentences.append(f"{who} {needs}; {row['remark']}." if pd.notna(row["remark"]) else f"{who} {needs}.")
     return sentences + ["The table has the others."] * (len(sizes) > MOST_ALTERNATIVES)
 
 
@@ -62,13 +71,13 @@ def _policy_answer(found: Findings) -> str:
 def further_answers(found: Findings) -> dict[str, str]:
     """By their questions, for one case. Those that were not worked out are left out."""
     runs, manifest = comparable(found.summary, found.swept), found.manifest
-    has_rivals = runs.policy.nunique() > 1
+    has_rivals = runs.policy.nunique() > 1 and found.sizes is None
     waits = truth.real_waits(found.summary, manifest)
     answers = {
         WINS: has_rivals and main_question(found) and _policy_answer(found),
         SURE: has_rivals and how_sure(runs, manifest),
         FAR: " ".join([*filter(None, [bracket_text(runs, manifest)]), *reasons(runs)]),
-        truth.TRUE: waits and str(waits),
+        truth.TRUE: waits and not waits.are_apart and str(waits),  # or else a warning says it
     }
     return {question: text for question, text in answers.items() if text}
 

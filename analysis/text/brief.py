@@ -10,15 +10,16 @@ from ridelab.analysis.measures import METRICS
 from ridelab.analysis.measures.own_metrics import has_values
 from ridelab.analysis.stats.differences import FLEET, of_all_riders
 from ridelab.analysis.stats.intervals import estimate
-from ridelab.analysis.stats.wording import listed
+from ridelab.analysis.stats.wording import goal, listed
 from ridelab.analysis.text import answers, overview, provenance, truth
 from ridelab.analysis.text.alternatives import difference_notes, main_question
-from ridelab.analysis.text.cases import as_text, by_case_and_policy, case_labels, comparable
+from ridelab.analysis.text.cases import as_text, by_case_and_policy, case_labels, case_name, comparable
 from ridelab.analysis.text.findings import Findings, aim_of, headline_metrics
 from ridelab.analysis.text.tables import difference_cell, shown
 
 MOST_FIGURES = 7
 MOST_NAMED = 5  # in the question
+_FOR_THE_ANALYST = re.compile(r"(?s)\. (?=[A-Z])[^.]*(\.[a-z]|`|'ridelab ).*")  # how to change the scenario
 _OF_A_DIFFERENCE = {"difference": "difference", "ci_low": "difference_ci_low", "ci_high": "difference_ci_high"}
 
 
@@ -42,8 +43,7 @@ def question(found: Findings) -> str:
     if "roster" in manifest:
         return manifest["roster"]["question"]
     if found.sizes is not None:
-        each = f", for each {manifest['each']}" if "each" in manifest else ""
-        return f"How many vehicles does it take to give {' and '.join(manifest['targets'])}{each}?"
+        return f"How many vehicles does it take to give {goal(manifest['targets'], manifest.get('each'))}?"
     if varied == DESIGN:
         rows = found.differences[found.differences.varied == DESIGN]
         return f"Is {_either(rows.name)} better than {rows.baseline_name.iloc[0]}?"
@@ -65,13 +65,18 @@ def how_sure(found: Findings) -> list[str]:
     summary, manifest = found.summary, found.manifest
     if summary.replication.nunique() == 1:
         return ["There is one replication, and so no interval. Another day could give another answer."]
-    lead = (
-        ""
-        if compared(found) or found.comparison.empty
-        else answers.how_sure(comparable(summary, found.swept), manifest)
-    )
-    intervals = overview.interval_notes(found, figure_names(found))
-    return [*filter(None, [lead]), *intervals, *overview.variation_lines(summary, manifest)]
+    variation = overview.variation_lines(summary, manifest)
+    if found.sizes is not None:
+        count = summary.replication.nunique()
+        return [f"A range has the sizes whose 95% interval, over {count} replications, holds a target.", *variation]
+    if compared(found):
+        return [
+            *overview.interval_notes(found._replace(comparison=found.comparison[:0]), figure_names(found)),
+            *variation,
+        ]
+    lead = answers.how_sure(comparable(summary, found.swept), manifest) if len(found.comparison) else ""
+    intervals = overview.interval_notes(found._replace(differences=found.differences[:0]), figure_names(found))
+    return [*filter(None, [lead]), *intervals[bool(lead) :], *variation]
 
 
 def caveats(found: Findings) -> list[str]:
@@ -81,8 +86,8 @@ def caveats(found: Findings) -> list[str]:
     warnings = [*provenance.warnings(manifest), *(text for text in found.cautions if text not in said)]
     return [
         *["These results are incomplete."] * (not manifest.get("complete", True)),
-        *(f"{text[0].upper()}{text[1:]}." for text in warnings),
-        *difference_notes(found),
+        *(f"{text[0].upper()}{_FOR_THE_ANALYST.sub('', text[1:])}." for text in warnings),
+        *(difference_notes(found, figure_names(found)) if compared(found) else []),
         *(manifest["roster"]["notes"] if "roster" in manifest else []),
         *overview.unserved_notes(summary),
         "Intervals cover chance alone, and not a wrong assumption. The demand does not react to the service.",
@@ -95,7 +100,7 @@ def caveats(found: Findings) -> list[str]:
 def figure_names(found: Findings) -> list[str]:
     summary = of_all_riders(found.summary)
     main = found.difference_metrics() if compared(found) else headline_metrics(summary, found.swept)
-    targets = [target.split()[0] for target in found.manifest.get("targets", [])]
+    targets = [text.split()[0] for text in found.manifest.get("targets", [])]
     hours = ["vehicle_hours"] * ("roster" in found.manifest)
     names = dict.fromkeys(["share_left_out", "share_served", *targets, *main, *hours, "p95_wait_s"])
     return [name for name in names if has_values(summary, name)][:MOST_FIGURES]
@@ -124,8 +129,8 @@ def _lines(found: Findings) -> list[Line]:
     for label, (_, runs) in zip(labels, groups, strict=True):
         differences = by_case.get(case_of(runs.iloc[0]), {}) if found.sizes is None else {}
         baseline = next((row.baseline_name if varied else row.baseline for row in differences.values()), "")
-        if found.sizes is not None and cases.fleet.nunique() == 1:
-            label += f", fleet {runs.fleet.iloc[0]}"
+        if found.sizes is not None:
+            label = f"{runs.policy.iloc[0]}, {case_name(runs.iloc[0], found.swept)}"
         lines.append(Line(dict(runs.iloc[0][keys]), label, runs, baseline, differences))
     return lines
 
@@ -159,7 +164,7 @@ def table_notes(found: Findings) -> list[str]:
     summary, cells = found.summary, table(found)
     _, cases = by_case_and_policy(summary, found.swept)
     same = [f"{cases.fleet[0]} vehicles"] * (cases.fleet.nunique() == 1)
-    same += [f"the policy {cases.policy[0]}"] * (cases.policy.nunique() == 1 and len(cases) > 1)
+    same += [f"the policy {cases.policy[0]}"] * (cases.policy.nunique() == 1 and len(cases) > 1 and found.sizes is None)
     return [
         *([f"With {listed(same)}."] if same else []),
         *["± gives the 95% interval."] * any("±" in cell for cell in cells.iloc[:, 1:].to_numpy().flat),

@@ -1,7 +1,7 @@
 """The cheapest shifts that meet a service level.
 
-`choices` lists the possible shifts, `search` simulates rosters of them, and `forecast` proposes the next. This module
-divides the days between the search and the confirmation, which is an ordinary experiment with designs.
+`choices` lists the possible shifts, `search` simulates rosters of them, and `forecast` proposes the next. `days` keeps
+some back for the confirmation, which is an ordinary experiment with designs, and `outcome` tells of it.
 """
 
 import tempfile
@@ -26,6 +26,7 @@ from ridelab.scenarios.running.plan.manifest import manifest_of
 from ridelab.scenarios.running.plan.targets import DEFAULT_TARGET, Goal, Standing
 from ridelab.scenarios.running.rostering import outcome
 from ridelab.scenarios.running.rostering.choices import Choices
+from ridelab.scenarios.running.rostering.days import Days, divide_days
 from ridelab.scenarios.running.rostering.outcome import FLAT, ROSTER, TODAY, FoundRoster, NoRoster
 from ridelab.scenarios.running.rostering.search import Search
 from ridelab.scenarios.running.runner import AUTO, RunOptions, running
@@ -45,12 +46,8 @@ from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Ints, on_compile
 
 BUDGET, LEAST_BUDGET = 300, 60  # days to simulate
-# As shares of the budget: the days of one trial early in the search and late in it, and those of the confirmation.
-EARLY, LATE, CONFIRMING = 0.02, 0.06, 0.05
 LATE_TRIALS = 5
 EARLY_PATIENCE, PATIENCE, ONE_DAY_S_PATIENCE = 2, 8, 40  # rosters in a row that may bring nothing
-DAYS_TO_SEE = 60  # that are drawn, and not simulated, to see when riders call
-SEARCH_FROM = 2 * limits.RUNS  # the search's own replications are numbered from here
 SHORTEST_S = 5 * MINUTE  # of a shift and of a step
 _OF_TODAY_S_FLEET = "size trips_per_vehicle on_duty shift_length columns ignore keep time_unit".split()
 
@@ -120,7 +117,7 @@ def find_roster(
         if not (builder.chooses_size and line.startswith("Fleet:")):
             progress.say(line)
 
-    days = _divide_days(builder, budget)
+    days = divide_days(builder, budget)
     designs: dict[str, dict[str, Any]] = {} if builder.chooses_size else {TODAY: {}}
     flat_keys = _flat_keys(builder)
     flat = Experiment(_with(raw, flat_keys | {"fleet.size": 1}), reader).variants[0]
@@ -201,19 +198,11 @@ def _flat_keys(builder: WorldBuilder) -> dict[str, Any]:
 def _require_free(path: Path, today: Experiment, question: str, options: RunOptions) -> None:
     """Refuse now, and not after the search, what would lose the user's work."""
     require(path.suffix.lower() == ".csv", f"--to {path.name}: a roster's name ends in .csv")
-    require(
-        path.parent.is_dir() and not path.is_dir(), f"--to {path}: no file can be written there. Does its folder exist?"
-    )
-    scenario = today.scenario
-    inputs = [
-        *scenario.demand.file,
-        scenario.fleet.start,
-        scenario.demand.stops,
-        scenario.travel.file,
-        scenario.travel.locations,
-    ]
-    is_input = path.exists() and any(
-        isinstance(file, Path) and file.exists() and path.samefile(file) for file in inputs
+    require(path.parent.is_dir() and not path.is_dir(), f"--to {path}: that is no file in a folder that exists")
+    scenario, travel = today.scenario, today.scenario.travel
+    inputs = *scenario.demand.file, scenario.demand.stops, scenario.fleet.start, travel.file, travel.locations
+    is_input = any(
+        isinstance(file, Path) and file.exists() and path.exists() and path.samefile(file) for file in inputs
     )
     require(not is_input, f"--to {path.name}: the scenario reads this file. Choose another name")
     if options.overwrite:
@@ -229,53 +218,6 @@ def _require_free(path: Path, today: Experiment, question: str, options: RunOpti
                 written.append(read_manifest(folder).get("roster", {"sha256": ""})["sha256"])
         cure = "Choose another name, or add --overwrite"
         require(file_digest(path) in written, f"{path} is not the roster that Ridelab wrote for this scenario. {cure}")
-
-
-class Days(NamedTuple):
-    """The replications for each purpose."""
-
-    early: list[int]
-    late: list[int]  # empty if there are no more to be had
-    confirming: list[int]
-    to_see: list[int]
-    in_words: str  # those of the confirmation
-    caveat: str = ""
-
-
-def _divide_days(builder: WorldBuilder, budget: int) -> Days:
-    early, late, confirming = (max(round(share * budget), 2) for share in (EARLY, LATE, CONFIRMING))
-    if builder.window_count > 1:  # the days are dealt out by their requests, so that both sides get busy and quiet ones
-        order = np.argsort([-len(builder.table(day)) for day in range(builder.window_count)], kind="stable").tolist()
-        own, others = order[::2], _spread(order[1::2], confirming)
-        words = (
-            f"the {len(others)} days that the search did not use"
-            if len(others) > 1
-            else "the one day that the search did not use"
-        )
-        caveat = f"The search saw only {len(own)} of the days, so the roster may suit those better than others." * (
-            len(own) < early
-        )
-        return Days(_spread(own, early), _spread(own, late) * (len(own) > 2 * early), others, order, words, caveat)
-    demand, own = builder.scenario.demand, list(range(SEARCH_FROM, SEARCH_FROM + early + late + DAYS_TO_SEE))
-    is_drawn = not builder.trips or builder.trips.drawn or demand.sample or (demand.scale or 1) != 1
-    caveat = "" if is_drawn else outcome.ONE_DAY
-    if is_drawn or has_luck(builder.scenario):
-        words = f"{confirming} fresh {'days' if is_drawn else 'replications of the same trips'}"
-        return Days(
-            own[:early],
-            own[early : early + late],
-            list(range(confirming)),
-            own + list(range(confirming)),
-            words,
-            caveat,
-        )
-    return Days(own[:1], [], [0], own[:1], "the same day, since the scenario has no other", caveat)
-
-
-def _spread(days: list[int], most: int) -> list[int]:
-    return sorted(
-        days[position] for position in np.linspace(0, len(days) - 1, min(most, len(days))).round().astype(int)
-    )
 
 
 def _search(search: Search, flat: Variant, goal: Goal, days: Days, most: int | None, budget: int) -> tuple[int, Ints]:
@@ -295,9 +237,8 @@ def _search(search: Search, flat: Variant, goal: Goal, days: Days, most: int | N
     if days.late:
         found = search.descend(found, days.early, budget - LATE_TRIALS * len(days.late), EARLY_PATIENCE)
     if search.days_simulated + len(days.late) <= budget:
-        found = search.descend(
-            found, days.late or days.early, budget, PATIENCE if len(days.early) > 1 else ONE_DAY_S_PATIENCE
-        )
+        patience = PATIENCE if len(days.early) > 1 else ONE_DAY_S_PATIENCE
+        found = search.descend(found, days.late or days.early, budget, patience)
     if (worst := max(found.trial.standings, key=Standing.shortfall)).shortfall(margin=-1) > 0:
         raise NoRoster(goal, worst, "the best shifts that were found")
     return size, found.counts

@@ -179,8 +179,6 @@ def _kinds(builder: WorldBuilder) -> pd.DataFrame:
 
 def _hourly_rates(kinds: pd.DataFrame) -> Floats:
     per_hour, per_km = kinds[list(COSTS)].fillna(0).to_numpy().T
-    return (
-        np.maximum(per_hour, HOURLY_TIE_BREAK * max(per_hour.max(), per_km.max()))
-        if per_hour.any() or per_km.any()
-        else np.ones(len(kinds))
-    )
+    if not (per_hour.any() or per_km.any()):
+        return np.ones(len(kinds))
+    return np.maximum(per_hour, HOURLY_TIE_BREAK * max(per_hour.max(), per_km.max()))

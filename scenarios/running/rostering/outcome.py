@@ -7,6 +7,7 @@ import pandas as pd
 from ridelab.analysis import Results
 from ridelab.analysis.manifest import DESIGN
 from ridelab.analysis.measures import METRICS
+from ridelab.analysis.stats import wording
 from ridelab.analysis.stats.intervals import estimate
 from ridelab.analysis.stats.wording import aligned_lines, amount, listed
 from ridelab.analysis.text.cases import case_name
@@ -17,7 +18,6 @@ from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Ints
 
 TODAY, FLAT, ROSTER = "today", "flat fleet", "roster"  # the designs of the confirmation
-ONE_DAY = "The trips are of one day, so the roster is cut to it and may miss on others. For several, set demand.daily."
 
 
 class FoundRoster(NamedTuple):
@@ -51,8 +51,9 @@ class NoRoster(InputError):
 
 def question(goal: Goal, lengths_s: list[float], most: int | None) -> str:
     lengths = " or ".join(f"{length_s / HOUR:.3g} h" for length_s in lengths_s)
+    wanted = wording.goal(list(map(str, goal.targets)), goal.each)
     limit = f", with at most {most:,} on duty" if most else ""
-    return f"Which shifts of {lengths} are the cheapest to give {goal}{limit}?"
+    return f"Which shifts of {lengths} are the cheapest to give {wanted}{limit}?"
 
 
 def answer(
@@ -68,6 +69,9 @@ def answer(
         f"On {days}, it {_outcome(goal, standings[ROSTER])}.",
         f"The flat fleet of {case_name(runs[FLAT].iloc[0], [])} {_outcome(goal, standings[FLAT])}.",
     ]
+    price = "cost" if summary.cost.notna().any() else "vehicle_hours"
+    if estimate(runs[FLAT], price).value < estimate(runs[ROSTER], price).value:
+        sentences[-1] += " It is the cheaper of the two, since its hours need not fit these lengths of shift."
     return sentences + ([f"Today's fleet {_outcome(goal, standings[TODAY])}."] if TODAY in runs else [])
 
 
@@ -77,11 +81,9 @@ def _outcome(goal: Goal, standings: list[Standing]) -> str:
         worst = max((each for each in standings if each.target == goal.targets[0]), key=Standing.shortfall)
     targets = "the targets" if len(goal.targets) > 1 else "the target"
     is_clear = any(each.shortfall(margin=-1) > 0 for each in standings)
-    verb = (
-        f"meets {targets}"
-        if worst.shortfall() <= 0
-        else f"misses {worst.target}" + ", though not clearly" * (not is_clear)
-    )
+    verb = f"meets {targets}"
+    if worst.shortfall() > 0:
+        verb = f"misses {'a target' if len(goal.targets) > 1 else targets}" + ", though not clearly" * (not is_clear)
     low, high = (amount(end, METRICS[worst.target.metric].unit) for end in worst.figure[2:])
     interval = f" (95% interval: {low} to {high})" if worst.figure.margin > 0 else ""
     where = "" if worst.group is None else f" for {goal.name_of(worst.group)}, which does worst"
@@ -90,13 +92,9 @@ def _outcome(goal: Goal, standings: list[Standing]) -> str:
 
 def notes(choices: Choices, counts: Ints, caveat: str, days_simulated: int) -> list[str]:
     on_duty = choices.at_once() * counts
-    peaks = [
-        (on_duty[:, choices.kind == kind].sum(axis=1).max(), name) for kind, name in enumerate(choices.kinds["type"])
-    ]
-    by_type = (
-        listed([f"{peak:,} of the type {name}" for peak, name in peaks if peak]) if all(choices.kinds["type"]) else ""
-    )
-    needed = f", and at most {by_type}" if len(choices.kinds) > 1 and by_type else ""
+    peaks = [on_duty[:, choices.kind == kind].sum(axis=1).max() for kind in range(len(choices.kinds))]
+    by_type = [f"{peak:,} of the type {name}" for peak, name in zip(peaks, choices.kinds["type"], strict=True) if peak]
+    needed = f", and at most {listed(by_type)}" if len(peaks) > 1 and all(choices.kinds["type"]) else ""
     return [
         *filter(None, [caveat]),
         f"At most {on_duty.sum(axis=1).max():,} vehicles are on duty at once{needed}. The shifts have no breaks.",

@@ -127,23 +127,14 @@ class Search:
     def start(self, size: int, flat: Trial, days: list[int]) -> Found | None:
         """Cover the load of each slot and a margin of its square root. At the peak, that makes the flat fleet."""
         choices, slot_s = self._choices, np.diff(self._choices.edges_s)[0]
-        self._on_duty = choices.on_duty(
-            min(choices.way_home_s + flat.riders.wait_s.mean(), choices.hours.min() * HOUR_S / 2)
-        )
-        km_an_hour = np.nan_to_num(flat.runs.driven_km.sum() / flat.runs.vehicle_hours.sum())
-        self._cost = (
-            choices.cost + choices.hours * km_an_hour * choices.kinds.cost_per_km.fillna(0).to_numpy()[choices.kind]
-        )
+        last_ride_s = min(choices.way_home_s + flat.riders.wait_s.mean(), choices.hours.min() * HOUR_S / 2)
+        self._on_duty = choices.on_duty(last_ride_s)
+        km = choices.hours * np.nan_to_num(flat.runs.driven_km.sum() / flat.runs.vehicle_hours.sum())
+        self._cost = choices.cost + km * choices.kinds.cost_per_km.fillna(0).to_numpy()[choices.kind]
         shape = len(choices.classes), len(self._on_duty)
-        own = (
-            np.bincount(flat.riders.cell, minlength=math.prod(shape)).reshape(shape)
-            * flat.busy_s
-            / slot_s
-            / len(flat.runs)
-        )
-        load = (choices.classes[:, None] >= choices.classes).all(
-            axis=2
-        ) @ own  # with those who can use only fewer kinds
+        riders = np.bincount(flat.riders.cell, minlength=math.prod(shape)).reshape(shape) / len(flat.runs)
+        includes = (choices.classes[:, None] >= choices.classes).all(axis=2)  # those who can use only fewer kinds
+        load = includes @ riders * flat.busy_s / slot_s
         peak = max(load.max(), 1e-9)
         margin = max(size - peak, 0) / math.sqrt(peak)
         supply = self._supply()
@@ -159,15 +150,13 @@ class Search:
         by_kind = found.counts.reshape(len(kinds), -1)
         usual = int(by_kind.sum(axis=1).argmax())
         vehicles = np.average(self._on_duty @ found.counts, weights=self._on_duty @ found.counts + 1e-9)
-        for kind in np.flatnonzero(kinds.seats > kinds.seats[usual])[:MOST_KINDS_TRIED]:
+        seats_matter = (found.trial.runs.share_shared > 0).any() or kinds.seats[usual] == 1
+        for kind in np.flatnonzero(seats_matter & (kinds.seats > kinds.seats[usual]))[:MOST_KINDS_TRIED]:
             changed = by_kind.copy()
             changed[kind], changed[usual] = by_kind[kind] + by_kind[usual], 0
-            if ((found.trial.runs.share_shared > 0).any() or kinds.seats[usual] == 1) and self._program.allows(
-                changed.reshape(1, -1)
-            )[0]:
-                before, after = (
-                    _pain(trial.riders).mean() + 1e-3 for trial in (found.trial, self._try(changed.ravel(), days).trial)
-                )
+            if self._program.allows(changed.reshape(1, -1))[0]:
+                trials = found.trial, self._try(changed.ravel(), days).trial
+                before, after = (_pain(trial.riders).mean() + 1e-3 for trial in trials)
                 share = found.counts[of_choice == usual].sum() / found.counts.sum()
                 self._worth[kind] += max(math.log(before / after), 0) / STEEPNESS / math.sqrt(vehicles) / share
         return found
@@ -182,9 +171,8 @@ class Search:
     def _forecast(self, found: Found) -> Forecast:
         own = self._supply()
         every = np.tile(self._on_duty * self._worth[self._choices.kind], (len(self._choices.classes), 1))
-        gain = _in_square_roots(own, own @ found.counts) + OTHERS_HELP * _in_square_roots(
-            every - own, every @ found.counts
-        )
+        others = _in_square_roots(every - own, every @ found.counts)
+        gain = _in_square_roots(own, own @ found.counts) + OTHERS_HELP * others
         riders = found.trial.riders.assign(pain=_pain(found.trial.riders))
         groups, parts = dict(list(riders.groupby("group"))), []
         for standing, strain in zip(found.trial.standings, np.clip(found.trial.strains, *STRAINS), strict=True):
@@ -206,11 +194,9 @@ class Search:
                 return best
             aim = 1.0 if best.is_met else aim * TIGHTER
             limit = self._cost @ best.counts if best.is_met else np.inf
-            counts = (
-                self._program.improve(self._cost, self._forecast(found), aim, limit * (1 - LEAST_SAVING))
-                if idle < STEPS_ASTRAY
-                else None
-            )
+            counts = None
+            if idle < STEPS_ASTRAY:
+                counts = self._program.improve(self._cost, self._forecast(found), aim, limit * (1 - LEAST_SAVING))
             if counts is None or counts.tobytes() in tried:
                 counts = self._neighbour(best, tried, limit)
             if counts is None:
@@ -219,24 +205,16 @@ class Search:
 
     def _neighbour(self, best: Found, tried: dict[bytes, Found], limit: float) -> Ints | None:
         """The most promising roster that differs by one shift from the best, or from the nearest cheaper misses."""
-        misses = sorted(
-            (each for each in tried.values() if self._cost @ each.counts < limit), key=lambda each: each.strain
-        )
+        cheaper = [each for each in tried.values() if self._cost @ each.counts < limit]
+        misses = sorted(cheaper, key=lambda each: each.strain)
         one = np.vstack([np.eye(len(self._cost), dtype=np.int64), np.zeros(len(self._cost), np.int64)])
         options = []
         for base in best, *misses[:2]:
             forecast = self._forecast(base)
             for less in *np.flatnonzero(base.counts), -1:
-                rosters = (
-                    base.counts
-                    - one[less]
-                    + one[(self._cost @ (base.counts - one[less]) + one @ self._cost) < limit * (1 - 1e-9)]
-                )
-                rosters = (
-                    rosters[self._program.allows(rosters) & [each.tobytes() not in tried for each in rosters]]
-                    if len(rosters)
-                    else rosters
-                )
+                rosters = base.counts - one[less] + one
+                is_new = np.array([each.tobytes() not in tried for each in rosters])
+                rosters = rosters[is_new & (rosters @ self._cost < limit * (1 - 1e-9)) & self._program.allows(rosters)]
                 if len(rosters):
                     strains = forecast.worst_strain(rosters)
                     options.append((strains.min(), rosters[strains.argmin()]))
@@ -258,9 +236,8 @@ def _misses(riders: pd.DataFrame, target: Target) -> pd.Series:
 def _pain(riders: pd.DataFrame) -> pd.Series:
     """How badly each rider fared, from 0 to 1. It grows with the wait, so that near misses count too."""
     long_s = max(np.nan_to_num(riders.wait_s.quantile(0.9)), 1.0)
-    is_failed = (
-        (riders.served == 0) | (riders.on_time == 0) | (riders[["late", "late_pickup", "over_target"]] == 1).any(axis=1)
-    )
+    is_late = (riders[["late", "late_pickup", "over_target"]] == 1).any(axis=1)
+    is_failed = (riders.served == 0) | (riders.on_time == 0) | is_late
     return ((riders.wait_s / long_s) ** 3).clip(upper=1).mask(is_failed, 1.0)
 
 
