@@ -22,7 +22,7 @@ from ridelab.analysis.stats.intervals import estimate
 from ridelab.analysis.text import overview, truth
 from ridelab.analysis.text.cases import comparable
 from ridelab.analysis.text.cautions import RIDER_COLUMNS, cautions_of
-from ridelab.analysis.text.findings import Findings
+from ridelab.analysis.text.findings import Findings, without_trials
 from ridelab.simulator import InputError, Run
 from ridelab.simulator.record.tables import ASSIGNMENTS, LATER_REQUEST_COLUMNS, TABLES
 from ridelab.simulator.support.jit import Floats
@@ -158,7 +158,8 @@ class Results:
     @cached_property
     def cautions(self) -> list[str]:
         """Waits far from the record, a queue that grows for hours, and riders who fare far worse than the rest."""
-        hidden = cautions_of(self.summary, self.swept, self._riders, self._zones_if_readable())
+        runs = without_trials(self.summary, self.sizes, self.swept)
+        hidden = cautions_of(runs, self.swept, self._riders, self._zones_if_readable())
         return truth.cautions(self.summary, self.manifest) + hidden
 
     def _zones_if_readable(self) -> Any:

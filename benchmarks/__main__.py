@@ -13,6 +13,7 @@ PARTS = (
     "sharing",
     "learning",
     "service",
+    "roster",
     "record",
     "roads",
     "planners",

@@ -14,7 +14,7 @@ from ridelab.analysis.stats.wording import goal, listed
 from ridelab.analysis.text import answers, overview, provenance, truth
 from ridelab.analysis.text.alternatives import difference_notes, main_question
 from ridelab.analysis.text.cases import as_text, by_case_and_policy, case_labels, case_name, comparable
-from ridelab.analysis.text.findings import Findings, aim_of, headline_metrics
+from ridelab.analysis.text.findings import Findings, aim_of, headline_metrics, without_trials
 from ridelab.analysis.text.tables import difference_cell, shown
 
 MOST_FIGURES = 7
@@ -107,18 +107,12 @@ def figure_names(found: Findings) -> list[str]:
 
 
 def _lines(found: Findings) -> list[Line]:
-    summary, keys, varied = of_all_riders(found.summary), [*found.swept, FLEET, "policy"], compared(found)
+    summary = of_all_riders(without_trials(found.summary, found.sizes, found.swept))
+    keys, varied = [*found.swept, FLEET, "policy"], compared(found)
 
     def case_of(row: Any) -> tuple[str, ...]:
         return tuple(as_text(row[key]) for key in keys)
 
-    if found.sizes is not None:  # only the fleets that were found, or the largest where none was enough
-        met = {case_of(row) for row in found.sizes.dropna(subset=FLEET).astype({FLEET: int}).to_dict("records")}
-        is_met = pd.Series([case_of(row) in met for row in summary.to_dict("records")], summary.index)
-        searches = summary.assign(is_met=is_met).groupby([*found.swept, "policy"], dropna=False)
-        summary = summary[
-            is_met | (~searches.is_met.transform("any") & (summary.fleet == searches.fleet.transform("max")))
-        ]
     rows = found.differences[found.differences.varied == varied] if varied else found.comparison
     by_case: dict[tuple[str, ...], dict[str, Any]] = {}
     for row, by_name in zip(rows.itertuples(), rows.to_dict("records"), strict=True):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.stats.differences import of_all_riders
-from ridelab.analysis.text.cases import case_name
+from ridelab.analysis.text.cases import as_text, case_name
 from ridelab.analysis.text.operator_figures import are_deliveries, given_metrics, shown_own_metrics
 
 OTHER_HOURS = 0.03  # fleets whose hours differ by less are not told apart by them
@@ -52,6 +52,20 @@ class Verdict(NamedTuple):
 class CaseVerdicts(NamedTuple):
     name: str
     verdicts: list[Verdict]
+
+
+def without_trials(summary: pd.DataFrame, sizes: pd.DataFrame | None, swept: list[str]) -> pd.DataFrame:
+    """After a search for sizes: the runs of the fleets that it found, or of the largest where none was enough."""
+    if sizes is None:
+        return summary
+
+    def cases(table: pd.DataFrame) -> pd.Series:
+        return table[[*swept, "policy", "fleet"]].astype(object).map(as_text).apply(tuple, axis=1, result_type="reduce")
+
+    is_found = cases(summary).isin(cases(sizes.dropna(subset="fleet").astype({"fleet": int})))
+    searches = summary.assign(is_found=is_found).groupby([*swept, "policy"], dropna=False)
+    is_largest = summary.fleet == searches.fleet.transform("max")
+    return summary[is_found | (is_largest & ~searches.is_found.transform("any"))]
 
 
 def aim_of(runs: pd.DataFrame) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.measures import METRICS, MORE, measured, rider_outcomes
-from ridelab.analysis.stats.breakdowns import OF_RIDERS, estimates_by_group, groups_of_riders
+from ridelab.analysis.stats.breakdowns import NO_NEED, OF_RIDERS, estimates_by_group, groups_of_riders
 from ridelab.analysis.stats.intervals import ROUNDING, Estimate, estimate
 from ridelab.analysis.stats.wording import amount
 from ridelab.scenarios.running.worlds import WorldBuilder
@@ -153,6 +153,8 @@ class Goal:
         return found
 
     def name_of(self, group: Any) -> str:
+        if self.each == "need" and group == NO_NEED:
+            return "riders with no need"
         return f"the hour from {group:02}:00" if self.each == "hour" else f"the {self.each} '{group}'"
 
     def __str__(self) -> str:

@@ -10,9 +10,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ridelab.analysis.manifest import DESIGN, read_manifest
 from ridelab.scenarios.reading.values.times import DAY, MINUTE
@@ -35,7 +33,6 @@ from ridelab.scenarios.running.storage.folders import earlier_folders, stored_ma
 from ridelab.scenarios.running.storage.summary import summary_of
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.inputs import InputReader
-from ridelab.scenarios.running.worlds.requests import has_luck
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.loading import What, load
 from ridelab.scenarios.spec.raw import RawScenario

@@ -69,6 +69,8 @@ def answer(
         f"On {days}, it {_outcome(goal, standings[ROSTER])}.",
         f"The flat fleet of {case_name(runs[FLAT].iloc[0], [])} {_outcome(goal, standings[FLAT])}.",
     ]
+    if any(each.shortfall() > 0 for each in standings[ROSTER]):  # then the headline must not stand alone
+        sentences[:2] = [" ".join(sentences[:2])]
     price = "cost" if summary.cost.notna().any() else "vehicle_hours"
     if estimate(runs[FLAT], price).value < estimate(runs[ROSTER], price).value:
         sentences[-1] += " It is the cheaper of the two, since its hours need not fit these lengths of shift."
@@ -86,7 +88,7 @@ def _outcome(goal: Goal, standings: list[Standing]) -> str:
         verb = f"misses {'a target' if len(goal.targets) > 1 else targets}" + ", though not clearly" * (not is_clear)
     low, high = (amount(end, METRICS[worst.target.metric].unit) for end in worst.figure[2:])
     interval = f" (95% interval: {low} to {high})" if worst.figure.margin > 0 else ""
-    where = "" if worst.group is None else f" for {goal.name_of(worst.group)}, which does worst"
+    where = "" if worst.group is None else f" for {goal.name_of(worst.group)}, where it is hardest"
     return f"{verb}: {worst}{interval}{where}"
 
 
@@ -94,7 +96,7 @@ def notes(choices: Choices, counts: Ints, caveat: str, days_simulated: int) -> l
     on_duty = choices.at_once() * counts
     peaks = [on_duty[:, choices.kind == kind].sum(axis=1).max() for kind in range(len(choices.kinds))]
     by_type = [f"{peak:,} of the type {name}" for peak, name in zip(peaks, choices.kinds["type"], strict=True) if peak]
-    needed = f", and at most {listed(by_type)}" if len(peaks) > 1 and all(choices.kinds["type"]) else ""
+    needed = f", and at most {listed(by_type)}" if len(by_type) > 1 and all(choices.kinds["type"]) else ""
     return [
         *filter(None, [caveat]),
         f"At most {on_duty.sum(axis=1).max():,} vehicles are on duty at once{needed}. The shifts have no breaks.",
