@@ -59,8 +59,10 @@ nav:
           - guides/roads.md
       - Experiments:
           - guides/compare.md
+          - guides/designs.md
           - guides/sweep.md
           - guides/fleet-size.md
+          - guides/roster.md
           - guides/shared-rides.md
           - guides/deliveries.md
           - guides/gap.md

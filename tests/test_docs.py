@@ -98,7 +98,7 @@ def test_only_cpu_time_and_left_out_lines_may_differ(shown, expected):
 def output_of_command(block, ridelab):
     program, *words = shlex.split(block["command"])
     assert program == "ridelab"
-    if words[0] in ("run", "size"):
+    if words[0] in ("run", "size", "roster"):
         words += ["--jobs", "1"]  # the results are the same, and no time goes on starting workers
     result = ridelab(*words)
     assert result.status == (2 if block["body"].startswith("error:") else 0), f"{block['command']}\n{result.err}"

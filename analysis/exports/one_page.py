@@ -93,7 +93,9 @@ def _fonts_for(text: str) -> tuple[list[str], bool]:
     missing, names = set(map(ord, printable(text))), []
     for font in sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != FONT, font.name)):
         if missing and font.style == "normal" and font.weight == 400 and not font.name.startswith("Last Resort"):
-            known = font_manager.get_font(font_manager.findfont(font_manager.FontProperties([font.name]))).get_charmap()
+            known = font_manager.get_font(
+                font_manager.findfont(font_manager.FontProperties(family=[font.name]))
+            ).get_charmap()
             if missing & known.keys():
                 names.append(font.name)
                 missing -= known.keys()

@@ -54,7 +54,7 @@ def cautions_of(summary: pd.DataFrame, swept: list[str], read: Callable[[str], p
     for texts in found.values():
         others = len(texts) - MOST_OF_A_KIND
         lines += texts[:MOST_OF_A_KIND] + [
-            f"{others:,} more of the table's rows {'has' if others == 1 else 'have'} such a warning. Run fewer to see them"
+            f"{others:,} more {'row has' if others == 1 else 'rows have'} such a warning. Run fewer to see them"
         ] * (others > 0)
     return lines
 

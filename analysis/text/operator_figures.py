@@ -29,7 +29,7 @@ class Shown(NamedTuple):
             return "-"
         if self.factor == 100:
             value = short_of_all(value, 1)
-        return f"{value * self.factor:,.{self.decimals}f}"
+        return f"{value * self.factor:z,.{self.decimals}f}"
 
     def with_margin(self, figure: Estimate) -> str:
         margin = "" if np.isnan(figure.margin) else f" ±{figure.margin * self.factor:,.{self.decimals}f}"
