@@ -29,12 +29,13 @@ plugins:
           paths: [.]  # the packages are read through the links that tools/link_packages.py makes
           options:
             docstring_style: google
-            # The second and third patterns hide members that tests/test_release.py calls INTERNAL. Two pages add their own.
+            # All but the first and last patterns hide members that tests/test_release.py calls INTERNAL. Two pages add their own.
             # View has its own entry, which leaves out its private constructor.
             filters:
               - "!^_"
               - "!^(speeds_vary|learnable|describe|slowed|covers|top_speeds)$"
               - "!^(rows_where|start_time|local_start|clock_times|breakdown_of|shown_comparison|keep_alive)$"
+              - "!^(shown_differences|findings|only|sizes)$"
               - "!^View$"
             inherited_members: [remove]  # the two indexes have it from a private base class
             merge_init_into_class: true

@@ -25,7 +25,8 @@ LATER_COUNTS += ("recorded_mean_wait_s", "with_recorded_wait")
 INTERNAL = re.compile(
     r"Problem\.(columns|has_quick_rides|soonest)|World\.(speeds_vary|noise_factors)|Metric\..*|Terms\.(metric|slowness|speeds|clock_s|vehicles|home|requests|destination)|"
     r"Terms\.(before_pickup_s|before_dropoff_s|shared_pickup|one_origin)|"
-    r"Results\.(rows_where|start_time|local_start|clock_times|breakdown_of|shown_comparison)|"
+    r"Results\.(rows_where|start_time|local_start|clock_times|breakdown_of|shown_comparison|shown_differences)|"
+    r"Results\.(findings|only|sizes)|"
     r".*\.(learnable|describe|slowed|covers|top_speeds)"
 )
 

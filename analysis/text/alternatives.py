@@ -90,9 +90,15 @@ def _sentence(pair: pd.DataFrame, manifest: Manifest) -> str:
     elif not pair.withheld.any():
         sentences.append(f"Against {baseline}, {subject} shows no clear difference.")
     if pair.withheld.any():
-        who = first.serving_fewer
-        whose = "Its lead" if who == name and sentences else f"The lead of {who}"
-        sentences.append(f"{whose} on {figures(pair[pair.withheld])} is no win, since it serves fewer riders.")
+        withheld = figures(pair[pair.withheld])
+        if first.serving_fewer == name:
+            whose = "Its lead" if sentences else f"The lead of {name}"
+            sentences.append(f"{whose} on {withheld} is no win, since it serves fewer riders.")
+        else:
+            who = "It" if sentences and baseline not in leaving else name
+            sentences.append(
+                f"{who} trails on {withheld}, but that is no win for {baseline}, which serves fewer riders."
+            )
     return " ".join(sentences)
 
 

@@ -110,7 +110,7 @@ def how_sure(runs: pd.DataFrame, manifest: Manifest) -> str:
         return ""
     if rows.ci_low.isna().any():
         if runs.replication.nunique() == 1:
-            return "There is one replication, and so no interval. Set replications to 5 or more."
+            return "There is one replication, and so no interval."
         return "Every replication gave the same result, so there is no interval."
     leads = np.sort(factor * rows[["ci_low", "difference", "ci_high"]].to_numpy(float))
     closest = leads[:, 0].argmin()
