@@ -17,6 +17,7 @@ from ridelab.analysis.page import replay, write_report
 from ridelab.analysis.results import Results
 from ridelab.analysis.stats.breakdowns import breakdown
 from ridelab.analysis.stats.comparison import compare
+from ridelab.analysis.text.run_sheets import run_sheets
 from ridelab.analysis.text.trace import trace
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "metrics",
     "plots",
     "replay",
+    "run_sheets",
     "trace",
     "waits_by_area",
     "write_report",

@@ -3,6 +3,7 @@
 from functools import partial
 
 from ridelab import old_names
+from ridelab.policies.dial_a_ride import DialARide
 from ridelab.policies.exact import Exact
 from ridelab.policies.kmlp import KmlpFast
 from ridelab.policies.matching import Matching
@@ -18,6 +19,7 @@ from ridelab.policies.search import LocalSearch
 __all__ = [
     "Arborescence",
     "Bundling",
+    "DialARide",
     "Earliest",
     "Exact",
     "Greedy",

@@ -49,7 +49,7 @@ class Periodic(Policy):
         self._split_batches = 0
         self._overran_a_shift = False
         self._was_repaired = False
-        self._several_seats = bool((view.vehicles.seats > 1).any())
+        self._several_seats = bool((view.vehicles.seats > 1).any() or any(view.vehicles.places))
         self._predictable = view.predictable
         self._alighting_s = float(view.requests.alighting_s[view.waiting()].sum())  # of the one offline plan
         if self._offline:
@@ -210,7 +210,7 @@ class Periodic(Policy):
         if self._several_seats:
             return "shared rides could do better"
         if not self._predictable:
-            return "with noise, hourly speeds, patience or a warm-up, the run is not the plan"
+            return "with noise, hourly speeds, patience, no-shows or a warm-up, the run is not the plan"
         return ""
 
 

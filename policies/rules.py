@@ -32,7 +32,8 @@ def postpone_if_early(view: View, request: int) -> bool:
 def _could_set_off(view: View, vehicle: int, request: int) -> bool:
     """Whether a free vehicle may serve a request, and need not first wait for its break."""
     pickup_s = view.pickup_time(vehicle, request)
-    return bool(pickup_s < math.inf and not view.now < view.vehicles.break_end_s[vehicle] <= pickup_s)
+    back_s = view.vehicles.breaks_s[vehicle, :, 1]
+    return bool(pickup_s < math.inf and not ((view.now < back_s) & (back_s <= pickup_s)).any())
 
 
 class Nearest(Policy):

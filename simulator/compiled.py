@@ -3,7 +3,7 @@
 These functions can be called from any function that is compiled with `numba.njit`. Most policies need none of them.
 """
 
-from ridelab.simulator.drives.metric import Metric, drive_seconds
+from ridelab.simulator.drives.metric import Metric, drive_metres, drive_seconds
 from ridelab.simulator.drives.places import PLACE_WIDTH, Place, place_at, put_place, same_place
 from ridelab.simulator.stops import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of, stop_numbered
 from ridelab.simulator.timetable import (
@@ -22,6 +22,7 @@ __all__ = [
     "Metric",
     "Place",
     "after_drive",
+    "drive_metres",
     "drive_seconds",
     "dropoff_of",
     "fits",

@@ -18,12 +18,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridelab.simulator.drives.hours import end_of_drive
+from ridelab.simulator.drives.hours import end_of_drive, start_of_drive
 from ridelab.simulator.drives.metric import Metric, drive_seconds
 from ridelab.simulator.drives.places import Place, place_at
 from ridelab.simulator.stops import is_pickup
 from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, later, leaf, lean, plain_or_inlined, read_only
 from ridelab.simulator.support.jit.records import Record, Records
+from ridelab.simulator.support.limits import BREAKS
 from ridelab.simulator.support.tolerances import SAME_TIME_S
 
 NEVER = np.inf
@@ -31,10 +32,15 @@ LATE_COST_S = 3600.0  # policies count a missed deadline like this much waiting
 SHORTEST_TURN_S = 600.0
 Times = TypeVar("Times", float, Floats)
 
-# What is on board, or what a vehicle holds. Other modules only add and subtract loads, and ask `has_room`. So a further
-# kind of capacity can have some of the number's bits.
+# What is on board, or what a vehicle holds. Each kind of place has some of the number's bits, with the seats lowest.
+# Other modules only add and subtract loads, and ask `has_room`.
 Load = int
 EMPTY = 0
+LOAD_BITS = (0, 22, 32, 42, 52, 62)  # where each kind's count begins, and where the last ends
+OVERDRAWN = sum(1 << end - 1 for end in LOAD_BITS[1:])  # each count's highest bit, which only a borrow sets
+
+ForEachBreak = tuple[float, float, float, float, float, float, float, float]  # as many as `limits.BREAKS`
+NO_BREAKS: ForEachBreak = (NEVER, NEVER, NEVER, NEVER, NEVER, NEVER, NEVER, NEVER)
 
 
 class Equipment(Record):
@@ -47,9 +53,10 @@ class Equipment(Record):
 class Duties(Record):
     """All that `job_start` reads of a vehicle. The defaults are those of a vehicle that has none, and is not asked."""
 
-    break_start_s: float = np.inf
-    break_end_s: float = -np.inf
-    home_by_s: float = np.inf  # when it must be back at its start
+    break_starts_s: ForEachBreak = NO_BREAKS  # in order. The time between two shifts counts as a break
+    break_ends_s: ForEachBreak = NO_BREAKS
+    breaks_at_home: int = 0  # a bit for each that it must spend at home
+    home_by_s: float = np.inf  # when it must be home for good
 
 
 class VehicleTerms(Equipment, Duties):
@@ -69,6 +76,7 @@ class RequestTerms(Record):
     before_dropoff_s: float
     alighting_s: float
     latest_pickup_s: float
+    earliest_dropoff_s: float
     arrive_by_s: float
 
 
@@ -91,7 +99,7 @@ def pickup_service(rider: RequestTerms) -> Service:
 
 @leaf
 def dropoff_service(rider: RequestTerms) -> Service:
-    return Service(rider.before_dropoff_s, -np.inf, rider.alighting_s, -rider.load)
+    return Service(rider.before_dropoff_s, rider.earliest_dropoff_s, rider.alighting_s, -rider.load)
 
 
 @leaf
@@ -127,7 +135,7 @@ def plain_pickup_time(arrival_s: Times, release_s: Times) -> Times:
 @plain_or_inlined
 def has_room(capacity: Load, load: Load) -> bool:
     """Whether a vehicle can have all of a load on board at once."""
-    return load <= capacity
+    return (capacity - load) & OVERDRAWN == 0
 
 
 @leaf
@@ -167,7 +175,7 @@ def job_start(terms: "Terms", vehicle: int, job: Job) -> float:
     if meets_break(car, job.start_s, job.end_s):
         return next_break(car, job.start_s).end_s
     if not gets_home_in_time(terms, vehicle, job.end_place, job.end_s):
-        return NEVER
+        return next_stay_at_home(car, job.end_s).end_s
     return job.start_s
 
 
@@ -181,27 +189,45 @@ def meets_break(car: Duties, start_s: float, end_s: float) -> bool:
 @leaf
 def next_break(car: Duties, time_s: float) -> Break:
     """The first break that is not over at some time. If there is none, it starts and ends NEVER."""
-    return Break(car.break_start_s, car.break_end_s) if time_s < car.break_end_s else Break(NEVER, NEVER)
+    for number in range(BREAKS):
+        if time_s < car.break_ends_s[number]:
+            return Break(car.break_starts_s[number], car.break_ends_s[number])
+    return Break(NEVER, NEVER)
+
+
+@leaf
+def next_stay_at_home(car: Duties, time_s: float) -> Break:
+    """The same for the times that a vehicle must spend at home: between its shifts, and then for good."""
+    for number in range(BREAKS if car.breaks_at_home else 0):
+        if car.breaks_at_home >> number & 1 and time_s < car.break_ends_s[number]:
+            return Break(car.break_starts_s[number], car.break_ends_s[number])
+    return Break(car.home_by_s, NEVER)
 
 
 @leaf
 def last_break_end(car: Duties, time_s: float) -> float:
     """The end of the last break that is over at some time, or minus infinity."""
-    return car.break_end_s if car.break_end_s <= time_s else -np.inf
+    end_s = -np.inf
+    for number in range(BREAKS):
+        if car.break_ends_s[number] > time_s:
+            break
+        end_s = car.break_ends_s[number]
+    return end_s
 
 
 @leaf
 def gets_home_in_time(terms: "Terms", vehicle: int, place: Place, free_s: float) -> bool:
-    """Whether a vehicle that is free at some place and time can be back at its start when it must be."""
+    """Whether a vehicle that is free at some place and time can be home when it next must be."""
     car = terms.vehicles[vehicle]
-    if car.home_by_s == np.inf:
+    home_by_s = next_stay_at_home(car, free_s).start_s
+    if home_by_s == np.inf:
         return True
     drive_s = drive_seconds(terms.metric, place, place_at(terms.home, vehicle))
     home_s = after_drive(terms, free_s, drive_s)
     while drive_s > 0.0 and meets_break(car, free_s, home_s):
         free_s = next_break(car, free_s).end_s
         home_s = after_drive(terms, free_s, drive_s)
-    return home_s <= car.home_by_s + SAME_TIME_S
+    return home_s <= home_by_s + SAME_TIME_S
 
 
 # A rider who rides alone
@@ -211,6 +237,12 @@ def gets_home_in_time(terms: "Terms", vehicle: int, place: Place, free_s: float)
 def after_drive(terms: "Terms", start_s: float, drive_s: float) -> float:
     """When a drive ends that would take `drive_s` at this hour's speed, if it starts in any hour."""
     return end_of_drive(terms.speeds, terms.clock_s, start_s, drive_s / terms.slowness)
+
+
+@leaf
+def before_drive(terms: "Terms", end_s: float, drive_s: float) -> float:
+    """The inverse: when such a drive must start that is to end at `end_s`."""
+    return start_of_drive(terms.speeds, terms.clock_s, end_s, drive_s / terms.slowness) if end_s < NEVER else NEVER
 
 
 @leaf
@@ -245,6 +277,13 @@ def on_board_s(rider: RequestTerms, slowness: float) -> float:
 
 
 @leaf
+def earliest_end_s(rider: RequestTerms) -> float:
+    """However soon a rider is picked up, the vehicle cannot leave the drop-off before this."""
+    dropoff = dropoff_service(rider)
+    return dropoff.release_s + dropoff.after_s
+
+
+@leaf
 def late_by(rider: RequestTerms, pickup_s: float, dropoff_s: float) -> float:
     """By how much a rider misses the deadlines. Less than 0 if there is time to spare."""
     return max(pickup_s - rider.latest_pickup_s, dropoff_s - rider.arrive_by_s)
@@ -273,7 +312,7 @@ class Terms(NamedTuple):
     speeds: Floats  # as in `hours.py`
     clock_s: float
     vehicles: Records[VehicleTerms]
-    home: Floats  # each vehicle's start
+    home: Floats  # each vehicle's end depot, or else its start
     requests: Records[RequestTerms]
     destination: Floats
     # What happens at a stop: see `World`
@@ -295,7 +334,7 @@ class Terms(NamedTuple):
         return self._replace(vehicles=cars, home=home, requests=riders, destination=destination)
 
     def fits(self, vehicles: ArrayLike, requests: ArrayLike) -> Flags:
-        """Whether vehicles have the seats for requests, and offer what they need."""
+        """Whether vehicles have the places for requests, and offer what they need."""
         v, r = _pairs(self, vehicles, requests)
         answers = np.empty(v.shape, bool)
         _each_fit(self.vehicles, self.requests, v.flatten(), r.flatten(), answers.reshape(-1))

@@ -44,7 +44,8 @@ def lower_bound(world: World) -> Bound:
 
     Returns:
         The bound. It has a reason in place of a figure if the world has vehicles with several seats, travel-time
-            noise, hourly speeds, recorded ride times, or a matrix too large to find the shortest paths in.
+            noise, hourly speeds, recorded ride times, promised times, no-shows, or a matrix too large to find the
+            shortest paths in.
     """
     if reason := _unmet_assumption(world):
         return Bound(None, reason)
@@ -78,8 +79,10 @@ def completion_bound(problem: Problem) -> float:
 
 def _unmet_assumption(world: World) -> str:
     """Why a bound on the world's static problem would not hold for its simulation. Empty if it would."""
-    if (world.fleet.seats > 1).any():
+    if (world.fleet.seats > 1).any() or any(world.fleet.places):
         return "with several seats, shared rides can beat a bound for one seat"
+    if world.requests.no_show.any() or not np.isnan(world.requests.promised_s).all():
+        return "the bound assumes that every rider turns up, and that waits count from the release and not a promise"
     if world.noise:
         return "with travel-time noise, lucky drives can beat it"
     if world.speeds_vary:

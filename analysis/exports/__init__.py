@@ -1,4 +1,4 @@
-"""Results in a file to hand over: one page, a table, a workbook, layers for a map, or a solution for Grubhub."""
+"""Results in a file to hand over: one page, a table, a workbook, map layers, run sheets, or a Grubhub solution."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ridelab.analysis.exports import grubhub, layers, one_page, paper, workbook
+from ridelab.analysis.exports import grubhub, layers, one_page, paper, sheets, workbook
 from ridelab.analysis.io.authorship import is_ridelabs, is_sealed
 from ridelab.analysis.io.safe_writing import replace_file
 from ridelab.analysis.results import MOST_CHOICES, Results
@@ -14,7 +14,8 @@ from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import require
 
 # For each kind of file: what makes its contents, and what knows an earlier export.
-_FORMATS: dict[str, tuple[Callable[[Results, pd.DataFrame], bytes], Callable[[Path], bool]]] = {
+_Kinds = dict[str, tuple[Callable[[Results, pd.DataFrame], bytes], Callable[[Path], bool]]]
+_FORMATS: _Kinds = {
     ".pdf": (one_page.contents, is_sealed),
     ".tex": (paper.latex, is_sealed),
     ".md": (paper.markdown, is_sealed),
@@ -22,6 +23,10 @@ _FORMATS: dict[str, tuple[Callable[[Results, pd.DataFrame], bytes], Callable[[Pa
     ".xlsx": (workbook.contents, workbook.is_export),
     ".gpkg": (layers.geopackage, layers.is_geopackage_export),
     ".geojson": (layers.geojson, layers.is_geojson_export),
+}
+_RUN_SHEETS: _Kinds = {
+    ".csv": (sheets.csv, partial(is_ridelabs, kind="run_sheets.csv")),
+    ".xlsx": (sheets.xlsx, workbook.is_export),
 }
 
 
@@ -46,7 +51,8 @@ def export(
         fleet: Only those with this many vehicles.
         replication: Only those of this replication, counted from 0.
         overwrite: Whether to replace a file that is not an export, or that another program has saved since.
-        format: With `"grubhub"`, `path` is a folder, which gets the three solution files of one run.
+        format: With `"run_sheets"`, a `.csv` or an `.xlsx` gets each vehicle's stops. With `"grubhub"`, `path`
+            is a folder, which gets the three solution files of one run.
 
     Returns:
         The path of the file.
@@ -57,13 +63,16 @@ def export(
     path = Path(path)
     require(len(results.summary), f"{results.folder} has no finished run")
     runs = results.rows_where(policy=policy, fleet=fleet, replication=replication)
-    if format is not None:
-        require(format == "grubhub", f"there is no format '{format}'; there is only grubhub")
+    require(
+        format in (None, "grubhub", "run_sheets"), f"there is no format '{format}'; there are grubhub and run_sheets"
+    )
+    if format == "grubhub":
         _write_solution(results, runs, path, overwrite)
         return path
-    if path.suffix.lower() not in _FORMATS:
-        raise InputError(f"cannot export to {path.name}; its name must end in one of {', '.join(_FORMATS)}")
-    contents, is_export = _FORMATS[path.suffix.lower()]
+    kinds = _RUN_SHEETS if format else _FORMATS
+    if path.suffix.lower() not in kinds:
+        raise InputError(f"cannot export to {path.name}; its name must end in one of {', '.join(kinds)}")
+    contents, is_export = kinds[path.suffix.lower()]
     require(not path.is_dir(), f"{path} is a folder; name a file")
     require(path.parent.is_dir(), f"the folder {path.parent} does not exist")
     _require_replaceable(path, is_export, overwrite)

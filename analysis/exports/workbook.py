@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ NARROWEST, WIDEST = 11, 70  # letters in a column
 _FIRST = (
     "requests share_left_out served share_served share_on_time mean_wait_s p50_wait_s p90_wait_s share_late "
     "share_late_pickup mean_lateness_s vehicle_hours trips_per_vehicle_hour utilisation cost cost_per_trip "
-    "rejected cancelled unservable"
+    "rejected cancelled unservable no_shows"
 ).split()
 _SHEET_TITLES = {"area": "By area", "hour": "By hour", "need": "By need", "type": "By vehicle type"}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -53,7 +53,11 @@ class Figure(NamedTuple):
     def of(cls, name: str) -> "Figure":
         metric = METRICS.get(name) or BOUNDS.get(name)
         if metric is None:  # a count, or a figure of the user's own
-            return cls(name.capitalize(), 1, "#,##0.0") if name in NOT_COMPARED else cls(name, 1, "General")
+            return (
+                cls(name.capitalize().replace("_", "-"), 1, "#,##0.0")
+                if name in NOT_COMPARED
+                else cls(name, 1, "General")
+            )
         title = metric.title[0].upper() + metric.title[1:]
         if name in SHOWN_IN_HOURS:
             return cls(f"{title} (h)", 3600, "#,##0.0")
@@ -69,8 +73,6 @@ class Figure(NamedTuple):
 
 def contents(results: Results, runs: pd.DataFrame) -> bytes:
     """The workbook for some rows of the summary."""
-    import openpyxl
-
     names = dict.fromkeys([*_FIRST, *all_metrics(results.summary, results.manifest)])
     runs = of_all_riders(runs)
     figures = [name for name in names if has_values(runs, name)]
@@ -83,6 +85,13 @@ def contents(results: Results, runs: pd.DataFrame) -> bytes:
         **{_SHEET_TITLES[by]: _breakdown(results, runs, by) for by in GROUPINGS},
         "Notes": _notes(results, runs),
     }
+    return as_workbook(sheets)
+
+
+def as_workbook(sheets: Mapping[str, Iterable[Row]]) -> bytes:
+    """Some rows for each sheet, by its title. A sheet without any is left out."""
+    import openpyxl
+
     book = openpyxl.Workbook()
     book.remove(book.active)
     book.properties.creator = book.properties.lastModifiedBy = AUTHOR

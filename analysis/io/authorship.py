@@ -13,6 +13,7 @@ _STARTS = {
     "differences.csv": r"varied,value,baseline_value,policy,",
     "size.csv": r"policy,(.*,)?fleet,fleet_low,fleet_high,",
     "table.csv": r"(.*,)?fleet,policy,metric,mean,ci_low,.*,difference_ci_high,verdict\n",
+    "run_sheets.csv": r"policy,(.*,)?fleet,replication,(date,)?vehicle,time,stop,request,",
     "report.html": r"(?s)<!doctype html>.* · Ridelab</title>",
     "ridelab.schema.json": r'(?s)\{\s*"\$schema".*"A Ridelab scenario',
 }

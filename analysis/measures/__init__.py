@@ -17,7 +17,7 @@ from ridelab.analysis.measures.record import recorded_waits_s
 from ridelab.analysis.measures.sharing import delivery_metrics, delivery_outcomes, sharing_metrics
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work, warmup_s
 from ridelab.simulator import Run
-from ridelab.simulator.record.tables import with_all_columns
+from ridelab.simulator.record.tables import times_off, with_all_columns
 from ridelab.simulator.support.jit import Floats, Ints
 from ridelab.simulator.support.tolerances import IN_TIME_S
 
@@ -29,17 +29,18 @@ TIME_SAMPLES = 300  # the moments at which states are counted, unless others are
 def metrics(run: Run) -> dict[str, float]:
     """The figures of a run, as in its row of `Results.summary`.
 
-    All leave out the warm-up. Waits, latencies and detours are over the riders who were served. A vehicle's *tour*
-    lasts from the start of its shift to its last drop-off, and is 0 if it served nobody. Its *load* is its time with
-    any rider on board. `tour_cv`, `load_cv` and `load_gini` count only the vehicles that were on duty at some time from
+    All leave out the warm-up. Waits, latencies and detours are over the riders who were served. No share
+    counts the no-shows. A vehicle's *tour* lasts from the start of its shift to its last drop-off, and is 0 if it
+    served nobody. Its *load* is its time with any rider on board.
+    `tour_cv`, `load_cv` and `load_gini` count only the vehicles that were on duty at some time from
     the end of the warm-up to the last release, or that served a rider released in that time.
 
     | Key | Meaning |
     |---|---|
     | `requests` | The number of requests |
     | `served` | How many were dropped off |
-    | `share_served` | `served` over `requests`, from 0 to 1 |
-    | `mean_wait_s` | The mean time from release to pickup |
+    | `share_served` | `served` over `requests` less `no_shows`, from 0 to 1 |
+    | `mean_wait_s` | The mean time to the pickup, from the release or the promise. An early pickup counts as 0 |
     | `p95_wait_s` | The wait that 95% of the riders did not exceed |
     | `max_wait_s` | The longest wait |
     | `worst_area_wait_s` | The longest mean wait in any 1 km square where at least 10 riders were served |
@@ -53,11 +54,13 @@ def metrics(run: Run) -> dict[str, float]:
     | `load_gini` | The Gini index of the loads; 0 if all are equal, and near 1 if one vehicle does everything |
     | `driven_km` | The distance that the fleet drove |
     | `empty_km` | The part of that with no rider on board |
-    | `occupancy` | The mean number of riders on board, over the distance driven with any |
+    | `occupancy` | The mean number of people on board, over the distance driven with any |
     | `cancelled` | How many riders gave up waiting |
     | `rejected` | How many requests the policy turned away |
-    | `unservable` | How many requests no vehicle has the seats or the offers for |
-    | `share_on_time` | The share of all requests that were served, and picked up within the wait target |
+    | `unservable` | How many requests no vehicle has the places or the offers for |
+    | `no_shows` | How many riders did not turn up when their vehicle came |
+    | `share_on_time` | The share that were served, and picked up within their window or else the wait target |
+    | `with_wait_target`, `with_promise` | How many requests that is over, and how many have a promised time |
     | `p50_wait_s`, `p90_wait_s` | The waits that half, and 90%, of the riders did not exceed |
     | `share_late` | Of the requests with an `arrive_by_s`, the share that arrived later, or never |
     | `share_late_pickup` | The same for `latest_pickup_s` |
@@ -66,7 +69,7 @@ def metrics(run: Run) -> dict[str, float]:
     | `vehicle_hours` | The fleet's hours on duty, without breaks |
     | `trips_per_vehicle_hour` | `served` over those hours |
     | `utilisation` | The share of those hours with any rider on board |
-    | `cost` | Each vehicle's hours and distance, at its rates |
+    | `cost` | Each vehicle's hours and distance at its rates, and its fixed cost if it was used |
     | `cost_per_trip` | `cost` over `served` |
     | `total_wait_s` | The time that all riders waited: until their pickup, until they left, or to the last event |
     | `share_shared` | The share of the rides during which another request was on board |
@@ -88,12 +91,13 @@ def metrics(run: Run) -> dict[str, float]:
     requests = measured(run)
     served = requests[requests.status == "served"]
     work = Work(run)
-    in_time = rider_outcomes(requests).mean()
+    outcomes = rider_outcomes(requests)
+    in_time, counts = outcomes.mean(), outcomes.count()
     hours, cost = work.hours().sum(), pd.Series(work.cost()).sum(min_count=1)
     return {
         "requests": len(requests),
         "served": len(served),
-        "share_served": _ratio(len(served), len(requests)),
+        "share_served": _ratio(len(served), counts.served),
         "mean_wait_s": served.wait_s.mean(),
         "p95_wait_s": served.wait_s.quantile(0.95),
         "max_wait_s": served.wait_s.max(),
@@ -120,40 +124,46 @@ def metrics(run: Run) -> dict[str, float]:
         "total_wait_s": total_wait_s(run),
         **sharing_metrics(run),
         **delivery_metrics(run, requests, work),
-        "with_arrive_by": int(requests.arrive_by_s.count()),
-        "with_latest_pickup": int(requests.latest_pickup_s.count()),
+        "with_arrive_by": int(counts.late),
+        "with_latest_pickup": int(counts.late_pickup),
         "served_with_arrive_by": int(served.arrive_by_s.count()),
         "recorded_mean_wait_s": recorded_waits_s(requests).mean(),
         "with_recorded_wait": int(requests.recorded_pickup_s.count()),
+        "no_shows": int((requests.status == "no_show").sum()),
+        "with_wait_target": int(counts.on_time),
+        "with_promise": int(requests.promised_s.count()),
     }
 
 
 def total_wait_s(run: Run) -> float:
     """A rider who was neither picked up nor gone waits until the last release, pickup, drop-off or leaving of any."""
     times_s = run.requests[["release_s", "pickup_s", "left_s", "dropoff_s"]].to_numpy()
-    release_s, pickup_s, left_s, _ = times_s[~run.requests.warmup.to_numpy()].T
+    release_s, pickup_s, left_s, _ = times_s[(~run.requests.warmup & (run.requests.status != "no_show")).to_numpy()].T
     end_s = np.nan_to_num(np.fmin(pickup_s, left_s), nan=np.nanmax(times_s, initial=0))
     return float(np.maximum(end_s - release_s, 0).sum())
 
 
 def punctuality(requests: pd.DataFrame) -> pd.DataFrame:
-    """For `measured` requests: `on_time`, `late` and `late_pickup` as 1 or 0, or NaN where there is no such limit."""
+    """For `measured` requests: `served`, `on_time`, `late` and `late_pickup` as 1 or 0.
+
+    They are NaN where there is no such limit, and for a no-show.
+    """
 
     def within(time_s: pd.Series, limit_s: pd.Series) -> Floats:
         return np.where(limit_s.isna(), np.nan, time_s.to_numpy() <= limit_s.to_numpy() + IN_TIME_S)
 
     columns = {
+        "served": requests.wait_s.notna().to_numpy(float),
         "on_time": within(requests.wait_s, requests.wait_target_s),
         "late": 1 - within(requests.dropoff_s, requests.arrive_by_s),
         "late_pickup": 1 - within(requests.pickup_s, requests.latest_pickup_s),
     }
-    return pd.DataFrame(columns, requests.index)
+    return pd.DataFrame(columns, requests.index).mask(requests.status == "no_show", axis=0)
 
 
 def rider_outcomes(requests: pd.DataFrame) -> pd.DataFrame:
     """For `measured` requests, what the riders' metrics are means or percentiles of. NaN where one does not count."""
     return punctuality(requests).assign(
-        served=requests.wait_s.notna().astype(float),
         wait_s=requests.wait_s,
         latency_s=requests.latency_s,
         lateness_s=(requests.dropoff_s - requests.arrive_by_s).round(5).clip(lower=0),
@@ -255,7 +265,8 @@ def waits_by_area(run: Run, zones: Any = None, cell_m: float = AREA_M) -> pd.Dat
     area = _square_centres(requests, cell_m) if zones is None else [origin_zones(requests, zones)]
     waits = requests.wait_s.groupby(area, dropna=False)
     table = pd.DataFrame({"requests": waits.size(), "served": waits.count(), "mean_wait_s": waits.mean()})
-    table = table.assign(share_served=table.served / table.requests, p95_wait_s=waits.quantile(0.95)).reset_index()
+    came = (requests.status != "no_show").groupby(area, dropna=False).sum()
+    table = table.assign(share_served=table.served / came, p95_wait_s=waits.quantile(0.95)).reset_index()
     if zones is not None and "name" in zones:
         table.insert(1, "name", table.zone.map(dict(zip(zones["zone"], zones["name"], strict=True))))
     return table
@@ -311,8 +322,7 @@ def states_over_time(run: Run, times: Floats | None = None) -> pd.DataFrame:
     wait_end_s = np.maximum(requests.pickup_s.fillna(requests.left_s), requests.release_s)
     last_leg_end_s = legs.groupby("vehicle").end_s.max().reindex(vehicles.index)
     on_duty = count_between(vehicles.shift_start_s, np.fmax(vehicles.shift_end_s, last_leg_end_s))
-    if "break_start_s" in vehicles:
-        on_duty -= count_between(vehicles.break_start_s, vehicles.break_end_s)
+    on_duty -= count_between(*(pd.Series(times_s.ravel()) for times_s in times_off(vehicles)))
     carrying = count_driving(legs[legs.onboard > 0])
     empty_driving = count_driving(legs[legs.onboard == 0])
     return pd.DataFrame(

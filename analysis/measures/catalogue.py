@@ -39,8 +39,10 @@ _WEIGHTS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "loaded km": lambda runs: runs["driven_km"] - runs["empty_km"],
     "bundles": lambda runs: (runs["served"] / runs["orders_per_bundle"]).fillna(0),
     "servable": lambda runs: runs["requests"] - runs.get("unservable", 0),
+    "riders": lambda runs: runs["requests"] - runs.get("no_shows", 0),
     "total bound": lambda runs: runs["requests"] * runs["latency_bound_s"],
-    # For a summary that lacks these three columns.
+    # For a summary that lacks these columns.
+    "with_wait_target": lambda runs: runs["requests"],
     "with_arrive_by": lambda runs: runs["requests"],
     "with_latest_pickup": lambda runs: runs["requests"],
     "served_with_arrive_by": lambda runs: runs["served"],
@@ -60,7 +62,7 @@ def _ranked_time(title: str) -> Metric:
 
 
 METRICS = {
-    "share_served": _share("share served", MORE, "requests"),
+    "share_served": _share("share served", MORE, "riders"),
     "mean_wait_s": _mean_time("mean wait"),
     "p95_wait_s": _ranked_time("p95 wait"),
     "max_wait_s": _ranked_time("longest wait"),
@@ -78,7 +80,7 @@ METRICS = {
     "occupancy": Metric("occupancy", "", MORE, weight="loaded km", least=1.0),
 }
 LATER_METRICS = {  # which the summaries of release 1.0 lack
-    "share_on_time": _share("share on time", MORE, "requests"),
+    "share_on_time": _share("share on time", MORE, "with_wait_target"),
     "p50_wait_s": _ranked_time("median wait"),
     "p90_wait_s": _ranked_time("p90 wait"),
     "share_late": _share("share late for an appointment", LESS, "with_arrive_by"),
@@ -96,7 +98,7 @@ LATER_METRICS = {  # which the summaries of release 1.0 lack
     "mean_click_to_door_s": _mean_time("mean click-to-door time"),
     "p90_click_to_door_s": _ranked_time("p90 click-to-door time"),
     "mean_ready_to_pickup_s": _mean_time("mean ready-to-pickup time"),
-    "share_over_target": _share("share over the delivery target", LESS, "requests"),
+    "share_over_target": _share("share over the delivery target", LESS, "riders"),
     "courier_pay": Metric("courier pay", ""),
 }
 BOUNDS = {  # and the record, and the riders whom a design leaves out. Nothing is compared on these

@@ -16,7 +16,7 @@ NOT_COMPARED = (
     *["latency_bound_s", "gap", "wait_bound_s", "hindsight_wait_s", "bound_remark", "hindsight_remark"],
     *["with_arrive_by", "with_latest_pickup", "served_with_arrive_by", "recorded_mean_wait_s", "with_recorded_wait"],
     *["planner_bound_s", "certified_ratio", "guarantee", "split_batches", "remark"],
-    *["left_out", "share_left_out"],
+    *["left_out", "share_left_out", "no_shows", "with_wait_target", "with_promise"],
 )
 _DIRECTIONS = {"more": MORE, "less": LESS, None: EITHER}
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.simulator import Run
+from ridelab.simulator.record.tables import asked_s
 from ridelab.simulator.support.jit import Floats
 
 FEWEST_RIDES = 4.0  # for each id in a window. With fewer, the ids are log-ins and not vehicles
@@ -13,7 +14,7 @@ POSITION_ERROR_M = 300.0
 
 def recorded_waits_s(requests: pd.DataFrame) -> pd.Series:
     """A rider who was fetched early did not wait."""
-    return (requests.recorded_pickup_s - requests.release_s).clip(lower=0)
+    return (requests.recorded_pickup_s - asked_s(requests)).clip(lower=0)
 
 
 def are_log_ins(ids: list[pd.Series]) -> bool:
@@ -25,7 +26,7 @@ def are_log_ins(ids: list[pd.Series]) -> bool:
 def recorded_rides(requests: pd.DataFrame) -> pd.DataFrame:
     """The `rides` of the record. Without waits, a ride is known to begin at its release."""
     has_waits = requests.recorded_pickup_s.notna().any()
-    pickup_s = requests.recorded_pickup_s if has_waits else requests.release_s
+    pickup_s = requests.recorded_pickup_s if has_waits else asked_s(requests)
     found = rides(requests.recorded_vehicle, requests.recorded_accepted_s, pickup_s, requests.recorded_dropoff_s)
     return found.assign(wait_s=recorded_waits_s(requests))
 

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ridelab.analysis.measures.vehicle_work import HOUR_S, Work, warmup_s
+from ridelab.analysis.measures.vehicle_work import Work, hours_between, warmup_s
 from ridelab.simulator import Run
+from ridelab.simulator.record.tables import times_off
 from ridelab.simulator.support.jit import Ints
 from ridelab.simulator.support.tolerances import IN_TIME_S
 
@@ -47,7 +48,7 @@ def delivery_outcomes(requests: pd.DataFrame) -> dict[str, pd.Series]:
     is_over = ~(click_to_door_s <= requests.delivery_target_s + IN_TIME_S)
     return {
         "click_to_door_s": click_to_door_s,
-        "over_target": is_over.astype(float).where(requests.delivery_target_s.notna()),
+        "over_target": is_over.astype(float).where(requests.delivery_target_s.notna() & (requests.status != "no_show")),
     }
 
 
@@ -70,5 +71,7 @@ def _courier_pay(run: Run, requests: pd.DataFrame, work: Work) -> float:
     orders = np.bincount(requests.vehicle[requests.status == "served"].to_numpy(np.int64), minlength=len(vehicles))
     end_s = np.fmin(vehicles.shift_end_s, vehicles.service_end_s)
     end_s = np.where(np.isinf(end_s), work.duty_end_s, end_s)
-    hours = np.maximum(end_s - np.maximum(vehicles.shift_start_s, warmup_s(run)), 0) / HOUR_S
+    hours = hours_between(
+        np.maximum(vehicles.shift_start_s.to_numpy(), warmup_s(run)), end_s, *times_off(vehicles, "gap")
+    )
     return float(np.fmax(orders * vehicles.pay_per_order, hours * vehicles.guaranteed_pay_per_hour).sum())

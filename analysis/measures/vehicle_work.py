@@ -1,8 +1,11 @@
 """What each vehicle did in some span of time: its hours on duty, its time with riders, its distance and its cost."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ridelab.simulator import Run
+from ridelab.simulator.record.tables import asked_s, times_off
 from ridelab.simulator.support.jit import Flags, Floats, Ints
 
 HOUR_S = 3600.0
@@ -19,7 +22,7 @@ def on_duty(run: Run) -> Flags:
     """
     requests, vehicles = run.requests, run.vehicles
     start_s = warmup_s(run)
-    end_s = max(start_s, requests.release_s.max())
+    end_s = max(start_s, asked_s(requests).max())
     shift_overlaps = (vehicles.shift_start_s.to_numpy() <= end_s) & (vehicles.shift_end_s.to_numpy() > start_s)
     is_measured_ride = ~requests.warmup.to_numpy() & (requests.status == "served").to_numpy()
     return shift_overlaps | np.isin(vehicles.vehicle, requests.vehicle.to_numpy(float, na_value=-1)[is_measured_ride])
@@ -27,6 +30,12 @@ def on_duty(run: Run) -> Flags:
 
 def _overlap_s(start_s: Floats, end_s: Floats, since_s: Floats | float, until_s: Floats | float) -> Floats:
     return np.nan_to_num(np.minimum(end_s, until_s) - np.maximum(start_s, since_s)).clip(min=0)
+
+
+def hours_between(start_s: Floats, end_s: Floats, off_from_s: Floats, off_until_s: Floats) -> Floats:
+    """For each vehicle, the hours from a start to an end, without some of its `times_off`."""
+    off_s = _overlap_s(off_from_s, off_until_s, start_s[:, None], end_s[:, None]).sum(axis=1)
+    return ((end_s - start_s).clip(min=0) - off_s) / HOUR_S
 
 
 class Work:
@@ -51,6 +60,7 @@ class Work:
         self._carries_since_s = np.fmax(rides.pickup_s, until_s.groupby(self._ride_vehicle).shift()).to_numpy()
         self._carries_until_s = until_s.to_numpy()
         self.last_dropoff_s = self._latest(self._ride_vehicle, self._carries_until_s)
+        self._times_off = times_off(run.vehicles)
         self.on_duty = on_duty(run)
         self.duty_end_s = self._duty_end_s()
 
@@ -67,17 +77,15 @@ class Work:
         vehicles, legs = self._run.vehicles, self._run.legs
         planned_s = np.fmin(vehicles.shift_end_s, vehicles.service_end_s).to_numpy()
         is_in_service = self.on_duty | vehicles.service_end_s.notna().to_numpy()
-        planned_s = np.where(np.isinf(planned_s), self._run.requests.release_s.max(), planned_s) * is_in_service
+        planned_s = np.where(np.isinf(planned_s), asked_s(self._run.requests).max(), planned_s) * is_in_service
         home_s = self._latest(legs.vehicle.to_numpy(), legs.end_s.to_numpy()) * vehicles.return_to_start.to_numpy()
         return np.max([planned_s, self.last_dropoff_s, home_s], axis=0)
 
     def hours(self, since_s: float = 0.0, until_s: float = np.inf) -> Floats:
-        """The hours on duty, without breaks."""
+        """The hours on duty, without breaks and the times between shifts."""
         vehicles = self._run.vehicles
         start_s = np.maximum(vehicles.shift_start_s.to_numpy(), max(since_s, self._warmup_s))
-        end_s = np.minimum(self.duty_end_s, until_s)
-        break_s = _overlap_s(vehicles.break_start_s.to_numpy(), vehicles.break_end_s.to_numpy(), start_s, end_s)
-        return ((end_s - start_s).clip(min=0) - break_s) / HOUR_S
+        return hours_between(start_s, np.minimum(self.duty_end_s, until_s), *self._times_off)
 
     def load_s(self, since_s: float = 0.0, until_s: float = np.inf) -> Floats:
         """The seconds with any rider on board."""
@@ -94,9 +102,19 @@ class Work:
         return legs.distance_m.to_numpy() * np.where(is_inside, 1, share) / 1000
 
     def cost(self, since_s: float = 0.0, until_s: float = np.inf) -> Floats:
-        """The cost of the hours and of the distance. NaN for a vehicle that has neither rate."""
+        """The cost of the hours and of the distance, and the fixed cost. NaN for a vehicle that has none of them."""
         vehicles = self._run.vehicles
         per_hour, per_km = vehicles.cost_per_hour.to_numpy(), vehicles.cost_per_km.to_numpy()
         km = self._sum(self._run.legs.vehicle.to_numpy(), self.leg_km(since_s, until_s))
         cost = np.nan_to_num(per_hour) * self.hours(since_s, until_s) + np.nan_to_num(per_km) * km
-        return np.where(np.isnan(per_hour) & np.isnan(per_km), np.nan, cost)
+        fixed = vehicles.fixed_cost.to_numpy()
+        if np.isnan(fixed).all():
+            return np.where(np.isnan(per_hour) & np.isnan(per_km), np.nan, cost)
+        return cost + np.nan_to_num(fixed) * ((self._first_used_s >= since_s) & (self._first_used_s < until_s))
+
+    @cached_property
+    def _first_used_s(self) -> Floats:
+        """When each vehicle first came for a rider who is measured, or NaN. Its fixed cost counts then."""
+        requests = self._run.requests[~self._run.requests.warmup]
+        first_s = requests.pickup_s.fillna(requests.left_s).groupby(requests.vehicle).min()
+        return first_s.reindex(self._run.vehicles.index).to_numpy(float)

@@ -7,9 +7,12 @@ import json
 import re
 import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from ridelab.analysis.io.authorship import require_may_write
 from ridelab.analysis.io.safe_writing import replace_file, without_folders
@@ -21,6 +24,7 @@ from ridelab.analysis.results import Results
 from ridelab.analysis.stats.wording import WORDS
 from ridelab.analysis.text import alternatives, answers, operator_figures, overview, provenance, tables, truth
 from ridelab.analysis.text.findings import verdicts
+from ridelab.analysis.text.run_sheets import for_drivers
 from ridelab.simulator import Run
 from ridelab.simulator.support.errors import require
 
@@ -29,6 +33,7 @@ FRAME_HEIGHT = 830  # pixels, of the replay in a notebook
 MOST_RUNS = 8  # whose tables are read, one for each policy
 MOST_CASES = 8  # whose verdicts are shown
 MOST_TABLE_ROWS = 300
+MOST_SHEET_RIDERS = 3000  # on all the run sheets that are shown
 NUMBER_WITH_UNIT = re.compile(r"[-+]?\d[\d,.]* (?:s|km|points)\b")
 PICTURE_SETTINGS: Any = {
     "svg.fonttype": "none",  # text stays text, which is smaller than its outlines
@@ -117,7 +122,7 @@ def _render(template: str, results: Results, values: dict[str, Any]) -> str:
 
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(HERE), autoescape=True, trim_blocks=True)
     environment.filters["keep_units"] = _keep_units
-    environment.globals["words"] = WORDS
+    environment.globals["words"] = {*WORDS, "stop", "needs"}
     return environment.get_template(template).render(values, manifest=results.manifest, states=STATES)
 
 
@@ -161,7 +166,27 @@ def _findings(results: Results) -> dict[str, Any]:
         "column_meanings": tables.column_meanings(tables.tabled(summary, manifest)),
         "notes": overview.notes(found),
         "sections": [_with_pictures(section) for section in plot_sections(results, runs, shown["case"])],
+        "run_sheets": _run_sheets(results, runs),
     }
+
+
+def _run_sheets(results: Results, runs: dict[str, Run]) -> dict[str, dict[str, pd.DataFrame]]:
+    """For a service that is booked ahead, each policy's table for each vehicle."""
+    requests = next(iter(runs.values())).requests
+    is_booked_ahead = ((requests.booked_s <= 0) & (requests.release_s > 0)).mean() > 0.5
+    if not (is_booked_ahead or operator_figures.is_booked(results.summary) or "dial_a_ride" in runs):
+        return {}
+    found = {}
+    for policy, run in islice(runs.items(), MOST_SHEET_RIDERS // len(requests)):
+        row = results.rows_where(run=first_runs(results)[policy]).to_dict("records")[0]
+        cells = for_drivers(run, partial(results.clock_times, row)).astype(object).fillna("")
+        cells = cells.loc[:, (cells != "").any()]
+        found[policy] = (
+            {name: lines.drop(columns="vehicle") for name, lines in cells.groupby("vehicle", sort=False)}
+            if len(cells)
+            else {}
+        )
+    return found
 
 
 def _with_pictures(section: Section) -> Section:

@@ -13,7 +13,7 @@ from ridelab.analysis.measures import AREA_M, METRICS, measured, origin_zones, r
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work
 from ridelab.analysis.stats.intervals import Estimate, Parts
 from ridelab.simulator import Run
-from ridelab.simulator.record.tables import with_all_columns
+from ridelab.simulator.record.tables import asked_s, with_all_columns
 from ridelab.simulator.support.errors import require, suggest
 
 GROUPINGS = ("area", "hour", "need", "type")
@@ -48,7 +48,7 @@ def breakdown(runs: Run | Iterable[Run], by: str, zones: Any = None) -> pd.DataF
     |---|---|---|
     | `area` | The zone or the 1 km square of the origin | Each vehicle's are shared out by its riders' time on board |
     | `need` | What the rider needs | The same |
-    | `hour` | The hour of the day at the release | Those of the fleet in that hour |
+    | `hour` | The hour of the day at the release or the promise | Those of the fleet in that hour |
     | `type` | The type of the vehicle that came, so only the served count | Those of the type's vehicles |
 
     Args:
@@ -88,7 +88,7 @@ def breakdown_on_clocks(runs: Iterable[tuple[Run, Clock]], by: str, zones: Any) 
     groups = riders.groupby("group")
     table = pd.DataFrame({"requests": groups.size() / count, "served": groups.wait_s.count() / count})
     table = table.reindex(table.index.union(work.index), fill_value=0.0)
-    table["share_served"] = np.nan if by == "type" else table.served / table.requests
+    table["share_served"] = np.nan if by == "type" else groups.served.mean()
     for name in "share_on_time", "mean_wait_s":
         figures = estimates_by_group(riders, name, range(count)).drop(columns="margin")
         table = table.join(figures.set_axis([name, f"{name}_low", f"{name}_high"], axis=1))
@@ -129,7 +129,7 @@ def groups_of_riders(run: Run, by: str, zones: Any, clock: Clock | None = None) 
     """The hour, the need or the area of each measured request."""
     requests = run.requests[~run.requests.warmup]
     if by == "hour":
-        return _hour_of((clock or _plain_clock(run))(requests.release_s))
+        return _hour_of((clock or _plain_clock(run))(asked_s(requests)))
     if by == "need":
         return requests.needs.replace("", NO_NEED)
     return areas_of(requests, zones if zones is None else in_plane_of(run, zones))

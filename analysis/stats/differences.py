@@ -28,13 +28,15 @@ def of_all_riders(summary: pd.DataFrame) -> pd.DataFrame:
     if "left_out" not in summary:
         return summary
     requests = summary.requests + summary.left_out
-    kept = summary.requests / requests
+    riders = requests - summary.get("no_shows", 0)
+    judged = summary.get("with_wait_target", summary.requests)
     return summary.drop(columns="left_out").assign(
         requests=requests,
-        share_left_out=1 - kept,
-        share_served=summary.served / requests,
-        share_on_time=summary.share_on_time * kept,
-        share_over_target=1 - (1 - summary.share_over_target) * kept,
+        with_wait_target=judged + summary.left_out,
+        share_left_out=summary.left_out / requests,
+        share_served=summary.served / riders,
+        share_on_time=summary.share_on_time * judged / (judged + summary.left_out),
+        share_over_target=1 - (1 - summary.share_over_target) * (1 - summary.left_out / riders),
     )
 
 

@@ -13,7 +13,8 @@ from ridelab.analysis.measures.vehicle_work import HOUR_S
 from ridelab.analysis.stats.breakdowns import areas_of
 from ridelab.analysis.stats.variation import DAY_S
 from ridelab.simulator import Run
-from ridelab.simulator.record.tables import with_all_columns
+from ridelab.simulator.record.tables import asked_s, with_all_columns
+from ridelab.simulator.support.tolerances import IN_TIME_S
 
 BIN_S = 900.0  # in which busy vehicles are counted
 FEWEST_RIDERS = 10  # in an hour or an area, in each replication of the same trips
@@ -42,6 +43,7 @@ KINDS = {
         "90th percentile of the wait", "s", "wait_s", lambda values: values.quantile(0.9), WAITS_APART, 2
     ),
     "share_on_time": Kind("share on time", "%", "on_time", lambda values: values.mean(), 0.1, least=0),
+    "share_kept": Kind("share of promises kept", "%", "kept", lambda values: values.mean(), 0.1, least=0),
     "share_served": Kind("share served", "%", "served", lambda values: values.mean(), 0.1, least=0),
     "mean_ride_s": Kind("mean ride", "s", "ride_s", lambda values: values.mean(), 0.15, chance=0),
     "mean_empty_s": Kind("mean empty time before a pickup", "s", "empty_s", lambda values: values.mean(), 0.35),
@@ -81,7 +83,7 @@ class Fidelity:
         vehicles: The most vehicles that the record names in a window. 0 if it names none, or only log-ins.
         share_jumping: The share of the recorded rides that their vehicles could not have reached.
         empty_is_a_drive: Whether the empty time counts from setting off. Otherwise it is all that since the last ride.
-        target_s: The wait within which a rider is on time.
+        target_s: The wait within which a rider is on time. NaN if riders have promised times, and so windows.
     """
 
     record: pd.DataFrame
@@ -145,16 +147,19 @@ def fidelity(runs: Iterable[Run], zones: Any = None, only: Sequence[pd.Series] =
         record, model = recorded.recorded_rides(requests), recorded.simulated_rides(run)
         ids.append(requests.recorded_vehicle)
         jumps.append(recorded.jumps(requests, record))
-        target_s = float(np.nan_to_num(requests.wait_target_s.iloc[0], nan=USUAL_TARGET_S))
+        asked, targets_s = asked_s(requests), requests.wait_target_s
+        targets_s = targets_s if targets_s.notna().any() else targets_s.fillna(USUAL_TARGET_S)
+        target_s = np.nan if requests.promised_s.notna().any() else float(targets_s.iloc[0])
         clock_s = float(run.vehicles.clock_s.iloc[0])
-        day = days.setdefault(hash(requests.release_s.to_numpy().tobytes()), len(days) + 1)
-        groups = {"hour": ((clock_s + requests.release_s) // HOUR_S % 24).astype(int), "day": day}
+        day = days.setdefault(hash(asked.to_numpy().tobytes()), len(days) + 1)
+        groups = {"hour": ((clock_s + asked) // HOUR_S % 24).astype(int), "day": day, "target_s": targets_s}
+        groups["is_promised"] = requests.promised_s.notna()
         groups["area"] = areas_of(requests, zones)
         counts = (
             ~requests.warmup & (record.wait_s.notna() | record.ride_s.notna()) & (only[len(parts)] if only else True)
         )
         since = "set_off_s" if record.accepted_s.notna().any() else "pickup_s"
-        busy = _busy(record, model[record.ride_s.notna()], since, requests.release_s[counts], clock_s)
+        busy = _busy(record, model[record.ride_s.notna()], since, asked[counts], clock_s)
         busy = [table[table.has_riders] if only else table for table in busy]
         parts.append((record.assign(**groups)[counts], model[counts], *busy))
 
@@ -165,12 +170,13 @@ def fidelity(runs: Iterable[Run], zones: Any = None, only: Sequence[pd.Series] =
     empty_is_a_drive = bool(record.accepted_s.notna().any())
     for table in record, model:
         table["served"] = table.pickup_s.notna().astype(float)
-        table["on_time"] = (table.wait_s <= target_s).astype(float)
+        table["on_time"] = (table.wait_s <= record.target_s + IN_TIME_S).astype(float).where(record.target_s.notna())
+        table["kept"] = table.on_time.where(record.is_promised)
         table["empty_s"] = (table.pickup_s - (table.set_off_s if empty_is_a_drive else table.free_s)).clip(lower=0)
         if not empty_is_a_drive:
             table["empty_s"] = table.empty_s.where((table.empty_s < LONGEST_GAP_S) & has_vehicles)
     # Both sides are taken over the riders of whom the record knows the figure.
-    for column, needs in ("wait_s", "wait_s"), ("on_time", "wait_s"), ("ride_s", "ride_s"):
+    for column, needs in ("wait_s", "wait_s"), ("on_time", "wait_s"), ("kept", "wait_s"), ("ride_s", "ride_s"):
         for table in record, model:
             table[column] = table[column].where(record[needs].notna())
     record["served"] = 1.0

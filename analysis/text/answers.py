@@ -11,9 +11,9 @@ from ridelab.analysis.stats.wording import percent
 from ridelab.analysis.text import truth
 from ridelab.analysis.text.alternatives import MOST_ALTERNATIVES, alternatives_answer, main_question
 from ridelab.analysis.text.cases import case_name, comparable, settings
-from ridelab.analysis.text.findings import Findings, aim_of
+from ridelab.analysis.text.findings import Findings, aim_of, price_of
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
-from ridelab.analysis.text.operator_figures import RIDERS, are_deliveries, given_metrics, wait_target
+from ridelab.analysis.text.operator_figures import RIDERS, are_deliveries, given_metrics, is_booked, wait_target
 
 WINS, SURE, FAR = "Which policy wins", "How sure that is", "How far from the best possible"
 
@@ -40,7 +40,7 @@ def _upset(found: Findings) -> list[str]:
     """Another case in which the winner clearly loses."""
     runs, rows = comparable(found.summary, found.swept), found.comparison
     contenders = _means(runs).drop(policies_serving_fewer(runs)).dropna()
-    if len(contenders) < 2:
+    if len(contenders) < 2 or is_booked(runs):
         return []
     best = contenders.aim_s.idxmin()
     loses = ((rows.policy == best) & (rows.verdict == "worse")) | ((rows.baseline == best) & (rows.verdict == "better"))
@@ -100,7 +100,10 @@ def how_sure(runs: pd.DataFrame, manifest: Manifest) -> str:
     """
     means = _means(runs)
     contenders = means.drop(policies_serving_fewer(runs)).dropna()
-    if len(contenders) > 1:
+    if is_booked(runs):
+        metric, best, rivals = _most_punctual(runs)
+        factor, unit = (-100, "points") if metric == "share_on_time" else (1, METRICS[metric].unit or "a trip")
+    elif len(contenders) > 1:
         metric, best, factor, unit, rivals = aim_of(runs), contenders.aim_s.idxmin(), 1, "s", contenders.index
     else:
         metric, best, factor, unit, rivals = "share_served", means.share_served.idxmax(), -100, "points", means.index
@@ -118,7 +121,9 @@ def how_sure(runs: pd.DataFrame, manifest: Manifest) -> str:
     digits = int(width < 4) + int(width < 0.4)
     low, ahead, high = (f"{round(value, digits) + 0:,.{digits}f}" for value in leads[closest])
     outcome = "is clearly ahead" if (rows.verdict == "worse").all() else "is not clearly ahead"
-    scope = (" of all the others" if len(rows) > 1 else "") + (" in riders served" if metric == "share_served" else "")
+    scope = " of all the others" if len(rows) > 1 else ""
+    if metric != aim_of(runs):
+        scope += f" in {'riders served' if metric == 'share_served' else METRICS[metric].title}"
     interval = f"with a 95% interval from {low} to {high} {unit} over {rival.replications} replications"
     return f"{best} {outcome}{scope}. It leads {rival.policy} by {ahead} {unit}, {interval}."
 
@@ -132,8 +137,10 @@ def headline(runs: pd.DataFrame, manifest: Manifest, baseline: str | None) -> st
     if means.aim_s.isna().all():
         return "No rider was served."
     opening = f"With {case_name(runs.iloc[0], manifest.get('swept', []))},"
+    if is_booked(runs):
+        return f"{opening} {_booked_service(runs, baseline)}"
     if len(means) == 1 and "share_on_time" in given_metrics(runs):
-        return f"{opening} {_service_level(runs, wait_target(manifest))}"
+        return f"{opening} {_service_level(runs, f'within {wait_target(manifest)}')}."
     serving_fewer = means.index.isin(policies_serving_fewer(runs))
     contenders = means[~serving_fewer].dropna()
 
@@ -157,7 +164,36 @@ def _service_level(runs: pd.DataFrame, target: str) -> str:
     on_time = RIDERS["share_on_time"].number(estimate(runs, "share_on_time").value)
     cost_per_trip = estimate(runs, "cost_per_trip").value
     cost = "" if np.isnan(cost_per_trip) else f", at a cost of {cost_per_trip:,.2f} a trip"
-    return f"{runs.policy.iloc[0]} picks up {on_time}% of the riders within {target}{cost}."
+    return f"{runs.policy.iloc[0]} picks up {on_time}% of the riders {target}{cost}"
+
+
+def _most_punctual(runs: pd.DataFrame) -> tuple[str, str, pd.Index]:
+    """What decides in a booked service, the policy that wins by it, and those that it is chosen from.
+
+    That is the share on time. Among those that are not clearly behind in it, and serve as many, it is the price.
+    """
+    means = figures_by(runs, "policy", ["share_on_time", price_of(runs)])
+    best = str(means.share_on_time.fillna(0).idxmax())
+    rows = compare(runs, best)
+    rows = rows[rows.metric == "share_on_time"]
+    behind = rows.policy[(rows.verdict == "worse") | (rows.ci_low.isna() & (rows.difference < 0))]
+    level = means.drop([*behind, *policies_serving_fewer(runs)]).dropna()
+    if len(level) < 2:
+        return "share_on_time", best, means.index
+    return price_of(runs), str(level[price_of(runs)].idxmin()), level.index
+
+
+def _booked_service(runs: pd.DataFrame, baseline: str | None) -> str:
+    """The winner, and the baseline or else one other policy."""
+
+    def level(policy: str) -> str:
+        own = runs[runs.policy == policy]
+        distance = f", and drives {estimate(own, 'driven_km').value:,.0f} km" * (price_of(runs) == "driven_km")
+        return f"{_service_level(own, 'on time')}{distance}."
+
+    best = _most_punctual(runs)[1] if runs.policy.nunique() > 1 else runs.policy.iloc[0]
+    others = [policy for policy in runs.policy.unique() if policy != best]
+    return " ".join(map(level, [best, *([baseline] if baseline in others else others[:1])]))
 
 
 def _shortest_wait(runs: pd.DataFrame, contenders: pd.DataFrame, baseline: str | None) -> str:

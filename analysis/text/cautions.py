@@ -47,7 +47,7 @@ def cautions_of(summary: pd.DataFrame, swept: list[str], read: Callable[[str], p
         who = f"under {runs.policy.iloc[0]} with {case_name(runs.iloc[0], swept)}"
         found["queue"] += [f"{who}, {text}" for text in _queue(tables)]
         riders = measured_riders(pd.concat(tables, ignore_index=True))
-        outcomes = punctuality(riders).assign(served=riders.wait_s.notna().astype(float), wait_s=riders.wait_s)
+        outcomes = punctuality(riders).assign(wait_s=riders.wait_s)
         for kind, group in ("need", riders.needs.where(riders.needs != "")), ("area", areas_of(riders, zones)):
             found[kind] += [f"{who}, {text}" for text in _worst(outcomes, group, kind, zones is None)]
     lines = []

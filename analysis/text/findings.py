@@ -8,7 +8,7 @@ import pandas as pd
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.stats.differences import of_all_riders
 from ridelab.analysis.text.cases import as_text, case_name
-from ridelab.analysis.text.operator_figures import are_deliveries, given_metrics, shown_own_metrics
+from ridelab.analysis.text.operator_figures import are_deliveries, given_metrics, is_booked, shown_own_metrics
 
 OTHER_HOURS = 0.03  # fleets whose hours differ by less are not told apart by them
 
@@ -73,6 +73,11 @@ def aim_of(runs: pd.DataFrame) -> str:
     return "mean_click_to_door_s" if are_deliveries(runs) else "mean_wait_s"
 
 
+def price_of(runs: pd.DataFrame) -> str:
+    """The metric by which a booked service chooses between policies that are equally punctual."""
+    return "cost_per_trip" if "cost_per_trip" in given_metrics(runs) else "driven_km"
+
+
 def pooled(summary: pd.DataFrame) -> bool:
     """Whether riders shared a vehicle in any run."""
     return bool((summary.occupancy > 1).any())
@@ -85,7 +90,9 @@ def headline_metrics(summary: pd.DataFrame, swept: Sequence[str] = ()) -> list[s
         metrics.insert(0, "share_served")
     if pooled(summary) and not are_deliveries(summary):
         metrics.append("mean_latency_s")  # a short wait may then be paid for with a long detour
-    return [*metrics, *given_metrics(summary), *shown_own_metrics(summary, None, swept)]
+    if is_booked(summary):
+        metrics = ["share_on_time", *metrics[: summary.share_served.nunique() > 1], price_of(summary)]
+    return list(dict.fromkeys([*metrics, *given_metrics(summary), *shown_own_metrics(summary, None, swept)]))
 
 
 def verdicts(

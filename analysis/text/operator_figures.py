@@ -78,6 +78,11 @@ def are_deliveries(summary: pd.DataFrame) -> bool:
     return any(has_values(summary, name) for name in ("share_over_target", "courier_pay"))
 
 
+def is_booked(summary: pd.DataFrame) -> bool:
+    """Whether some riders have a promised time. Being on time then matters, and a shorter wait hardly does."""
+    return "with_promise" in summary and bool(summary.with_promise.any())
+
+
 def shown_own_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
     """Those of the user's own figures that get a column and a verdict without being asked for."""
     return dict(islice(own_metrics(summary, manifest, swept).items(), MOST_OWN_COLUMNS))

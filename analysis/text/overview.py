@@ -89,6 +89,8 @@ def figure_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
         lines.append(
             "Click-to-door is from placing an order to its drop-off. One that never arrives is over the target."
         )
+    if "no_shows" in summary and summary.no_shows.any():
+        lines.append(f"No-shows, of which a run has up to {summary.no_shows.max():,.0f}, count in no share or wait.")
     if "left_out" in summary:
         lines.append("Riders who are left out count as not served, and not on time.")
     return lines
@@ -97,7 +99,14 @@ def figure_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
 def wait_target_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     if "share_on_time" not in given_metrics(summary):
         return []
-    return [f"On time is picked up within {wait_target(manifest)}, of all requests."]
+    if not operator_figures.is_booked(summary):
+        return [f"On time is picked up within {wait_target(manifest)}, of all requests."]
+    has_target = manifest["scenario"]["service"]["wait_target"] is not None
+    others = wait_target(manifest) if has_target else "service.window.after"
+    return [
+        "On time is picked up within the window of a promised time, from which the wait counts too. "
+        f"Without a promise, it is within {others}."
+    ]
 
 
 def options(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
@@ -187,7 +196,8 @@ def _remark_notes(summary: pd.DataFrame) -> list[str]:
 def unserved_notes(summary: pd.DataFrame) -> list[str]:
     lines = []
     for policy, runs in summary.groupby("policy", sort=False):
-        stranded = (runs.requests - runs.served - runs.cancelled - runs.rejected - runs.get("unservable", 0)).sum()
+        ended = runs.filter(["served", "cancelled", "rejected", "unservable", "no_shows"]).sum(axis=1)
+        stranded = int((runs.requests - ended).sum())
         if stranded:
             count = f"{stranded:,} requests" if stranded > 1 else "1 request"
             lines.append(f"{policy} left {count} stranded; the status column of each run says how.")

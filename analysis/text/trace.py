@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ridelab.simulator import InputError, Run
-from ridelab.simulator.record.tables import with_all_columns
+from ridelab.simulator.model.needs import plain_name
+from ridelab.simulator.record.tables import times_off, with_all_columns
+from ridelab.simulator.support.errors import suggest
 
 _NEVER_SERVED = {
     "never_assigned": "the policy never gave it a vehicle",
@@ -15,7 +17,18 @@ _NEVER_SERVED = {
     "never_picked_up": "the run ended before its vehicle came",
     "never_dropped_off": "the run ended with the rider on board",
 }
-_LEFT = {"cancelled": "the rider gives up", "rejected": "the policy turns it down", "unservable": "no vehicle fits it"}
+_LEFT = {
+    "cancelled": "the rider gives up",
+    "rejected": "the policy turns it down",
+    "unservable": "no vehicle fits it",
+    "no_show": "the rider does not turn up",
+}
+_DUE = {
+    "promised_s": "it was promised for now",
+    "latest_pickup_s": "its pickup is due",
+    "earliest_dropoff_s": "it may be dropped off from now",
+    "arrive_by_s": "its drop-off is due",
+}
 # Of the events at one instant, which is told first.
 DRIVE_ENDS, DROPOFF, NEWS, ORDER, PICKUP, DUTY, DRIVE_STARTS = range(7)
 
@@ -26,13 +39,13 @@ class Event(NamedTuple):
     text: str
 
 
-def trace(run: Run, *, request: Any = None, vehicle: int | None = None) -> pd.DataFrame:
+def trace(run: Run, *, request: Any = None, vehicle: int | str | None = None) -> pd.DataFrame:
     """Tell what happened to a request or to a vehicle. This is `ridelab trace` for Python.
 
     Args:
         run: What `simulate` or `Results.run` returned.
         request: The request's id, as in the `id` column of `run.requests`.
-        vehicle: The vehicle's number, in place of a request.
+        vehicle: The vehicle's name or its number, in place of a request.
 
     Returns:
         A row for each event, in order: its `time_s`, and the `event` in words.
@@ -43,7 +56,7 @@ def trace(run: Run, *, request: Any = None, vehicle: int | None = None) -> pd.Da
     if (request is None) == (vehicle is None):
         raise InputError("give either a request or a vehicle")
     run = with_all_columns(run)
-    events = _of_request(run, request) if vehicle is None else _of_vehicle(run, vehicle)
+    events = _of_request(run, request) if vehicle is None else _of_vehicle(run, _number_of(run.vehicles, vehicle))
     in_order = sorted(events, key=lambda event: (event.time_s, event.rank))
     return pd.DataFrame([(event.time_s, event.text) for event in in_order], columns=["time_s", "event"])
 
@@ -61,27 +74,31 @@ def _of_request(run: Run, request: Any) -> Iterator[Event]:
         )
     rider = next(found.itertuples())
     way = f"from {_point(rider.origin_x, rider.origin_y)} to {_point(rider.destination_x, rider.destination_y)}"
-    if rider.booked_s < rider.release_s:
+    release_s = rider.earliest_pickup_s if pd.notna(rider.promised_s) else rider.release_s
+    if rider.booked_s < release_s:
         yield Event(rider.booked_s, NEWS, "is booked")
     about = [f"{rider.direct_s:,.0f} s if it rides alone"]
     about += [f"a party of {rider.party}"] if rider.party > 1 else []
     about += [f"needs {rider.needs}"] if rider.needs else []
     about += ["in the warm-up"] if rider.warmup else []
-    yield Event(rider.release_s, NEWS, f"is released, {way}: {', '.join(about)}")
-    for name, text in ("latest_pickup_s", "its pickup is due"), ("arrive_by_s", "its drop-off is due"):
+    yield Event(release_s, NEWS, f"is released, {way}: {', '.join(about)}")
+    for name, text in _DUE.items():
         if pd.notna(getattr(rider, name)):
             yield Event(getattr(rider, name), DUTY, text)
+
+    def called(vehicle: Any) -> str:
+        return run.vehicles.vehicle_name[vehicle] or f"vehicle {vehicle}"
 
     if run.assignments is not None:
         holder = None
         for order in run.assignments[run.assignments.id == rider.id].itertuples():
             is_given = pd.notna(order.vehicle)
-            text = f"is given to vehicle {order.vehicle}" if is_given else f"is taken off vehicle {holder}"
+            text = f"is given to {called(order.vehicle)}" if is_given else f"is taken off {called(holder)}"
             yield Event(order.time_s, ORDER, text)
             holder = order.vehicle
     if pd.notna(rider.pickup_s):
         wait_s = rider.pickup_s - rider.release_s
-        yield Event(rider.pickup_s, PICKUP, f"is picked up by vehicle {rider.vehicle}, after a wait of {wait_s:,.0f} s")
+        yield Event(rider.pickup_s, PICKUP, f"is picked up by {called(rider.vehicle)}, after a wait of {wait_s:,.0f} s")
         others = run.requests[(run.requests.vehicle == rider.vehicle).fillna(False) & (ids != rider.id)]
         for event in _stops(others):
             is_during_ride = rider.pickup_s <= event.time_s < np.nan_to_num(rider.dropoff_s, nan=np.inf)
@@ -99,24 +116,42 @@ def _of_request(run: Run, request: Any) -> Iterator[Event]:
 
 def _stops(riders: pd.DataFrame) -> Iterator[Event]:
     for rider in riders.itertuples():
+        if rider.status == "no_show":
+            yield Event(rider.left_s, DROPOFF, f"waits in vain for request {rider.id}")
+            continue
         yield Event(rider.pickup_s, PICKUP, f"picks up request {rider.id}")
         if pd.notna(rider.dropoff_s):
             rank = DROPOFF if rider.dropoff_s > rider.pickup_s else DUTY
             yield Event(rider.dropoff_s, rank, f"drops off request {rider.id}")
 
 
+def _number_of(vehicles: pd.DataFrame, vehicle: int | str) -> int:
+    """Digits are a vehicle's number if they can be one, and else its name. "name:3" is the one that is called 3."""
+    text = str(vehicle).strip()
+    if text.isdecimal() and int(text) < len(vehicles):
+        return int(text)
+    names = vehicles.filter(["vehicle_name", "courier", "name"]).astype(str)
+    found = names.map(plain_name).eq(plain_name(text.removeprefix("name:"))).any(axis=1)
+    if text and found.any():
+        return int(found.argmax())
+    known = [name for name in names.stack() if name]
+    named = f", and have names too. {suggest(text, known)}" if known else ""
+    raise InputError(f"the run has no vehicle {text}; they are numbered from 0 to {len(vehicles) - 1}{named}")
+
+
 def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
-    if vehicle not in range(len(run.vehicles)):
-        raise InputError(f"the run has no vehicle {vehicle}; they are numbered from 0 to {len(run.vehicles) - 1}")
     car = next(run.vehicles.iloc[[vehicle]].itertuples())
-    name = f", as the courier {car.courier}" if "courier" in run.vehicles else ""
+    name = f", as {car.vehicle_name}" if car.vehicle_name else ""
+    name = f", as the courier {car.courier}" if "courier" in run.vehicles else name
     yield Event(car.shift_start_s, DRIVE_ENDS, f"starts its shift at {_point(car.start_x, car.start_y)}{name}")
+    breaks_s, gaps_s = (times_off(run.vehicles.iloc[[vehicle]], kind) for kind in ("break", "gap"))
     duties = {
-        "starts its break": car.break_start_s,
-        "ends its break": car.break_end_s,
-        "ends its shift": car.shift_end_s,
+        "starts its break": breaks_s[0][0],
+        "ends its break": breaks_s[1][0],
+        "ends its shift": [*gaps_s[0][0], car.shift_end_s],
+        "starts its next shift": gaps_s[1][0],
     }
-    yield from (Event(time_s, DUTY, text) for text, time_s in duties.items() if np.isfinite(time_s))
+    yield from (Event(each, DUTY, text) for text, times_s in duties.items() for each in times_s if np.isfinite(each))
 
     if run.assignments is not None:
         orders = run.assignments.assign(holder=run.assignments.groupby("id").vehicle.shift())
@@ -127,7 +162,7 @@ def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
             yield Event(order.time_s, ORDER, f"is given request {order.id}" if pd.notna(order.vehicle) else lost)
     legs, riders = run.legs[run.legs.vehicle == vehicle], run.requests[(run.requests.vehicle == vehicle).fillna(False)]
     yield from _stops(riders)
-    acts_at = {*legs.start_s, *riders.pickup_s, *riders.dropoff_s}
+    acts_at = {*legs.start_s, *riders.pickup_s, *riders.dropoff_s, *riders.left_s}
     for leg in legs.itertuples():
         if leg.end_s not in acts_at:
             yield Event(leg.end_s, DRIVE_ENDS, "comes to a stand")

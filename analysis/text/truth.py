@@ -332,7 +332,8 @@ def table(found: Fidelity) -> pd.DataFrame:
     for name, figure in found.figures.items():
         if name == "share_served" and figure.is_reproduced:
             continue
-        title = KINDS[name].title + (f" ({found.target_s / 60:g} min)" if name == "share_on_time" else "")
+        has_target = name == "share_on_time" and np.isfinite(found.target_s)
+        title = KINDS[name].title + (f" ({found.target_s / 60:g} min)" if has_target else "")
         by_group = [
             f"{_error(name, own)} ({_error(name, constant).removesuffix(' points')})" if np.isfinite(own) else ""
             for own, constant in (figure[4:6], figure[6:8])

@@ -13,7 +13,7 @@ from ridelab.simulator.compiled import LATE_COST_S, Metric, drive_seconds, laten
 from ridelab.simulator.model.world import has_terms, terms_of
 from ridelab.simulator.support.jit import Floats, Ints, leaf, lean
 from ridelab.simulator.support.streams import stream
-from ridelab.simulator.timetable import busy_s, plain_pickup_time
+from ridelab.simulator.timetable import busy_s, earliest_end_s, plain_pickup_time
 
 Routes = list[list[int]]  # for each vehicle, its requests in the order in which it serves them
 
@@ -190,6 +190,8 @@ def drive_route(problem: ProblemColumns, terms: Terms | None, vehicle: int, rout
                 continue
             late_s = lateness(terms, request, pickup_s)
         time_s = pickup_s + problem.ride_s[request]
+        if terms is not None:
+            time_s = max(time_s, earliest_end_s(terms.requests[request]))
         completion_s[request] = time_s
         place = place_at(problem.destination, request)
         cost_s += time_s + LATE_COST_S + late_s if late_s else time_s

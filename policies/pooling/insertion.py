@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ridelab.policies.pooling.limits import BOOKINGS_AHEAD_S, Detour, WithinLimits, those_due
+from ridelab.policies.pooling.limits import BOOKINGS_AHEAD_S, Detour, WithinLimits, last_chance_s, those_due
 from ridelab.policies.pooling.route_book import under_way
 from ridelab.simulator import Seconds, VehicleIndex, View
 from ridelab.simulator.support.jit import Ints, read_only
@@ -80,7 +80,7 @@ class Insertion(WithinLimits):
             self.candidates,
             leave_s=self._indexed_s,
             release_s=release_s,
-            latest_s=self._last_chance_s(view, request),
+            latest_s=last_chance_s(view, request, self.max_wait),
             terms=terms,
         )
         vehicles = set(self._seat_vehicle[rows[rows >= 0]].tolist())

@@ -1,4 +1,4 @@
-"""The limits on a shared ride that `insertion` and `pooling` both take, and when they turn to a request."""
+"""The limits on a shared ride that `insertion`, `pooling` and `dial_a_ride` take, and when they turn to a request."""
 
 import math
 from typing import Annotated
@@ -13,6 +13,7 @@ from ridelab.simulator.support.errors import require
 from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, lean
 
 BOOKINGS_AHEAD_S = 900.0  # a request is left waiting until it is about this near its release
+NO_ROOM = "no vehicle had room in time"
 
 Detour = Annotated[float | str, "detour"]  # a scenario turns the units in such an option into seconds
 
@@ -33,6 +34,15 @@ def seconds_and_share(detour: float | str) -> tuple[float, float]:
         else:
             seconds += number
     return seconds, share
+
+
+def last_chance_s(view: View, requests: Ints | int, max_wait_s: float) -> Floats:
+    """When requests are given up."""
+    latest_s = view.requests.release_s[requests] + max_wait_s
+    if view.has_deadlines:
+        own_s = view.requests.latest_pickup_s[requests]
+        latest_s = np.maximum(latest_s, np.where(own_s < np.inf, own_s, 0.0))
+    return latest_s
 
 
 class WithinLimits(Policy):
@@ -65,26 +75,18 @@ class WithinLimits(Policy):
         if vehicle != NO_VEHICLE:
             view.set_route(vehicle, map(stop_numbered, self._book.route(vehicle)))
 
-    def _last_chance_s(self, view: View, requests: Ints | int) -> Floats:
-        """When requests are given up."""
-        latest_s = view.requests.release_s[requests] + self.max_wait
-        if view.has_deadlines:
-            own_s = view.requests.latest_pickup_s[requests]
-            latest_s = np.maximum(latest_s, np.where(own_s < np.inf, own_s, 0.0))
-        return latest_s
-
     def _still_waiting(self, view: View) -> Ints:
         """Reject the requests that have waited too long, and return the others."""
         waiting = view.waiting()
         if not len(waiting) or min(view.requests.release_s[waiting].tolist()) + self.max_wait >= view.now:
             return waiting
-        too_late = self._last_chance_s(view, waiting) < view.now
+        too_late = last_chance_s(view, waiting, self.max_wait) < view.now
         for request in waiting[too_late].tolist():
             self._reject(view, request)
         return waiting[~too_late]
 
     def _reject(self, view: View, request: int) -> None:
-        view.reject(request, "no vehicle had room in time")
+        view.reject(request, NO_ROOM)
 
 
 def those_due(view: View, requests: Ints, period_s: float) -> Ints:

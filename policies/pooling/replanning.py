@@ -5,7 +5,7 @@ Those papers choose among trips by an integer program or by an assignment. Here 
 
 import numpy as np
 
-from ridelab.policies.pooling.limits import Detour, WithinLimits, those_due
+from ridelab.policies.pooling.limits import Detour, WithinLimits, last_chance_s, those_due
 from ridelab.policies.pooling.route_book import Batch, under_way
 from ridelab.policies.pooling.routes import NO_VEHICLE
 from ridelab.policies.pooling.search import NOWHERE
@@ -73,7 +73,7 @@ class Pooling(WithinLimits):
         if not len(requests) or not len(working):
             return
         requests.sort()
-        latest_s = self._last_chance_s(view, requests)
+        latest_s = last_chance_s(view, requests, self.max_wait)
         batch = Batch(requests, latest_s, True, int(self.candidates), int(self.steps), float(self._next_plan_s))
         changed, plans = self._book.search(view, view.requests.vehicle, under_way(view, working), batch)
         route = plans.pool["route"]
@@ -97,9 +97,9 @@ class Pooling(WithinLimits):
         vehicles, arrival_s = view.idle_near(request, 1)
         if not len(vehicles):
             return
-        pickup_s, last_chance_s = arrival_s.item() + view.before_pickup_s, self._last_chance_s(view, request)
-        cannot_wait = pickup_s + self._next_plan_s - view.now > last_chance_s
-        if pickup_s <= last_chance_s and (cannot_wait or (at_once and pickup_s >= view.requests.release_s[request])):
+        pickup_s, latest_s = arrival_s.item() + view.before_pickup_s, last_chance_s(view, request, self.max_wait)
+        cannot_wait = pickup_s + self._next_plan_s - view.now > latest_s
+        if pickup_s <= latest_s and (cannot_wait or (at_once and pickup_s >= view.requests.release_s[request])):
             self._insert(view, request, vehicles)
 
     def _reject(self, view: View, request: int) -> None:

@@ -157,7 +157,9 @@ def direct_ride_s(situation: Situation, request: int) -> float:
 def longest_ride_s(situation: Situation, request: int) -> float:
     direct_s = direct_ride_s(situation, request)
     detour_s = situation.limits.max_detour_s + situation.limits.max_detour_share * direct_s
-    return on_board_s(rider_of(situation, request), situation.terms.slowness) + detour_s
+    rider = rider_of(situation, request)
+    # A wait for the rider's own earliest drop-off is no detour.
+    return max(on_board_s(rider, situation.terms.slowness) + detour_s, rider.earliest_dropoff_s - rider.release_s)
 
 
 @leaf

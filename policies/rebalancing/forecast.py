@@ -116,7 +116,7 @@ def _turned_away(view: View, areas: Areas, span_s: float) -> Floats:
 def _room_on_board(view: View, areas: Areas) -> Floats:
     """For how many more requests the vehicles that carry riders through each area have seats."""
     loaded = np.flatnonzero(view.vehicles.onboard)
-    room = (view.vehicles.seats - view.vehicles.onboard)[loaded] / view.requests.party.mean()
+    room = (view.vehicles.seats - view.vehicles.onboard)[loaded].clip(min=0) / view.requests.party.mean()
     return np.bincount(areas.of(view.position(loaded)[0]), np.minimum(room, MOST_ROOM), len(areas.centres)).astype(
         float
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 from ridelab.scenarios.command.options import add_choice_of_runs
 from ridelab.scenarios.command.output import say
 
-SUMMARY = "write a results folder as one page, a table for a paper, a workbook, layers for QGIS, or a Grubhub solution"
+SUMMARY = "write a results folder as one page, a table, a workbook, layers for QGIS, run sheets, or a Grubhub solution"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,9 +16,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="FILE",
-        help="a .pdf, .tex, .md, .csv, .xlsx, .gpkg or .geojson file; or with --format, a folder",
+        help="a .pdf, .tex, .md, .csv, .xlsx, .gpkg or .geojson file; or for grubhub, a folder",
     )
-    parser.add_argument("--format", choices=["grubhub"], help="write one run's solution files for Grubhub's evaluator")
+    parser.add_argument(
+        "--format",
+        choices=["run_sheets", "grubhub"],
+        help="write each vehicle's stops as .csv or .xlsx; or one run's solution files for Grubhub's evaluator",
+    )
     add_choice_of_runs(parser)
     parser.add_argument("--overwrite", action="store_true", help="replace the file, whatever it holds")
 

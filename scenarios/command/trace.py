@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR")
     subject = parser.add_mutually_exclusive_group(required=True)
     subject.add_argument("--request", metavar="ID", help="the request's id, as in the trips file and the results")
-    subject.add_argument("--vehicle", type=int, metavar="N", help="the vehicle's number, from 0")
+    subject.add_argument("--vehicle", metavar="NAME", help="the vehicle's name, or its number from 0")
     add_choice_of_runs(parser)
     parser.add_argument("--run", metavar="NAME", help="only the run with this name in summary.csv")
 

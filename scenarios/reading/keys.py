@@ -42,6 +42,7 @@ class TripsKeys(Protocol):
     radius: float | None
     rate_unit: str | None
     where: dict[str, list[Any]]
+    no_show: Any  # like `where`, or a share
     keep: list[str]
     area: Path | None
     windows: Any
@@ -83,4 +84,9 @@ class VehiclesKeys(Protocol):
 
 def given_keys(demand: TripsKeys) -> list[str]:
     """Those of these keys that have a value."""
-    return [key for key in TripsKeys.__annotations__ if getattr(demand, key) not in (None, [], {})]
+
+    def is_given(key: str) -> bool:
+        value = getattr(demand, key)
+        return isinstance(value, dict) and bool(value) if key == "no_show" else value not in (None, [], {})
+
+    return [key for key in TripsKeys.__annotations__ if is_given(key)]

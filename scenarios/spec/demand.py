@@ -18,6 +18,7 @@ from ridelab.scenarios.spec.fields import (
     KeptColumns,
     Length,
     NeedName,
+    NoShows,
     Scale,
     Seats,
     Section,
@@ -107,6 +108,8 @@ class Demand(Section):
     """A window on each day of the file, as in {start: "07:00", end: "19:00", days: weekdays}. Each is a replication."""
     where: WantedValues = {}
     """Keep only the rows with one of these values in each of these columns, as in {Status: [Completed, No-show]}."""
+    no_show: NoShows | None = None
+    """The riders who do not turn up: those with some values, as in {Status: No Show}; or a share, drawn at random."""
     area: Path | None = None
     """A file of polygons. Only the trips with both ends inside are kept."""
     scale: Scale | None = None
@@ -195,6 +198,8 @@ class Demand(Section):
             raise ValueError("give either windows, or start and end" + (" with daily" if self.daily else ""))
         if self.daily and self.start == "busiest":
             raise ValueError("give either daily or 'start: busiest'")
+        if isinstance(self.no_show, dict):
+            self._check_no_shows(self.no_show)
         if self.parties:
             require_whole("the shares under parties", self.parties.values())
         for start, end in self.spans:
@@ -202,9 +207,16 @@ class Demand(Section):
                 _check_window(start, end)
         return self
 
+    def _check_no_shows(self, marks: dict[str, list[Any]]) -> None:
+        for column in marks.keys() & self.where.keys():
+            kept = {str(value).lower() for value in self.where[column]}
+            if dropped := [value for value in marks[column] if str(value).lower() not in kept]:
+                raise ValueError(f"where leaves out the no-shows. Add '{dropped[0]}' to its values for {column}")
+
     def _refuse_keys_of_others(self, source: str) -> None:
         for key in type(self).model_fields:
-            if key in LATER_KEYS or getattr(self, key) in (None, [], {}):
+            value = getattr(self, key)
+            if key in LATER_KEYS or value in (None, [], {}) or (key == "no_show" and not isinstance(value, dict)):
                 continue
             if key in _NEW_SERVICE_KEYS and source != "requests_per_day":
                 raise ValueError(f"{key} applies only together with requests_per_day; remove it")

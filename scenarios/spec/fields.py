@@ -23,6 +23,7 @@ from pydantic import (
 )
 
 from ridelab.analysis.io.spelling import seconds_of_day
+from ridelab.scenarios.reading.fleet.places import PLACES
 from ridelab.scenarios.reading.fleet.vehicles import VEHICLE_ROLES
 from ridelab.scenarios.reading.keys import Moment
 from ridelab.scenarios.reading.values import times
@@ -30,7 +31,8 @@ from ridelab.scenarios.reading.values.column_names import FLOW_ROLES, ROLES
 from ridelab.scenarios.reading.values.times import WEEK
 from ridelab.scenarios.spec import units
 from ridelab.scenarios.spec.units import excerpt
-from ridelab.simulator.model import needs
+from ridelab.simulator import InputError
+from ridelab.simulator.model import capacity, needs
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import suggest
 
@@ -190,6 +192,28 @@ def _need_name(value: Any) -> str:
     return names[0]
 
 
+def _place(value: Any) -> str:
+    try:
+        return capacity.kind_named(_need_name(value))
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+def _other_place(value: Any) -> str:
+    if (kind := _place(value)) == capacity.SEATS:
+        raise ValueError("seats are not under places; they have a key of their own")
+    return kind
+
+
+def _no_show(value: Any) -> dict[str, list[Any]] | float:
+    if isinstance(value, dict):
+        return _wanted_values(value)
+    try:
+        return within(units.share, 0, 1)(value)
+    except ValueError:
+        raise ValueError("give the values that mark them, as in {Status: No Show}; or a share, as in 5%") from None
+
+
 def require_whole(what: str, shares: Iterable[float]) -> None:
     """Refuse shares that do not sum to 100%."""
     shares = list(shares)
@@ -218,10 +242,14 @@ def _file_as_text(file: Path | pd.DataFrame) -> Any:
     return str(file) if isinstance(file, Path) else "a DataFrame"
 
 
-def _known(roles: Collection[str]) -> AfterValidator:
+def _known(roles: Collection[str], has_places: bool = False) -> AfterValidator:
     def check(columns: dict[str, str]) -> dict[str, str]:
         for role in columns:
-            if role not in roles and not re.fullmatch(r"(needs|offers) \d+", role):
+            if (
+                role not in roles
+                and not re.fullmatch(r"(needs|offers) \d+", role)
+                and not (has_places and role.startswith(PLACES))
+            ):
                 raise ValueError(f"'{role}' is not a role that a column can have. {suggest(role, roles)}")
         return columns
 
@@ -229,11 +257,19 @@ def _known(roles: Collection[str]) -> AfterValidator:
 
 
 def _numbered_roles(columns: Any) -> Any:
-    """Needs and offers may have a list of columns, which get the roles "needs", "needs 2" and so on."""
+    """Needs and offers may have a list of columns, which get the roles "needs", "needs 2" and so on.
+
+    Places have a column for each kind, which gets a role like "places.wheelchairs".
+    """
     if not isinstance(columns, dict):
         return columns
     numbered = {}
     for role, names in columns.items():
+        if role == "places":
+            if not isinstance(names, dict):
+                raise ValueError("give places a column for each kind, as in {places: {wheelchairs: WC Positions}}")
+            numbered |= {PLACES + _other_place(kind): name for kind, name in names.items()}
+            continue
         for number, name in enumerate(listed(names) if role in ("needs", "offers") else [names], start=1):
             numbered[role if number == 1 else f"{role} {number}"] = name
     return numbered
@@ -344,12 +380,18 @@ KeptColumns = Annotated[
     accepts("string", "array"),
 ]
 NeedName = Annotated[str, BeforeValidator(_need_name)]
+PlaceCount = Annotated[int, BeforeValidator(whole(0, limits.PLACES))]
+Places = Annotated[
+    dict[Annotated[str, BeforeValidator(_other_place)], PlaceCount], Field(max_length=limits.KINDS_OF_PLACE)
+]
+Taken = Annotated[dict[Annotated[str, BeforeValidator(_place)], PlaceCount], Field(min_length=1)]
+NoShows = Annotated[dict[str, list[Any]] | float, PlainValidator(_no_show), accepts("object", "number", "string")]
 WantedValues = Annotated[dict[str, list[Any]], BeforeValidator(_wanted_values), accepts("object")]
 TripsColumns = Annotated[
     dict[str, Text | None], BeforeValidator(_numbered_roles), _known([*ROLES, *FLOW_ROLES]), accepts("object")
 ]
 VehiclesColumns = Annotated[
-    dict[str, Text | None], BeforeValidator(_numbered_roles), _known(VEHICLE_ROLES), accepts("object")
+    dict[str, Text | None], BeforeValidator(_numbered_roles), _known(VEHICLE_ROLES, has_places=True), accepts("object")
 ]
 
 # The units of files' columns, each held by its shortest name
@@ -372,4 +414,5 @@ Sizes = Annotated[list[Size], BeforeValidator(listed), AfterValidator(_distinct)
 Ratio = Annotated[float, BeforeValidator(within(units.number, 0.01, limits.REQUESTS))]
 Ratios = Annotated[list[Ratio], BeforeValidator(listed), AfterValidator(_distinct), accepts("number", "array")]
 OnDuty = Annotated[dict[str, int], BeforeValidator(_on_duty), accepts("object", "array")]
+OneDepot = Annotated[Any, PlainValidator(_depot), accepts("array", "object")]
 FleetStart = Annotated[Any, PlainValidator(_fleet_start), accepts("string", "array", "object")]

@@ -12,6 +12,8 @@ from ridelab.scenarios.spec.fields import (
     Names,
     NeedName,
     OnDuty,
+    OneDepot,
+    Places,
     Ratios,
     Seats,
     Section,
@@ -19,6 +21,7 @@ from ridelab.scenarios.spec.fields import (
     ShiftUnit,
     Sizes,
     Span,
+    Taken,
     Text,
     VehiclesColumns,
     require_whole,
@@ -36,9 +39,11 @@ class VehicleType(Section):
     count: Annotated[int, BeforeValidator(whole(0, limits.VEHICLES))] | None = None
     """Its number of vehicles, in place of a share. A fleet of another size keeps the proportions."""
     seats: Seats | None = None
+    places: Places | None = None
     offers: Names | None = None
     cost_per_hour: Cost | None = None
     cost_per_km: Cost | None = None
+    fixed_cost: Cost | None = None
 
 
 class FleetKeys(Section):
@@ -64,13 +69,19 @@ class FleetKeys(Section):
     """The kinds of vehicle, as in {name: van, share: 40%, seats: 8, offers: [wheelchair]}."""
     seats: Seats = 1
     """For each vehicle whose seats are not given by its type or in a vehicles file."""
+    places: Places = {}
+    """Likewise, its places other than seats, as in {wheelchairs: 2}."""
     offers: Names = []
     """Likewise, the riders' needs that it can meet."""
     cost_per_hour: Cost | None = None
     """Likewise, what an hour on duty costs, in any currency."""
     cost_per_km: Cost | None = None
+    fixed_cost: Cost | None = None
+    """Likewise, what it costs to use the vehicle at all."""
     return_to_start: bool = False
     """Each vehicle is back where it started by the end of its shift, or once the work is done."""
+    end: OneDepot | None = None
+    """A depot at which each vehicle must be by then instead, unless the vehicles file gives it one."""
     before_pickup: Span = 0.0
     """How long a vehicle stands before a pickup, as to park. It may overlap with a wait for the release."""
     boarding: Span = 0.0
@@ -129,9 +140,22 @@ def _by_need(value: Any) -> Any:
     return value
 
 
+class PickupWindow(Section):
+    before: Span = 900.0
+    """How long before the promised time a rider may be fetched."""
+    after: Span = 900.0
+    """How long after it the pickup is still on time."""
+
+
 class Service(Section):
     wait_target: Span | None = None
     """A rider who is picked up within this time is on time."""
+    window: PickupWindow = PickupWindow()
+    """For the riders who have a promised time."""
+    takes: Annotated[dict[NeedName, Taken], Field(max_length=100)] = {}
+    """The places that a need uses instead of a seat, as in {WC: {wheelchairs: 1}}. Such a need asks for no offer."""
+    no_show_wait: Span = 300.0
+    """How long a vehicle waits for a rider who does not turn up."""
     answer_time: Span = 0.0
     """How long it takes until a request reaches the policy, as for a driver to accept it."""
     boarding: Annotated[dict[NeedName, Span], BeforeValidator(_by_need)] = {}

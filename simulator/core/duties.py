@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelab.simulator.core.legs import finished, leg_under_way, next_leg
-from ridelab.simulator.core.motion import halt, set_off
+from ridelab.simulator.core.motion import arrive, halt, set_off
 from ridelab.simulator.core.state import NONE, State, is_move
 from ridelab.simulator.core.timing import expected_end, next_rider_stop, service_of
 from ridelab.simulator.drives.hours import start_of_drive
@@ -27,6 +27,7 @@ from ridelab.simulator.timetable import (
     job_start,
     meets_break,
     next_break,
+    next_stay_at_home,
 )
 
 UNTIL_TAKEN_BACK_S = 1.0  # a refused job is taken off its route at once, but other events of that instant come first
@@ -36,7 +37,7 @@ class Verdict(NamedTuple):
     """What a vehicle's duties make of its route."""
 
     due_s: float  # its next event, as a kernel of `motion.py` returns that
-    go_home_s: float  # when it must leave for its start if it is left standing, or infinity
+    go_home_s: float  # when it must leave for home if it is left standing, or infinity
     puts_riders_off: bool  # a delay has just put off some riders, whom the policy could not have expected to wait
     refuses_job: bool  # it may not do its next job at any time
 
@@ -74,6 +75,8 @@ def keep_duties(state: State, terms: Terms, vehicle: int, due_s: float, now: flo
         due_s = _hold(state, vehicle, now, now + UNTIL_TAKEN_BACK_S if refuses_job else car.shift_end_s)
         job = _first_job(state, vehicle, last)
         go_home_s = _time_to_go_home(state, terms, vehicle, now)
+    elif is_empty and next_shift_start(state, vehicle, now) <= car.depart_s:
+        go_home_s = _time_to_go_home(state, terms, vehicle, now)
 
     is_put_off = next_break(duties, now).end_s <= car.depart_s or go_home_s < np.inf or refuses_job
     unforeseen = _note_delay(state, car.first_stop, is_put_off, by_order) and is_empty
@@ -84,6 +87,26 @@ def keep_duties(state: State, terms: Terms, vehicle: int, due_s: float, now: flo
 @kernel
 def is_on_break(state: State, vehicle: int, time_s: float) -> bool:
     return next_break(state.vehicle_terms[vehicle], time_s).start_s <= time_s
+
+
+@kernel
+def next_shift_start(state: State, vehicle: int, now: float) -> float:
+    """When a vehicle next sets out from home for another shift, or NEVER."""
+    return next_stay_at_home(state.vehicle_terms[vehicle], max(now, state.vehicles[vehicle].ready_s)).end_s
+
+
+@kernel
+def clock_off(state: State, vehicle: int, now: float) -> float:
+    """Do a route that only leads home, in its expected time. No order can turn the vehicle before its next shift."""
+    car = state.vehicles[vehicle]
+    back_s, time_s = next_shift_start(state, vehicle, now), now
+    halt(state, vehicle, now)
+    while car.first_stop != NONE:
+        car.noise, car.noise_is_fixed = 1.0, True
+        time_s = set_off(state, vehicle, time_s)
+        arrive(state, vehicle, time_s)
+    car.ready_s, car.noise_is_fixed = max(back_s, time_s), False
+    return set_off(state, vehicle, now)
 
 
 @lean
@@ -150,12 +173,12 @@ def _note_delay(state: State, first: int, is_put_off: bool, by_order: bool) -> b
 
 @lean
 def _time_to_go_home(state: State, terms: Terms, vehicle: int, now: float) -> float:
-    """The last moment at which a standing vehicle can leave for its start. Infinity if it need not."""
-    duty = terms.vehicles[vehicle]
-    if duty.home_by_s == np.inf or now >= state.vehicles[vehicle].shift_end_s:
+    """The last moment at which a standing vehicle can leave for home. Infinity if it need not."""
+    car, duty = state.vehicles[vehicle], terms.vehicles[vehicle]
+    home_s = next_stay_at_home(duty, max(now, car.ready_s)).start_s
+    if home_s == np.inf or now >= car.shift_end_s:
         return np.inf
     work_s = drive_seconds(terms.metric, place_at(state.vehicle_places, vehicle), place_at(terms.home, vehicle))
-    home_s = duty.home_by_s
     while True:
         leave_s = start_of_drive(terms.speeds, terms.clock_s, home_s, work_s)
         if work_s == 0.0 or not meets_break(duty, leave_s, home_s):

@@ -379,12 +379,8 @@ def reroute(state: State, vehicle: int, stops: Ints, moves: Floats, moves_toward
             _append_move(state, vehicle, place)
     if not state.diversion and car.first_stop == NONE and car.unfinished_share < 1.0:
         _append_move(state, vehicle, place_at(state.unfinished_ends, vehicle))
-    if not drives_on:
-        due_s = set_off(state, vehicle, now)
-    elif state.shared_pickup or state.parks:  # it may now have other releases to wait for
-        due_s = max(now, _next_event(state, vehicle))
-    else:
-        due_s = UNCHANGED
+    # A vehicle that drives on may now have other times to wait for.
+    due_s = max(now, _next_event(state, vehicle)) if drives_on else set_off(state, vehicle, now)
     _note_change(state, vehicle)
     _update_free_time(state, vehicle)
     return due_s

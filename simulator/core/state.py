@@ -18,12 +18,13 @@ from ridelab.simulator.support.jit.structs import Struct
 from ridelab.simulator.timetable import Load, RequestTerms, Terms, VehicleTerms
 
 NONE = -1  # no vehicle, or no stop
-UNKNOWN, OPEN, ON_BOARD, SERVED, CANCELLED, REJECTED, UNSERVABLE = range(7)  # a request's status
+UNKNOWN, OPEN, ON_BOARD, SERVED, CANCELLED, REJECTED, UNSERVABLE, NO_SHOW = range(8)  # a request's status
 # The spatial indexes: of idle vehicles, of all vehicles at the ends of their routes, and of requests with no vehicle.
 IDLE_VEHICLES, ALL_VEHICLES, WAITING_REQUESTS = range(3)
 INDEXES = 3
 SPARE_MOVES, SPARE_MOVES_PER_VEHICLE = 20_000, 4
 SPARE_LEGS = 300_000  # beyond this and 500 for each request and vehicle, a policy is driving in circles
+_TOLD = {"needs": np.array("", object), "takes": np.array("", object), "promised_s": np.array(np.nan)}
 
 
 class RequestState(Record):
@@ -141,7 +142,8 @@ class StateArrays:
         self.next_stop = np.arange(1, stops + 1, dtype=np.int64)
         self.next_stop[-1] = NONE
 
-        self.needs = np.full(requests, "", object)
+        # The columns of `Requests` that only Python reads, by name.
+        self.told = {name: np.full(requests, blank) for name, blank in _TOLD.items()}
         self.extra = {name: _blank_like(column) for name, column in own_columns(world.requests).items()}
         self.request_terms = RequestTerms.array(requests)
         self.vehicle_terms = terms.vehicles.copy()
@@ -174,7 +176,7 @@ class StateArrays:
             vehicles=self.vehicles,
             request_terms=self.request_terms,
             vehicle_terms=self.vehicle_terms,
-            vehicle_places=terms.home.copy(),
+            vehicle_places=world.travel.place(world.fleet.start).copy(),
             headings=np.zeros((vehicles, PLACE_WIDTH)),
             unfinished_starts=np.zeros((vehicles, PLACE_WIDTH)),
             unfinished_ends=np.zeros((vehicles, PLACE_WIDTH)),

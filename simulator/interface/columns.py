@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ridelab.simulator.core.state import StateArrays
-from ridelab.simulator.model.fleet import Fleet
+from ridelab.simulator.model.fleet import Fleet, breaks_in_order
 from ridelab.simulator.stops import pickup_of
 from ridelab.simulator.support.errors import PolicyError, suggest
-from ridelab.simulator.support.jit import Floats, Ints, read_only
+from ridelab.simulator.support.jit import Flags, Floats, Ints, read_only
 
 
 def _checked_number(kind: str, value: Any, count: int, otherwise: str) -> int:
@@ -63,9 +63,9 @@ class KnownRequests:
             name: read_only(state.requests[name])
             for name in ("release_s", "ride_s", "vehicle", "pickup_s", "dropoff_s", "left_s")
         }
-        for name in "party", "boarding_s", "alighting_s", "latest_pickup_s", "arrive_by_s":
+        for name in "party", "boarding_s", "alighting_s", "latest_pickup_s", "earliest_dropoff_s", "arrive_by_s":
             self._columns[name] = state.terms.requests[name]
-        self._columns["needs"] = read_only(state.needs)
+        self._columns |= {name: read_only(column) for name, column in state.told.items()}
         self._origin = read_only(state.stop_places[pickup_of(0) : state.first_move : 2])
         self._destination = state.terms.destination
         self._extra = state.extra
@@ -113,7 +113,7 @@ class KnownRequests:
 
     @property
     def left_s(self) -> Floats:
-        """When each rider gave up or was turned away, in seconds. NaN for all others."""
+        """When each rider gave up, was turned away or failed to turn up, in seconds. NaN for all others."""
         return self._columns["left_s"][: self._count]
 
     @property
@@ -128,13 +128,28 @@ class KnownRequests:
 
     @property
     def party(self) -> Ints:
-        """How many seats each request takes."""
+        """How many people each request is for."""
         return self._columns["party"][: self._count]
 
     @property
     def needs(self) -> np.ndarray:
         """What each needs, as text with a comma between two names. Empty for nothing."""
         return self._columns["needs"][: self._count]
+
+    @property
+    def takes(self) -> np.ndarray:
+        """The places that each takes, as in "seats: 0, wheelchairs: 1". Empty for a seat for each of the party."""
+        return self._columns["takes"][: self._count]
+
+    @property
+    def promised_s(self) -> Floats:
+        """The pickup time that each rider was given, in seconds. NaN if there is none."""
+        return self._columns["promised_s"][: self._count]
+
+    @property
+    def earliest_dropoff_s(self) -> Floats:
+        """Before when each may not be dropped off, in seconds. Minus infinity if there is no such time."""
+        return self._columns["earliest_dropoff_s"][: self._count]
 
     @property
     def latest_pickup_s(self) -> Floats:
@@ -163,8 +178,10 @@ class Vehicles:
     def __init__(self, state: StateArrays, fleet: Fleet) -> None:
         self._count = len(state.vehicles)
         self._columns = {name: read_only(state.vehicles[name]) for name in ("onboard", "shift_start_s", "shift_end_s")}
-        for name in "seats", "type", "offers", "break_start_s", "break_end_s":
+        for name in "name seats places type offers break_start_s break_end_s cost_per_km fixed_cost".split():
             self._columns[name] = read_only(getattr(fleet, name).copy())
+        self._columns["breaks_s"] = read_only(breaks_in_order(fleet)[0])
+        self._columns["returns"] = read_only(fleet.return_to_start.copy())
         self._extra = {name: column.copy() for name, column in fleet.extra.items()}
 
     def __len__(self) -> int:
@@ -175,8 +192,18 @@ class Vehicles:
 
     @property
     def seats(self) -> Ints:
-        """How many riders each vehicle can have on board at once."""
+        """How many seated riders each vehicle can have on board at once."""
         return self._columns["seats"]
+
+    @property
+    def places(self) -> np.ndarray:
+        """Its other places, as in "wheelchairs: 2". Empty if it has none."""
+        return self._columns["places"]
+
+    @property
+    def name(self) -> np.ndarray:
+        """What each is called. Empty if it has only its number."""
+        return self._columns["name"]
 
     @property
     def onboard(self) -> Ints:
@@ -185,12 +212,12 @@ class Vehicles:
 
     @property
     def shift_start_s(self) -> Floats:
-        """When each shift starts, in seconds."""
+        """When each vehicle's first shift starts, in seconds."""
         return self._columns["shift_start_s"]
 
     @property
     def shift_end_s(self) -> Floats:
-        """When each shift ends, in seconds. Infinity if it never does. Leaving for its start ends it early."""
+        """When its last shift ends, in seconds. Infinity if it never does. Leaving for home ends it early."""
         return self._columns["shift_end_s"]
 
     @property
@@ -205,13 +232,33 @@ class Vehicles:
 
     @property
     def break_start_s(self) -> Floats:
-        """When each break starts, in seconds. NaN if there is none."""
+        """When each vehicle's first break starts, in seconds. NaN if there is none."""
         return self._columns["break_start_s"]
 
     @property
     def break_end_s(self) -> Floats:
-        """When each break ends, in seconds. NaN if there is none."""
+        """When that break ends, in seconds. NaN if there is none."""
         return self._columns["break_end_s"]
+
+    @property
+    def breaks_s(self) -> Floats:
+        """For each vehicle, the start and the end of all its breaks and its times between shifts, and then NaN."""
+        return self._columns["breaks_s"]
+
+    @property
+    def returns(self) -> Flags:
+        """Whether each must end its shifts at home, which is `view.terms.home`."""
+        return self._columns["returns"]
+
+    @property
+    def cost_per_km(self) -> Floats:
+        """What a kilometre costs. NaN if that is not known."""
+        return self._columns["cost_per_km"]
+
+    @property
+    def fixed_cost(self) -> Floats:
+        """What it costs to use each at all. NaN if that is not known."""
+        return self._columns["fixed_cost"]
 
     @cached_property
     def extra(self) -> Mapping[str, np.ndarray]:

@@ -1,7 +1,7 @@
 """Checking a policy's orders, and carrying them out. A wrong order raises `PolicyError`, and changes nothing."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -9,14 +9,25 @@ import numpy as np
 
 from ridelab.simulator.core import duties, motion
 from ridelab.simulator.core.motion import NEW_MOVE, REFUSED, UNCHANGED
-from ridelab.simulator.core.state import CANCELLED, NONE, ON_BOARD, OPEN, REJECTED, SERVED, UNSERVABLE, StateArrays
+from ridelab.simulator.core.state import (
+    CANCELLED,
+    NO_SHOW,
+    NONE,
+    ON_BOARD,
+    OPEN,
+    REJECTED,
+    SERVED,
+    UNSERVABLE,
+    StateArrays,
+)
 from ridelab.simulator.drives.places import PLACE_WIDTH, XY
 from ridelab.simulator.interface.columns import KnownRequests, Vehicles
 from ridelab.simulator.model import needs
+from ridelab.simulator.model.capacity import SEATS, counts_in
 from ridelab.simulator.model.world import World, has_duties, has_misfits
 from ridelab.simulator.stops import Stop, dropoff_of, is_pickup, pickup_of, request_of, stop_numbered
 from ridelab.simulator.support.errors import InputError, PolicyError
-from ridelab.simulator.support.jit import Floats, Ints, Shortcut, direct
+from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, direct
 from ridelab.simulator.timetable import Terms, has_room
 
 _NO_MOVES = np.zeros((0, PLACE_WIDTH))
@@ -26,6 +37,7 @@ _NOT_OPEN = {
     CANCELLED: "was cancelled",
     REJECTED: "was rejected",
     UNSERVABLE: "fits no vehicle",
+    NO_SHOW: "did not turn up",
 }
 # What a timer is for: offering a request again, sending a vehicle home, or taking back the riders whom it has put off
 # or refused. Those whom it refused are not offered at once, since the policy might only give the same order again.
@@ -60,10 +72,13 @@ class Orders:
         self._capacity = state.vehicle_terms["capacity"]
         self._load_on_board = state.vehicles["load"]
         self._postponed_s = state.requests["postponed_s"]
+        self._held: set[int] = set()  # the requests whose terms have a later release than their own
         self._assign = direct(motion.assign, state.compiled, 0, 0, 0.0)
         self._reroute = Shortcut(motion.reroute)
         self._keep_duties = Shortcut(duties.keep_duties)
         self._is_on_break = Shortcut(duties.is_on_break)
+        self._next_shift_start = Shortcut(duties.next_shift_start)
+        self._clock_off = Shortcut(duties.clock_off)
         self._close = Shortcut(motion.close)
         self._postpone = Shortcut(motion.postpone)
 
@@ -103,10 +118,12 @@ class Orders:
         if due_s != UNCHANGED:
             self.changed.append((vehicle, due_s))
 
-    def set_route(self, vehicle: int, stops: Iterable[Stop], now: float) -> None:
+    def set_route(self, vehicle: int, stops: Iterable[Stop], not_before_s: Mapping[int, float], now: float) -> None:
         stops = list(stops)
         numbers = self._checked_route(vehicle, stops, now)
         moves = [self._checked_places([vehicle], stop.place)[0] for stop in stops if stop.kind == "move"]
+        if not_before_s or self._held:
+            self._hold_pickups(vehicle, numbers, not_before_s)
         self._replace_route(vehicle, numbers, np.array(moves) if moves else _NO_MOVES, now)
 
     def move(self, vehicles: Any, points: Any, now: float) -> None:
@@ -153,6 +170,20 @@ class Orders:
         self._postpone(self._compiled, request, 0.0)
         return True
 
+    def wait_in_vain(self, vehicle: int, no_shows: Flags, until_s: float, now: float) -> list[int]:
+        """End those of the `no_shows` that a vehicle is about to pick up, and return them. It stands until a time."""
+        car, places = self._state.vehicles[vehicle], self._state.stop_places
+        absent = []
+        for stop in self._stops(vehicle) if car.reaches_stop else []:
+            together = self._state.terms.shared_pickup and (places[stop] == places[car.first_stop]).all()
+            if self._is_move(stop) or not is_pickup(stop) or not (stop == car.first_stop or together):
+                break
+            absent += [request_of(stop)] if no_shows[request_of(stop)] else []
+        for request in absent:
+            car.ready_s = until_s
+            self.close(request, NO_SHOW, now)
+        return absent
+
     def take_no_more(self) -> None:
         """The run has ended. Replacing the methods spares each order a check."""
 
@@ -190,6 +221,18 @@ class Orders:
         for records in self._state.vehicles, self._state.vehicle_terms:
             records["shift_end_s"][vehicle] = min(now, records["shift_end_s"][vehicle])
         return self.hand_back(vehicle, now)
+
+    def has_later_shift(self, vehicle: int, now: float) -> bool:
+        return bool(self._next_shift_start(self._compiled, vehicle, now) < math.inf)
+
+    def clock_off(self, vehicle: int, now: float) -> list[int]:
+        """Send an empty vehicle home until its next shift. Returns the requests that are handed back."""
+        handed_back = self.hand_back(vehicle, now)
+        home = self._state.terms.home[[vehicle]]
+        self._reroute(self._compiled, vehicle, np.array([NEW_MOVE], np.int64), home, NONE, now)
+        due_s = self._clock_off(self._compiled, vehicle, now)
+        self.changed.append((vehicle, self.keep_duties(vehicle, due_s, now, by_order=True)))
+        return handed_back
 
     def hand_back(self, vehicle: int, now: float) -> list[int]:
         """Cut a route down to the drop-offs of those on board. Returns the requests that are handed back."""
@@ -233,6 +276,24 @@ class Orders:
         for stop in sorted(old ^ new):
             if is_pickup(stop):
                 self.log += (now, request_of(stop), vehicle if stop in new else NONE)
+                if stop in old and request_of(stop) in self._held:
+                    self._hold(request_of(stop), 0.0)
+
+    def _hold_pickups(self, vehicle: int, stops: list[int], not_before_s: Mapping[int, float]) -> None:
+        fetched = [request_of(stop) for stop in stops if stop != NEW_MOVE and is_pickup(stop)]
+        for request, time_s in not_before_s.items():
+            if request not in fetched or not (isinstance(time_s, Real) and -math.inf < time_s < math.inf):
+                raise PolicyError(
+                    f"not_before_s must have a time in seconds for requests that vehicle {vehicle} is to pick up, "
+                    f"and not {time_s!r} for {request!r}"
+                )
+        for request in fetched:
+            self._hold(request, not_before_s.get(request, 0.0))
+
+    def _hold(self, request: int, until_s: float) -> None:
+        release_s = self.requests.release_s.item(request)
+        self._state.request_terms["release_s"][request] = max(release_s, until_s)
+        (self._held.add if until_s > release_s else self._held.discard)(request)
 
     def _request_at(self, place: Floats) -> int:
         """The first pending request with this origin, or NONE. A move to it meets the same noise as its pickup."""
@@ -259,11 +320,16 @@ class Orders:
             raise PolicyError(f"vehicle {vehicle} cannot take request {request}: it {fault}. Ask view.may_serve first")
 
     def _why_it_does_not_fit(self, vehicle: int, request: int) -> str:
-        wanted, offered = needs.names_in(self.requests.needs[request]), needs.names_in(self.vehicles.offers[vehicle])
-        if lacking := set(wanted) - set(offered):
+        cars, riders = self.vehicles, self.requests
+        if self._state.request_terms["needs"][request] & ~self._state.vehicle_terms["offers"][vehicle]:
+            lacking = set(needs.names_in(riders.needs[request])) - set(needs.names_in(cars.offers[vehicle]))
             return f"does not offer {needs.as_text(lacking)}"
-        party, seats = self.requests.party[request], self.vehicles.seats[vehicle]
-        return f"has {seats} seats for a party of {party}" if party > seats else "does not fit that rider"
+        has = {SEATS: cars.seats[vehicle], **counts_in(cars.places[vehicle])}
+        for kind, count in {SEATS: riders.party[request], **counts_in(riders.takes[request])}.items():
+            if count > has.get(kind, 0):
+                what = "seats for a party of" if kind == SEATS else f"places for {kind}, and the rider takes"
+                return f"has {has.get(kind, 0)} {what} {count}"
+        return "does not fit that rider"
 
     def _follows_pickup_at_its_origin(self, vehicle: int, request: int, stops_before: list[int]) -> bool:
         if stops_before:
@@ -306,7 +372,8 @@ class Orders:
                     raise PolicyError(f"vehicle {vehicle} would pick request {request} up twice")
                 load += self._load.item(request)
                 if not has_room(capacity, load):
-                    raise PolicyError(f"vehicle {vehicle} has no seat left for request {request}")
+                    place = "place" if self.requests.takes[request] else "seat"
+                    raise PolicyError(f"vehicle {vehicle} has no {place} left for request {request}")
                 if is_late_for_break and self._holder.item(request) != vehicle:
                     raise PolicyError(f"vehicle {vehicle} must drop its riders off and take its break before a pickup")
                 if self._one_origin and on_board and not self._follows_pickup_at_its_origin(vehicle, request, numbers):

@@ -43,7 +43,7 @@ class Policy:
         """
 
     def on_cancel(self, view: View, request: int, vehicle: int | None) -> None:
-        """Called when a rider gives up.
+        """Called when a rider gives up, or does not turn up when the vehicle is there.
 
         Args:
             view: The simulation as it is now.

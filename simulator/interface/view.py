@@ -1,6 +1,6 @@
 """A policy's window on the simulation: what is known now, and the orders that it may give."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -38,15 +38,16 @@ class View:
         foresight: How many seconds before its release a request becomes known. Infinity for `foresight: all`.
         has_bookings: Whether any request so far has become known before its release.
         has_terms: Whether the world has any parties or needs that some vehicle may not fit, deadlines, breaks,
-            returns to the start, or time before a pickup. If not, any vehicle may serve any request that it reaches
-            within its shift.
+            returns home, earliest drop-offs, or time before a pickup. If not, any vehicle may serve any request that it
+            reaches within its shift.
         has_deadlines: Whether the world has any request with a `latest_pickup_s` or an `arrive_by_s`.
         boarding_s: How long a vehicle usually stands after a pickup. `requests.boarding_s` has each request's own.
         alighting_s: How long it stands after a drop-off.
         before_pickup_s: How long it stands before a pickup.
         before_dropoff_s: How long it stands before a drop-off.
         predictable: Whether a plan will be driven as planned and measured whole. That takes a world with no noise,
-            no hourly speeds, no riders who give up, and no warm-up.
+            no hourly speeds, no riders who give up or fail to turn up, and no warm-up.
+        noise: How much a drive's true time varies around the expected one, as in `World`.
         rng: The policy's own NumPy generator. It is seeded, so a run that uses it can be repeated.
     """
 
@@ -62,8 +63,9 @@ class View:
         self.alighting_s = world.alighting_s
         self.before_pickup_s = world.before_pickup_s
         self.before_dropoff_s = world.before_dropoff_s
-        everyone_waits = np.isinf(world.requests.patience_s).all()
+        everyone_waits = np.isinf(world.requests.patience_s).all() and not world.requests.no_show.any()
         self.predictable = bool(everyone_waits and not (world.noise or world.warmup_s or world.speeds_vary))
+        self.noise = world.noise
         self.rng = stream(world.seed, world.replication, "policy")
 
         self._orders = orders
@@ -281,15 +283,17 @@ class View:
         """
         self._orders.assign(vehicle, request, self.now)
 
-    def set_route(self, vehicle: int, stops: Iterable[Stop]) -> None:
+    def set_route(self, vehicle: int, stops: Iterable[Stop], not_before_s: Mapping[int, float] | None = None) -> None:
         """Replace a route. If the first stop changes, the vehicle is diverted from where it is.
 
         Args:
             vehicle: The vehicle's number.
             stops: Its new stops, in order. They must drop off everyone who is on board or is picked up, and never
-                need more seats than it has. A request of the old route that is left out waits again.
+                need more places than it has. A request of the old route that is left out waits again.
+            not_before_s: For some of the requests that it picks up, by their numbers, a time until which it waits at
+                the origin first. That can spare the rider a wait on board.
         """
-        self._orders.set_route(self.vehicles._checked(vehicle), stops, self.now)
+        self._orders.set_route(self.vehicles._checked(vehicle), stops, not_before_s or {}, self.now)
 
     def move(self, vehicle: ArrayLike, place: ArrayLike) -> None:
         """Send an idle vehicle somewhere. It stays idle on the way, so it can be given a request at any time.

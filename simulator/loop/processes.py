@@ -3,7 +3,7 @@
 Events at one instant happen in this order:
 
 1. vehicles reach their stops, lowest index first, and each that runs out of stops is offered to the policy
-2. shifts end, breaks start, and vehicles leave for their starts
+2. shifts end, breaks start, and vehicles leave for home
 3. requests become known, all at once, and each is offered to the policy in turn
 4. requests that were postponed until now are offered again
 5. riders give up
@@ -28,8 +28,9 @@ from ridelab.simulator.interface.orders import GO_HOME, HAND_BACK, REMINDER, Ord
 from ridelab.simulator.interface.policy import Policy
 from ridelab.simulator.interface.view import View
 from ridelab.simulator.loop.events import StopSimulation, TimedEvent, stop_now
-from ridelab.simulator.model import needs
-from ridelab.simulator.model.requests import own_columns
+from ridelab.simulator.model.capacity import why_unservable
+from ridelab.simulator.model.fleet import rooms_of
+from ridelab.simulator.model.requests import own_columns, rooms_wanted
 from ridelab.simulator.model.world import World, has_deadlines, has_duties, has_terms, terms_of
 from ridelab.simulator.record.tables import Run, tabulate
 from ridelab.simulator.support import limits
@@ -111,7 +112,9 @@ class Engine:
         self.shift_end_s: list[float] = world.fleet.shift_end_s.tolist()
         self.changed = self.orders.changed
         self.timers = self.orders.timers
-        self.on_arrival = self._arrival
+        self.no_shows: Flags = requests.no_show[self.given_rows]
+        self.came_in_vain: dict[int, int] = {}  # the vehicle that was there for each of those
+        self.on_arrival = self._arrival_or_no_show if self.no_shows.any() else self._arrival
         if has_duties(self.all_terms):
             self.arrive = partial(self._arrive_with_duties, self.arrive)
         self.any_return = bool(world.fleet.return_to_start.any())
@@ -122,6 +125,8 @@ class Engine:
         for vehicle, start_s in enumerate(world.fleet.shift_start_s.tolist()):
             if start_s > 0:  # the start of a shift is an arrival with no stop, which frees the vehicle
                 self.changed.append((vehicle, start_s))
+            elif not math.isnan(world.fleet.end[vehicle, 0]):  # it must get there even if it is given no order
+                self.changed.append((vehicle, self.orders.keep_duties(vehicle, NO_EVENT, 0.0, by_order=False)))
         for process in self._requests(), self._cancellations(), self._shift_ends(), self._breaks(), self._periods():
             self.env.process(self._keeping_errors(process))
 
@@ -160,6 +165,7 @@ class Engine:
         log = np.array(self.orders.log, float).reshape(-1, 3)
         log[:, 1] = rows[log[:, 1].astype(np.int64)]
         records = self.state.requests.take(np.argsort(rows))
+        records["vehicle"][rows[list(self.came_in_vain)]] = list(self.came_in_vain.values())
         return tabulate(self.world, self.all_terms, records, reasons, legs, log, cpu_s, dict(facts))
 
     def _keeping_errors(self, process: Process) -> Process:
@@ -216,7 +222,19 @@ class Engine:
             if self.changed or self.timers:
                 self._schedule_orders()
 
-    # Shifts, breaks and the return to the start
+    def _arrival_or_no_show(self, event: TimedEvent) -> None:
+        vehicle, now = event.priority, event.time
+        if self.next_events[vehicle] is not event:
+            return
+        absent = self.orders.wait_in_vain(vehicle, self.no_shows, now + self.world.no_show_wait_s, now)
+        if not absent:
+            self._arrival(event)
+            return
+        self.came_in_vain |= dict.fromkeys(absent, vehicle)
+        self._tell_of_leaving(dict.fromkeys(absent, vehicle), now)
+        self._schedule_orders()
+
+    # Shifts, breaks and the way home
 
     def _arrive_with_duties(self, arrive: Callable[..., float], compiled: Any, vehicle: int, now: float) -> float:
         due_s = self.orders.keep_duties(vehicle, arrive(compiled, vehicle, now), now, by_order=False)
@@ -241,17 +259,19 @@ class Engine:
                 self.on_request(self.view, request)
 
     def _breaks(self) -> Process:
-        for now, vehicles in _by_deadline(self.state.vehicle_terms["break_start_s"]):
+        for now, breaks in _by_deadline(self.state.vehicle_terms["break_starts_s"].ravel()):
             yield self._wait_until(now, SHIFT_END)
-            for vehicle in vehicles:
-                self.orders.start_break(vehicle, now)
+            for number in breaks:
+                self.orders.start_break(number // limits.BREAKS, now)
         self._schedule_orders()
 
     def _duty_calls(self, purpose: int, vehicle: int, event: TimedEvent) -> None:
         now = event.time
         if self.orders.wanted_s[purpose, vehicle] != now:  # its route has changed since
             return
-        if purpose == GO_HOME:
+        if purpose == GO_HOME and self.orders.has_later_shift(vehicle, now):
+            self._offer_again(self.orders.clock_off(vehicle, now), now)
+        elif purpose == GO_HOME:
             self._end_shifts([vehicle], now)
         elif purpose == HAND_BACK:
             self._offer_again(self.orders.hand_back(vehicle, now), now)
@@ -265,7 +285,7 @@ class Engine:
         return any(self.state.terms.fits(working, request).any() for request in self.orders.pending()[::-1])
 
     def _close(self) -> None:
-        """The day's work is done, so the vehicles that return to their starts need not wait for their shifts to end."""
+        """The day's work is done, so the vehicles that go home need not wait for their shifts to end."""
         self.is_closed = True
         self._end_shifts(np.flatnonzero(self.world.fleet.return_to_start).tolist(), float(self.env.now))
         self._schedule_orders()
@@ -301,24 +321,29 @@ class Engine:
         rows = self.given_rows
         return records.take(rows), terms.requests.take(rows), places.take(rows, axis=0).reshape(-1, PLACE_WIDTH)
 
-    def _sift(self, first: int, end: int, fits_a_vehicle: Flags, now: float) -> None:
-        """Show the needs of some new requests, and end those that no vehicle could ever take."""
-        requests, fleet = self.world.requests, self.world.fleet
-        for request, row in enumerate(self.given_rows[first:end].tolist(), start=first):
-            self.state.needs[request] = requests.needs[row]
-            if not fits_a_vehicle[row]:
-                reason = needs.why_unservable(requests.party[row], requests.needs[row], fleet.seats, fleet.offers)
-                self.orders.close(request, UNSERVABLE, now, reason)
+    def _unservable(self) -> dict[int, str]:
+        """The requests that no vehicle could ever take, each with the reason."""
+        if not self.orders.has_misfits:
+            return {}
+        wanted, vehicles = rooms_wanted(self.world.requests), set(rooms_of(self.world.fleet))
+        return {
+            request: why_unservable(wanted[self.given_rows[request]], vehicles) or "no vehicle fits it"
+            for request in np.flatnonzero(~self.all_terms.fit_any()[self.given_rows]).tolist()
+        }
+
+    def _python_columns(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The view's columns that no kernel fills, each with all that it is to show."""
+        requests = self.world.requests
+        pairs = [(self.state.extra[name], hidden) for name, hidden in own_columns(requests).items()]
+        if any(requests.needs) or not np.isnan(requests.promised_s).all():
+            pairs += [(shown, getattr(requests, name)) for name, shown in self.state.told.items()]
+        return [(shown, hidden[self.given_rows]) for shown, hidden in pairs]
 
     def _requests(self) -> Process:
         view = self.view
         records, terms, places = self._hidden_requests()
         reveal = direct(motion.reveal, self.compiled, 0, 0, records, terms, places, 0.0)
-        extra = [
-            (self.state.extra[name], hidden[self.given_rows])
-            for name, hidden in own_columns(self.world.requests).items()
-        ]
-        fits_a_vehicle = self.all_terms.fit_any() if self.orders.has_misfits else None
+        extra, unservable = self._python_columns(), self._unservable()
         if 0 not in self.known_s[:1]:
             self.on_start(view)
         first_booking = int(np.append(self.known_s < records["release_s"], True).argmax())
@@ -330,12 +355,13 @@ class Engine:
             view.now = now
             view.requests._count = end
             view.has_bookings = end > first_booking
-            if fits_a_vehicle is not None:
-                self._sift(first, end, fits_a_vehicle, now)
+            for request in range(first, end) if unservable else ():
+                if request in unservable:
+                    self.orders.close(request, UNSERVABLE, now, unservable[request])
             if now == 0:
                 self.on_start(view)
-            # Once the policy has been called, it may have dealt with any of these requests. So may `_sift`.
-            policy_has_acted = now == 0 or fits_a_vehicle is not None
+            # Once the policy has been called, it may have dealt with any of these requests.
+            policy_has_acted = now == 0 or bool(unservable)
             for request in range(first, end):
                 if not policy_has_acted or self.orders.is_waiting(request):
                     self.on_request(view, request)
@@ -348,18 +374,22 @@ class Engine:
         status, holder = self.state.requests["status"], self.state.requests["vehicle"]
         for now, out_of_patience in _by_deadline((requests.release_s + requests.patience_s)[self.given_rows]):
             yield self._wait_until(now, CANCELLATIONS)
-            self.view.now = now
             vehicle_of = {request: int(holder[request]) for request in out_of_patience if status[request] == OPEN}
             for request in vehicle_of:
                 self.orders.close(request, CANCELLED, now)
-            for request, vehicle in vehicle_of.items():
-                self.on_cancel(self.view, request, None if vehicle == NONE else vehicle)
-            self._stop_if_done()
-            for vehicle in sorted(set(vehicle_of.values()) - {NONE}):
-                car = self.state.vehicles[vehicle]
-                if car.first_stop == NONE and car.ready_s <= now < car.shift_end_s:
-                    self.on_free(self.view, vehicle)
+            self._tell_of_leaving(vehicle_of, now)
         self._schedule_orders()
+
+    def _tell_of_leaving(self, vehicle_of: dict[int, int], now: float) -> None:
+        """Some riders are gone. Each had a vehicle, which may now be free, or NONE."""
+        self.view.now = now
+        for request, vehicle in vehicle_of.items():
+            self.on_cancel(self.view, request, None if vehicle == NONE else vehicle)
+        self._stop_if_done()
+        for vehicle in sorted(set(vehicle_of.values()) - {NONE}):
+            car = self.state.vehicles[vehicle]
+            if car.first_stop == NONE and car.ready_s <= now < car.shift_end_s:
+                self.on_free(self.view, vehicle)
 
     # The clock
 
@@ -381,7 +411,7 @@ class Engine:
         cars = self.state.vehicles
         yield self._wait_until(self.env.now, STALL_CHECK)
         spell_s = max(STALL_S, 10 * (getattr(self.policy, "period", None) or 0))
-        last_start_s = max(cars["shift_start_s"].max(), self.state.vehicle_terms["break_end_s"].max())
+        last_start_s = max(cars["shift_start_s"].max(), np.nanmax(self.view.vehicles.breaks_s, initial=0))
         last_news_s = max(last_start_s, self.world.requests.release_s.max(initial=0))
         quiet_spells = 0
         while quiet_spells < 2:  # the second spell lets a long drive end that was ordered during the first

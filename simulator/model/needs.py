@@ -59,13 +59,3 @@ def as_bits(texts: np.ndarray, offered: list[str]) -> Ints:
     rows, distinct = pd.factorize(texts)
     bits = [sum({bit_of.get(name, NOT_OFFERED) for name in names_in(text)}) for text in distinct]
     return np.array(bits, np.int64)[rows]
-
-
-def why_unservable(party: int, needs: str, seats: Ints, offers: np.ndarray) -> str:
-    """Why none of some vehicles fits a request, in words."""
-    if missing := [name for name in names_in(needs) if name not in all_names(offers)]:
-        return f"no vehicle offers {' or '.join(missing)}"
-    if party > seats.max():
-        return f"no vehicle has {party} seats"
-    with_seats = f"has {party} seats and " if party > 1 else ""
-    return f"no one vehicle {with_seats}offers {' and '.join(names_in(needs))}"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ridelab.simulator.model import validation
+from ridelab.simulator.model import capacity, validation
 from ridelab.simulator.model.needs import column as needs_column
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import InputError
@@ -27,7 +27,7 @@ class Requests:
         booked_s: When each request is placed, if that is before its release.
         patience_s: How long after the release a rider gives up.
         ride_s: The time of the direct ride, in place of the travel model's. NaN keeps the model's.
-        party: How many seats each request takes.
+        party: How many people each request is for. Each takes a seat, unless `takes` says otherwise.
         needs: What its vehicle must offer: for each request a name, a list of names, or "" for nothing.
         latest_pickup_s: When its pickup is due. A later one is allowed, and counts as late.
         arrive_by_s: When its drop-off is due, as for an appointment.
@@ -38,6 +38,12 @@ class Requests:
             results keep it, with `recorded_` before each name. No policy sees it.
         luck: Which of the world's random draws each request gets, counted from 0. By default they go in order. Riders
             who have the same number in two worlds of one seed and replication meet the same noise.
+        promised_s: The pickup time that each rider was given, or NaN. Its window lasts from `release_s` to
+            `latest_pickup_s`. The rider is on time within that, and the wait counts from the promise.
+        earliest_dropoff_s: A vehicle that arrives before this waits with the rider on board. NaN for no such time.
+        no_show: Whether each rider fails to turn up. A policy learns of that only when its vehicle is there.
+        takes: The places that a need uses instead of the rider's seat, as in `{"wheelchair": {"wheelchairs": 1}}`.
+            Such a need asks for no offer. It is kept as text for each request, and `asks` has the other needs.
     """
 
     def __init__(
@@ -59,6 +65,10 @@ class Requests:
         extra: Mapping[str, ArrayLike] | None = None,
         recorded: Mapping[str, ArrayLike] | None = None,
         luck: ArrayLike | None = None,
+        promised_s: ArrayLike = np.nan,
+        earliest_dropoff_s: ArrayLike = np.nan,
+        no_show: ArrayLike = False,
+        takes: Mapping[str, Mapping[str, int]] | None = None,
     ) -> None:
         self.origin = validation.points("origin", origin)
         self.destination = self.origin if destination is None else validation.points("destination", destination)
@@ -76,6 +86,12 @@ class Requests:
         self.ride_s = validation.optional_numbers("ride_s", ride_s, count)
         self.party = validation.counts("party", party, count)
         self.needs = needs_column("needs", needs, count)
+        self.takes, self.asks = capacity.taken(self.party, self.needs, takes)
+        self.promised_s = validation.optional_numbers("promised_s", promised_s, count)
+        if (self.promised_s < self.release_s).any():
+            raise InputError("a pickup cannot be promised for a time before its release")
+        self.earliest_dropoff_s = validation.optional_numbers("earliest_dropoff_s", earliest_dropoff_s, count, -np.inf)
+        self.no_show = validation.numbers("no_show", no_show, count) > 0
         self.latest_pickup_s = validation.deadlines("latest_pickup_s", latest_pickup_s, count)
         self.arrive_by_s = validation.deadlines("arrive_by_s", arrive_by_s, count)
         self.boarding_s = validation.optional_numbers("boarding_s", boarding_s, count)
@@ -89,6 +105,10 @@ class Requests:
 
     def __len__(self) -> int:
         return len(self.origin)
+
+
+def rooms_wanted(requests: Requests) -> list[capacity.Room]:
+    return list(map(capacity.Room, requests.party.tolist(), requests.takes, requests.asks))
 
 
 def own_columns(requests: Requests) -> dict[str, np.ndarray]:

@@ -18,6 +18,33 @@ def points(name: str, values: ArrayLike) -> Floats:
     return rows
 
 
+def optional_points(name: str, values: ArrayLike, count: int) -> Floats:
+    """One point or `count` of them, with NaN for one that is not given."""
+    rows = np.array(values, dtype=float, ndmin=2)
+    if rows.size == 1 and np.isnan(rows).all():
+        return np.full((count, 2), np.nan)
+    points(name, rows[~np.isnan(rows).all(axis=-1)])
+    if len(rows) not in (1, count):
+        raise InputError(f"{name} must be one point or {count} of them, not {len(rows)}")
+    return np.full((count, rows.shape[1]), rows)
+
+
+def spans(name: str, values: Any, count: int) -> Floats:
+    """For each of `count` rows some starts and ends, as one array that is filled up with NaN."""
+    if values is None:
+        return np.empty((count, 0, 2))
+    try:
+        rows = [np.array(row, float).reshape(len(row), 2) for row in values]
+    except (TypeError, ValueError):
+        rows = []
+    if len(rows) != count or any((row < 0).any() or np.isinf(row).any() for row in rows):
+        raise InputError(f"{name} must have a list of (start, end) in seconds from 0 up for each of the {count} rows")
+    table = np.full((count, max(map(len, rows)), 2), np.nan)
+    for number, row in enumerate(rows):
+        table[number, : len(row)] = row
+    return table
+
+
 def numbers(name: str, values: ArrayLike, count: int, least: float = 0.0, endless: bool = False) -> Floats:
     """One number or `count` of them, as an array of `count`. With `endless`, infinity is allowed."""
     column = np.array(values, dtype=float)

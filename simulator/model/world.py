@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ridelab.simulator.model import needs, validation
+from ridelab.simulator.model import capacity, needs, validation
 from ridelab.simulator.model.fleet import Fleet as Fleet
+from ridelab.simulator.model.fleet import breaks_in_order
 from ridelab.simulator.model.requests import Requests as Requests
 from ridelab.simulator.support.errors import InputError
 from ridelab.simulator.support.jit import Floats, read_only
@@ -43,6 +44,7 @@ class World:
         delivery_target_s: The wanted time from placing a request to its drop-off. It too changes only the figures.
         pay_per_order: What a driver earns for each request served, for the figure `courier_pay`.
         guaranteed_pay_per_hour: What a driver earns for each hour of the shift, if that comes to more.
+        no_show_wait_s: How long a vehicle waits for a rider who does not turn up.
         seed: With `replication`, it fixes the noise and the policy's random choices.
         replication: Which of the repeats of an experiment this is, from 0.
     """
@@ -68,6 +70,7 @@ class World:
     delivery_target_s: float | None = field(default=None, kw_only=True)
     pay_per_order: float | None = field(default=None, kw_only=True)
     guaranteed_pay_per_hour: float | None = field(default=None, kw_only=True)
+    no_show_wait_s: float = field(default=300.0, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     replication: int = field(default=0, kw_only=True)
 
@@ -76,7 +79,8 @@ class World:
             validation.numbers(name, getattr(self, name), 1)
         for name in "service_end_s", "wait_target_s", "delivery_target_s", "pay_per_order", "guaranteed_pay_per_hour":
             validation.numbers(name, getattr(self, name) or 0.0, 1)
-        validation.numbers("answer_s", self.answer_s, 1)
+        for name in "answer_s", "no_show_wait_s":
+            validation.numbers(name, getattr(self, name), 1)
         validation.numbers("loaded_slowness", self.loaded_slowness, 1, least=0.01)
         if len(self.hourly_speed):
             validation.numbers("hourly_speed", self.hourly_speed, 24, least=0.01)
@@ -121,7 +125,8 @@ def has_duties(terms: Terms) -> bool:
 
 def has_terms(world: World, terms: Terms) -> bool:
     """Whether there is more to serving a request than reaching it within a shift."""
-    return has_misfits(terms) or has_deadlines(world) or has_duties(terms) or world.before_pickup_s > 0
+    has_waits = world.before_pickup_s > 0 or not np.isnan(world.requests.earliest_dropoff_s).all()
+    return has_misfits(terms) or has_deadlines(world) or has_duties(terms) or has_waits
 
 
 def terms_of(world: World) -> Terms:
@@ -129,26 +134,36 @@ def terms_of(world: World) -> Terms:
     fleet, requests = world.fleet, world.requests
     _, destination, ride_s = trips_of(world)
     offered = needs.all_names(fleet.offers)
+    kinds = capacity.other_kinds([*set(fleet.places), *set(requests.takes)])
 
     cars = VehicleTerms.array(len(fleet))
-    cars["seats"] = cars["capacity"] = fleet.seats
+    cars["seats"] = fleet.seats
+    cars["capacity"] = capacity.as_loads(fleet.seats, fleet.places, kinds)
     cars["offers"] = needs.as_bits(fleet.offers, offered)
     cars["shift_end_s"] = fleet.shift_end_s
-    cars["break_start_s"] = np.where(np.isnan(fleet.break_start_s), np.inf, fleet.break_start_s)
-    cars["break_end_s"] = np.where(np.isnan(fleet.break_end_s), -np.inf, fleet.break_end_s)
+    breaks_s, is_between_shifts = breaks_in_order(fleet)
+    count = breaks_s.shape[1]
+    for side, name in enumerate(["break_starts_s", "break_ends_s"]):
+        cars[name][:, :count] = np.nan_to_num(breaks_s[:, :, side], nan=np.inf)
+    cars["breaks_at_home"] = (is_between_shifts << np.arange(count)).sum(axis=1) * fleet.return_to_start
     cars["home_by_s"] = np.where(fleet.return_to_start, fleet.shift_end_s, np.inf)
     cars["has_duties"] = fleet.return_to_start | (cars[Duties.fields()] != Duties.array(1))
 
     riders = RequestTerms.array(len(requests))
     for name in "party", "release_s", "latest_pickup_s", "arrive_by_s":
         riders[name] = getattr(requests, name)
-    if any(requests.needs):
-        riders["needs"] = needs.as_bits(requests.needs, offered)
-    riders["load"] = requests.party
+    if any(requests.asks):
+        riders["needs"] = needs.as_bits(requests.asks, offered)
+    riders["load"] = capacity.as_loads(requests.party, requests.takes, kinds)
+    riders["earliest_dropoff_s"] = np.nan_to_num(requests.earliest_dropoff_s, nan=-np.inf)
     riders["ride_s"] = ride_s
     riders["before_pickup_s"], riders["before_dropoff_s"] = world.before_pickup_s, world.before_dropoff_s
     riders["boarding_s"] = np.where(np.isnan(requests.boarding_s), world.boarding_s, requests.boarding_s)
     riders["alighting_s"] = np.where(np.isnan(requests.alighting_s), world.alighting_s, requests.alighting_s)
+
+    home = world.travel.place(fleet.start).copy()
+    if (has_end := ~np.isnan(fleet.end[:, 0])).any():
+        home[has_end] = world.travel.place(fleet.end[has_end])
 
     return Terms(
         metric=world.travel.metric,
@@ -156,7 +171,7 @@ def terms_of(world: World) -> Terms:
         speeds=np.array(world.hourly_speed, float),
         clock_s=float(world.clock_s),
         vehicles=read_only(cars),
-        home=read_only(world.travel.place(fleet.start)),
+        home=read_only(home),
         requests=read_only(riders),
         destination=read_only(destination),
         before_pickup_s=float(world.before_pickup_s),

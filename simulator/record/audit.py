@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridelab.simulator.model.capacity import SEATS, counts_in
 from ridelab.simulator.model.needs import names_in
-from ridelab.simulator.record.tables import Run, with_all_columns
+from ridelab.simulator.record.tables import Run, times_off, with_all_columns
 
 TOLERANCE_S = 1e-6
 TOLERANCE_M = 1e-6
@@ -20,7 +21,8 @@ Rules = Iterator[tuple[str, Any]]
 def audit(run: Run, top_speed: float = np.inf) -> list[str]:
     """Check that a run could have happened: no rider is lost, no effect comes before its cause, no vehicle jumps.
 
-    It also checks that each party had its seats and what it needs, and that breaks and returns were kept.
+    It also checks that each party had its places and what it needs, that nobody was fetched or set down too early, and
+    that breaks and the ways home were kept.
 
     Args:
         run: The tables to check.
@@ -31,8 +33,13 @@ def audit(run: Run, top_speed: float = np.inf) -> list[str]:
     """
     run = with_all_columns(run)
     picked_up = run.requests.dropna(subset=["pickup_s", "vehicle"])
-    rules = chain(_request_rules(run, picked_up), _leg_rules(run, top_speed), _stop_rules(run, picked_up))
-    return [rule for rule, broken in rules if np.any(broken)]
+    rules = chain(
+        _request_rules(run, picked_up),
+        _place_rules(run, picked_up),
+        _leg_rules(run, top_speed),
+        _stop_rules(run, picked_up),
+    )
+    return list(dict.fromkeys(rule for rule, broken in rules if np.any(broken)))
 
 
 def _request_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
@@ -44,13 +51,15 @@ def _request_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
     yield "a served request lacks its pickup", served & ~requests.index.isin(picked_up.index)
     yield "a rider both left and was picked up", picked_up.left_s.notna()
     yield "a pickup comes before its release", picked_up.pickup_s < picked_up.release_s
+    yield "a pickup comes before its window", picked_up.pickup_s < picked_up.earliest_pickup_s
+    yield "a drop-off comes too early", picked_up.dropoff_s < picked_up.earliest_dropoff_s
+    yield "a no-show lacks its vehicle", (requests.status == "no_show") & requests.vehicle.isna()
     yield "a drop-off comes before its pickup", picked_up.dropoff_s < picked_up.pickup_s
     vehicle = run.vehicles.iloc[picked_up.vehicle.to_numpy(int)].set_axis(picked_up.index)
     off_shift = (picked_up.pickup_s < vehicle.shift_start_s) | (picked_up.pickup_s > vehicle.shift_end_s)
     yield "a pickup is outside its shift", off_shift
     yield "a pickup is in a break", _meets_break(picked_up.pickup_s, picked_up.pickup_s, vehicle)
-    yield "a party is larger than its vehicle", picked_up.party > vehicle.seats
-    pairs = set(zip(picked_up.needs, vehicle.offers, strict=True))
+    pairs = set(zip(picked_up.asks, vehicle.offers, strict=True))
     yield "a vehicle does not offer what its rider needs", [not _meets(needs, offers) for needs, offers in pairs]
     yield "a request is called unservable although a vehicle fits it", _fit_a_vehicle(run)
 
@@ -59,17 +68,42 @@ def _meets(needs: str, offers: str) -> bool:
     return set(names_in(needs)) <= set(names_in(offers))
 
 
+def _count(kind: str, seats: pd.Series, texts: pd.Series) -> pd.Series:
+    """How many places of a kind some vehicles have, or some requests take."""
+    counts = texts.map({text: counts_in(text).get(kind, np.nan) for text in set(texts)}).astype(float)
+    return counts.fillna(seats if kind == SEATS else 0)
+
+
+def _place_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
+    for kind in sorted({SEATS, *(kind for text in set(picked_up.takes) for kind in counts_in(text))}):
+        taken, has = (
+            _count(kind, picked_up.party, picked_up.takes),
+            _count(kind, run.vehicles.seats, run.vehicles.places),
+        )
+        if kind == SEATS:
+            yield "a party is larger than its vehicle", taken > has.to_numpy()[picked_up.vehicle.to_numpy(int)]
+        load = _on_board(run.legs, picked_up, taken)
+        places = "seats" if kind == SEATS else f"places for {kind}"
+        yield f"a vehicle has more riders than {places}", load.riders > has.to_numpy()[load.vehicle]
+
+
 def _fit_a_vehicle(run: Run) -> list[bool]:
     unservable = run.requests[run.requests.status == "unservable"]
     return [
-        party <= seats and _meets(needs, offers)
-        for party, needs in set(zip(unservable.party, unservable.needs, strict=True))
-        for seats, offers in set(zip(run.vehicles.seats, run.vehicles.offers, strict=True))
+        _meets(asks, offers)
+        and all(
+            n <= {SEATS: seats, **counts_in(has)}.get(kind, 0) for kind, n in {SEATS: party, **counts_in(takes)}.items()
+        )
+        for party, takes, asks in set(zip(unservable.party, unservable.takes, unservable.asks, strict=True))
+        for seats, has, offers in set(zip(run.vehicles.seats, run.vehicles.places, run.vehicles.offers, strict=True))
     ]
 
 
-def _meets_break(start_s: pd.Series, end_s: pd.Series, vehicle: pd.DataFrame) -> pd.Series:
-    return (end_s > vehicle.break_start_s + 10 * TOLERANCE_S) & (start_s < vehicle.break_end_s - TOLERANCE_S)
+def _meets_break(start_s: pd.Series, end_s: pd.Series, vehicle: pd.DataFrame) -> np.ndarray:
+    """Or the gap between two shifts."""
+    from_s, until_s = times_off(vehicle)
+    is_after_start = end_s.to_numpy()[:, None] > from_s + 10 * TOLERANCE_S
+    return (is_after_start & (start_s.to_numpy()[:, None] < until_s - TOLERANCE_S)).any(axis=1)
 
 
 def _leg_rules(run: Run, top_speed: float) -> Rules:
@@ -82,21 +116,25 @@ def _leg_rules(run: Run, top_speed: float) -> Rules:
     yield "a vehicle jumps", np.hypot(legs.from_x - before.to_x, legs.from_y - before.to_y) > TOLERANCE_M
     metres = np.hypot(legs.to_x - legs.from_x, legs.to_y - legs.from_y)
     yield "a leg is too fast", metres > top_speed * (legs.end_s - legs.start_s + TOLERANCE_S)
-    yield "a vehicle has more riders than seats", (legs.onboard > vehicle.seats) | (legs.onboard < 0)
+    yield "a vehicle has more riders than seats", (legs.onboard > vehicle.seats) & (vehicle.places == "")
     yield "a vehicle drives empty in its break", _meets_break(legs.start_s, legs.end_s, vehicle) & (legs.onboard == 0)
     last = vehicle.return_to_start & ~legs.vehicle.duplicated(keep="last")
-    from_start_m = np.hypot(legs.to_x - vehicle.start_x, legs.to_y - vehicle.start_y)
-    yield "a vehicle does not return to its start", last & (from_start_m > TOLERANCE_M)
+    home_x, home_y = vehicle.end_x.fillna(vehicle.start_x), vehicle.end_y.fillna(vehicle.start_y)
+    is_away = np.hypot(legs.to_x - home_x, legs.to_y - home_y) > TOLERANCE_M
+    yield "a vehicle does not return to its start", last & is_away & vehicle.end_x.isna()
+    yield "a vehicle does not end at its depot", last & is_away & vehicle.end_x.notna()
 
 
 def _stop_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
     stays = _stays(run)
-    for time, end in ("pickup_s", "origin"), ("dropoff_s", "destination"):
-        stops = picked_up.dropna(subset=time).astype({"vehicle": int})
+    reached = run.requests.dropna(subset="vehicle")  # those who were picked up, and the no-shows
+    for time, end in ("pickup_s", "origin"), ("left_s", "origin"), ("dropoff_s", "destination"):
+        stops = reached.dropna(subset=time).astype({"vehicle": int})
         there = stops.merge(stays, left_on=["vehicle", f"{end}_x", f"{end}_y"], right_on=["vehicle", "x", "y"])
         in_time = (there.since_s <= there[time] + TOLERANCE_S) & (there[time] <= there.until_s + TOLERANCE_S)
         yield f"a vehicle is not at the {end} of its rider", there.id[in_time].nunique() < stops.id.nunique()
-    yield "a leg's riders do not match the pickups and drop-offs", _miscounted(run.legs, picked_up)
+    load = _on_board(run.legs, picked_up, picked_up.party)
+    yield "a leg's riders do not match the pickups and drop-offs", load.riders != load.onboard
 
 
 def _stays(run: Run) -> pd.DataFrame:
@@ -108,14 +146,13 @@ def _stays(run: Run) -> pd.DataFrame:
     return stays.assign(until_s=departures.start_s.to_numpy())
 
 
-def _miscounted(legs: pd.DataFrame, picked_up: pd.DataFrame) -> pd.Series:
-    """Whether each leg's `onboard` differs from its vehicle's pickups less its drop-offs, at the middle of the leg."""
+def _on_board(legs: pd.DataFrame, picked_up: pd.DataFrame, counts: pd.Series) -> pd.DataFrame:
+    """The legs that last, with `riders`: the sum of some counts over the requests on board at the middle of each."""
     vehicle = picked_up.vehicle.astype("int64")
-    pickups = pd.DataFrame({"vehicle": vehicle, "time": picked_up.pickup_s, "change": picked_up.party})
-    dropoffs = pd.DataFrame({"vehicle": vehicle, "time": picked_up.dropoff_s, "change": -picked_up.party})
+    pickups = pd.DataFrame({"vehicle": vehicle, "time": picked_up.pickup_s, "change": counts})
+    dropoffs = pd.DataFrame({"vehicle": vehicle, "time": picked_up.dropoff_s, "change": -counts})
     changes = pd.concat([pickups, dropoffs]).dropna().sort_values("time", kind="stable")
     changes["riders"] = changes.groupby("vehicle").change.cumsum()
     lasting = legs[legs.end_s > legs.start_s + TOLERANCE_S]
     middles = lasting.assign(time=(lasting.start_s + lasting.end_s) / 2).sort_values("time")
-    joined = pd.merge_asof(middles, changes, on="time", by="vehicle")
-    return joined.riders.fillna(0) != joined.onboard
+    return pd.merge_asof(middles, changes, on="time", by="vehicle").fillna({"riders": 0})

@@ -1,16 +1,18 @@
 """The record of a run: a few tables, from which every figure is derived."""
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ridelab.simulator.core.state import CANCELLED, NONE, ON_BOARD, REJECTED, SERVED, UNSERVABLE
+from ridelab.simulator.core.state import CANCELLED, NO_SHOW, NONE, ON_BOARD, REJECTED, SERVED, UNSERVABLE
 from ridelab.simulator.drives.metric import paired_metres
 from ridelab.simulator.drives.places import X, Y
 from ridelab.simulator.model.requests import RECORDED
 from ridelab.simulator.model.world import World
+from ridelab.simulator.support.jit import Floats
 from ridelab.simulator.timetable import Terms
 
 TABLES = ("requests", "legs", "vehicles")
@@ -25,6 +27,10 @@ LATER_REQUEST_COLUMNS = {
     "direct_m": np.nan,
     "delivery_target_s": np.nan,
     **{f"recorded_{name}": unknown for name, unknown in RECORDED.items()},
+    "promised_s": np.nan,
+    "earliest_pickup_s": np.nan,
+    "earliest_dropoff_s": np.nan,
+    "takes": "",
 }
 LATER_VEHICLE_COLUMNS = {
     "type": "",
@@ -38,7 +44,16 @@ LATER_VEHICLE_COLUMNS = {
     "clock_s": 0.0,
     "pay_per_order": np.nan,
     "guaranteed_pay_per_hour": np.nan,
+    "vehicle_name": "",
+    "places": "",
+    "end_x": np.nan,
+    "end_y": np.nan,
+    "fixed_cost": np.nan,
 }
+_FIRST_REQUEST_COLUMNS = (  # of release 1.0; and `asks`, which older tables take from their needs
+    "id release_s origin_x origin_y destination_x destination_y status vehicle pickup_s dropoff_s left_s booked_s "
+    "direct_s warmup asks"
+).split()
 ASSIGNMENTS = "assignments"  # a fourth table, which release 1.0 did not store
 _DERIVED_COLUMNS = ("wait_s", "latency_s", "geometry")  # which the analysis adds to the requests
 
@@ -83,7 +98,28 @@ def with_all_columns(run: Run) -> Run:
         return table.assign(**missing) if missing else table
 
     requests = completed(run.requests, LATER_REQUEST_COLUMNS)
+    requests = completed(requests, {"asks": requests.needs})
     return replace(run, requests=requests, vehicles=completed(run.vehicles, LATER_VEHICLE_COLUMNS))
+
+
+def kept_columns(requests: pd.DataFrame) -> list[str]:
+    """The names of the user's own columns."""
+    return [
+        name for name in requests if name not in {*_FIRST_REQUEST_COLUMNS, *LATER_REQUEST_COLUMNS, *_DERIVED_COLUMNS}
+    ]
+
+
+def times_off(vehicles: pd.DataFrame, kinds: str = "break|gap") -> tuple[Floats, Floats]:
+    """The starts and the ends of the breaks and of the gaps between shifts, a row for each vehicle. NaN for none."""
+    names = [name.removesuffix("_start_s") for name in vehicles if re.fullmatch(rf"({kinds})\d*_start_s", str(name))]
+    names = [name for name in names if f"{name}_end_s" in vehicles]
+    start_s, end_s = (vehicles[[f"{name}_{side}_s" for name in names]].to_numpy(float) for side in ("start", "end"))
+    return start_s, end_s
+
+
+def asked_s(requests: pd.DataFrame) -> pd.Series:
+    """When each rider was to be fetched: at the promise, or else at the release. No policy changes that."""
+    return requests.promised_s.fillna(requests.release_s) if "promised_s" in requests else requests.release_s
 
 
 def tabulate(
@@ -127,6 +163,7 @@ def _status_names(records: np.ndarray, terms: Terms) -> np.ndarray:
     names[records["status"] == ON_BOARD] = "never_dropped_off"
     names[records["status"] == REJECTED] = "rejected"
     names[records["status"] == CANCELLED] = "cancelled"
+    names[records["status"] == NO_SHOW] = "no_show"
     names[records["status"] == SERVED] = "served"
     return names
 
@@ -137,19 +174,23 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
     destination = terms.destination
     reason = np.full(len(records), "", object)
     reason[list(reasons)] = list(reasons.values())
-    never_picked_up = np.isnan(records["pickup_s"])
+    never_reached = np.isnan(records["pickup_s"]) & (records["status"] != NO_SHOW)
+    is_promised = ~np.isnan(given.promised_s)
+    # A rider who is fetched before the promised time is ready then, and has not waited.
+    ready_s = np.where(is_promised, np.fmin(given.promised_s, records["pickup_s"]), given.release_s)
+    window_s = given.latest_pickup_s - given.promised_s
     direct_m = np.empty(len(records))
     paired_metres(world.travel.metric, origin, destination, direct_m)
     return pd.DataFrame(
         {
             "id": given.ids,
-            "release_s": given.release_s,
+            "release_s": ready_s,
             "origin_x": origin[:, X],
             "origin_y": origin[:, Y],
             "destination_x": destination[:, X],
             "destination_y": destination[:, Y],
             "status": _status_names(records, terms),
-            "vehicle": pd.arrays.IntegerArray(records["vehicle"].copy(), mask=never_picked_up),
+            "vehicle": pd.arrays.IntegerArray(records["vehicle"].copy(), mask=never_reached),
             "pickup_s": records["pickup_s"],
             "dropoff_s": records["dropoff_s"],
             "left_s": records["left_s"],
@@ -160,18 +201,24 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
             "needs": given.needs,
             "latest_pickup_s": np.where(given.latest_pickup_s == np.inf, np.nan, given.latest_pickup_s),
             "arrive_by_s": np.where(given.arrive_by_s == np.inf, np.nan, given.arrive_by_s),
-            "wait_target_s": _or_nan(world.wait_target_s),
+            "wait_target_s": np.where(np.isfinite(window_s), window_s, _or_nan(world.wait_target_s)),
             "reason": reason,
             "direct_m": direct_m,
             "delivery_target_s": _or_nan(world.delivery_target_s),
             **{f"recorded_{name}": values for name, values in (RECORDED | given.recorded).items()},
+            "promised_s": given.promised_s,
+            "earliest_pickup_s": np.where(is_promised, given.release_s, np.nan),
+            "earliest_dropoff_s": given.earliest_dropoff_s,
+            "takes": given.takes,
+            "asks": given.asks,
         }
     )
 
 
 def _vehicles_table(world: World, terms: Terms) -> pd.DataFrame:
     fleet = world.fleet
-    start = terms.home
+    start = world.travel.place(fleet.start)
+    end = np.where(np.isnan(fleet.end[:, :1]), np.nan, terms.home)
     return pd.DataFrame(
         {
             "vehicle": np.arange(len(fleet), dtype=np.int64),
@@ -192,8 +239,24 @@ def _vehicles_table(world: World, terms: Terms) -> pd.DataFrame:
             "clock_s": float(world.clock_s),
             "pay_per_order": _or_nan(world.pay_per_order),
             "guaranteed_pay_per_hour": _or_nan(world.guaranteed_pay_per_hour),
+            "vehicle_name": fleet.name,
+            "places": fleet.places,
+            "end_x": end[:, X],
+            "end_y": end[:, Y],
+            "fixed_cost": fleet.fixed_cost,
+            **_span_columns("break", 2, fleet.more_breaks_s),
+            **_span_columns("gap", 1, fleet.between_shifts_s),
         }
     )
+
+
+def _span_columns(kind: str, first: int, spans_s: Floats) -> dict[str, Floats]:
+    """Such as `break2_start_s` and `break2_end_s`, for as many as any vehicle has."""
+    return {
+        f"{kind}{number}_{side}_s": times_s
+        for number, both in enumerate(spans_s.transpose(1, 2, 0), start=first)
+        for side, times_s in zip(("start", "end"), both, strict=True)
+    }
 
 
 def _or_nan(value: float | None) -> float:

@@ -102,6 +102,10 @@ class SmallTable:
         self._numbers.pop(role, None)
         self.unused.append(self.titles.pop(role))
 
+    def rename(self, role: str, new_role: str) -> None:
+        for by_role in self.columns, self.titles, self._numbers:
+            by_role[new_role] = by_role.pop(role)  # type: ignore[assignment]
+
     def adopt(self, role: str, values: Values) -> None:
         """Give a role to one of the `unused_values`."""
         self.columns[role] = _read_columns(self._source, {role: values.number}, self.rows + 1)[role][: self.rows]
@@ -151,8 +155,8 @@ class SmallTable:
         """The same with NaN for an empty cell, and in every row if there is no such column."""
         return self.numbers(role, np.nan) if self.has(role) else np.full(self.rows, np.nan)
 
-    def points(self, x_role: str, y_role: str) -> Floats:
-        return np.column_stack([self.numbers(x_role), self.numbers(y_role)])
+    def points(self, x_role: str, y_role: str, blank: float | None = None) -> Floats:
+        return np.column_stack([self.numbers(x_role, blank), self.numbers(y_role, blank)])
 
     def checked(self, role: str, values: Floats, blank: float | None = None) -> Floats:
         """A column's parsed values, with `blank` for empty cells, or an error that names the first bad one."""

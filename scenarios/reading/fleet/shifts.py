@@ -31,13 +31,20 @@ SHIFT_NAMES = {
     "on_time": "ontime",  # Grubhub's couriers, in minutes
     "off_time": "offtime",
 }
-BREAK_NAMES = {"break_start": "breakstart breakstarts", "break_end": "breakend breakends"}
+BREAKS = ("break", "break2", "break3", "break4")  # that a row may have
+BREAK_NAMES = {
+    f"{name}_{side}": " ".join(
+        form + plural for form in (name + side, f"break{side}{number}", f"break{number}{side}") for plural in ("", "s")
+    )
+    for number, name in enumerate(BREAKS, start=1)
+    for side in ("start", "end")
+}
 SHORTEST_SHIFT_S = 2 * HOUR  # of those that are taken for times of day without being written as such
 
 _MINUTES_ROLES = {"shift_start": "on_time", "shift_end": "off_time"}
 _SPAN = r"(?i)^(\d\d?[:.h]\d\d(?: ?[ap]m)?) ?(?:-|\x{2013}|to|bis) ?(\d\d?[:.h]\d\d(?: ?[ap]m)?)$"
 _SHIFT_ROLES = ("shift_start", "shift_end")
-_BLANKS = {"shift_start": -np.inf, "shift_end": np.inf, "break_start": np.inf, "break_end": np.inf}
+_BLANKS = {"shift_start": -np.inf, "shift_end": np.inf, **dict.fromkeys(BREAK_NAMES, np.inf)}
 _NUMBERS = {
     "s": "seconds from time 0",
     "min": "minutes from time 0",
@@ -115,10 +122,11 @@ def split_spans(table: SmallTable) -> list[str]:
     """Make a start and an end of each column like 06:00-14:00. Returns the steps to tell the user."""
     steps = []
     for values in table.unused_values():
-        role = "break_start" if values.is_called("break|lunch|pause") else "shift_start"
+        free = next((f"{name}_start" for name in BREAKS if not table.has(f"{name}_start")), "break_start")
+        role = free if values.is_called("break|lunch|pause") else "shift_start"
         if values.mostly(values.match(_SPAN)) and not (table.has(role) or role in table.off):
             table.adopt(role, values)
-    for start, end in _SHIFT_ROLES, BREAK_NAMES:
+    for start, end in ((f"{name}_start", f"{name}_end") for name in ("shift", *BREAKS)):
         if table.has(start) and not table.has(end) and any_match(text := as_text(table.columns[start]), _SPAN):
             table.columns[start], table.columns[end] = (
                 pc.replace_substring_regex(text, _SPAN, part) for part in (r"\1", r"\2")
@@ -166,16 +174,27 @@ def read_shifts(
 
 def read_breaks(
     table: SmallTable, unit: str | None, trips: Trips | None, order: DateOrder | None, steps: list[str]
-) -> Breaks | None:
-    """The breaks of a vehicles file, if it has any. `unit` is that of its shifts' numbers."""
-    if not any(table.has(role) and any(table.text(role)) for role in BREAK_NAMES):
-        return None
-    table.require(*BREAK_NAMES)
-    numeric = [role for role in BREAK_NAMES if _holds_numbers(table, role)]
+) -> list[Breaks]:
+    """Each pair of columns with breaks that a vehicles file has. `unit` is that of its shifts' numbers."""
+    pairs = [(f"{name}_start", f"{name}_end") for name in BREAKS]
+    given = [roles for roles in pairs if any(table.has(role) and any(table.text(role)) for role in roles)]
+    return [_read_break(table, roles, unit, trips, order, steps) for roles in given]
+
+
+def _read_break(
+    table: SmallTable,
+    roles: tuple[str, str],
+    unit: str | None,
+    trips: Trips | None,
+    order: DateOrder | None,
+    steps: list[str],
+) -> Breaks:
+    table.require(*roles)
+    numeric = [role for role in roles if _holds_numbers(table, role)]
     if numeric and not unit:
         unit = _unit_of_numbers(table, numeric[:1], trips)
         steps.append(f"read the breaks as {_NUMBERS[unit]}")
-    start, end = (_column(table, role, unit if role in numeric else None, order) for role in BREAK_NAMES)
+    start, end = (_column(table, role, unit if role in numeric else None, order) for role in roles)
     if start.kind == end.kind == "of_day":
         passes_midnight = end.seconds < start.seconds - DAY / 2
         end = Column(np.where(passes_midnight, end.seconds + DAY, end.seconds), "of_day")

@@ -8,6 +8,7 @@ import numpy as np
 from ridelab.analysis.stats.wording import listed
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.fleet.places import PLACES
 from ridelab.scenarios.reading.fleet.shifts import SHORTEST_SHIFT_S
 from ridelab.scenarios.reading.values.doubts import Guess, Meaning, guess, in_yaml
 from ridelab.scenarios.reading.values.likeness import CITY_DEGREES, ID_WORDS, KINDS_OF_VEHICLE, Values
@@ -24,11 +25,16 @@ LONGEST_BREAK_S = 2 * HOUR
 
 _START, _END = r"start|begin|from|sign on|clock in|pull out", r"\bend|finish|until|till|sign off|clock out|pull in"
 _BREAK = r"break|lunch|pause|meal"
+_WHEELCHAIRS = f"{PLACES}wheelchairs"
 MEANINGS = {
     "break_start": Meaning("the start of each break", rf"({_BREAK})(?!.*({_END}))"),
     "break_end": Meaning("the end of each break", _BREAK),
+    "break2_start": Meaning("the start of a second break", rf"({_BREAK})(?!.*({_END}))"),
+    "break2_end": Meaning("the end of a second break", _BREAK),
     "type": Meaning("each vehicle's type", r"type|^kind$|^class$|category"),
+    _WHEELCHAIRS: Meaning("each vehicle's places for wheelchairs", r"wheel ?chair|\bwc\b"),
     "offers": Meaning("what each vehicle offers", r"wheel ?chair|\bwc\b|accessib|ramp|lift|equipment|features"),
+    "fixed_cost": Meaning("a cost for using the vehicle at all", r"fix|daily|per day"),
     "cost_per_km": Meaning("a cost for each km", r"(cost|rate|per).*\b(km|mile)"),
     "cost_per_hour": Meaning("a cost for each hour", r"cost|rate$|wage|per hour"),
     "seats": Meaning("each vehicle's seats", r"seat|capac|passeng|pax|places"),
@@ -37,6 +43,8 @@ MEANINGS = {
     "date": Meaning("the day of each shift", r"dat[eu]|fecha|\b(day|tag|jour|d[ií]a)\b"),
     "lon": Meaning("the longitude"),
     "lat": Meaning("the latitude"),
+    "end_lon": Meaning("the longitude of an end depot"),
+    "end_lat": Meaning("the latitude of an end depot"),
 }
 _TIME_ROLES = ("shift_start", "shift_end", "break_start", "break_end")
 _MINUTES_ROLES = {"shift_start": "on_time", "shift_end": "off_time"}
@@ -45,6 +53,10 @@ _NAMES_A_VEHICLE = r"^(vehicle|veh|van|bus|car|cab|taxi|unit|driver|courier|name
 
 def empty_roles(table: SmallTable) -> list[str]:
     taken = {*table.columns, *table.off, *(role for role, other in _MINUTES_ROLES.items() if table.has(other))}
+    if any(role.startswith(PLACES) for role in taken):
+        taken.add(_WHEELCHAIRS)
+    if not table.has("break_start"):
+        taken |= {"break2_start", "break2_end"}
     return [role for role in MEANINGS if role not in taken]
 
 
@@ -64,7 +76,9 @@ def left_over(guessed: list[Guess]) -> list[str]:
     """Warnings of the times and the weekdays for which there is no role."""
     unused = [one.values for one in guessed if not one.roles]
     faults = {
-        "since a row has one shift and one break": [values.title for values in unused if _has_times(values)],
+        "since a row has one shift. Give a further shift a row of its own, with the vehicle's name": [
+            values.title for values in unused if _has_times(values)
+        ],
         "so the shifts of all days are worked on each. Give each row its date": [
             values.title for values in unused if values.day_form in ("weekdays", "no year") and len(values.distinct) > 1
         ],
@@ -88,17 +102,19 @@ def _roles(values: Values, table: SmallTable, types: list[str], trips: Trips | N
     is_hinted = any(values.is_called(MEANINGS[role].hint) for role in hinted)
     if _has_times(values):
         yield from ((role, False) for role in _TIME_ROLES)
+        if values.is_called(_BREAK):
+            yield "break2_end" if values.is_called(_END) else "break2_start", False
     elif values.day_form in ("dates", "no year", "weekdays") and not np.isfinite(values.typical):
         if len(values.distinct) > 1 and _meet_the_trips(values, trips):
             yield "date", values.is_called(MEANINGS["date"].hint) and any(map(table.has, _TIME_ROLES))
     elif values.mostly(values.match(r"^\d+ ?\+ ?\d+$")):
         yield "seats", False
-    elif values.degree is not None and trips and trips.crs and trips.centre and not table.has("lon", "lat"):
+    elif values.degree is not None and trips and trips.crs and trips.centre and _is_near(values.degree, trips):
         for role, middle in zip(("lon", "lat"), trips.centre, strict=True):
             if abs(values.degree - middle) < CITY_DEGREES / 2:
-                yield role, True
+                yield (f"end_{role}", False) if table.has("lon", "lat") else (role, True)
     elif values.mostly(values.match(r"^\p{Sc}|\p{Sc}$")):
-        yield from (("cost_per_hour", False), ("cost_per_km", False))
+        yield from (("cost_per_hour", False), ("cost_per_km", False), ("fixed_cost", False))
     elif np.isfinite(values.typical):
         is_other = (
             values.count_the_rows or values.is_called(f"{ID_WORDS}|{_NAMES_A_VEHICLE}") or values.degree is not None
@@ -117,9 +133,17 @@ def _roles(values: Values, table: SmallTable, types: list[str], trips: Trips | N
             yield "type", False
 
 
+def _is_near(degree: float, trips: Trips) -> bool:
+    return any(abs(degree - middle) < CITY_DEGREES / 2 for middle in trips.centre or ())
+
+
 def _roles_of_numbers(values: Values, table: SmallTable) -> Iterator[str]:
     if not values.mostly(values.numbers >= 0):
         return
+    if values.is_called(MEANINGS[_WHEELCHAIRS].hint) and values.are_whole(0, MOST_SEATS):
+        yield _WHEELCHAIRS
+    if values.is_called(MEANINGS["fixed_cost"].hint):
+        yield "fixed_cost"
     if values.are_flags and (values.numbers == 0).any():
         if (values.numbers == 1).any():
             yield "offers"

@@ -1,4 +1,4 @@
-"""A vehicles file: where each starts, and perhaps its type, seats, offers, costs, shift and break."""
+"""A vehicles file: where each starts, and perhaps its name, type, places, offers, costs, shift, breaks and end."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ridelab.analysis.manifest import Facts
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
+from ridelab.scenarios.reading.fleet.places import find_places, read_places
 from ridelab.scenarios.reading.fleet.shifts import (
     BREAK_NAMES,
     SHIFT_NAMES,
@@ -22,7 +23,7 @@ from ridelab.scenarios.reading.fleet.shifts import (
 )
 from ridelab.scenarios.reading.fleet.unused_columns import MEANINGS, empty_roles, guesses, left_over
 from ridelab.scenarios.reading.keys import TripsKeys, VehiclesKeys
-from ridelab.scenarios.reading.maps.plane import POINT_NAMES, Plane
+from ridelab.scenarios.reading.maps.plane import END_NAMES, POINT_NAMES, Plane
 from ridelab.scenarios.reading.trip_rows.rider_columns import is_blank, names_under
 from ridelab.scenarios.reading.values import doubts
 from ridelab.scenarios.reading.values.extra_columns import kept_roles, typed
@@ -33,13 +34,16 @@ from ridelab.simulator.model.needs import plain_name
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Floats, Ints
 
-COSTS = ("cost_per_hour", "cost_per_km")
+RATES = ("cost_per_hour", "cost_per_km")
+COSTS = (*RATES, "fixed_cost")
 _SEAT_NAMES = (
     "seats capacity passengerseats passengercapacity seatingcapacity seatcapacity seatcount numseats numberofseats "
     "noofseats vehiclecapacity maxpassengers seating passengers pax"
 )
-_NAMES = POINT_NAMES | {"seats": _SEAT_NAMES} | SHIFT_NAMES | BREAK_NAMES
+_NAMES = POINT_NAMES | END_NAMES | {"seats": _SEAT_NAMES} | SHIFT_NAMES | BREAK_NAMES
 _NAMES |= {"type": "type", "offers": "offers", "cost_per_hour": "costperhour", "cost_per_km": "costperkm"}
+_NAMES |= {"fixed_cost": "fixedcost", "name": "vehiclename vehicleid vehicleno vehiclenumber vehid"}
+_MAY_NAME_IT = r"^(vehicle|name|id|veh|van|bus|car|cab|taxi|unit|courier)( (id|no|number))?$"  # unless it has types
 _TYPE_NAMES = {"type": "type vehicletype typename kind class category"}  # once the scenario has types
 VEHICLE_ROLES = tuple(role for role in _NAMES if role not in ("on_time", "off_time"))  # those are only Grubhub's
 
@@ -49,9 +53,10 @@ class Vehicles:
     """A vehicles file, read. Each array has a row for each vehicle."""
 
     points: Floats  # in the plane
-    own: pd.DataFrame  # `type`, `seats`, `offers` and the COSTS; missing where the file does not say
+    ends: Floats  # NaN for a vehicle that has no end depot
+    own: pd.DataFrame  # `name`, `type`, `seats`, `places`, `offers` and the COSTS; missing where the file does not say
     shifts: Shifts
-    breaks: Breaks | None
+    breaks: list[Breaks]
     facts: Facts
     extra: dict[str, np.ndarray]  # the columns of `fleet.keep`
 
@@ -65,9 +70,9 @@ class Vehicles:
             return column._replace(seconds=column.seconds[rows])
 
         shifts = self.shifts._replace(start=part(self.shifts.start), end=part(self.shifts.end))
-        breaks = self.breaks and Breaks(*map(part, self.breaks))
+        breaks = [Breaks(*map(part, each)) for each in self.breaks]
         own, extra = self.own.iloc[rows].reset_index(drop=True), {name: self.extra[name][rows] for name in self.extra}
-        return Vehicles(self.points[rows], own, shifts, breaks, self.facts, extra)
+        return Vehicles(self.points[rows], self.ends[rows], own, shifts, breaks, self.facts, extra)
 
 
 def read_vehicles(path: Path, keys: VehiclesKeys, demand: TripsKeys, trips: Trips | None, plane: Plane) -> Vehicles:
@@ -82,11 +87,14 @@ def read_vehicles(path: Path, keys: VehiclesKeys, demand: TripsKeys, trips: Trip
         written = "".join(table.text(role)) if table.has(role) and role not in own else ""
         if written and not any(map(str.isdigit, written)):  # such as a depot's name under "From"
             table.discard(role)
-    steps += split_spans(table)
+    steps += split_spans(table) + find_places(table)
     types = [kind.name for kind in keys.types]
     for role, values in doubts.settled_roles(guesses(table, types, trips)).items():
         table.adopt(role, values)
         steps.append(doubts.taken(values, role, MEANINGS, "fleet"))
+    for one in guesses(table, types, trips):
+        if one.values.is_called(_MAY_NAME_IT) and not (one.roles or table.has("name") or "name" in table.off):
+            table.adopt("name", one.values)
     points = plane.points_of(table, steps)
     seats = table.optional_numbers("seats")
     bad_seats = (seats < 1) | (seats > limits.SEATS) | (seats % 1 > 0)
@@ -113,19 +121,23 @@ def read_vehicles(path: Path, keys: VehiclesKeys, demand: TripsKeys, trips: Trip
             *left_over(in_doubt),
         ],
     }
-    return Vehicles(points, _own_values(table).assign(seats=seats), shifts, breaks, facts, extra)
+    return Vehicles(points, plane.ends_of(table), _own_values(table).assign(seats=seats), shifts, breaks, facts, extra)
 
 
 def _own_values(table: SmallTable) -> pd.DataFrame:
     blank = np.full(table.rows, None)
-    values = pd.DataFrame({"type": blank, "offers": blank, **dict.fromkeys(COSTS, np.nan)})
+    values = pd.DataFrame(
+        {"name": blank, "type": blank, "places": read_places(table), "offers": blank, **dict.fromkeys(COSTS, np.nan)}
+    )
+    if table.has("name"):
+        values["name"] = np.array([text or None for text in table.text("name")], object)
     if table.has("type"):
         spelling: dict[str, str] = {}  # a type is spelt as in its first row
         types = [spelling.setdefault(plain_name(text), text) or None for text in table.text("type")]
         values["type"] = np.array(types, object)
-    if table.has("offers"):
+    if offers := [column for role, column in table.columns.items() if role.split()[0] == "offers"]:
         names = names_under("offers", table.columns, table.titles)
-        names[is_blank(table.columns["offers"]) & (names == "")] = None
+        names[is_blank(offers[0]) & (names == "")] = None
         values["offers"] = names
     for role in COSTS:
         if table.has(role):

@@ -2,21 +2,22 @@
 
 import numpy as np
 
-from ridelab.scenarios.reading.files.small_table import SmallTable
+from ridelab.scenarios.reading.files.small_table import SmallTable, refuse_rows
 from ridelab.scenarios.reading.values.projection import DEGREES, is_swapped, off_globe, transform
 from ridelab.simulator import InputError
 from ridelab.simulator.support.jit import Floats
 
 # The columns that `Plane.points_of` looks for, and the names that they may have.
 _PLACES = ["", *"start depot home base garage initial location".split()]
+_PARTS = {"x": "x easting", "y": "y northing", "lon": "lon longitude lng long", "lat": "lat latitude"}
 POINT_NAMES = {
-    part: " ".join(place + word for place in _PLACES for word in words.split())
-    for part, words in {
-        "x": "x easting",
-        "y": "y northing",
-        "lon": "lon longitude lng long",
-        "lat": "lat latitude",
-    }.items()
+    part: " ".join(place + word for place in _PLACES for word in words.split()) for part, words in _PARTS.items()
+}
+END_NAMES = {  # the same for where a vehicle ends
+    f"end_{part}": " ".join(
+        name for end in ("end", "enddepot", "finish") for word in words.split() for name in (end + word, word + end)
+    )
+    for part, words in _PARTS.items()
 }
 
 
@@ -67,3 +68,18 @@ class Plane:
         if not table.has("x", "y"):
             raise table.lacks("x and y, or lon and lat")
         return self.from_xy(table.points("x", "y"))
+
+    def ends_of(self, table: SmallTable) -> Floats:
+        """The same for its `END_NAMES`, with NaN where a row has none."""
+        in_degrees = table.has("end_lon") or table.has("end_lat")
+        in_degrees &= bool(self.crs) or not table.has("end_x", "end_y")
+        roles = ("end_lon", "end_lat") if in_degrees else ("end_x", "end_y")
+        if not any(map(table.has, roles)):
+            return np.full((table.rows, 2), np.nan)
+        table.require(*roles)
+        points = table.points(*roles, blank=np.nan)
+        given = ~np.isnan(points).all(axis=1)
+        refuse_rows(table.name, given & np.isnan(points).any(axis=1), "an end depot needs both its coordinates")
+        if given.any():
+            points[given] = self.from_degrees(points[given], table.name) if in_degrees else self.from_xy(points[given])
+        return points

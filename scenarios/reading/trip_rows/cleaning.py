@@ -146,7 +146,7 @@ def _durations(reading: Reading, batch: ByRole) -> Floats:
 
 def _requested_late(reading: Reading, batch: ByRole) -> Flags:
     roles = reading.columns.roles
-    if roles.get("pickup", roles["release"]) == roles["release"]:
+    if roles.get("pickup", roles["release"]) == roles["release"] or "promised" in roles:  # such a pickup may be early
         return np.zeros(len(batch["release"]), bool)
     late_s = reading.instants("release", batch) - reading.instants("pickup", batch)
     return (late_s > 0) & (late_s < DAY / 2) if reading.clock.wraps_at_midnight else late_s > 0

@@ -1,6 +1,7 @@
 """How one table's time columns are to be read: their kind, their date order and their time zone."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -172,7 +173,8 @@ def settle_clock(
     order = demand.date_order
     date_role = "date" if kind == "split" else "release"
     if kind in ("stamps", "split") and not order and _has_year_last(first[date_role]):
-        order = _date_order(source, columns.roles[date_role], columns, windows, earlier_order)
+        dated = [columns.roles[role] for role in (date_role, "promised") if role in columns.roles]
+        order = _date_order(source, dated[: 1 if kind == "split" else 2], columns, windows, earlier_order)
         if order:
             steps.append(f"read the dates with the {'day' if order == 'dmy' else 'month'} first")
     sample = first["release"][:SAMPLE_ROWS]
@@ -240,13 +242,13 @@ def _has_year_last(dates: pa.Array) -> bool:
 
 
 def _date_order(
-    source: Source, column: int, columns: Columns, windows: list[tuple[float, float]], earlier: DateOrder | None
+    source: Source, numbers: list[int], columns: Columns, windows: list[tuple[float, float]], earlier: DateOrder | None
 ) -> DateOrder | None:
     """Read on until some date settles whether the day or the month comes first. None if it makes no difference."""
     unclear = None
     dotted = False
     in_windows = dict.fromkeys(DATE_ORDERS, 0)
-    for (dates,) in source.batches([column]):
+    for dates in chain.from_iterable(source.batches(numbers)):
         evidence = times.date_evidence(dates)
         minority, majority = sorted([evidence.day_first, evidence.month_first])
         if minority > MISTYPED_SHARE * majority:

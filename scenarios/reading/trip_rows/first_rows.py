@@ -10,6 +10,7 @@ from ridelab.scenarios.reading.trip_rows.cleaning import Reading
 from ridelab.scenarios.reading.trip_rows.dates import Rewritten, whole_dates
 from ridelab.scenarios.reading.trip_rows.endpoints import Places
 from ridelab.scenarios.reading.trip_rows.infer_reading import work_out_reading
+from ridelab.scenarios.reading.trip_rows.rider_columns import with_promises
 from ridelab.scenarios.reading.trip_rows.row_counts import Account
 from ridelab.scenarios.reading.trip_rows.selection import Where
 from ridelab.scenarios.reading.trip_rows.unused_columns import MEANINGS, NOTICED, Guesser
@@ -30,7 +31,7 @@ def batches_of(source: Source, columns: Columns, others: Iterable[int] = ()) -> 
     roles = ["release", *(role for role in columns.roles if role != "release")]
     for batch in source.batches([*(columns.roles[role] for role in roles), *others]):
         if len(batch[0]):
-            yield dict(zip(roles, batch, strict=False)), batch[len(roles) :]
+            yield with_promises(dict(zip(roles, batch, strict=False))), batch[len(roles) :]
 
 
 def prepare(
@@ -43,10 +44,11 @@ def prepare(
     steps: list[str] = []
     while True:  # each role that the values settle changes what the other columns could be
         notes = Account()
-        by_role = {role: first[number] for role, number in columns.roles.items()}
+        by_role = with_promises({role: first[number] for role, number in columns.roles.items()})
         rewrites, calendar = whole_dates(source, columns, by_role, places.demand, notes.steps)
         dated = Rewritten(source, rewrites) if rewrites else source
         by_role |= {role: rewrites[n](first[n]) for role, n in columns.roles.items() if n in rewrites}
+        by_role = with_promises(by_role)
         reading = work_out_reading(dated, columns, by_role, calendar, places, notes, earlier)
         guesses = _guesses(source, reading, by_role, first, notes)
         settled = {
@@ -72,6 +74,7 @@ def _first_batch(source: Source, columns: Columns, where: Where) -> dict[int, pa
     by_role, unknown = next(batches_of(source, columns, others[:MOST_COLUMNS]), (None, []))
     if by_role is None:
         return None
+    # Two roles may share a column. The release comes first, so that the other's unfilled values stand.
     first = {columns.roles[role]: column for role, column in by_role.items()} | dict(zip(others, unknown, strict=False))
     if where.columns and (wanted := where.keeps(by_role)).any():  # the others may be half empty
         return {number: column.filter(wanted) for number, column in first.items()}

@@ -54,7 +54,8 @@ def work_out_reading(
     earlier_order = earlier.clock.order if earlier else None
     windows = _dated_windows(demand)
     clock = settle_clock(source, columns, first, demand, mark, windows, earlier_order, calendar, account.steps)
-    if clock.kind != "split" and "date" not in demand.columns and not (clock.dated and "arrive_by" in columns.roles):
+    may_need_dates = clock.dated and bool({"arrive_by", "promised"} & columns.roles.keys())
+    if clock.kind != "split" and "date" not in demand.columns and not may_need_dates:
         columns = columns.without("date")
         first = {role: column for role, column in first.items() if role != "date"}
     if columns.release_may_be_blank:
@@ -236,7 +237,7 @@ def _find_rounding_s(
     columns = reading.columns
     if reading.clock.in_plain_numbers:
         return 0.0  # plain seconds come from a program, which may well release in batches
-    if columns.has_only_appointments:
+    if columns.has_only_appointments or "promised" in columns.roles:
         return 0.0
     release = reading.times("release", sample).clock
     for expected_s in columns.layout.rounding_s, earlier.rounding_s if earlier else 0.0:

@@ -1,4 +1,4 @@
-"""The columns that say more of a rider: the party, the needs and the deadlines."""
+"""The columns that say more of a rider: the party, the needs, the promised time and the deadlines."""
 
 import re
 from collections import Counter
@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ridelab.scenarios.reading.trip_rows.cleaning import Reading, near
 from ridelab.scenarios.reading.values import times
@@ -18,11 +19,22 @@ from ridelab.simulator.model import needs
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Flags, Floats
 
-DEADLINES = ("latest_pickup", "arrive_by")
+DEADLINES = ("latest_pickup", "earliest_dropoff", "arrive_by")
 # What a trip has whose table lacks a column. Until they are put in a window, deadlines are instants.
-RIDER_DEFAULTS = {"party": 1, "needs": "", "latest_pickup": np.nan, "arrive_by": np.nan, "by_appointment": False}
+RIDER_DEFAULTS = {
+    "party": 1,
+    "needs": "",
+    **dict.fromkeys(DEADLINES, np.nan),
+    **dict.fromkeys(["by_appointment", "is_promised", "no_show"], False),
+}
 
 _LEAST = {"party": 1, "companions": 0}
+_STEPS = {
+    "blank": "took {count:,} blank parties in '{title}' for 1",
+    "no promise": "{count:,} values in '{title}' are not times, so those trips go by their releases",
+    "called": "{count:,} trips with a promised time are known from their time in '{title}'",
+    "day before": "{count:,} trips with a time in '{title}' are known a day ahead; demand.columns.booked changes that",
+}
 _ODD_DEADLINES = {
     "unreadable": "are not times, and set no deadline",
     "past": "are before their trip's release, so those trips will be late. Leave a cell blank for no deadline",
@@ -51,8 +63,32 @@ def is_blank(column: pa.Array) -> Flags:
     return as_text(column).to_numpy(zero_copy_only=False) == ""
 
 
+def with_promises(batch: ByRole) -> ByRole:
+    """Some rows in which a blank release is the promised time, so that the one column shows how times are written."""
+    if "promised" not in batch:
+        return batch
+    release, promised = batch["release"], batch["promised"]
+    blank = is_blank(release)
+    if blank.all() or not blank.any():
+        return batch | {"release": promised if blank.all() else release}
+    if release.type != promised.type:
+        release, promised = as_text(release), as_text(promised)
+    return batch | {"release": pc.if_else(blank, promised, release)}
+
+
+def promises(reading: Reading, batch: ByRole) -> Times:
+    """A bare time of day is on the row's date, or else near its release."""
+    release = reading.times("release", batch).clock
+    if "promised" not in batch:
+        return Times.without_offset(release * np.nan)
+    return _deadline(reading, "promised", batch, release * np.nan if "date" in batch else release)
+
+
 def releases(reading: Reading, batch: ByRole) -> tuple[Times, Flags]:
-    """The rows' releases, and which rows have only an appointment. That stands in until the ride can be timed."""
+    """The rows' releases, and which rows have only an appointment. That stands in until the ride can be timed.
+
+    A promised time stands in for the release too, until the scenario gives it its window.
+    """
     written = reading.times("release", batch)
     by_appointment = np.zeros(len(written.clock), bool)
     if reading.columns.release_may_be_blank:
@@ -61,6 +97,9 @@ def releases(reading: Reading, batch: ByRole) -> tuple[Times, Flags]:
         by_appointment = is_blank(batch["release"]) | reading.columns.has_only_appointments
         appointment = _deadline(reading, "arrive_by", batch, np.full(len(written.clock), np.nan))
         written = _where(by_appointment, appointment, written)
+    if "promised" in batch:
+        promised = promises(reading, batch)
+        written = _where(np.isfinite(promised.clock), promised, written)
     return written, by_appointment
 
 
@@ -103,7 +142,19 @@ class Riders:
         for role in DEADLINES:
             if role in batch:
                 found[role] = self._deadlines(reading, role, batch, trips, offset)
+        if "promised" in batch:
+            found["is_promised"] = np.isfinite(self._deadlines(reading, "promised", batch, trips, offset))
+            found["booked"] = self._bookings(reading, batch, trips, found["is_promised"])
         return found
+
+    def _bookings(self, reading: Reading, batch: ByRole, trips: pd.DataFrame, is_promised: Flags) -> Floats:
+        """A promise without a time of booking was made at the row's own release, or else the day before."""
+        roles, called = reading.columns.roles, reading.instants("release", batch)
+        has_called = (called < trips.instant.to_numpy()) & (roles["release"] != roles.get("pickup"))
+        is_open = is_promised & trips.booked.isna().to_numpy()
+        self._counts["called", reading.columns.title("release")] += int((is_open & has_called).sum())
+        self._counts["day before", reading.columns.title("promised")] += int((is_open & ~has_called).sum())
+        return np.where(is_open, np.where(has_called, called, trips.instant - DAY), trips.booked)
 
     def _people(self, reading: Reading, role: str, column: pa.Array, trips: pd.DataFrame) -> Floats:
         """The party, or the companions."""
@@ -138,7 +189,12 @@ class Riders:
         instant = reading.clock.instants(read)
         ahead_s = instant - trips.instant.to_numpy()
         unreadable = np.isnan(instant) & ~is_blank(batch[role])
-        for what, rows in {"unreadable": unreadable, "past": ahead_s < 0, "far": ahead_s > DAY}.items():
+        if role == "promised":  # a word, such as "will call", is no mistake
+            has_digits = pc.match_substring_regex(as_text(batch[role]), r"\d").to_numpy(zero_copy_only=False)
+            self._counts["no promise", title] += int((unreadable & ~has_digits).sum())
+            unreadable &= has_digits
+        is_past = (ahead_s < 0) & (role != "earliest_dropoff")
+        for what, rows in {"unreadable": unreadable, "past": is_past, "far": ahead_s > DAY}.items():
             if rows.any():
                 self._counts[what, title] += int(rows.sum())
                 self._examples.setdefault((what, title), as_text(batch[role])[int(rows.argmax())].as_py()[:40])
@@ -146,7 +202,11 @@ class Riders:
         return instant
 
     def steps(self) -> list[str]:
-        return [f"took {count:,} blank parties in '{title}' for 1" for title, count in self._found("blank")]
+        return [
+            words.format(count=count, title=title)
+            for what, words in _STEPS.items()
+            for title, count in self._found(what)
+        ]
 
     def doubts(self) -> list[str]:
         for title, _ in self._found("unreadable"):

@@ -19,7 +19,7 @@ from ridelab.scenarios.reading.trip_rows.column_roles import find_columns
 from ridelab.scenarios.reading.trip_rows.duplicates import Duplicates
 from ridelab.scenarios.reading.trip_rows.endpoints import Places
 from ridelab.scenarios.reading.trip_rows.first_rows import batches_of, prepare
-from ridelab.scenarios.reading.trip_rows.record import recorded
+from ridelab.scenarios.reading.trip_rows.record import RECORDED_TIMES, recorded
 from ridelab.scenarios.reading.trip_rows.rider_columns import RIDER_DEFAULTS, Riders, releases
 from ridelab.scenarios.reading.trip_rows.row_counts import (
     CUT_OFF,
@@ -62,6 +62,7 @@ class Scan:
         self.area = Area(demand) if demand.area else None
         self.places = Places(demand, self.account.steps, self.area.holds if self.area else None)
         self._where = Where(demand.where)
+        self._no_show = Where(demand.no_show if isinstance(demand.no_show, dict) else {}, "no_show")
         self._riders = Riders()
         self._seed = seed
         self._duplicates = Duplicates()
@@ -82,7 +83,11 @@ class Scan:
             raise InputError(f"{self.demand.title} has a header but no trips")
         self.account.doubts += doubts_about([*self.places.layers, *([self.area.layer] if self.area else [])])
         self.account.steps += self._riders.steps()
-        self.account.doubts += [*self._where.values_not_found(), *self._riders.doubts()]
+        self.account.doubts += [
+            *self._where.values_not_found(),
+            *self._no_show.values_not_found(),
+            *self._riders.doubts(),
+        ]
 
     def second_pass(self) -> "Scan | None":
         """A scan that acts on what only the end of this one shows, if there is a need for it.
@@ -119,6 +124,7 @@ class Scan:
         account = self.account
         columns = find_columns(source, self.demand, account)
         selecting = further_columns(source.name, columns.header, self._where.columns, "demand.where")
+        selecting |= further_columns(source.name, columns.header, self._no_show.columns, self._no_show.key)
         kept = further_columns(source.name, columns.header, kept_roles(self.demand.keep), "demand.keep")
         prepared = prepare(source, columns.having(selecting | kept), self._where, self.places, account, self._reading)
         if prepared is not None:
@@ -176,6 +182,7 @@ class Scan:
         wanted = self._drop({NOT_SELECTED: ~self._where.keeps(batch)}, among=np.ones(len(written.clock), bool))
         wanted = self._drop({OUTSIDE: self._timeless_on_other_days(release, batch)}, among=wanted)
         rows = np.flatnonzero(self._in_windows(release, wanted))
+        no_show = self._no_show.keeps(batch)[rows] if self._no_show.columns else None
         if not len(rows):
             return pd.DataFrame()
         batch = {role: column.take(rows) for role, column in batch.items()}
@@ -185,6 +192,9 @@ class Scan:
             trips[role] = as_written(batch[role]).to_numpy(zero_copy_only=False)
         if "arrive_by" in batch:
             trips["by_appointment"] = by_appointment[rows]
+        if no_show is not None:  # its row may have the times at which the vehicle came and left, but it had no ride
+            trips["no_show"], faults["impossible_duration"] = no_show, faults["impossible_duration"] & ~no_show
+            trips.loc[no_show, trips.columns.intersection(["duration_s", *RECORDED_TIMES])] = np.nan
         if self.area:
             ends = trips[POINTS].to_numpy().reshape(-1, 2)
             faults[OUTSIDE_AREA] = ~np.logical_and(*self.area.holds(ends).reshape(-1, 2).T)
@@ -197,7 +207,7 @@ class Scan:
             faults = {DUPLICATE: repeats} | faults
         usable = self._drop(faults, among=np.ones(len(rows), bool))
         trips = trips[usable]
-        if batch.keys() & {*RIDER_DEFAULTS, "companions"}:
+        if batch.keys() & {*RIDER_DEFAULTS, "companions", "promised"}:
             batch = {role: column.filter(usable) for role, column in batch.items()}
             trips = trips.assign(**self._riders.columns(reading, batch, trips, release.offset[rows[usable]]))
         return trips

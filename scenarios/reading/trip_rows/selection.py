@@ -17,18 +17,18 @@ from ridelab.simulator.model.needs import plain_name
 from ridelab.simulator.support.errors import suggest
 from ridelab.simulator.support.jit import Flags, Floats
 
-WHERE = "where"  # the role of a column that selects rows is this, a space and a number
-MOST_VALUES_NOTED = 50  # of each such column, for messages
+MOST_VALUES_NOTED = 50  # of each column that selects rows, for messages
 _SPELLINGS = {True: ("true", "yes", "y", "1"), False: ("false", "no", "n", "0"), None: ("",)}
 _ZERO_DECIMALS = r"^([-+]?\d+)[.,]0*$"  # 2.0 is 2
 
 
 class Where:
-    """`demand.where`: a row is kept if each named column has one of the listed values, in any case."""
+    """`demand.where` or `no_show`: a row is chosen if each named column has one of the listed values, in any case."""
 
-    def __init__(self, wanted: dict[str, list[Any]]) -> None:
+    def __init__(self, wanted: dict[str, list[Any]], key: str = "where") -> None:
         self._wanted = wanted
-        self.columns = {f"{WHERE} {number}": column for number, column in enumerate(wanted, start=1)}  # by role
+        self.key = f"demand.{key}"
+        self.columns = {f"{key} {number}": column for number, column in enumerate(wanted, start=1)}  # by role
         self._seen: dict[str, Counter[str]] = {column: Counter() for column in wanted}
         self._matched: set[tuple[str, str]] = set()
 
@@ -46,7 +46,7 @@ class Where:
     def values_not_found(self) -> list[str]:
         """A sentence for each listed value that no row had, since it may be misspelt."""
         return [
-            f"demand.where: no row has '{value}' in '{column}'. "
+            f"{self.key}: no row has '{value}' in '{column}'. "
             + suggest(value, [text[:40] for text in self._seen[column] if text][:MOST_VALUES_NOTED]).rstrip(".")
             for column, values in self._wanted.items()
             for value in values

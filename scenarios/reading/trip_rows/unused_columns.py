@@ -42,14 +42,16 @@ MEANINGS = {
     "party": Meaning("the size of each party", r"passenger|\bpax\b|riders|people|persons|party|group size|seats"),
     "companions": Meaning("the number of each rider's companions", r"guest|companion|escort|attendant|\bpca\b"),
     "latest_pickup": Meaning("when each pickup is due", rf"(?=.*({_DUE}|window end))(?=.*({_PICKUP}))"),
-    "arrive_by": Meaning("when each drop-off is due", rf"{_DUE}|(?=.*({_PLANNED}))(?=.*({_DROPOFF}))"),
+    "arrive_by": Meaning("when each drop-off is due", rf"{_DUE}|^(?!.*earliest)(?=.*({_PLANNED}))(?=.*({_DROPOFF}))"),
     "needs": Meaning("what riders need of a vehicle", r"wheel ?chair|mobility|accessib|special need|^wav request"),
     "booked": Meaning(
         "when each request was placed", r"^(book|reserv|creat|submi|placed|placement|order placed)(?!.*id$)"
     ),
     "release": Meaning(
-        "when each rider was ready", rf"^(request|rq|call|schedul|promis|earliest|ready)(?!.*(id$|{_DROPOFF}))"
+        "when each rider was ready", rf"^(request|rq|call|schedul|earliest|ready)(?!.*(id$|{_DROPOFF}))"
     ),
+    "promised": Meaning("the pickup time that each rider was given", rf"(promis|negotiat|schedul)(?!.*({_DROPOFF}))"),
+    "earliest_dropoff": Meaning("the earliest time for each drop-off", rf"(?=.*earliest)(?=.*({_DROPOFF}))"),
     "duration": Meaning("how long each ride took", r"duration|elapsed"),
     "accepted": Meaning("when each request got its vehicle", r"accept|assign|dispatch|confirm"),
     "arrival": Meaning("when the vehicle reached each rider", r"reach|on scene|arriv(?!.*(dest|drop|\bdo\b))"),
@@ -66,7 +68,16 @@ MEANINGS = {
         for part, word in _PARTS.items()
     },
 }
-NOTICED = ("party", "latest_pickup", "arrive_by", "needs", "booked", "release", "duration")  # for a name alone
+NOTICED = (
+    "party",
+    "latest_pickup",
+    "arrive_by",
+    "needs",
+    "booked",
+    "release",
+    "promised",
+    "duration",
+)  # for a name alone
 
 
 class Guesser:
@@ -76,7 +87,7 @@ class Guesser:
         self._reading, self._rows, self._unused = reading, rows, unused
         self._columns, self._clock, self._demand = reading.columns, reading.clock, reading.places.demand
         self._times = {role: reading.times(role, rows).clock for role in TIME_ROLES if role in rows}
-        if reading.columns.release_may_be_blank:
+        if reading.columns.release_may_be_blank or "promised" in rows:
             self._times["release"] = releases(reading, rows)[0].clock
         self._release = self._times["release"]
 
@@ -85,7 +96,7 @@ class Guesser:
         if role in self._columns.off or role in self._demand.drawn_roles:
             return False
         if role == "release":  # it may have only a stand-in
-            return roles["release"] in (roles.get("pickup"), roles.get("arrive_by"))
+            return roles["release"] in (roles.get("pickup"), roles.get("arrive_by"), roles.get("promised"))
         if role in ("party", "companions"):
             return not {"party", "companions"} & {*roles, *self._demand.drawn_roles, *self._columns.off}
         return role not in roles
@@ -308,6 +319,7 @@ class Guesser:
             not (np.abs(own - used) >= MINUTE / 2).any() for used in self._times.values() if np.isfinite(used).any()
         ):
             return  # a copy
+        yield from self._if_empty(*(role for role in ("promised", "earliest_dropoff") if self._is_hinted(values, role)))
         if values.mostly(after_s <= 0) and not (after_s > MINUTE).mean() > 0.02:
             yield from self._if_empty("release", "booked")
             return
@@ -317,7 +329,8 @@ class Guesser:
             yield from self._if_empty(
                 "dropoff", settled=self._is_hinted(values, "dropoff") or (agrees and not values.is_called(_PLANNED))
             )
-        if not self.is_empty("release") and "pickup" in self._rows and values.mostly((after_s >= 0) & (ride_s <= 0)):
+        has_releases = not self.is_empty("release") or "promised" in self._rows
+        if has_releases and "pickup" in self._rows and values.mostly((after_s >= 0) & (ride_s <= 0)):
             for role in "accepted", "arrival":
                 yield from self._if_empty(
                     role, settled=self._is_hinted(values, role) and not values.is_called(_PLANNED)

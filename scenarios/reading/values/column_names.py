@@ -77,7 +77,10 @@ DURATION_UNITS = {
 # A file with both kinds of time has bookings: the request is placed at the one, and released at the other.
 READY_NAMES = [*_time_names("earliestpickup earliestdeparture ready"), "earliestpickup", "earliestdeparture"]
 REQUEST_NAMES = [*_time_names("request requested req rq order call"), "requested"]
-TIME_ROLES = ("release", "booked", "accepted", "arrival", "pickup", "dropoff", "latest_pickup", "arrive_by")
+TIME_ROLES = (
+    *("release", "booked", "accepted", "arrival", "pickup", "dropoff"),
+    *("latest_pickup", "arrive_by", "promised", "earliest_dropoff"),
+)
 
 # For each role, the names that it goes by, best first. A column that fits two roles gets the earlier one.
 ROLES: dict[str, list[str]] = {
@@ -115,6 +118,8 @@ ROLES: dict[str, list[str]] = {
     "needs": ["needs"],
     "latest_pickup": ["latestpickup", "latestpickups"],
     "arrive_by": ["arriveby", "arrivebys"],
+    "promised": ["promised", "promiseds", "promisedpickup"],
+    "earliest_dropoff": ["earliestdropoff", "earliestdropoffs"],
 }
 # The same for a table of counts or rates between zones.
 FLOW_ROLES: dict[str, list[str]] = {

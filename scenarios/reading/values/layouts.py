@@ -248,7 +248,7 @@ def identify(name: str, given: Columns, fits: Callable[[str, int, Numbers], bool
     switched_off = {roles.pop(role) for role in given.off if role in roles}
     if "arrival" in roles and "release" in roles and "pickup" not in {*roles, *given.off}:
         roles["pickup"] = roles["arrival"]
-    for stand_in in "pickup", "arrive_by":
+    for stand_in in "pickup", "promised", "arrive_by":
         if "release" not in roles and stand_in in roles:
             roles["release"] = roles[stand_in]
     return replace(columns, ignored=given.ignored | switched_off)

@@ -18,6 +18,7 @@ from ridelab.scenarios.running.plan.experiment import Experiment, Variant
 from ridelab.scenarios.running.worlds.inputs import InputReader
 from ridelab.scenarios.spec.raw import RawScenario
 from ridelab.simulator import Run, simulate
+from ridelab.simulator.record.tables import asked_s
 
 BLOCK_S = 3 * HOUR  # one window is cut into such blocks, or into four if it is shorter
 RIDERS_IN_A_TRIAL = 4000  # a smaller window is simulated several times
@@ -97,7 +98,7 @@ class Calibrator:
         return runs
 
     def _fidelity(self, runs: list[tuple[int, Run]], of_the_fitted: bool = True, zones: Any = None) -> Fidelity:
-        wanted = [self._is_fitted_to(window, run.requests.release_s) == of_the_fitted for window, run in runs]
+        wanted = [self._is_fitted_to(window, asked_s(run.requests)) == of_the_fitted for window, run in runs]
         return fidelity([run for _, run in runs], zones, wanted)
 
     def _try(self, more: Settings) -> tuple[float, float]:

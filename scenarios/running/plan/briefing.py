@@ -116,7 +116,7 @@ def _odd_limits(variant: Variant) -> Iterator[str]:
     if target_s and target_s <= MAY_BE_MINUTES:
         yield f"Notice: service.wait_target is {target_s:g} seconds. For minutes, write '{target_s:g} min'."
     for strategy, entry in zip(variant.strategies, variant.scenario.policies, strict=True):
-        if entry.use not in ("insertion", "pooling"):
+        if entry.use not in ("insertion", "pooling", "dial_a_ride"):
             continue
         policy: Any = strategy.build()
         policy = policy.policy if isinstance(policy, Rebalance) else policy

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,14 @@ from ridelab.analysis.manifest import Facts
 from ridelab.analysis.measures.record import FEWEST_RIDES, are_log_ins
 from ridelab.analysis.stats.wording import listed
 from ridelab.scenarios.running.worlds import WorldBuilder
+from ridelab.scenarios.running.worlds.appointments import count_of
 from ridelab.scenarios.running.worlds.fleet_mix import FEATURES, features_of, is_mixed
 from ridelab.scenarios.running.worlds.roster import on_duty
-from ridelab.scenarios.spec.fleet import FleetKeys
-from ridelab.simulator.model import needs
+from ridelab.scenarios.spec.fleet import FleetKeys, PickupWindow
+from ridelab.simulator.model import capacity, needs
+from ridelab.simulator.model.capacity import Room
+from ridelab.simulator.model.fleet import rooms_of
+from ridelab.simulator.model.requests import rooms_wanted
 
 EVERY_KIND = 10_000  # a fleet of this size has every kind of vehicle that any size would
 MOST_LISTED = 6
@@ -23,13 +28,18 @@ def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
     """For the manifest. `sizes` is empty if they are still to be searched for."""
     keys, roster = builder.scenario.fleet, builder.roster
     every_vehicle = _every_vehicle(builder)
-    riders = _riders(builder)
+    riders, known = _riders(builder)
     warnings = _unfit(riders, every_vehicle, "can never be served")
     if roster and not warnings and (working := np.flatnonzero(roster.on_duty())).size:
         warnings = _unfit(riders, every_vehicle.iloc[working], "fit none of the vehicles that work in the window")
     return {
         "mix": [f"{size:,} in all, by type: {mix}" for size in sizes[:MOST_LISTED] if (mix := mix_of(builder, size))],
-        "notices": [*_about_the_file(builder, sizes), *_overridden(keys), *_times_for_nobody(builder, riders)],
+        "notices": [
+            *_about_the_file(builder, sizes),
+            *_overridden(keys),
+            *_times_for_nobody(builder, known),
+            *_about_bookings(builder, riders, every_vehicle),
+        ],
         "warnings": [*warnings, *_about_placing(builder), *_about_log_ins(builder)],
     }
 
@@ -70,15 +80,24 @@ def has_parties_or_needs(builder: WorldBuilder) -> bool:
     return bool(demand.parties or demand.needs or (trips and {"party", "needs"} & set(trips.windows[0].table)))
 
 
-def _riders(builder: WorldBuilder) -> Counter[tuple[int, str]]:
-    """How many requests have each party and needs, in one replication of each window."""
-    if not has_parties_or_needs(builder):
-        return Counter()
-    riders: Counter[tuple[int, str]] = Counter()
-    for window in range(builder.window_count):
-        requests = builder.requests(window)
-        riders.update(zip(requests.party.tolist(), requests.needs, strict=True))
-    return riders
+def _riders(builder: WorldBuilder) -> tuple[Counter[Room], list[str]]:
+    """How many requests want each room, in one replication of each window. And the names of their needs."""
+    all_requests = list(map(builder.requests, range(builder.window_count if has_parties_or_needs(builder) else 0)))
+    riders = Counter(room for requests in all_requests for room in rooms_wanted(requests))
+    return riders, needs.all_names(text for requests in all_requests for text in requests.needs)
+
+
+def _about_bookings(builder: WorldBuilder, riders: Counter[Room], vehicles: pd.DataFrame) -> list[str]:
+    """The keys of a booked service that would do nothing."""
+    service, notices = builder.scenario.service, []
+    if service.window != PickupWindow() and not count_of(builder.trips, "is_promised"):
+        notices.append("service.window is not used, since no trip has a promised time. Name demand.columns.promised")
+    taken = capacity.other_kinds(room.places for room in riders)
+    return notices + [
+        f"no request takes the vehicles' places for {kind}. Say under service.takes which need does"
+        for kind in capacity.other_kinds(vehicles.places)
+        if kind not in taken
+    ]
 
 
 def mix_of(builder: WorldBuilder, size: int) -> str:
@@ -106,8 +125,8 @@ def unfit_riders(builder: WorldBuilder) -> Callable[[int], int]:
         for replication, requests in enumerate(all_requests):
             fleet = builder.fleet(requests, size, replication)
             works = on_duty(fleet.shift_start_s, fleet.shift_end_s, requests.release_s.max())
-            vehicles = pd.DataFrame({"seats": fleet.seats, "offers": fleet.offers})[works if works.any() else ~works]
-            total += _reasons(Counter(zip(requests.party.tolist(), requests.needs, strict=True)), vehicles).total()
+            vehicles = set(compress(rooms_of(fleet), works if works.any() else ~works))
+            total += _reasons(Counter(rooms_wanted(requests)), vehicles).total()
         return total
 
     return count
@@ -128,31 +147,31 @@ def _about_the_file(builder: WorldBuilder, sizes: list[int]) -> list[str]:
     return notices
 
 
-def _times_for_nobody(builder: WorldBuilder, riders: Counter[tuple[int, str]]) -> list[str]:
-    known = needs.all_names(text for _, text in riders)
+def _times_for_nobody(builder: WorldBuilder, known: list[str]) -> list[str]:
     others = f"Their needs are {listed(known[:MOST_LISTED])}" if known else "Name a column as demand.columns.needs"
     return [
         f"service.{key}: no request needs '{name}'. {others}"
-        for key in ("boarding", "alighting")
+        for key in ("boarding", "alighting", "takes")
         for name in getattr(builder.scenario.service, key)
         if name not in known
     ]
 
 
-def _reasons(riders: Counter[tuple[int, str]], vehicles: pd.DataFrame) -> Counter[str]:
+def _reasons(riders: Counter[Room], vehicles: set[Room]) -> Counter[str]:
     """How many of the riders fit none of the vehicles, by the reason."""
-    kinds = vehicles.drop_duplicates()
     reasons: Counter[str] = Counter()
-    offered = [(seats, set(needs.names_in(offers))) for seats, offers in zip(kinds.seats, kinds.offers, strict=True)]
-    for (party, text), count in riders.items():
-        if not any(party <= seats and offers.issuperset(needs.names_in(text)) for seats, offers in offered):
-            reasons[needs.why_unservable(party, text, kinds.seats.to_numpy(), kinds.offers.to_numpy())] += count
+    for wanted, count in riders.items():
+        if reason := capacity.why_unservable(wanted, vehicles):
+            reasons[reason] += count
     return reasons
 
 
-def _unfit(riders: Counter[tuple[int, str]], vehicles: pd.DataFrame, fate: str) -> list[str]:
-    reasons = _reasons(riders, vehicles)
+def _unfit(riders: Counter[Room], vehicles: pd.DataFrame, fate: str) -> list[str]:
+    reasons = _reasons(riders, set(map(Room, vehicles.seats, vehicles.places, vehicles.offers)))
     if not reasons:
         return []
     why = "; ".join(f"{reason[:80]} ({count:,})" for reason, count in reasons.most_common(MOST_LISTED))
-    return [f"{reasons.total():,} of {riders.total():,} requests {fate}: {why}. Check the vehicles' seats and offers"]
+    cure = (
+        "seats, places and offers, and service.takes" if any(vehicles.places) or "place" in why else "seats and offers"
+    )
+    return [f"{reasons.total():,} of {riders.total():,} requests {fate}: {why}. Check the vehicles' {cure}"]

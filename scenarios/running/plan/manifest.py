@@ -118,7 +118,7 @@ def _other_readings(variants: list[Variant], sizes_are_known: bool) -> list[What
 
     def inputs(variant: Variant) -> tuple[Any, ...]:
         builder = variant.builder
-        kinds = variant.scenario.fleet.model_dump_json(include={"seats", "offers", "types", "size"})
+        kinds = variant.scenario.fleet.model_dump_json(include={"seats", "places", "offers", "types", "size"})
         has_terms = builder.vehicles or variant.scenario.fleet.types or has_parties_or_needs(builder)
         return id(builder.trips), id(builder.travel), id(builder.vehicles), kinds if has_terms else ""
 

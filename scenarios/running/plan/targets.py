@@ -13,6 +13,7 @@ from ridelab.analysis.measures import METRICS, MORE, measured, rider_outcomes
 from ridelab.analysis.stats.breakdowns import NO_NEED, OF_RIDERS, estimates_by_group, groups_of_riders
 from ridelab.analysis.stats.intervals import ROUNDING, Estimate, estimate
 from ridelab.analysis.stats.wording import amount
+from ridelab.scenarios.reading.fleet.vehicles import COSTS
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.spec import units
 from ridelab.simulator import InputError, Run
@@ -124,9 +125,9 @@ class Goal:
         worlds = [builder.world(1, replication) for replication in range(builder.window_count)]
         has_appointments = any(np.isfinite(world.requests.arrive_by_s).any() for world in worlds)
         has_pickup_deadlines = any(np.isfinite(world.requests.latest_pickup_s).any() for world in worlds)
-        has_costs = np.isfinite([worlds[0].fleet.cost_per_hour, worlds[0].fleet.cost_per_km]).any()
+        has_costs = np.isfinite([getattr(worlds[0].fleet, cost) for cost in COSTS]).any()
         wants = {
-            ("share_on_time",): (builder.scenario.service.wait_target is not None, "set service.wait_target"),
+            ("share_on_time",): (builder.wait_target_s is not None, "set service.wait_target"),
             ("share_late", "mean_lateness_s"): (has_appointments, "name a column as demand.columns.arrive_by"),
             ("share_late_pickup",): (has_pickup_deadlines, "name a column as demand.columns.latest_pickup"),
             ("cost", "cost_per_trip"): (has_costs, "set fleet.cost_per_hour or fleet.cost_per_km"),

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ridelab.analysis.manifest import DESIGN, read_manifest
+from ridelab.scenarios.reading.fleet.shifts import BREAK_NAMES
 from ridelab.scenarios.reading.values.times import DAY, MINUTE
 from ridelab.scenarios.running.execution.progress import Progress
 from ridelab.scenarios.running.identity.hashes import file_digest
@@ -186,7 +187,7 @@ def _flat_keys(builder: WorldBuilder) -> dict[str, Any]:
     if fleet.start == "recorded":
         keys["fleet.start"] = "demand"
     if builder.vehicles:
-        roles = "shift_start shift_end break_start break_end date".split()
+        roles = ["shift_start", "shift_end", *BREAK_NAMES, "date"]
         unused = [name for role, name in builder.vehicles.facts["columns"].items() if role in roles]
         keys |= {"fleet.columns": fleet.columns | dict.fromkeys(roles), "fleet.ignore": [*fleet.ignore, *unused]}
     return keys

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.safe_writing import write_csv
-from ridelab.scenarios.reading.fleet.vehicles import COSTS
+from ridelab.scenarios.reading.fleet.vehicles import COSTS, RATES
 from ridelab.scenarios.reading.values.projection import DEGREES, transform
 from ridelab.scenarios.reading.values.times import DAY, HOUR, iso
 from ridelab.scenarios.running.worlds import WorldBuilder, plane_of
 from ridelab.scenarios.running.worlds.fleet_mix import FEATURES, features_of, features_of_types
 from ridelab.simulator import Fleet, Requests, World
-from ridelab.simulator.model import needs
+from ridelab.simulator.model import capacity
 from ridelab.simulator.model.world import terms_of
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import require
@@ -42,7 +42,7 @@ class Choices:
     Attributes:
         kinds: The `type` and `FEATURES` of each kind of vehicle that is worth having.
         kind, start_s, end_s: Of each choice.
-        cost: What its hours cost, or without rates, their number.
+        cost: What its hours and its vehicle cost, or without rates, the number of hours.
         edges_s: Those of the slots, of one step each, in which there are requests.
         classes: For each class of riders, which kinds fit them.
         musts: For each time at which a class has a request, which choices could serve it.
@@ -55,7 +55,10 @@ class Choices:
         self._depots, self._first_clock_s = first.fleet, builder.time_of_day_at_zero_s(0)
         all_requests = [builder.requests(replication) for replication in replications]
         times_s = np.concatenate(
-            [self.zero_s(r) + each.release_s for r, each in zip(replications, all_requests, strict=True)]
+            [
+                self.zero_s(r) + np.fmax(each.release_s, each.promised_s)
+                for r, each in zip(replications, all_requests, strict=True)
+            ]
         )
         fits = np.vstack([self._fits(requests) for requests in all_requests])
         self.classes = np.unique(fits[fits.any(axis=1)], axis=0)
@@ -64,7 +67,7 @@ class Choices:
 
         self.edges_s = step_s * np.arange(times_s.min() // step_s, times_s.max() // step_s + 2)
         ride_s = first.travel.time(first.requests.origin, first.requests.destination).mean()
-        way_home_s = 2 * ride_s * builder.scenario.fleet.return_to_start
+        way_home_s = 2 * ride_s * first.fleet.return_to_start.any()
         opens_s = min(map(self.zero_s, replications)) // step_s * step_s
         first_s = max(opens_s, self.edges_s[0] - step_s)
         # The last riders are picked up after closing. But a vehicles file cannot tell one day's shift from the next's.
@@ -74,7 +77,9 @@ class Choices:
         self.kind = np.repeat(np.arange(len(self.kinds)), len(spans))
         self.start_s, self.end_s = np.tile(spans, (len(self.kinds), 1)).T
         self.hours = (self.end_s - self.start_s) / HOUR
-        self.cost = self.hours * _hourly_rates(self.kinds)[self.kind]
+        self.cost = (
+            self.hours * _hourly_rates(self.kinds)[self.kind] + self.kinds.fixed_cost.fillna(0).to_numpy()[self.kind]
+        )
         self.musts = self._musts(times_s, fits, len(replications) == 1, ride_s + way_home_s)
         self.way_home_s = way_home_s
 
@@ -86,7 +91,8 @@ class Choices:
     def _fits(self, requests: Requests) -> Flags:
         """For each request, which kinds fit it."""
         count = len(self.kinds)
-        fleet = Fleet(requests.origin[[0] * count], seats=self.kinds.seats, offers=self.kinds.offers.to_numpy())
+        room = {name: self.kinds[name].to_numpy() for name in ("seats", "places", "offers")}
+        fleet = Fleet(requests.origin[[0] * count], **room)
         terms = terms_of(World(requests, fleet, self._builder.travel))
         return terms.fits(np.arange(count)[None, :], np.arange(len(requests))[:, None])
 
@@ -135,7 +141,11 @@ class Choices:
         for choice in np.lexsort((self.kind, self.end_s, self.start_s)):
             kind = self.kinds.iloc[self.kind[choice]]
             times = {"shift_start": _clock(self.start_s[choice]), "shift_end": _clock(self.end_s[choice])}
-            rows += [self._depot(kind, choice, turn) | times | dict(kind[columns]) for turn in range(counts[choice])]
+            features = dict(kind[columns])
+            if (places := features.pop("places", None)) is not None:
+                has = capacity.counts_in(places)
+                features |= {f"places_{name}": has.get(name, 0) for name in capacity.other_kinds(self.kinds.places)}
+            rows += [self._depot(kind, choice, turn) | times | features for turn in range(counts[choice])]
         return pd.DataFrame(rows)
 
     def write(self, counts: Ints, path: Path) -> None:
@@ -143,13 +153,17 @@ class Choices:
 
     def _depot(self, kind: pd.Series, choice: int, turn: int) -> dict[str, Any]:
         """One of the scenario's starts. A shift keeps its own, whichever others the roster has."""
-        depots, is_of_kind = self._depots.start, self._depots.type == kind["type"]
-        if self._builder.vehicles and is_of_kind.any():
-            depots = depots[is_of_kind]
-        point = depots[(zlib.crc32(self.start_s[choice].tobytes()) + turn) % len(depots)]
-        if crs := plane_of(self._builder.scenario, self._builder.trips).crs:
-            return dict(zip(("lon", "lat"), transform(point[None], crs, DEGREES)[0].round(7), strict=True))
-        return dict(zip("xy", point.round(3), strict=True))
+        rows = np.flatnonzero(self._depots.type == kind["type"])
+        if not (self._builder.vehicles and len(rows)):
+            rows = np.arange(len(self._depots))
+        row = rows[(zlib.crc32(self.start_s[choice].tobytes()) + turn) % len(rows)]
+        end = self._depots.end[row]
+        return self._point("", self._depots.start[row]) | ({} if np.isnan(end).any() else self._point("end_", end))
+
+    def _point(self, prefix: str, point: Floats) -> dict[str, float]:
+        crs = plane_of(self._builder.scenario, self._builder.trips).crs
+        values = transform(point[None], crs, DEGREES)[0].round(7) if crs else point.round(3)
+        return {prefix + name: value for name, value in zip(("lon", "lat") if crs else "xy", values, strict=True)}
 
 
 def _spans(
@@ -169,16 +183,19 @@ def _kinds(builder: WorldBuilder) -> pd.DataFrame:
     in_use = features_of(keys, vehicles, len(vehicles) if vehicles else 1)
     kinds = pd.concat([in_use, features_of_types(keys)] if keys.types else [in_use]).drop_duplicates(FEATURES)
     costs = kinds[list(COSTS)].fillna(0).to_numpy()
-    offers = [set(needs.names_in(text)) for text in kinds.offers]
-    replaces = (costs[:, None] <= costs).all(axis=2) & (kinds.seats.to_numpy()[:, None] >= kinds.seats.to_numpy())
-    replaces &= np.array([[ours >= theirs for theirs in offers] for ours in offers])
-    kinds = kinds[replaces.sum(axis=0) == 1].reset_index(drop=True)
+    rooms = list(map(capacity.Room, kinds.seats, kinds.places, kinds.offers))
+    replaces = (costs[:, None] <= costs).all(axis=2) & np.array(
+        [[not one.lacks(other) for other in rooms] for one in rooms]
+    )
+    kinds = kinds[~(replaces & (~replaces.T | np.tri(len(kinds), k=-1, dtype=bool).T)).any(axis=0)].reset_index(
+        drop=True
+    )
     limits.check(len(kinds), MOST_KINDS, "kinds of vehicle", "Give the same seats, offers and costs to those alike.")
     return kinds
 
 
 def _hourly_rates(kinds: pd.DataFrame) -> Floats:
-    per_hour, per_km = kinds[list(COSTS)].fillna(0).to_numpy().T
+    per_hour, per_km = kinds[list(RATES)].fillna(0).to_numpy().T
     if not (per_hour.any() or per_km.any()):
-        return np.ones(len(kinds))
+        return np.full(len(kinds), HOURLY_TIE_BREAK * kinds.fixed_cost.fillna(0).max() or 1.0)
     return np.maximum(per_hour, HOURLY_TIE_BREAK * max(per_hour.max(), per_km.max()))

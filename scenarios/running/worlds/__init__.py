@@ -17,7 +17,8 @@ from ridelab.scenarios.reading.demand import Trips, Window
 from ridelab.scenarios.reading.fleet.vehicles import Vehicles
 from ridelab.scenarios.reading.maps.plane import Plane
 from ridelab.scenarios.reading.values.times import DAY, HOUR
-from ridelab.scenarios.running.worlds.fleet_mix import features_of, rows_for
+from ridelab.scenarios.running.worlds.appointments import count_of
+from ridelab.scenarios.running.worlds.fleet_mix import features_of, rows_for, takes_of
 from ridelab.scenarios.running.worlds.other_days import trips_like
 from ridelab.scenarios.running.worlds.pairing import Pairing
 from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, has_luck, requests_of
@@ -28,6 +29,7 @@ from ridelab.scenarios.running.worlds.synthetic import synthetic_trips
 from ridelab.scenarios.spec.fields import Depot
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import Fleet, InputError, Requests, Travel, World
+from ridelab.simulator.model.capacity import Counts
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.jit import Flags, Floats, Ints
 from ridelab.simulator.support.streams import stream
@@ -83,12 +85,23 @@ class WorldBuilder:
             noise=scenario.travel.noise,
             warmup_s=scenario.warmup,
             service_end_s=self._end_s(replication),
-            wait_target_s=scenario.service.wait_target,
+            wait_target_s=self.wait_target_s,
             delivery_target_s=scenario.service.delivery_target,
             pay_per_order=scenario.fleet.pay_per_order,
             guaranteed_pay_per_hour=scenario.fleet.guaranteed_pay_per_hour,
+            no_show_wait_s=scenario.service.no_show_wait,
             seed=scenario.seed,
             replication=self.pairing.number_of(replication),
+        )
+
+    @cached_property
+    def wait_target_s(self) -> float | None:
+        """Where riders have promised times, one who has none is by default on time for as long after calling."""
+        service = self.scenario.service
+        return (
+            service.window.after
+            if service.wait_target is None and count_of(self.trips, "is_promised")
+            else service.wait_target
         )
 
     @property
@@ -172,7 +185,13 @@ class WorldBuilder:
     def requests(self, replication: int) -> Requests:
         table = self.table(replication)
         luck = self.pairing.luck_of(table, replication) if has_luck(self.scenario) else np.arange(len(table))
-        return requests_of(table, self.scenario, partial(self._rng, replication), luck, self.pairing.patience)
+        return requests_of(
+            table, self.scenario, partial(self._rng, replication), luck, self.pairing.patience, self.takes
+        )
+
+    @cached_property
+    def takes(self) -> dict[str, Counts]:
+        return takes_of(self.scenario, self.vehicles, self.trips.account.columns.get("needs", "") if self.trips else "")
 
     # The size of the fleet
 
@@ -272,7 +291,8 @@ class WorldBuilder:
             self._check_depots(starts, requests, "fleet.start")
         columns: dict[str, Any] = {**features_of(keys, None, len(shifts)), **shifts.filter(regex="_s$")}
         extra = {"recorded_vehicle": shifts.name.to_numpy()} if "name" in shifts else None
-        return Fleet(starts, return_to_start=keys.return_to_start, extra=extra, **columns)
+        columns["name"] = shifts.name.to_numpy() if "name" in shifts else ""
+        return self._fleet(starts, np.full(starts.shape, np.nan), requests, extra=extra, **columns)
 
     def fleet(self, requests: Requests, size: int, replication: int) -> Fleet:
         if self.supply_size:
@@ -288,11 +308,21 @@ class WorldBuilder:
         depots = self._depots(requests, size, replication, rows)
         self._check_depots(depots, requests, name)
         columns: dict[str, Any] = dict(features_of(keys, vehicles, size).items())
-        if roster:
-            columns |= {column: times_s[rows] for column, times_s in roster.working_times(window).items()}
+        ends = np.full((size, 2), np.nan)
+        if roster and rows is not None:
+            ends = roster.vehicles.ends[rows]
+            columns |= roster.duties(window, rows)
             columns["extra"] = {name: column[rows] for name, column in roster.vehicles.extra.items()}
         starts = np.resize(depots, (size, 2))  # the vehicles take the depots in turn
-        return Fleet(starts, return_to_start=keys.return_to_start, **columns)
+        return self._fleet(starts, ends, requests, **columns)
+
+    def _fleet(self, starts: Floats, ends: Floats, requests: Requests, **columns: Any) -> Fleet:
+        keys, has_end = self.scenario.fleet, ~np.isnan(ends[:, :1])
+        if keys.end:
+            ends = np.where(has_end, ends, _project(keys.end, plane_of(self.scenario, self.trips), "fleet.end"))
+        if keys.end or has_end.any():
+            self._check_depots(ends[~np.isnan(ends[:, 0])], requests, "an end depot", "ends")
+        return Fleet(starts, end=ends, return_to_start=keys.return_to_start, **columns)
 
     def _depots(self, requests: Requests, size: int, replication: int, rows: Ints | None) -> Floats:
         """The points where vehicles start. There may be fewer than vehicles. `rows` are of the vehicles file."""
@@ -307,7 +337,7 @@ class WorldBuilder:
         plane = plane_of(self.scenario, self.trips)
         return np.vstack([_project(depot, plane) for depot in start])
 
-    def _check_depots(self, depots: Floats, requests: Requests, name: str) -> None:
+    def _check_depots(self, depots: Floats, requests: Requests, name: str, verb: str = "starts") -> None:
         if plane_of(self.scenario, self.trips).crs:
             limit_m = max(FAR_DEPOT_M, self.scenario.demand.radius or 0)
             cure = " The trips are on the globe, so give it as {lon: ..., lat: ...}"
@@ -317,9 +347,9 @@ class WorldBuilder:
         east_m, north_m = (depots - np.median(requests.origin, axis=0)).T
         furthest_m = np.hypot(east_m, north_m).max()
         if not furthest_m < limit_m:  # so that NaN is refused too
-            raise InputError(f"{name}: a vehicle starts {furthest_m / 1000:,.0f} km from the trips.{cure}")
+            raise InputError(f"{name}: a vehicle {verb} {furthest_m / 1000:,.0f} km from the trips.{cure}")
         if not self.travel.covers(depots).all():
-            raise InputError(f"{name}: a vehicle starts too far from the network; move it, or raise travel.snap")
+            raise InputError(f"{name}: a vehicle {verb} too far from the network; move it, or raise travel.snap")
 
     def vehicle_facts(self) -> Facts | None:
         """For the manifest, how the vehicles file was read and what follows from it. None if there is no such file."""
@@ -332,7 +362,7 @@ def _to_two_figures(number: int) -> int:
     return round(number, 2 - digits)
 
 
-def _project(depot: Depot, plane: Plane) -> Floats:
+def _project(depot: Depot, plane: Plane, key: str = "fleet.start") -> Floats:
     if isinstance(depot, dict):
-        return plane.from_degrees(np.array([[depot["lon"], depot["lat"]]]), "fleet.start")
+        return plane.from_degrees(np.array([[depot["lon"], depot["lat"]]]), key)
     return plane.from_xy(np.array([depot]))

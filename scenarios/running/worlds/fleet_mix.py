@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.scenarios.reading.fleet.vehicles import COSTS, Vehicles
+from ridelab.scenarios.reading.fleet.vehicles import COSTS, RATES, Vehicles
 from ridelab.scenarios.spec.fleet import FleetKeys
+from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import InputError
-from ridelab.simulator.model import needs
+from ridelab.simulator.model import capacity, needs
 from ridelab.simulator.support.errors import suggest
 from ridelab.simulator.support.jit import Ints
 
-FEATURES = ["seats", "offers", *COSTS]
+FEATURES = ["seats", "places", "offers", *COSTS]
+MOST_COUNTED = 20  # places for one request
 
 
 def dealt(proportions: Sequence[float], size: int) -> Ints:
@@ -28,7 +30,7 @@ def dealt(proportions: Sequence[float], size: int) -> Ints:
 
 
 def is_mixed(vehicles: Vehicles) -> bool:
-    return len(vehicles.own[["type", "offers"]].drop_duplicates()) > 1
+    return len(vehicles.own[["type", "places", "offers"]].drop_duplicates()) > 1
 
 
 def rows_for(vehicles: Vehicles, size: int) -> Ints:
@@ -38,7 +40,7 @@ def rows_for(vehicles: Vehicles, size: int) -> Ints:
         return np.arange(size)
     shifts = vehicles.shifts
     table = vehicles.own.assign(start=shifts.start.seconds, end=shifts.end.seconds)
-    kind = table.groupby(["type", "offers", "seats"], dropna=False, sort=False).ngroup()
+    kind = table.groupby(["type", "places", "offers", "seats"], dropna=False, sort=False).ngroup()
     shift = table.groupby(["start", "end"], sort=False).ngroup()
     # Within a kind its shifts take turns, and then the kinds do.
     turn_in_kind = _turns(pd.Series(np.arange(count)), [kind, shift])
@@ -57,7 +59,7 @@ def features_of(keys: FleetKeys, vehicles: Vehicles | None, size: int) -> pd.Dat
     """Each vehicle's `type` and `FEATURES`. The vehicles file comes first, then its type, and then the fleet's keys."""
     own = pd.DataFrame(np.nan, pd.RangeIndex(size), ["type", *FEATURES], dtype=object)
     if vehicles is not None:
-        own = vehicles.own.iloc[rows_for(vehicles, size)].reset_index(drop=True).astype(object)
+        own = vehicles.own[own.columns].iloc[rows_for(vehicles, size)].reset_index(drop=True).astype(object)
     if keys.types:
         kinds = _types(keys).iloc[_type_of_each(keys, vehicles, own)].reset_index(drop=True)
         own = own.where(own.notna(), kinds).assign(type=kinds["type"])
@@ -69,12 +71,30 @@ def features_of_types(keys: FleetKeys) -> pd.DataFrame:
     return _with_defaults(_types(keys), keys)
 
 
+def takes_of(scenario: Scenario, vehicles: Vehicles | None, needs_column: str) -> dict[str, capacity.Counts]:
+    """`service.takes`, and what goes without saying: a need that is called like a kind of place takes one.
+
+    If the trips' column of needs is called like that, a number in it takes so many.
+    """
+    keys = scenario.fleet
+    listed = [keys.places, *(kind.places or {} for kind in keys.types)]
+    listed += map(capacity.counts_in, vehicles.own.places.dropna().unique()) if vehicles else []
+    kinds = {kind.removesuffix("s"): kind for counts in listed for kind in counts}  # by their names in the singular
+    takes: dict[str, capacity.Counts] = {name: {kind: 1} for one, kind in kinds.items() for name in (one, f"{one}s")}
+    if needs_column and (kind := kinds.get(needs.plain_name(needs_column.replace("_", " ")).removesuffix("s"))):
+        takes |= {str(count): {kind: count} for count in range(2, MOST_COUNTED + 1)}
+    for need, counts in scenario.service.takes.items():
+        takes[need] = {kinds.get(kind.removesuffix("s"), kind): count for kind, count in counts.items()}
+    return takes
+
+
 def _with_defaults(own: pd.DataFrame, keys: FleetKeys) -> pd.DataFrame:
     defaults: dict[str, Any] = {"type": "", "seats": keys.seats, "offers": needs.as_text(keys.offers)}
+    defaults["places"] = capacity.as_text(keys.places)
     defaults |= {cost: np.nan if getattr(keys, cost) is None else getattr(keys, cost) for cost in COSTS}
     table = pd.DataFrame({name: np.where(own[name].isna(), value, own[name]) for name, value in defaults.items()})
     table = table.astype({"seats": int, **dict.fromkeys(COSTS, float)})
-    for cost in COSTS:
+    for cost in RATES:
         if 0 < table[cost].isna().sum() < len(own):
             name = table["type"][table[cost].isna()].iloc[0]
             raise InputError(
@@ -88,6 +108,7 @@ def _types(keys: FleetKeys) -> pd.DataFrame:
     rows = [
         kind.model_dump(include=set(FEATURES))
         | {"type": kind.name, "offers": None if kind.offers is None else needs.as_text(kind.offers)}
+        | {"places": None if kind.places is None else capacity.as_text(kind.places)}
         for kind in keys.types
     ]
     return pd.DataFrame(rows, columns=["type", *FEATURES], dtype=object)

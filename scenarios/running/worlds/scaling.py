@@ -84,8 +84,8 @@ def _made_up(table: pd.DataFrame, count: int, travel: Travel, allows: Allows, rn
     new["booked_s"] = new.release_s - (models.release_s - models.booked_s)
     if "latest_pickup_s" in new:
         new["latest_pickup_s"] += later_s
-    if "arrive_by_s" in new:
-        new["arrive_by_s"] += later_s + new_ride_s - old_ride_s
+    for name in new.columns.intersection(["earliest_dropoff_s", "arrive_by_s"]):
+        new[name] += later_s + new_ride_s - old_ride_s
     return new
 
 

@@ -16,6 +16,7 @@ BUILT_IN: dict[str, Any] = {
     "insertion": policies.Insertion,
     "pooling": policies.Pooling,
     "bundling": policies.Bundling,
+    "dial_a_ride": policies.DialARide,
     "kmlp_fast": policies.KmlpFast,
     "local_search": policies.LocalSearch,
     "lp_rounding": policies.LpRounding,

@@ -1,4 +1,7 @@
-"""Solving one benchmark instance: routes, their total latency, and a lower bound on it."""
+"""Solving one benchmark instance: routes, their total latency, and a lower bound on it.
+
+`booked.py` solves the dial-a-ride instances.
+"""
 
 from dataclasses import dataclass
 from typing import Any
