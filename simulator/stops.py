@@ -3,11 +3,13 @@
 The pickup of request r has the number 2r, and its drop-off 2r + 1.
 """
 
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self, TypeVar
 
 from numpy.typing import ArrayLike
 
-from ridelab.simulator.support.jit import plain_or_inlined
+from ridelab.simulator.support.jit import Ints, plain_or_inlined
+
+Numbers = TypeVar("Numbers", int, Ints)  # from Python, the functions below take arrays too
 
 
 class Stop(NamedTuple):
@@ -40,31 +42,31 @@ class Stop(NamedTuple):
 
 
 @plain_or_inlined
-def pickup_of(request: int) -> int:
+def pickup_of(request: Numbers) -> Numbers:
     """The number of the stop at which a request is picked up."""
     return 2 * request
 
 
 @plain_or_inlined
-def dropoff_of(request: int) -> int:
+def dropoff_of(request: Numbers) -> Numbers:
     """The number of the stop at which a request is dropped off."""
     return 2 * request + 1
 
 
 @plain_or_inlined
-def request_of(stop: int) -> int:
+def request_of(stop: Numbers) -> Numbers:
     """The request that is served at the stop with this number."""
     return stop // 2
 
 
 @plain_or_inlined
-def is_pickup(stop: int) -> bool:
+def is_pickup(stop: Numbers) -> Any:
     """Whether the stop with this number is a pickup."""
     return stop % 2 == 0
 
 
 @plain_or_inlined
-def is_dropoff(stop: int) -> bool:
+def is_dropoff(stop: Numbers) -> Any:
     """Whether the stop with this number is a drop-off."""
     return stop % 2 == 1
 

@@ -16,11 +16,12 @@ from tests.support import travel_models
 
 MODELS = travel_models()
 COUNT, SPAN = 45, 2400
-WITH_LIMITS, MAX_WAIT = ("insertion", "pooling"), 600
+WITH_LIMITS, MAX_WAIT = ("insertion", "pooling", "dial_a_ride"), 600
+TAKES = {"chair": {"wheelchairs": 1}, "cart": {"wheelchairs": 2, "seats": 1}}
 
 
 class Mix:
-    def __init__(self, name, seed, terms=False, rules=False):
+    def __init__(self, name, seed, terms=False, rules=False, booked=False):
         rng = np.random.default_rng([seed, len(name), ord(name[0])])
 
         def sometimes(value, otherwise, chance=0.4):
@@ -63,9 +64,30 @@ class Mix:
                 "return_to_start": sometimes(rng.random(k) < 0.8, False, 0.6),
             }
             self.detour = sometimes((100, 0.5), (300, 0))
+        if booked:
+            self.columns |= {
+                "booked_s": np.where(rng.random(COUNT) < 0.7, 0, release),
+                "promised_s": sometimes(release + rng.choice([0, 100, np.nan], COUNT), never * np.nan, 0.7),
+                "earliest_dropoff_s": sometimes(release + rng.choice([300, 600, np.nan], COUNT), never * np.nan, 0.5),
+                "no_show": sometimes(rng.random(COUNT) < 0.2, np.zeros(COUNT), 0.6),
+                "needs": rng.choice(["", "", "chair", "chair, ramp", "cart"], COUNT),
+            }
+            gaps = [[(2200, 2800)], [(300, 380), (2300, 2400)], []]
+            shifts |= {
+                "places": {"wheelchairs": rng.integers(0, 3, k)},
+                "break_start_s": (break_start := sometimes(rng.choice([np.nan, 400, 800], k), np.nan, 0.7)),
+                "break_end_s": break_start + rng.choice([200, 400], k),
+                "more_breaks_s": sometimes([[(1200, 1300), (1700, 1800)][: rng.integers(3)] for _ in range(k)], None, 0.6),
+                "between_shifts_s": sometimes([gaps[rng.integers(3)] for _ in range(k)], None, 0.7),
+                "shift_start_s": 0,
+                "shift_end_s": sometimes(rng.integers(150, 250, k) * 20.0, np.inf, 0.6),
+                "end": sometimes(np.where(rng.random((k, 1)) < 0.5, starts + 200, np.nan), np.nan),
+                "fixed_cost": sometimes(rng.integers(0, 9, k), np.nan),
+            }
+        self.takes = TAKES if booked else None
         fleet = Fleet(starts, seats=seats, **shifts)
         self.world = World(
-            Requests(**self.columns),
+            Requests(**self.columns, takes=self.takes),
             fleet,
             list(MODELS.values())[seed % len(MODELS)],
             boarding_s=sometimes(20, 0),
@@ -74,12 +96,13 @@ class Mix:
             clock_s=3000,
             noise=sometimes(0.3, 0, 0.25),
             seed=seed,
+            no_show_wait_s=120 * (seed % 4 > 0),
         )
         if rules:
             self.columns["origin"] = origin[rng.integers(0, 5, COUNT)]
             self.world = replace(
                 self.world,
-                requests=Requests(**self.columns),
+                requests=Requests(**self.columns, takes=self.takes),
                 travel=self.world.travel.rounded_up(sometimes(60, 0, 0.5)),
                 before_pickup_s=sometimes(40, 0, 0.6),
                 before_dropoff_s=sometimes(20, 0, 0.6),
@@ -97,14 +120,15 @@ class Mix:
         if self.name == "nearest":
             policy = BUILT_IN[self.name](self.in_turn)
         if self.name in WITH_LIMITS:
-            policy = BUILT_IN[self.name](MAX_WAIT, max_detour=f"{self.detour[0]} + {self.detour[1]:%}")
+            effort = {"steps": 30} if self.name == "dial_a_ride" else {}
+            policy = BUILT_IN[self.name](MAX_WAIT, max_detour=f"{self.detour[0]} + {self.detour[1]:%}", **effort)
         policy = Periodic(policy, 60) if hasattr(policy, "plan") else policy
         rows = np.minimum(self.columns["booked_s"], self.columns["release_s"] - self.foresight) <= known_by
         # Noise is drawn by row, so the unknown requests are changed rather than removed where there is noise.
         columns = {name: column[rows] for name, column in self.columns.items()} | {"ids": np.flatnonzero(rows)}
         if self.world.noise:
             columns = self.columns | {"origin": np.where(rows[:, None], self.columns["origin"], 1500.0)}
-        world = replace(self.world, requests=Requests(**columns))
+        world = replace(self.world, requests=Requests(**columns, takes=self.takes))
         return simulate(world, Rebalance(policy) if self.rebalanced else policy, foresight or self.foresight)
 
 
@@ -115,31 +139,41 @@ def check(mix, run):
         audit(run, 10 / min(world.loaded_slowness, 1) if plain and np.isnan(world.requests.ride_s).all() else np.inf)
         == []
     )
-    assert not (requests.pickup_s > requests.release_s + world.requests.patience_s).any()
-    endings = {"served", "cancelled", "unservable"} | ({"rejected"} if mix.name in WITH_LIMITS else set())
+    assert not (requests.pickup_s > world.requests.release_s + world.requests.patience_s).any()
+    endings = {"served", "cancelled", "unservable", "no_show"} | ({"rejected"} if mix.name in WITH_LIMITS else set())
     assert set(requests.status) <= endings | ({"shifts_ended"} if np.isfinite(world.fleet.shift_end_s).all() else set())
     assert ((requests.reason != "") == requests.status.isin(["rejected", "unservable"])).all()
-    if mix.name in WITH_LIMITS and not (world.noise or world.hourly_speed) and np.isnan(world.requests.ride_s).all():
-        last_chance_s = np.fmax(requests.release_s + MAX_WAIT, requests.latest_pickup_s)
+    assert not (requests.pickup_s.notna() & world.requests.no_show).any()
+    assert not ((requests.status == "no_show") & ~world.requests.no_show).any()
+    is_foreseen = not (world.noise or world.requests.no_show.any())
+    is_exact = is_foreseen and not world.hourly_speed and np.isnan(world.requests.ride_s).all()
+    if mix.name in WITH_LIMITS and is_exact:
+        last_chance_s = np.fmax(world.requests.release_s + MAX_WAIT, requests.latest_pickup_s)
         assert not (requests.pickup_s > last_chance_s + 1e-6).any()
         longest_s = requests.direct_s + mix.detour[0] + mix.detour[1] * trips_of(world)[2]
-        assert not (requests.dropoff_s - requests.pickup_s > longest_s + 1e-6).any()
-    if mix.name == "pooling" and not (world.noise or world.hourly_speed) and np.isnan(world.requests.ride_s).all():
+        if mix.name == "dial_a_ride" or requests.earliest_dropoff_s.isna().all():
+            assert not (requests.dropoff_s - requests.pickup_s > longest_s + 1e-6).any()
+    if mix.name in ("pooling", "dial_a_ride") and is_exact and not world.fleet.between_shifts_s.size:
         assert not requests.id[requests.status == "rejected"].isin(run.assignments.id).any()
     if world.one_origin or mix.name == "bundling":
         assert (rides_by_job(run).groupby("job")[["origin_x", "origin_y"]].nunique() == 1).all(axis=None)
-    if not world.noise:
+    if is_foreseen:
         rides = requests.dropna(subset="vehicle").merge(run.vehicles, on="vehicle")
-        assert not ((rides.dropoff_s > rides.break_start_s + 1e-3) & (rides.pickup_s < rides.break_end_s)).any()
+        for start in rides.filter(regex=r"^(break|gap)\d*_start_s"):
+            end = start.replace("start", "end")
+            assert not ((rides.dropoff_s > rides[start] + 1e-3) & (rides.pickup_s < rides[end])).any()
         legs = run.legs.merge(run.vehicles, on="vehicle")
         assert not (legs.return_to_start & (legs.end_s > legs.shift_end_s + 1e-3)).any()
+        for start in legs.filter(regex=r"^gap\d*_start_s"):  # it is at home between its shifts
+            last = legs[legs.return_to_start & (legs.start_s < legs[start])].groupby("vehicle").tail(1)
+            assert (last.end_s <= last[start] + 1e-3).all() and (last.to_x == last.end_x.fillna(last.start_x)).all()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(22))
+@pytest.mark.parametrize("seed", range(30))
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_request_ends_once_nothing_is_exceeded_and_nobody_peeks(name, seed):
-    mix, cut = Mix(name, seed, terms=12 <= seed < 19, rules=seed >= 16), 1000
+    mix, cut = Mix(name, seed, terms=12 <= seed < 19 or seed >= 22, rules=16 <= seed < 25, booked=seed >= 22), 1000
     whole, partial = mix.run(), mix.run(known_by=cut)
     check(mix, whole)
     # The shorter run may end before the cut, and then stops its drifting vehicles.

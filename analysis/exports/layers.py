@@ -78,6 +78,8 @@ def _trips(results: Results, row: dict[str, Any]) -> Layer:
     requests = measured(run)
     table = requests[_TRIP_COLUMNS].join(punctuality(requests)[["on_time", "late"]])
     table = table.assign(wait_min=requests.wait_s / 60, vehicle_type=requests.vehicle.map(run.vehicles["type"]))
+    if requests.promised_s.notna().any():
+        table["promised_s"] = requests.promised_s
     if (release_time := results.clock_times(row, requests.release_s)) is not None:
         table["release_time"] = release_time
     for position, key in enumerate([*results.swept, "fleet", "policy", "replication"]):

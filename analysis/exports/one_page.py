@@ -11,10 +11,12 @@ import pandas as pd
 from ridelab.analysis import plots
 from ridelab.analysis.io.authorship import SEAL, sealed
 from ridelab.analysis.io.safe_writing import printable
+from ridelab.analysis.io.spelling import shortened
 from ridelab.analysis.manifest import DESIGN
 from ridelab.analysis.results import Results
 from ridelab.analysis.text import alternatives, answers, brief, truth
-from ridelab.analysis.text.findings import Findings, aim_of
+from ridelab.analysis.text.findings import Findings, aim_of, price_of
+from ridelab.analysis.text.operator_figures import is_booked
 
 WIDTH, HEIGHT, MARGIN = 595.3, 841.9, 48.0  # in points, as are all lengths here
 ROOM = WIDTH - 2 * MARGIN
@@ -45,7 +47,9 @@ def contents(results: Results, runs: pd.DataFrame) -> bytes:
     found = results.findings()
     cells, charts = brief.table(found), _charts(results, found)
     lead = [found.manifest["name"], brief.question(found), *answers.lead(found)]
-    notes = brief.table_notes(found) + alternatives.design_lines(found.manifest)[:MOST_DESIGNS]
+    designs = alternatives.design_lines(found.manifest)
+    notes = brief.table_notes(found) + designs[:MOST_DESIGNS]
+    notes += ["The report says what the other designs change."] * (len(designs) > MOST_DESIGNS)
     if len(cells) > MOST_ROWS:
         shown = MOST_ROWS - bool(cells.index[MOST_ROWS])  # a row stays with its difference
         notes.insert(0, f"An export to .md has the other {len(cells) - shown:,} rows.")
@@ -81,6 +85,8 @@ def _charts(results: Results, found: Findings) -> list[Callable[..., Any]]:
         return [partial(plots.differences, results, name, varied=varied) for name in found.service_and_price()]
     if varied:
         return [partial(plots.sweep, results, name, varied) for name in found.service_and_price()]
+    if is_booked(found.summary) and len(found.comparison):
+        return [partial(plots.differences, results, name) for name in ("share_on_time", price_of(found.summary))]
     if found.comparison.ci_low[found.comparison.metric == aim].notna().any():
         return [partial(plots.differences, results, aim)]
     return [partial(plots.waits, results)]
@@ -172,7 +178,7 @@ class Page:
         kinds = ["title"]
         for is_difference, label, *figures in cells.itertuples():
             numbers, verdicts = zip(*map(brief.number_and_verdict, figures), strict=True)
-            rows.append(["   " * is_difference + _cut(label, LONGEST_LABEL), *numbers])
+            rows.append(["   " * is_difference + shortened(printable(label), LONGEST_LABEL), *numbers])
             kinds.append("difference" if is_difference else "mean")
             if any(verdicts):
                 rows.append(["", *verdicts])

@@ -36,7 +36,7 @@ def csv(results: Results, runs: pd.DataFrame) -> bytes:
 def xlsx(results: Results, runs: pd.DataFrame) -> bytes:
     vehicles = table(results, runs).groupby("vehicle", sort=False)
     limits.check(vehicles.ngroups, MOST_SHEETS, "sheets", "Export to a .csv file.")
-    sheets = {}
+    sheets: dict[str, list[workbook.Row]] = {}
     for number, (name, lines) in enumerate(vehicles, start=1):
         title = re.sub(r"[^\w .-]+", " ", str(name)).strip()[:LONGEST_TITLE] or "vehicle"
         is_taken = title.lower() in map(str.lower, sheets)

@@ -79,14 +79,16 @@ def differences(
         names = [[row["name"]] if has_own else case_name(row, results.swept).split(", ") for _, row in rows.iterrows()]
     else:
         names = [case_name(row, results.swept).split(", ") for _, row in rows.iterrows()]
-    positions = pd.Series(range(len(rows)), index=["\n".join(map(safe_label, name)) for name in names], dtype=float)
-    middle_of_case = positions.groupby(level=0).mean()
-    ax.set_yticks(middle_of_case.to_numpy(), list(middle_of_case.index), fontsize="small")
+    middle_of_case = (
+        pd.Series(range(len(rows)), index=["\n".join(name) for name in names], dtype=float).groupby(level=0).mean()
+    )
+    labels = ["\n".join(map(safe_label, name.split("\n"))) for name in middle_of_case.index]
+    ax.set_yticks(middle_of_case.to_numpy(), labels, fontsize="small")
     has_legend = not varied or len(results.policies) > 1
     ax.set_ylim(len(rows) - 0.4, -1.2 if has_legend else -0.6)  # the first row on top
     baselines = rows.baseline_name if varied else rows.baseline
     baseline = safe_label(baselines.iloc[0]) if baselines.nunique() == 1 else "the baseline"
-    ax.set_xlabel(f"{label.replace('(%)', '(points)')}: difference from {baseline}")
+    ax.set_xlabel(f"{label.replace('(%)', '(points)')}:\ndifference from {baseline}")
     if has_legend:
         legend(ax, entries)
     return ax

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.io.safe_writing import printable
+from ridelab.analysis.io.spelling import shortened
 from ridelab.analysis.measures import LATER_METRICS, METRICS
 from ridelab.analysis.measures.own_metrics import metric_named
 from ridelab.analysis.measures.vehicle_work import HOUR_S
@@ -40,10 +41,7 @@ def policy_style(results: Results, policy: str) -> dict[str, Any]:
 
 def safe_label(text: object) -> str:
     """A user's label, kept short, and safe from being read as mathematics."""
-    label = printable(text)
-    if len(label) > LONGEST_LABEL:
-        label = label[: LONGEST_LABEL - 1] + "…"
-    return label.replace("$", r"\$")
+    return shortened(printable(text), LONGEST_LABEL).replace("$", r"\$")
 
 
 def axes(ax: "Axes | None") -> "Axes":

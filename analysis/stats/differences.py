@@ -7,7 +7,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import DESIGN, Case, Manifest
 from ridelab.analysis.measures import Metric
-from ridelab.analysis.measures.own_metrics import all_metrics
+from ridelab.analysis.measures.own_metrics import all_metrics, has_values
 from ridelab.analysis.stats import comparison, wording
 from ridelab.analysis.stats.comparison import LAYOUT_COLUMNS, PRECISION, Shortfall, Side, compare_pair, in_both
 from ridelab.analysis.stats.intervals import estimate, joint_confidence
@@ -19,6 +19,11 @@ COLUMNS = list(dict.fromkeys([*_FIRST, *comparison.COLUMNS, "share_left_out", "b
 _LAYOUT = [*LAYOUT_COLUMNS, "name", "baseline_name", "remarks"]
 _OF_ALL_RIDERS = ("share_served", "share_on_time", "share_over_target")  # which count those who are left out
 _OF_THE_HOURS = ("vehicle_hours", "trips_per_vehicle_hour", "utilisation", "cost", "cost_per_trip")
+_JUDGED_BY = {  # with another value of these keys, the same service gets another figure
+    "share_on_time": ("service.wait_target", "service.window.after"),
+    "share_late_pickup": ("service.window.after",),
+    "share_over_target": ("service.delivery_target",),
+}
 FEW_RIDERS, FAR_MORE = 0.02, 5.0  # a share, and a factor on it
 OTHER_DEMAND = 0.02  # two demands differ if their requests do by this share
 
@@ -126,7 +131,8 @@ def _rows(
     elif shortfall.who and _saves_by_its_hours(ours, theirs):
         shortfall = shortfall._replace(fair_metrics=[*shortfall.fair_metrics, *_OF_THE_HOURS])
     requests, their_requests = (side.runs.requests.mean() for side in (ours, theirs))
-    if abs(requests - their_requests) > OTHER_DEMAND * their_requests:
+    drops_days = bool(leaving) and len(runs) != len(baseline_runs)
+    if abs(requests - their_requests) > OTHER_DEMAND * their_requests and not drops_days:
         remarks.append(f"Their demands differ: {requests:,.0f} against {their_requests:,.0f} requests a replication.")
         if varied == DESIGN and requests < their_requests:  # as with a file from which some trips were removed
             shortfall = Shortfall(ours.name, ())
@@ -135,6 +141,11 @@ def _rows(
         for side in whole
         if len(side.runs) > len(ours.runs)
     ]
+    cases = Case(manifest, first), Case(manifest, their_first)
+    for name, limits in _JUDGED_BY.items():
+        if name in metrics and any(cases[0].value(key) != cases[1].value(key) for key in limits):
+            remarks += [f"Their targets differ, so the {metrics[name].title} is not compared."] * has_values(runs, name)
+            metrics = {other: metric for other, metric in metrics.items() if other != name}
     keys = {key: first[key] for key in (*manifest.get("swept", []), "policy", FLEET)}
     keys |= {"varied": varied, "value": first[varied], "baseline_value": their_first[varied]}
     keys |= {"baseline": their_first.policy, "baseline_fleet": their_first.fleet}

@@ -63,9 +63,9 @@ def _in_short(pairs: list[pd.DataFrame], varied: str) -> str:
         return f"{listed(winners)} {verb} better than {baseline}, and not clearly worse in any main figure."
     if all(pair.ci_low.isna().all() for pair in pairs):
         return f"There are no intervals, so no {other} is shown to be better than {baseline}."
-    if any(each & {"better", "withheld"} for each in verdicts.values()):
+    if any("better" in each for each in verdicts.values()):
         return f"No {other} is better than {baseline} without a price."
-    if any("worse" in each for each in verdicts.values()):
+    if any(each & {"worse", "withheld"} for each in verdicts.values()):
         return f"No {other} is clearly better than {baseline} in any main figure."
     return f"No {other} clearly differs from {baseline}."
 

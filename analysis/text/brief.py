@@ -1,6 +1,7 @@
 """The results for someone who will read one page: its words and its table."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -15,6 +16,7 @@ from ridelab.analysis.text import answers, overview, provenance, truth
 from ridelab.analysis.text.alternatives import difference_notes, main_question
 from ridelab.analysis.text.cases import as_text, by_case_and_policy, case_labels, case_name, comparable
 from ridelab.analysis.text.findings import Findings, aim_of, headline_metrics, without_trials
+from ridelab.analysis.text.operator_figures import is_booked
 from ridelab.analysis.text.tables import difference_cell, shown
 
 MOST_FIGURES = 7
@@ -49,6 +51,8 @@ def question(found: Findings) -> str:
         return f"Is {_either(rows.name)} better than {rows.baseline_name.iloc[0]}?"
     if varied:
         return f"What difference does {'the size of the fleet' if varied == FLEET else varied} make?"
+    if len(found.comparison) and is_booked(found.summary):
+        return f"Which policy keeps the most promises, and at what price: {_either(found.summary.policy)}?"
     if len(found.comparison):
         return f"Which policy has the shortest {METRICS[aim_of(found.summary)].title}: {_either(found.summary.policy)}?"
     return "How good is the service?"
@@ -83,7 +87,7 @@ def caveats(found: Findings) -> list[str]:
     """The gravest come first. Those about the record have a place of their own."""
     summary, manifest = found.summary, found.manifest
     said = truth.cautions(summary, manifest)
-    warnings = [*provenance.warnings(manifest), *(text for text in found.cautions if text not in said)]
+    warnings = [*provenance.warnings(manifest), *_once_each(text for text in found.cautions if text not in said)]
     return [
         *["These results are incomplete."] * (not manifest.get("complete", True)),
         *(f"{text[0].upper()}{_FOR_THE_ANALYST.sub('', text[1:])}." for text in warnings),
@@ -92,6 +96,14 @@ def caveats(found: Findings) -> list[str]:
         *overview.unserved_notes(summary),
         "Intervals cover chance alone, and not a wrong assumption. The demand does not react to the service.",
     ]
+
+
+def _once_each(cautions: Iterable[str]) -> list[str]:
+    """Of the cautions that differ only in their case and their figures, the first."""
+    alike: dict[str, list[str]] = {}
+    for text in cautions:
+        alike.setdefault(re.sub(r"^under .*, (?=only |the )|[\d.,]+", "", text), []).append(text)
+    return [first + (f" (and likewise in {len(others)} more)" if others else "") for first, *others in alike.values()]
 
 
 # The table

@@ -10,7 +10,7 @@ from ridelab.analysis.stats.differences import of_all_riders
 from ridelab.analysis.text.cases import as_text, case_name
 from ridelab.analysis.text.operator_figures import are_deliveries, given_metrics, is_booked, shown_own_metrics
 
-OTHER_HOURS = 0.03  # fleets whose hours differ by less are not told apart by them
+OTHER_HOURS = 0.03  # fleets of one size whose hours differ by less are not told apart by them
 
 
 class Findings(NamedTuple):
@@ -30,14 +30,15 @@ class Findings(NamedTuple):
     def difference_metrics(self) -> list[str]:
         """The headline metrics for designs, swept values and fleet sizes. Without costs, the hours stand for them."""
         metrics = headline_metrics(of_all_riders(self.summary), self.swept)
-        hours = self.differences.relative[self.differences.metric == "vehicle_hours"]
-        return metrics + ["vehicle_hours"] * bool("cost_per_trip" not in metrics and (hours.abs() > OTHER_HOURS).any())
+        hours = self.differences[self.differences.metric == "vehicle_hours"]
+        differ = (hours.relative.abs() > OTHER_HOURS) | (hours.fleet != hours.baseline_fleet)
+        return metrics + ["vehicle_hours"] * bool("cost_per_trip" not in metrics and differ.any())
 
     def service_and_price(self) -> list[str]:
         """The one or two metrics that a chart of the differences shows."""
-        names = self.difference_metrics()
+        names = [name for name in self.difference_metrics() if name in set(self.differences.metric)]
         service = "share_on_time" if "share_on_time" in names else aim_of(self.summary)
-        price = [name for name in ("cost_per_trip", "vehicle_hours", "share_served") if name in names]
+        price = [name for name in ("cost_per_trip", "vehicle_hours", "driven_km", "share_served") if name in names]
         return [service, *price[:1]]
 
 

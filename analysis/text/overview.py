@@ -141,8 +141,9 @@ def _some(names: list[str]) -> str:
 
 
 def notes(found: Findings, precision: float = PRECISION, metrics: list[str] | None = None) -> list[str]:
-    """What a reader must know to trust the tables, and the verdicts on these metrics or else on the mean wait."""
+    """What a reader must know to trust the tables, and the verdicts on these metrics or else on the main one."""
     summary, manifest = found.summary, found.manifest
+    aims = ["share_on_time" if operator_figures.is_booked(summary) else aim_of(summary)]
     return [
         *(manifest["roster"]["notes"] if "roster" in manifest else []),
         *_guarantee_notes(summary)[:MOST_SENTENCES],
@@ -150,8 +151,8 @@ def notes(found: Findings, precision: float = PRECISION, metrics: list[str] | No
         *unserved_notes(summary),
         *difference_notes(found, metrics),
         *(variation_lines(summary, manifest) if summary.replication.nunique() > 1 else []),
-        *interval_notes(found, metrics or [aim_of(summary)]),
-        *_replications_needed(found, precision, metrics or [aim_of(summary)]),
+        *interval_notes(found, metrics or aims),
+        *_replications_needed(found, precision, metrics or aims),
         *precision_notes(manifest),
     ]
 
@@ -215,7 +216,10 @@ def interval_notes(found: Findings, metrics: list[str]) -> list[str]:
         has_margins = operator_figures.column_sets(found.summary, found.manifest)
         return [f"± gives the 95% interval over {count} replications."] * bool(has_margins)
 
-    lines = [f"The 95% intervals are over {count} replications, which are paired for a difference."]
+    most = "up to " * bool(
+        found.summary.groupby([*found.swept, "fleet"], dropna=False).replication.nunique().min() < count
+    )
+    lines = [f"The 95% intervals are over {most}{count} replications, which are paired for a difference."]
     for rows, what in zip(both, ("policies", "alternatives"), strict=True):
         if rows.confidence.max() > CONFIDENCE + 1e-9:
             rivals = round((1 - CONFIDENCE) / (1 - rows.confidence.max()))  # undoes Bonferroni's correction

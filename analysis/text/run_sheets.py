@@ -1,6 +1,7 @@
 """Run sheets: each vehicle's stops in order, as a driver is given them."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,7 @@ def _stops(requests: pd.DataFrame) -> list[pd.DataFrame]:
 def _duties(run: Run) -> list[pd.DataFrame]:
     vehicles, legs = run.vehicles, run.legs.groupby("vehicle")
     (break_s, after_break_s), (off_s, on_s) = times_off(vehicles, "break"), times_off(vehicles, "gap")
-    times_s = {
+    times_s: dict[str, Any] = {
         "start of shift": [vehicles.shift_start_s, *on_s.T],
         "leave": [legs.start_s.min().reindex(vehicles.index)],
         "break": break_s.T,

@@ -74,7 +74,7 @@ class DialARide(Policy):
 
     def on_free(self, view: View, vehicle: int) -> None:
         """Order the vehicle's next job, if it is time."""
-        if vehicle in self._shifts["vehicle"][self._plan.route]:
+        if vehicle in self.reserved():
             self._update(view)
 
     def on_cancel(self, view: View, request: int, vehicle: int | None) -> None:
@@ -89,6 +89,10 @@ class DialARide(Policy):
         for request in left_out[last_chance_s(view, left_out, self.max_wait) < view.now].tolist():
             view.reject(request, NO_ROOM)
 
+    def reserved(self) -> Ints:
+        """The numbers of the vehicles that have planned stops. `Rebalance` leaves those alone."""
+        return np.unique(self._shifts["vehicle"][self._plan.route])
+
     # The plan
 
     def _update(self, view: View, gone: int = 0) -> None:
@@ -101,7 +105,7 @@ class DialARide(Policy):
         if not len(rows):
             self._plan = NO_STOPS
             return
-        news = gone + np.count_nonzero(requests >= first_new)
+        news = gone + int(np.count_nonzero(requests >= first_new))
         schedule = self._search(view, task, requests, so_far, news)
 
         # Those who are new, or have lost their place, may be planned ever later until they find one.
@@ -136,14 +140,14 @@ class DialARide(Policy):
         requests = np.union1d(view.pending(), request[stays])
 
         def renumbered(stops: Ints) -> Ints:
-            return pickup_of(np.searchsorted(requests, request_of(stops))) + is_dropoff(stops)
+            return pickup_of(np.asarray(np.searchsorted(requests, request_of(stops)))) + is_dropoff(stops)
 
         for row in np.flatnonzero(is_first_of_its_vehicle(routes) & np.isin(routes["vehicle"], self._busy(view))):
-            route = routes[row]
+            route = routes[int(row)]
             first = view.route(route.vehicle)[0]
             if first.request is not None:
-                route.heading_for = renumbered(np.array(_number_of(first)))
-                route.arrival_s = view.arrival(route.vehicle)
+                route.heading_for = int(renumbered(np.array(_number_of(first))))
+                route.arrival_s = float(view.arrival(route.vehicle))
         has_come = ~(np.isnan(known.pickup_s) & np.isnan(known.left_s)) & (known.vehicle != NONE)
         routes["fixed_cost"][np.isin(routes["vehicle"], known.vehicle[has_come])] = 0.0  # that is spent
 
@@ -194,6 +198,9 @@ class DialARide(Policy):
         for request in pending[view.requests.vehicle[pending] != NONE].tolist():
             if wanted.get(request) != view.requests.vehicle[request]:
                 view.unassign(request)
+        for vehicle in np.setdiff1d(self.reserved(), list(jobs)).astype(int).tolist():
+            if view.route(vehicle):  # it was sent towards demand before it had a plan
+                view.set_route(vehicle, [])
         for vehicle, job in jobs.items():
             fetches = is_pickup(stops[job])
             riders = request_of(stops[job][fetches])

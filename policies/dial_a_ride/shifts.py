@@ -20,11 +20,11 @@ def shifts_of(view: View) -> Records[Route]:
         rows += [(vehicle, *span_s) for span_s in zip(starts_s, ends_s, strict=True)]
     routes = Route.array(len(rows))
     routes["vehicle"], routes["ready_s"], routes["until_s"] = zip(*rows, strict=True)
-    vehicle = routes["vehicle"]
+    owner = routes["vehicle"]
     per_km, fixed = np.nan_to_num(view.vehicles.cost_per_km), np.nan_to_num(view.vehicles.fixed_cost)
     least_per_km = TIE_BREAK * (max(per_km.max(), fixed.max()) or 1.0)
-    routes["cost_per_m"] = np.maximum(per_km, least_per_km)[vehicle] / 1000
-    routes["fixed_cost"], routes["returns"] = fixed[vehicle], view.vehicles.returns[vehicle]
+    routes["cost_per_m"] = np.maximum(per_km, least_per_km)[owner] / 1000
+    routes["fixed_cost"], routes["returns"] = fixed[owner], view.vehicles.returns[owner]
     return routes
 
 

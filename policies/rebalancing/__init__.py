@@ -86,6 +86,8 @@ class Rebalance(Policy):
 
     def _movable(self, view: View) -> Ints:
         idle = view.idle()
+        if reserved := getattr(self.policy, "reserved", None):  # the vehicles for which it has plans
+            idle = np.setdiff1d(idle, reserved())
         return idle[view.vehicles.shift_end_s[idle] > view.now + HORIZON_S]
 
     def _send(self, view: View, vehicles: Ints, areas: Areas, wanted: Callable[[Floats], Floats]) -> None:

@@ -263,7 +263,7 @@ def _numbered_roles(columns: Any) -> Any:
     """
     if not isinstance(columns, dict):
         return columns
-    numbered = {}
+    numbered: dict[str, Any] = {}
     for role, names in columns.items():
         if role == "places":
             if not isinstance(names, dict):

@@ -2,9 +2,11 @@
 
 import math
 from itertools import product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ridelab.analysis.manifest import DESIGN
+from ridelab.scenarios.spec.fields import START_WORDS
 from ridelab.scenarios.spec.raw import RawScenario, copy_containers
 from ridelab.simulator import InputError
 from ridelab.simulator.support import limits
@@ -84,6 +86,13 @@ def _dotted(keys: dict[Any, Any]) -> dict[str, Any]:
 def _as_designed(raw: RawScenario, name: str, keys: dict[str, Any]) -> RawScenario:
     changed = raw.copy()
     changed.design = name
+    start, fleet = keys.get("fleet.start"), changed.keys.get("fleet")
+    if isinstance(start, str | Path) and start not in START_WORDS and isinstance(fleet, dict):
+        for key in (
+            "size",
+            "trips_per_vehicle",
+        ):  # a design that names a roster means all of it, unless it says otherwise
+            fleet.pop(key, None)
     for key, value in keys.items():
         changed.set(key, copy_containers(value), raw.origin(("designs", name, key)) or "designs", [raw.folder])
     return changed

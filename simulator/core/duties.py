@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridelab.simulator.core.legs import finished, leg_under_way, next_leg
+from ridelab.simulator.core.legs import finished, leg_under_way, next_leg, unfinished_drive
 from ridelab.simulator.core.motion import arrive, halt, set_off
 from ridelab.simulator.core.state import NONE, State, is_move
 from ridelab.simulator.core.timing import expected_end, next_rider_stop, service_of
@@ -17,6 +17,7 @@ from ridelab.simulator.drives.metric import drive_seconds
 from ridelab.simulator.drives.places import place_at
 from ridelab.simulator.stops import is_pickup, request_of
 from ridelab.simulator.support.jit import kernel, lean
+from ridelab.simulator.support.tolerances import SAME_TIME_S
 from ridelab.simulator.timetable import (
     EMPTY,
     NEVER,
@@ -104,7 +105,11 @@ def clock_off(state: State, vehicle: int, now: float) -> float:
     while car.first_stop != NONE:
         car.noise, car.noise_is_fixed = 1.0, True
         time_s = set_off(state, vehicle, time_s)
-        arrive(state, vehicle, time_s)
+        pause = next_break(state.vehicle_terms[vehicle], car.depart_s)
+        if pause.end_s < back_s and time_s > pause.start_s + SAME_TIME_S:  # it is late, and takes its break first
+            time_s = pause.end_s
+        else:
+            arrive(state, vehicle, time_s)
     car.ready_s, car.noise_is_fixed = max(back_s, time_s), False
     return set_off(state, vehicle, now)
 
@@ -178,7 +183,10 @@ def _time_to_go_home(state: State, terms: Terms, vehicle: int, now: float) -> fl
     home_s = next_stay_at_home(duty, max(now, car.ready_s)).start_s
     if home_s == np.inf or now >= car.shift_end_s:
         return np.inf
-    work_s = drive_seconds(terms.metric, place_at(state.vehicle_places, vehicle), place_at(terms.home, vehicle))
+    place, work_s, drive = place_at(state.vehicle_places, vehicle), 0.0, unfinished_drive(state, vehicle)
+    if not state.diversion and drive.share < 1.0:  # it was stopped on a drive, which it must finish first
+        place, work_s = drive.end, (1 - drive.share) * drive_seconds(terms.metric, drive.start, drive.end)
+    work_s += drive_seconds(terms.metric, place, place_at(terms.home, vehicle))
     while True:
         leave_s = start_of_drive(terms.speeds, terms.clock_s, home_s, work_s)
         if work_s == 0.0 or not meets_break(duty, leave_s, home_s):

@@ -261,6 +261,15 @@ def arrive(state: State, vehicle: int, now: float) -> float:
 
 
 @kernel
+def stand_at_stop(state: State, vehicle: int, until_s: float, now: float) -> None:
+    """Reach the stop that is due, and stand there without serving it. The route must then be replaced."""
+    car = state.vehicles[vehicle]
+    _end_leg(state, vehicle, car.arrive_s, 1.0)
+    car.ready_s, car.noise_is_fixed = until_s, False
+    set_off(state, vehicle, now)
+
+
+@kernel
 def finish(state: State, now: float) -> Records[DrivenLeg]:
     """Stop every vehicle, and return the legs."""
     for vehicle in range(len(state.vehicles)):

@@ -79,6 +79,7 @@ class Orders:
         self._is_on_break = Shortcut(duties.is_on_break)
         self._next_shift_start = Shortcut(duties.next_shift_start)
         self._clock_off = Shortcut(duties.clock_off)
+        self._stand_at_stop = Shortcut(motion.stand_at_stop)
         self._close = Shortcut(motion.close)
         self._postpone = Shortcut(motion.postpone)
 
@@ -179,8 +180,9 @@ class Orders:
             if self._is_move(stop) or not is_pickup(stop) or not (stop == car.first_stop or together):
                 break
             absent += [request_of(stop)] if no_shows[request_of(stop)] else []
+        if absent:
+            self._stand_at_stop(self._compiled, vehicle, until_s, now)
         for request in absent:
-            car.ready_s = until_s
             self.close(request, NO_SHOW, now)
         return absent
 

@@ -59,6 +59,7 @@ def _request_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
     off_shift = (picked_up.pickup_s < vehicle.shift_start_s) | (picked_up.pickup_s > vehicle.shift_end_s)
     yield "a pickup is outside its shift", off_shift
     yield "a pickup is in a break", _meets_break(picked_up.pickup_s, picked_up.pickup_s, vehicle)
+    yield "a pickup is between two shifts", _meets_break(picked_up.pickup_s, picked_up.pickup_s, vehicle, "gap")
     pairs = set(zip(picked_up.asks, vehicle.offers, strict=True))
     yield "a vehicle does not offer what its rider needs", [not _meets(needs, offers) for needs, offers in pairs]
     yield "a request is called unservable although a vehicle fits it", _fit_a_vehicle(run)
@@ -99,9 +100,8 @@ def _fit_a_vehicle(run: Run) -> list[bool]:
     ]
 
 
-def _meets_break(start_s: pd.Series, end_s: pd.Series, vehicle: pd.DataFrame) -> np.ndarray:
-    """Or the gap between two shifts."""
-    from_s, until_s = times_off(vehicle)
+def _meets_break(start_s: pd.Series, end_s: pd.Series, vehicle: pd.DataFrame, kind: str = "break") -> np.ndarray:
+    from_s, until_s = times_off(vehicle, kind)
     is_after_start = end_s.to_numpy()[:, None] > from_s + 10 * TOLERANCE_S
     return (is_after_start & (start_s.to_numpy()[:, None] < until_s - TOLERANCE_S)).any(axis=1)
 
@@ -121,6 +121,8 @@ def _leg_rules(run: Run, top_speed: float) -> Rules:
     last = vehicle.return_to_start & ~legs.vehicle.duplicated(keep="last")
     home_x, home_y = vehicle.end_x.fillna(vehicle.start_x), vehicle.end_y.fillna(vehicle.start_y)
     is_away = np.hypot(legs.to_x - home_x, legs.to_y - home_y) > TOLERANCE_M
+    is_off_duty = _meets_break(legs.start_s, legs.end_s, vehicle, "gap") & (legs.onboard == 0)
+    yield "a vehicle drives empty between its shifts", is_off_duty & ~vehicle.return_to_start  # or it is late home
     yield "a vehicle does not return to its start", last & is_away & vehicle.end_x.isna()
     yield "a vehicle does not end at its depot", last & is_away & vehicle.end_x.notna()
 

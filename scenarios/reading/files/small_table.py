@@ -168,7 +168,7 @@ class SmallTable:
         return values
 
 
-def refuse_rows(name: str, is_bad: Flags, fault: str) -> None:
+def refuse_rows(name: str, is_bad: Flags | np.bool_, fault: str) -> None:
     """Raise an error that names the first of a table's bad rows, if it has any."""
     if is_bad.any():
         raise InputError(f"{name}, row {is_bad.argmax() + 1}: {fault}")

@@ -81,7 +81,7 @@ class Progress:
             self._bar.set_postfix_str(slow, refresh=False)
             self._bar.update(0)
         elif slow:
-            self._say_now_and_then(f"; {slow}")
+            self._say_count(f"; {slow}")
 
     def start(self, name: str) -> None:
         """Note that a run has begun."""
@@ -95,12 +95,15 @@ class Progress:
             self._bar.set_postfix_str("", refresh=False)
             self._bar.update(1)
         else:
-            self._say_now_and_then()
+            self._say_count()
 
-    def _say_now_and_then(self, remark: str = "") -> None:
+    def _say_count(self, remark: str = "") -> None:
+        self.say_now_and_then(f"{self._done:,} of {self._total:,} {self._counted} done{remark}")
+
+    def say_now_and_then(self, text: str) -> None:
         if monotonic() - self._last_line_at >= LINE_INTERVAL_S:
             self._last_line_at = monotonic()
-            self.say(f"{self._done:,} of {self._total:,} {self._counted} done{remark}")
+            self.say(text)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -66,17 +66,9 @@ def _demands(experiment: Experiment) -> Iterator[str]:
 
 
 def _of_design(variant: Variant, experiment: Experiment) -> Iterator[str]:
-    """What would make a design's verdict mean something other than it seems to."""
+    """A design's own travel model, if its trips gave another."""
     name, first, builder = variant.swept.get(DESIGN, ""), experiment.variants[0], variant.builder
-    changes, roster = experiment.designs.get(name, {}), builder.roster
-    takes_size = variant.scenario.fleet.size and not {"fleet.size", "fleet"} & {*changes, *variant.swept}
-    if "fleet.start" in changes and roster and takes_size and variant.sizes != [roster.size]:
-        yield (
-            f"Warning: the design '{name}' keeps the scenario's fleet.size, and so does not have the {roster.size:,} "
-            "vehicles of its file. For those, add fleet.size: null to it."
-        )
-    if changes and variant.scenario.service.wait_target != first.scenario.service.wait_target:
-        yield f"Warning: the design '{name}' has another wait target, so its share on time measures something else."
+    changes = experiment.designs.get(name, {})
     is_refitted = builder.travel_facts["summary"] != first.builder.travel_facts["summary"]
     if changes and is_refitted and len(variant.swept) == 1:
         yield f"Travel in {name}: {builder.travel_facts['summary']}."

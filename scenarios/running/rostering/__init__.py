@@ -45,7 +45,7 @@ from ridelab.simulator.support.jit import Ints, on_compile
 
 BUDGET, LEAST_BUDGET = 300, 60  # days to simulate
 LATE_TRIALS = 5
-EARLY_PATIENCE, PATIENCE, ONE_DAY_S_PATIENCE = 2, 8, 40  # rosters in a row that may bring nothing
+EARLY_PATIENCE, PATIENCE, ONE_DAY_S_PATIENCE = 2, 20, 40  # rosters in a row that may bring nothing
 SHORTEST_S = 5 * MINUTE  # of a shift and of a step
 _OF_TODAY_S_FLEET = "size trips_per_vehicle on_duty shift_length columns ignore keep time_unit".split()
 
@@ -130,7 +130,10 @@ def find_roster(
             choices.write(counts, file := next(names))
             return reader.world_builder(_with(raw, roster_keys | {"fleet.start": str(file)}).validate())
 
-        search = Search(flat, builder_of, choices, goal, most or limits.VEHICLES)
+        def tell(simulated: int) -> None:
+            progress.say_now_and_then(f"{simulated:,} of up to {budget:,} days simulated")
+
+        search = Search(flat, builder_of, choices, goal, most or limits.VEHICLES, tell)
         size, counts = _search(search, flat, goal, days, most, budget - (len(designs) + 2) * len(days.confirming))
 
     choices.write(counts, path)

@@ -15,7 +15,7 @@ STEEPNESS = 1.1  # of that fall, as the log of the factor
 TANGENTS = np.array([-1.5, -1.0, -0.6, -0.3, 0.0, 0.3, 0.6, 1.0, 1.6, 2.5])  # at which the program knows the curve
 FURTHEST_CUT = 0.8  # a slot loses at most so many times √s in one step, or else one vehicle
 # There is no limit on time, so that any machine gives the same answer.
-_OPTIONS = {"output_flag": False, "mip_max_nodes": 100, "mip_rel_gap": 0.003}
+_OPTIONS = {"output_flag": False, "mip_max_nodes": 30, "mip_rel_gap": 0.003, "mip_pscost_minreliable": 0}
 
 
 class Forecast(NamedTuple):

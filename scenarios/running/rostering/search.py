@@ -74,12 +74,21 @@ class Found(NamedTuple):
 
 
 class Search:
-    """`flat` is the scenario with the same vehicles on all day, and `builder_of` makes it with a roster."""
+    """`flat` is the scenario with the same vehicles on all day, and `builder_of` makes it with a roster.
+
+    `tell` is given the number of days that have been simulated, whenever that grows.
+    """
 
     def __init__(
-        self, flat: Variant, builder_of: Callable[[Ints], WorldBuilder], choices: Choices, goal: Goal, most: int
+        self,
+        flat: Variant,
+        builder_of: Callable[[Ints], WorldBuilder],
+        choices: Choices,
+        goal: Goal,
+        most: int,
+        tell: Callable[[int], None],
     ) -> None:
-        self.days_simulated = 0
+        self.days_simulated, self._tell = 0, tell
         self._flat, self._builder_of, self._choices, self._goal = flat, builder_of, choices, goal
         self._program = Program(choices, most)
         self._worth = np.ones(len(choices.kinds))  # of each kind, in vehicles of the cheapest
@@ -89,7 +98,7 @@ class Search:
 
     def _cells_of(self, day: int) -> Ints:
         choices, requests = self._choices, self._flat.builder.requests(day)
-        slots = choices.slot_of(choices.zero_s(day) + requests.release_s)
+        slots = choices.slot_of(choices.zero_s(day) + np.fmax(requests.release_s, requests.promised_s))
         return choices.class_of(requests) * len(self._on_duty) + slots
 
     def _simulate(self, builder: WorldBuilder, size: int, days: list[int]) -> Trial:
@@ -102,6 +111,7 @@ class Search:
             distance_cost += (run.legs.distance_m * run.legs.vehicle.map(run.vehicles.cost_per_km)).sum() / 1000
             busy_s += _busy_s(run)
         self.days_simulated += len(days)
+        self._tell(self.days_simulated)
         runs, all_riders = pd.DataFrame(rows), pd.concat(riders, ignore_index=True)
         standings = [each for each in self._goal.standings(runs, all_riders) if each.target.wants_vehicles]
         return Trial(runs, all_riders, standings, distance_cost / len(days), busy_s / max(runs.served.sum(), 1))

@@ -77,7 +77,7 @@ def takes_of(scenario: Scenario, vehicles: Vehicles | None, needs_column: str) -
     If the trips' column of needs is called like that, a number in it takes so many.
     """
     keys = scenario.fleet
-    listed = [keys.places, *(kind.places or {} for kind in keys.types)]
+    listed: list[capacity.Counts] = [keys.places, *(kind.places or {} for kind in keys.types)]
     listed += map(capacity.counts_in, vehicles.own.places.dropna().unique()) if vehicles else []
     kinds = {kind.removesuffix("s"): kind for counts in listed for kind in counts}  # by their names in the singular
     takes: dict[str, capacity.Counts] = {name: {kind: 1} for one, kind in kinds.items() for name in (one, f"{one}s")}

@@ -159,15 +159,33 @@ def _days_of(builder: Builder, like: Builder) -> list[int | None]:
 
 
 def left_out(builders: Sequence[Builder]) -> list[list[int]]:
-    """For each window of each builder: how many measured requests of that day others have, and it has not."""
+    """For each window of each builder: how many measured requests of that day others have, and it has not.
+
+    The riders of a day that it lacks altogether are shared out among its own days, by their size.
+    """
     days: dict[Any, dict[int, tuple[Builder, Window]]] = {}
     for builder in builders:
         for key, window in _by_day(builder):
             days.setdefault(key, {}).setdefault(id(window), (builder, window))
     counts = []
     for builder in builders:
-        counts.append([_missing(window, list(days[key].values())) for key, window in _by_day(builder)])
+        own = dict(_by_day(builder))
+        sizes = np.cumsum([0, *(len(window.table) for window in own.values())])
+        shares = np.diff(_on_other_days(builder, builders) * sizes // max(sizes[-1], 1)).tolist()
+        counts.append(
+            [_missing(own[key], list(days[key].values())) + share for key, share in zip(own, shares, strict=True)]
+        )
     return counts
+
+
+def _on_other_days(builder: Builder, builders: Sequence[Builder]) -> int:
+    """The riders of the days that it lacks, and that others have with whom it shares some day."""
+    own, missing = dict(_by_day(builder)), set[int]()
+    for other in builders if own else []:
+        theirs = dict(_by_day(other))
+        for key in theirs.keys() - own.keys() if theirs.keys() & own.keys() else []:
+            missing.update(theirs[key].table.row[theirs[key].table.release_s >= other.scenario.warmup])
+    return len(missing - set(rows_of(builder.trips))) if missing and builder.trips else 0
 
 
 def _by_day(builder: Builder) -> list[tuple[Any, Window]]:
