@@ -13,6 +13,7 @@ PARTS = (
     "sharing",
     "learning",
     "service",
+    "booked",
     "roster",
     "record",
     "roads",

@@ -77,7 +77,9 @@ class Mix:
                 "places": {"wheelchairs": rng.integers(0, 3, k)},
                 "break_start_s": (break_start := sometimes(rng.choice([np.nan, 400, 800], k), np.nan, 0.7)),
                 "break_end_s": break_start + rng.choice([200, 400], k),
-                "more_breaks_s": sometimes([[(1200, 1300), (1700, 1800)][: rng.integers(3)] for _ in range(k)], None, 0.6),
+                "more_breaks_s": sometimes(
+                    [[(1200, 1300), (1700, 1800)][: rng.integers(3)] for _ in range(k)], None, 0.6
+                ),
                 "between_shifts_s": sometimes([gaps[rng.integers(3)] for _ in range(k)], None, 0.7),
                 "shift_start_s": 0,
                 "shift_end_s": sometimes(rng.integers(150, 250, k) * 20.0, np.inf, 0.6),

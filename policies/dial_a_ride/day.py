@@ -108,7 +108,7 @@ class Day(Struct):
     terms: Terms
     riders: Records[Rider]
     routes: Records[Route]
-    all_visits: Records[Visits]  # for each route
+    all_visits: Records[Visits]  # for each route, and one row more
     nodes: Records[Node]
     places: Floats  # of the nodes
     drives: Records[Drive]  # those last asked for, in a table whose size is a power of two

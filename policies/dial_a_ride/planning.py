@@ -64,7 +64,7 @@ def plan(task: Task, so_far: Stops, steps: int, heat: float, rng: np.random.Gene
     ends = np.vstack([task.origin, task.start]), np.vstack([terms.destination, terms.home[routes["vehicle"]]])
     places = np.stack(ends, axis=1).reshape(-1, PLACE_WIDTH)
     drives = min(len(places) ** 2, len(places) * (4 + steps), MOST_DRIVES)
-    all_visits: Records[Records[Visit]] = np.zeros((count, room), Visit.dtype)  # type: ignore[assignment]
+    all_visits: Records[Records[Visit]] = np.zeros((count + 1, room), Visit.dtype)  # type: ignore[assignment]
     day = Day(
         terms=terms,
         riders=task.riders.copy(),  # type: ignore[arg-type]

@@ -11,7 +11,7 @@ from ridelab.policies.pooling.limits import NO_ROOM, Detour, last_chance_s, seco
 from ridelab.simulator import Policy, Seconds, Stop, View
 from ridelab.simulator.compiled import dropoff_of, is_dropoff, is_pickup, pickup_of, request_of, stop_numbered
 from ridelab.simulator.support.errors import require
-from ridelab.simulator.support.jit import Ints, read_only
+from ridelab.simulator.support.jit import Flags, Floats, Ints, read_only
 from ridelab.simulator.support.jit.records import Records
 from ridelab.simulator.timetable import EMPTY
 
@@ -64,7 +64,7 @@ class DialARide(Policy):
         self._plan = NO_STOPS  # by the rows of those shifts, and the simulation's own numbers of the stops
         self._holds: dict[int, dict[int, float]] = {}  # that each vehicle was last given
         # By request
-        self._late_by_s = np.zeros(0)  # how far after its deadlines it may be planned
+        self._latest_s = np.zeros((0, 2))  # for which its pickup and its drop-off may be planned
         self._is_accepted = np.zeros(0, bool)
 
     def on_request(self, view: View, request: int) -> None:
@@ -97,8 +97,9 @@ class DialARide(Policy):
 
     def _update(self, view: View, gone: int = 0) -> None:
         first_new = len(self._is_accepted)
-        self._is_accepted = np.append(self._is_accepted, np.zeros(len(view.requests) - first_new, bool))
-        self._late_by_s = np.append(self._late_by_s, np.full(len(view.requests) - first_new, -self._margin_s))
+        if len(new := np.arange(first_new, len(view.requests))):
+            self._is_accepted = np.append(self._is_accepted, np.zeros(len(new), bool))
+            self._latest_s = np.vstack([self._latest_s, self._deadlines_s(view, new) - self._margin_s])
         if not len(view.pending()):
             return
         rows, requests, task, so_far = self._task(view)
@@ -107,17 +108,10 @@ class DialARide(Policy):
             return
         news = gone + int(np.count_nonzero(requests >= first_new))
         schedule = self._search(view, task, requests, so_far, news)
-
-        # Those who are new, or have lost their place, may be planned ever later until they find one.
-        for late_by_s in LATE_BY_S:
-            left_out = np.delete(requests, request_of(schedule.stops.stop))
-            left_out = left_out[(left_out >= first_new) | self._is_accepted[left_out]]
-            if len(left_out := left_out[self._late_by_s[left_out] <= late_by_s]):
-                self._late_by_s[left_out] = late_by_s
-                schedule = self._search(view, task, requests, schedule.stops, news=1)
-        left_out = np.delete(requests, request_of(schedule.stops.stop))
-        self._is_accepted[requests] = True
-        self._is_accepted[left_out], self._late_by_s[left_out] = False, 0.0
+        schedule = self._with_late_riders(
+            view, task, requests, schedule, (requests >= first_new) | self._is_accepted[requests]
+        )
+        self._is_accepted[requests] = np.isin(np.arange(len(requests)), request_of(schedule.stops.stop))
 
         route, stop = schedule.stops
         self._plan = Stops(rows[route], pickup_of(requests[request_of(stop)]) + is_dropoff(stop))
@@ -159,13 +153,36 @@ class DialARide(Policy):
         )
         return rows, requests, task, Stops(np.searchsorted(rows, shift[stays]), renumbered(stop[stays]))
 
+    def _with_late_riders(
+        self, view: View, task: Task, requests: Ints, schedule: Schedule, may_be_late: Flags
+    ) -> Schedule:
+        """Some riders who found no place may be planned ever later until they do. Then they may be no later than that."""
+
+        def left_out() -> Ints:
+            return np.setdiff1d(requests[may_be_late], requests[request_of(schedule.stops.stop)])
+
+        late = left_out()
+        for late_by_s in LATE_BY_S if len(late) else ():
+            if len(waiting := left_out()):
+                latest_s = self._deadlines_s(view, waiting) + late_by_s
+                give_up_s = np.where(self._is_accepted[waiting], np.inf, last_chance_s(view, waiting, self.max_wait))
+                self._latest_s[waiting] = np.column_stack([np.minimum(latest_s[:, 0], give_up_s), latest_s[:, 1]])
+                schedule = self._search(view, task, requests, schedule.stops, news=1)
+        if len(late):
+            planned_s = np.zeros((len(requests), 2))
+            planned_s.flat[schedule.stops.stop] = schedule.visits["served_s"]
+            self._latest_s[late] = np.maximum(self._deadlines_s(view, late), planned_s[np.searchsorted(requests, late)])
+        return schedule
+
+    def _deadlines_s(self, view: View, requests: Ints) -> Floats:
+        """For each request, when its pickup and its drop-off are due."""
+        due_s = view.requests.latest_pickup_s[requests]
+        due_s = np.where(due_s < np.inf, due_s, last_chance_s(view, requests, self.max_wait))
+        return np.column_stack([due_s, view.requests.arrive_by_s[requests]])
+
     def _riders(self, view: View, requests: Ints) -> Records[Rider]:
         known, riders = view.requests, Rider.array(len(requests))
-        due_s, late_by_s = known.latest_pickup_s[requests], self._late_by_s[requests]
-        give_up_s = last_chance_s(view, requests, self.max_wait)
-        latest_s = np.where(due_s < np.inf, due_s, give_up_s) + late_by_s
-        riders["latest_pickup_s"] = np.where(self._is_accepted[requests], latest_s, np.minimum(latest_s, give_up_s))
-        riders["arrive_by_s"] = known.arrive_by_s[requests] + late_by_s
+        riders["latest_pickup_s"], riders["arrive_by_s"] = self._latest_s[requests].T
         riders["detour_s"], riders["detour_share"] = seconds_and_share(self.max_detour)
         riders["boarded_s"] = known.pickup_s[requests]
         riders["weight"] = np.where(self._is_accepted[requests], PROMISE_WEIGHT, 1.0)
@@ -210,7 +227,8 @@ class DialARide(Policy):
             if order != present or not holds.items() <= self._holds.get(vehicle, {}).items():
                 view.set_route(vehicle, order, holds)
                 self._holds[vehicle] = holds
-            self._late_by_s[riders] = np.maximum(self._late_by_s[riders], 0.0)  # the margin is there to be used
+            if self._margin_s:  # which is there to be used, now that the vehicle is on its way
+                self._latest_s[riders] = np.maximum(self._latest_s[riders], self._deadlines_s(view, riders))
 
 
 def _number_of(stop: Stop) -> int:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ridelab.policies.dial_a_ride.day import NONE, Day, Visit, drive
-from ridelab.policies.dial_a_ride.schedule import take_off, time_route
+from ridelab.policies.dial_a_ride.schedule import time_route
 from ridelab.policies.solvers.splitmix import RandomState, uniform
 from ridelab.simulator.compiled import after_drive, dropoff_of, fits, pickup_of
 from ridelab.simulator.support.jit import hot_loop, leaf, lean
 from ridelab.simulator.support.tolerances import SAME_TIME_S
-from ridelab.simulator.timetable import drive_with, has_room
+from ridelab.simulator.timetable import before_drive, drive_with, has_room
 
 
 class Choice(NamedTuple):
@@ -50,22 +50,32 @@ def put_on(day: Day, request: int, blinks: float, state: RandomState) -> int:
         choice = _cheapest(day, _Wanted(request, choice, blinks), state)
         if choice.route == NONE:
             return NONE
-        _insert(day, request, choice)
-        if time_route(day, choice.route) == NONE:
+        if _insert(day, request, choice):
             return choice.route
-        take_off(day, request)
-        time_route(day, choice.route)
 
 
 @leaf
-def _insert(day: Day, request: int, choice: Choice) -> None:
-    route, visits = day.routes[choice.route], day.all_visits[choice.route]
-    for position in range(route.size - 1, choice.pickup_after, -1):
-        visits[position + (2 if position > choice.dropoff_after else 1)].node = visits[position].node
-    visits[choice.pickup_after + 1].node = pickup_of(request)
-    visits[choice.dropoff_after + 2].node = dropoff_of(request)
+def _insert(day: Day, request: int, choice: Choice) -> bool:
+    """Put a request on a route, unless that would miss a limit. The last row of the visits is room for the old ones."""
+    route, visits, old = day.routes[choice.route], day.all_visits[choice.route], day.all_visits[len(day.routes)]
+    size, cost = route.size, route.cost
+    for position in range(size):
+        old[position] = visits[position]
+    for position in range(choice.pickup_after + 1, size):
+        row = visits[position + (2 if position > choice.dropoff_after else 1)]
+        row.node, row.not_before_s = old[position].node, old[position].not_before_s
+    pickup, dropoff = visits[choice.pickup_after + 1], visits[choice.dropoff_after + 2]
+    pickup.node, dropoff.node = pickup_of(request), dropoff_of(request)
+    pickup.not_before_s = dropoff.not_before_s = -np.inf
     route.size += 2
-    day.riders[request].route = choice.route
+    if time_route(day, choice.route, True) == NONE:
+        day.riders[request].route = choice.route
+        return True
+    route.size, route.cost = size, cost
+    for position in range(size):
+        visits[position] = old[position]
+        day.nodes[old[position].node].position = position
+    return False
 
 
 @leaf
@@ -100,6 +110,8 @@ def _cheapest(day: Day, wanted: _Wanted, state: RandomState) -> Choice:
             ):
                 continue
             seconds, metres = drive(day, row.node, node)
+            if route.cost_per_m * (metres + drive(day, node, following.node)[1] - following.metres) >= best.cost:
+                continue  # the drop-off can only add to that
             seconds = drive_with(row.load, seconds, terms.loaded_slowness)
             arrival_s = after_drive(terms, row.leave_s, seconds)
             if position == 0 and node == route.heading_for:
@@ -123,7 +135,9 @@ def _cheapest_dropoff(
     latest_s = day.nodes[dropoff_of(wanted.request)].latest_s + SAME_TIME_S
     for position in range(pickup_after, route.size - 1):
         row, following = visits[position], visits[position + 1]
-        cost = fixed_cost + route.cost_per_m * _metres_with_dropoff(day, wanted.request, on_board, row, following)
+        cost = fixed_cost + route.cost_per_m * _metres_with_dropoff(
+            day, wanted.request, on_board, row, following, latest_s
+        )
         if cost < best.cost:
             choice = Choice(cost, number, pickup_after, position)
             if _comes_after(choice, wanted.failed) and not (wanted.blinks and uniform(state) < wanted.blinks):
@@ -133,6 +147,9 @@ def _cheapest_dropoff(
 
         seconds, metres = drive(day, on_board.node, following.node)
         seconds *= terms.loaded_slowness
+        if position == pickup_after:  # a pickup that must be early cannot wait for a late drop-off
+            last_pickup_s = before_drive(terms, following.latest_s - following.before_s, seconds) - on_board.ride_s
+            latest_s = min(latest_s, last_pickup_s + day.riders[wanted.request].longest_ride_s + SAME_TIME_S)
         served_s = max(after_drive(terms, on_board.leave_s, seconds) + following.before_s, following.served_s)
         ride_s = on_board.ride_s + seconds + following.before_s + following.after_s
         added_m = on_board.metres + metres - following.metres
@@ -148,7 +165,9 @@ def _cheapest_dropoff(
 
 
 @leaf
-def _metres_with_dropoff(day: Day, request: int, on_board: _OnBoard, row: Visit, following: Visit) -> float:
+def _metres_with_dropoff(
+    day: Day, request: int, on_board: _OnBoard, row: Visit, following: Visit, latest_s: float
+) -> float:
     """What is added in all if the drop-off comes next, between two visits. Infinity if that misses a limit."""
     terms, node = day.terms, dropoff_of(request)
     dropoff = day.nodes[node]
@@ -158,7 +177,7 @@ def _metres_with_dropoff(day: Day, request: int, on_board: _OnBoard, row: Visit,
     there_s *= terms.loaded_slowness
     served_s = max(after_drive(terms, on_board.leave_s, there_s) + dropoff.before_s, dropoff.release_s)
     ride_s = on_board.ride_s + there_s + dropoff.before_s
-    if served_s > dropoff.latest_s + SAME_TIME_S or ride_s > day.riders[request].longest_ride_s + SAME_TIME_S:
+    if served_s > latest_s or ride_s > day.riders[request].longest_ride_s + SAME_TIME_S:
         return np.inf
     on_s, on_m = drive(day, node, following.node)
     on_s = drive_with(row.load, on_s, terms.loaded_slowness)

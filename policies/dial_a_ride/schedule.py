@@ -28,10 +28,13 @@ MOST_RETURNS = 20  # to an earlier visit, for each on the route. Only speeds tha
 
 
 @hot_loop
-def time_route(day: Day, number: int) -> int:
-    """Fill in all that follows from a route's nodes. Returns the position at which it misses a limit, or NONE."""
+def time_route(day: Day, number: int, has_grown: bool) -> int:
+    """Fill in all that follows from a route's nodes. Returns the position at which it misses a limit, or NONE.
+
+    If it has only gained stops, no visit can be earlier than it was. Starting from those times saves most of the work.
+    """
     route, visits = day.routes[number], day.all_visits[number]
-    fault = _describe(day, route, visits)
+    fault = _describe(day, route, visits, has_grown)
     if fault == NONE:
         fault = _find_earliest_times(day, route, visits)
     if fault == NONE:
@@ -40,14 +43,15 @@ def time_route(day: Day, number: int) -> int:
 
 
 @leaf
-def _describe(day: Day, route: Route, visits: Visits) -> int:
+def _describe(day: Day, route: Route, visits: Visits, has_grown: bool) -> int:
     """Note what does not depend on the times: the drives, the loads, the services and the cost."""
     load = EMPTY
     for position in range(route.size - 1, -1, -1):  # backwards, since the route ends with nobody on board
         row, node = visits[position], day.nodes[visits[position].node]
         row.load, node.position = load, position
         row.before_s, row.after_s = node.before_s, node.after_s
-        row.set_off_s, row.not_before_s, row.anchor = -np.inf, node.release_s, NONE
+        row.not_before_s = max(node.release_s, row.not_before_s) if has_grown else node.release_s
+        row.set_off_s, row.anchor = -np.inf, NONE
         load -= node.load
 
     metres = 0.0
@@ -86,7 +90,8 @@ def _may_fetch(day: Day, route: Route, visits: Visits, position: int) -> bool:
         service = joining(Service(row.before_s, row.not_before_s, row.after_s, EMPTY), previous.after_s)
         row.before_s, row.after_s, previous.after_s = service.before_s, service.after_s, 0.0
         row.anchor, row.longest_s = position - 1, 0.0
-    return is_at_same_origin or previous.load == EMPTY or not day.terms.one_origin
+    goes_on_loading = position == 1 and row.node == route.heading_for and not day.terms.shared_pickup
+    return is_at_same_origin or goes_on_loading or previous.load == EMPTY or not day.terms.one_origin
 
 
 @leaf
@@ -153,23 +158,28 @@ def _has_pickup(visits: Visits, first: int, last: int) -> bool:
 @leaf
 def _note_slack(day: Day, route: Route, visits: Visits) -> None:
     """How late each visit could be, and how long a detour after it. Both may be too hopeful, but not too strict."""
-    last = route.size - 1
-    for position in range(route.size):
-        row = visits[position]
+    for row in visits[: route.size]:
         row.latest_s, row.spare_s = _own_limit_s(day, route, row), np.inf
+    if route.returns:
+        visits[route.size - 1].latest_s = min(visits[route.size - 1].latest_s, route.until_s)
+    _pass_limits_back(day, route, visits)
+    for position, row in enumerate(visits[: route.size]):
         if row.anchor != NONE and row.longest_s < np.inf:
             anchor = visits[row.anchor]
             row.latest_s = min(row.latest_s, anchor.latest_s + row.longest_s)
             spare_s = row.longest_s - (row.served_s - anchor.served_s) + (row.waited_s - anchor.waited_s)
             for earlier in range(row.anchor, position):
                 visits[earlier].spare_s = min(visits[earlier].spare_s, spare_s)
-    if route.returns:
-        visits[last].latest_s = min(visits[last].latest_s, route.until_s)
-    for position in range(last - 1, -1, -1):
+    _pass_limits_back(day, route, visits)
+    route.leave_s = before_drive(day.terms, visits[1].served_s - visits[1].before_s, visits[1].drive_s)
+
+
+@leaf
+def _pass_limits_back(day: Day, route: Route, visits: Visits) -> None:
+    for position in range(route.size - 2, -1, -1):
         row, following = visits[position], visits[position + 1]
         leave_by_s = before_drive(day.terms, following.latest_s - following.before_s, following.drive_s)
         row.latest_s = min(row.latest_s, leave_by_s - row.after_s)
-    route.leave_s = before_drive(day.terms, visits[1].served_s - visits[1].before_s, visits[1].drive_s)
 
 
 @leaf
@@ -189,7 +199,7 @@ def take_off(day: Day, request: int) -> None:
 def mend(day: Day, number: int) -> None:
     """Time a route, and take riders off it until it keeps its limits. One on board who is late gets a new limit."""
     route, visits = day.routes[number], day.all_visits[number]
-    fault = time_route(day, number)
+    fault = time_route(day, number, False)
     while fault != NONE:
         position = min(fault, route.size - 2)
         while position > 0 and not is_fetched(day, request_of(visits[position].node)):
@@ -198,4 +208,4 @@ def mend(day: Day, number: int) -> None:
             take_off(day, request_of(visits[position].node))
         else:
             day.nodes[visits[fault].node].latest_s, route.longest_s = visits[fault].served_s, np.inf
-        fault = time_route(day, number)
+        fault = time_route(day, number, False)

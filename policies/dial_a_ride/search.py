@@ -19,12 +19,12 @@ from ridelab.simulator.compiled import dropoff_of, is_dropoff, pickup_of, reques
 from ridelab.simulator.support.jit import Ints, kernel, leaf, lean
 from ridelab.simulator.timetable import EMPTY
 
-MOST_STRINGS, LONGEST_STRING = 4, 10  # in a step; and in stops
-EXCHANGES = 0.15  # the share of the steps that begin with one
+MOST_STRINGS, LONGEST_STRING = 4, 8  # in a step; and in stops
+EXCHANGES = 0.3  # the share of the steps that begin with one
 BLINKS = 0.02
 MOST_TRIED_AGAIN = 6  # in a step, of the riders who were already left out
 SHARE_FOR_LEFT_OUT = 0.4  # of the steps, at the most
-FIRST_HEAT, LAST_HEAT = 1.5, 0.05  # in the mean cost of a drive
+FIRST_HEAT, LAST_HEAT = 1.0, 0.04  # in the mean cost of a drive
 NEARLY_SAME = 1 - 1e-12
 
 

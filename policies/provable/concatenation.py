@@ -180,7 +180,8 @@ def concatenate(graph: Directed, path: Sequence[Point]) -> list[Routes]:
             served[tour] = True
         last_requests = [tour[-1] for tour in best.tours]
         place[best.vehicles] = problem.destination[last_requests]
-        free_s[best.vehicles] = problem.completion_s(routes)[last_requests]
+        done_s = problem.completion_s(routes)[last_requests]  # NaN for a request that its vehicle may not serve
+        free_s[best.vehicles] = np.fmax(free_s[best.vehicles], done_s)
         stages.append([list(route) for route in routes])
     return stages or [routes]
 

@@ -57,27 +57,27 @@ def places_column(places: Any, count: int) -> np.ndarray:
     return np.array(texts, object)[rows]
 
 
-def taken(party: Ints, texts: np.ndarray, takes: Mapping[str, Counts] | None) -> tuple[np.ndarray, np.ndarray]:
-    """For requests with some needs: the places that each takes, and those of its needs that ask for an offer.
+def taken(party: Ints, texts: np.ndarray, takes: Mapping[str, Counts] | None) -> tuple[np.ndarray, ...]:
+    """For requests with some needs: the places that each takes, the needs that take those, and the other needs.
 
     What its needs take stands in for the rider's own seat. The rest of the party sits. "" is a seat for each.
     """
     if not takes:
-        return np.full(len(party), "", object), texts
+        return np.full(len(party), "", object), np.full(len(party), "", object), texts
     by_need = {needs.as_text(need): counts_in(as_text(counts)) for need, counts in takes.items()}
 
     @lru_cache
-    def of_one(people: int, text: str) -> tuple[str, str]:
+    def of_one(people: int, text: str) -> tuple[str, str, str]:
         names = needs.names_in(text)
         counts = sum((Counter(by_need[name]) for name in names if name in by_need), Counter[str]())
         if not counts and by_need.keys() & names:
             raise InputError(f"takes: a rider who needs '{text}' would take no place at all. Give that need a seat")
         is_plain = counts in (Counter(), Counter({SEATS: 1}))
         counts[SEATS] += people - 1
-        return "" if is_plain else as_text(counts), needs.as_text(name for name in names if name not in by_need)
+        placed, others = needs.as_text(by_need.keys() & names), needs.as_text(set(names) - by_need.keys())
+        return "" if is_plain else as_text(counts), placed, others
 
-    both = np.array(list(map(of_one, party.tolist(), texts)), object).reshape(-1, 2)
-    return both[:, 0], both[:, 1]
+    return tuple(np.array(list(map(of_one, party.tolist(), texts)), object).reshape(-1, 3).T)
 
 
 def other_kinds(texts: Iterable[str]) -> list[str]:
@@ -125,6 +125,7 @@ def why_unservable(wanted: Room, vehicles: Iterable[Room]) -> str:
     if not all(lacking):
         return ""
     faults = sorted({fault for each in lacking for fault in each})
-    if of_all := [fault for fault in faults if all(fault in each for each in lacking)]:
-        return f"no vehicle {' or '.join(of_all)}"
-    return f"no one vehicle {' and '.join(faults)}"
+    of_all = [fault for fault in faults if all(fault in each for each in lacking)]
+    text = f"no vehicle {' or '.join(of_all)}" if of_all else f"no one vehicle {' and '.join(faults)}"
+    first, word, rest = text.partition("offers ")
+    return first + word + rest.replace("offers ", "")

@@ -43,7 +43,7 @@ class Requests:
         earliest_dropoff_s: A vehicle that arrives before this waits with the rider on board. NaN for no such time.
         no_show: Whether each rider fails to turn up. A policy learns of that only when its vehicle is there.
         takes: The places that a need uses instead of the rider's seat, as in `{"wheelchair": {"wheelchairs": 1}}`.
-            Such a need asks for no offer. It is kept as text for each request, and `asks` has the other needs.
+            Such a need asks for no offer. It is kept as text for each request, with such needs in `placed_needs`.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class Requests:
         self.ride_s = validation.optional_numbers("ride_s", ride_s, count)
         self.party = validation.counts("party", party, count)
         self.needs = needs_column("needs", needs, count)
-        self.takes, self.asks = capacity.taken(self.party, self.needs, takes)
+        self.takes, self.placed_needs, self._asks = capacity.taken(self.party, self.needs, takes)
         self.promised_s = validation.optional_numbers("promised_s", promised_s, count)
         if (self.promised_s < self.release_s).any():
             raise InputError("a pickup cannot be promised for a time before its release")
@@ -107,8 +107,13 @@ class Requests:
         return len(self.origin)
 
 
+def offers_wanted(requests: Requests) -> np.ndarray:
+    """The needs of each request that its vehicle must offer."""
+    return requests._asks
+
+
 def rooms_wanted(requests: Requests) -> list[capacity.Room]:
-    return list(map(capacity.Room, requests.party.tolist(), requests.takes, requests.asks))
+    return list(map(capacity.Room, requests.party.tolist(), requests.takes, offers_wanted(requests)))
 
 
 def own_columns(requests: Requests) -> dict[str, np.ndarray]:

@@ -9,6 +9,7 @@ from ridelab.simulator.model import capacity, needs, validation
 from ridelab.simulator.model.fleet import Fleet as Fleet
 from ridelab.simulator.model.fleet import breaks_in_order
 from ridelab.simulator.model.requests import Requests as Requests
+from ridelab.simulator.model.requests import offers_wanted
 from ridelab.simulator.support.errors import InputError
 from ridelab.simulator.support.jit import Floats, read_only
 from ridelab.simulator.support.streams import stream
@@ -152,8 +153,8 @@ def terms_of(world: World) -> Terms:
     riders = RequestTerms.array(len(requests))
     for name in "party", "release_s", "latest_pickup_s", "arrive_by_s":
         riders[name] = getattr(requests, name)
-    if any(requests.asks):
-        riders["needs"] = needs.as_bits(requests.asks, offered)
+    if any(requests.needs):
+        riders["needs"] = needs.as_bits(offers_wanted(requests), offered)
     riders["load"] = capacity.as_loads(requests.party, requests.takes, kinds)
     riders["earliest_dropoff_s"] = np.nan_to_num(requests.earliest_dropoff_s, nan=-np.inf)
     riders["ride_s"] = ride_s

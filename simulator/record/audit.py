@@ -60,13 +60,19 @@ def _request_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
     yield "a pickup is outside its shift", off_shift
     yield "a pickup is in a break", _meets_break(picked_up.pickup_s, picked_up.pickup_s, vehicle)
     yield "a pickup is between two shifts", _meets_break(picked_up.pickup_s, picked_up.pickup_s, vehicle, "gap")
-    pairs = set(zip(picked_up.asks, vehicle.offers, strict=True))
+    pairs = set(zip(_asked(picked_up), vehicle.offers, strict=True))
     yield "a vehicle does not offer what its rider needs", [not _meets(needs, offers) for needs, offers in pairs]
     yield "a request is called unservable although a vehicle fits it", _fit_a_vehicle(run)
 
 
-def _meets(needs: str, offers: str) -> bool:
-    return set(names_in(needs)) <= set(names_in(offers))
+def _asked(requests: pd.DataFrame) -> list[frozenset[str]]:
+    """The needs of each request that its vehicle must offer."""
+    pairs = zip(requests.needs, requests.placed_needs, strict=True)
+    return [frozenset(names_in(needs)).difference(names_in(placed)) for needs, placed in pairs]
+
+
+def _meets(needs: frozenset[str], offers: str) -> bool:
+    return needs <= set(names_in(offers))
 
 
 def _count(kind: str, seats: pd.Series, texts: pd.Series) -> pd.Series:
@@ -95,7 +101,7 @@ def _fit_a_vehicle(run: Run) -> list[bool]:
         and all(
             n <= {SEATS: seats, **counts_in(has)}.get(kind, 0) for kind, n in {SEATS: party, **counts_in(takes)}.items()
         )
-        for party, takes, asks in set(zip(unservable.party, unservable.takes, unservable.asks, strict=True))
+        for party, takes, asks in set(zip(unservable.party, unservable.takes, _asked(unservable), strict=True))
         for seats, has, offers in set(zip(run.vehicles.seats, run.vehicles.places, run.vehicles.offers, strict=True))
     ]
 

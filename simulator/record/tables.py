@@ -31,6 +31,7 @@ LATER_REQUEST_COLUMNS = {
     "earliest_pickup_s": np.nan,
     "earliest_dropoff_s": np.nan,
     "takes": "",
+    "placed_needs": "",
 }
 LATER_VEHICLE_COLUMNS = {
     "type": "",
@@ -50,9 +51,9 @@ LATER_VEHICLE_COLUMNS = {
     "end_y": np.nan,
     "fixed_cost": np.nan,
 }
-_FIRST_REQUEST_COLUMNS = (  # of release 1.0; and `asks`, which older tables take from their needs
+_FIRST_REQUEST_COLUMNS = (  # of release 1.0
     "id release_s origin_x origin_y destination_x destination_y status vehicle pickup_s dropoff_s left_s booked_s "
-    "direct_s warmup asks"
+    "direct_s warmup"
 ).split()
 ASSIGNMENTS = "assignments"  # a fourth table, which release 1.0 did not store
 _DERIVED_COLUMNS = ("wait_s", "latency_s", "geometry")  # which the analysis adds to the requests
@@ -98,7 +99,6 @@ def with_all_columns(run: Run) -> Run:
         return table.assign(**missing) if missing else table
 
     requests = completed(run.requests, LATER_REQUEST_COLUMNS)
-    requests = completed(requests, {"asks": requests.needs})
     return replace(run, requests=requests, vehicles=completed(run.vehicles, LATER_VEHICLE_COLUMNS))
 
 
@@ -210,7 +210,7 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
             "earliest_pickup_s": np.where(is_promised, given.release_s, np.nan),
             "earliest_dropoff_s": given.earliest_dropoff_s,
             "takes": given.takes,
-            "asks": given.asks,
+            "placed_needs": given.placed_needs,
         }
     )
 

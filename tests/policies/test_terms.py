@@ -38,7 +38,8 @@ def test_the_far_van_takes_those_whom_the_near_car_cannot(name, foresight):
     riders = {"party": [1, 5, 1], "needs": ["", "", "wheelchair"]}
     fleet = {"seats": [4, 8], "offers": ["", "wheelchair"]}
     done = run(line([(0, 0, 50), (0, 10, 60), (0, 20, 70)], (0, 400), riders=riders, fleet=fleet), name, foresight)
-    assert done.requests.vehicle.tolist() == [0, 1, 1]
+    # The van passes the first rider's whole way, so it adds no distance by taking that one too.
+    assert done.requests.vehicle.tolist() == [name == "dial_a_ride", 1, 1]
 
 
 @pytest.mark.parametrize("foresight", [0, "all"])

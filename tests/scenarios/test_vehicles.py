@@ -100,7 +100,7 @@ def test_usual_names_own_names_and_notices():
 
     text = "Van,lat,lon,Seats avail.,Duty begins,Duty till\nA,40.74,-73.98,8,06:00,14:00\n"
     facts = builder(text).vehicle_facts()
-    assert facts["unused_columns"] == ["Van", "Seats avail."] and facts["columns"]["shift_end"] == "Duty till"
+    assert facts["unused_columns"] == ["Seats avail."] and facts["columns"]["shift_end"] == "Duty till"
     assert ["`fleet.columns.seats: Seats avail.`" in warning for warning in facts["warnings"]] == [True]
     named = builder(text, columns={"seats": "Seats avail."})
     assert named.world(1, 0).fleet.shift_end_s[0] == 6 * 3600 and not named.vehicle_facts()["warnings"]
@@ -131,5 +131,5 @@ def test_what_is_not_a_vehicle_or_a_shift_is_left_out_and_said():
     text += "A,-73.98,40.74,Main depot,2019-01-01,09:00,10:00\nTotal,-73.98,40.74,,,,\n"
     made = builder(text)
     assert made.sizes() == [1] and made.world(1, 0).fleet.shift_end_s[0] == 7200
-    assert made.vehicle_facts()["unused_columns"] == ["Van", "From", "Date"] and len(made.vehicle_facts()["steps"]) == 2
+    assert made.vehicle_facts()["unused_columns"] == ["From", "Date"] and len(made.vehicle_facts()["steps"]) == 2
     assert shifts_h("Main depot", header="From") == [[0, np.inf]]
