@@ -52,6 +52,7 @@ nav:
           - guides/default-run.md
           - guides/own-trips.md
           - guides/operator.md
+          - guides/dial-a-ride.md
           - guides/believe.md
           - guides/new-service.md
           - guides/zones.md
@@ -89,6 +90,7 @@ nav:
       - reference/trips.md
       - reference/vehicles.md
       - reference/service.md
+      - reference/booked.md
       - reference/record.md
       - reference/deliveries.md
       - reference/travel.md

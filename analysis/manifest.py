@@ -50,6 +50,7 @@ class Facts(TypedDict, total=False):
     hourly_speed: list[float]
     # Of the vehicles and the service
     file: str
+    size: int  # fewer than the rows, if a vehicle has several shifts
     off_duty: int
     mix: list[str]
 

@@ -63,6 +63,7 @@ class DialARide(Policy):
         self._shifts = shifts_of(view)
         self._plan = NO_STOPS  # by the rows of those shifts, and the simulation's own numbers of the stops
         self._holds: dict[int, dict[int, float]] = {}  # that each vehicle was last given
+        self._next_order_s = math.inf
         # By request
         self._latest_s = np.zeros((0, 2))  # for which its pickup and its drop-off may be planned
         self._is_accepted = np.zeros(0, bool)
@@ -83,9 +84,10 @@ class DialARide(Policy):
 
     def on_period(self, view: View) -> None:
         """Mend what delays have broken, order the jobs that are due, and reject the requests whose time has passed."""
-        self._update(view)
+        if view.noise or view.now >= self._next_order_s:
+            self._update(view)
         waiting = view.waiting()
-        left_out = waiting[~np.isin(pickup_of(waiting), self._plan.stop)]
+        left_out = waiting[~self._is_accepted[waiting]]
         for request in left_out[last_chance_s(view, left_out, self.max_wait) < view.now].tolist():
             view.reject(request, NO_ROOM)
 
@@ -104,7 +106,7 @@ class DialARide(Policy):
             return
         rows, requests, task, so_far = self._task(view)
         if not len(rows):
-            self._plan = NO_STOPS
+            self._plan, self._is_accepted[requests] = NO_STOPS, False
             return
         news = gone + int(np.count_nonzero(requests >= first_new))
         schedule = self._search(view, task, requests, so_far, news)
@@ -156,7 +158,7 @@ class DialARide(Policy):
     def _with_late_riders(
         self, view: View, task: Task, requests: Ints, schedule: Schedule, may_be_late: Flags
     ) -> Schedule:
-        """Some riders who found no place may be planned ever later until they do. Then they may be no later than that."""
+        """Some riders who found no place are planned ever later until they do. They may then be no later."""
 
         def left_out() -> Ints:
             return np.setdiff1d(requests[may_be_late], requests[request_of(schedule.stops.stop)])
@@ -201,10 +203,12 @@ class DialARide(Policy):
         routes, visits, stops = schedule.routes, schedule.visits, self._plan.stop
         firsts = np.flatnonzero(np.diff(schedule.route, prepend=NONE))
         firsts = firsts[is_first_of_its_vehicle(routes)[schedule.route[firsts]]]
+        order_s = np.where(routes["size"] > 2, routes["leave_s"] - self.period - self._margin_s, np.inf)
         lasts = np.flatnonzero(visits["load"] == EMPTY)
         first, route = visits.take(firsts), routes.take(schedule.route[firsts])
-        is_due = (route["leave_s"] <= view.now + self.period + self._margin_s) | (first["node"] == route["heading_for"])
+        is_due = (order_s[schedule.route[firsts]] <= view.now) | (first["node"] == route["heading_for"])
         is_due |= view.vehicles.onboard[route["vehicle"]] > 0
+        self._next_order_s = np.delete(order_s, schedule.route[firsts[is_due]]).min(initial=np.inf)
         jobs = {
             int(vehicle): slice(position, lasts[np.searchsorted(lasts, position)] + 1)
             for vehicle, position in zip(route["vehicle"][is_due], firsts[is_due], strict=True)

@@ -22,7 +22,8 @@ def execute(arguments: Namespace) -> None:
     folder: Path = arguments.folder
     for path in folder, folder / "answers":
         require(path.is_dir() or not path.exists(), f"{path} is a file; name another folder")
-    for source in [*sorted(NOTEBOOKS.glob("*.ipynb")), *sorted(NOTEBOOKS.glob("answers/*.ipynb"))]:
+    sources = [*NOTEBOOKS.glob("*.ipynb"), *NOTEBOOKS.glob("answers/*.ipynb")]
+    for source in sorted(sources, key=lambda path: (path.parent, int(path.name.split("-")[0]))):
         path = folder / source.relative_to(NOTEBOOKS)
         if not (path.exists() or path.is_symlink()):
             path.parent.mkdir(parents=True, exist_ok=True)

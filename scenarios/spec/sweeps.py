@@ -88,10 +88,8 @@ def _as_designed(raw: RawScenario, name: str, keys: dict[str, Any]) -> RawScenar
     changed.design = name
     start, fleet = keys.get("fleet.start"), changed.keys.get("fleet")
     if isinstance(start, str | Path) and start not in START_WORDS and isinstance(fleet, dict):
-        for key in (
-            "size",
-            "trips_per_vehicle",
-        ):  # a design that names a roster means all of it, unless it says otherwise
+        # A design that names a roster means all of it, unless it says otherwise.
+        for key in "size", "trips_per_vehicle":
             fleet.pop(key, None)
     for key, value in keys.items():
         changed.set(key, copy_containers(value), raw.origin(("designs", name, key)) or "designs", [raw.folder])

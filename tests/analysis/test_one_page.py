@@ -48,6 +48,12 @@ def test_the_page_has_every_part_and_the_user_s_words(results, ridelab, pages):
     assert positions == sorted(positions) and is_one_page(pages[0])
 
 
+def test_long_names_that_differ_at_the_end_stay_apart(ridelab, pages):
+    experiment("out", {f"{'the roster ' * 9}of {size}": {"fleet.size": size} for size in (7, 9)})
+    assert ridelab("export", "out", "--to", "brief.pdf").status == 0
+    assert {text.words[-4:] for text in pages[0].texts if "…" in text.words} >= {"of 7", "of 9"}
+
+
 @pytest.mark.slow
 def test_many_long_names_still_make_one_page(ridelab, pages):
     experiment("out", {f"{size} 車 {'long ' * 30}": {"fleet.size": size} for size in range(4, 16)})

@@ -114,6 +114,28 @@ def test_a_design_that_lacks_a_day_is_paired_by_the_days_that_it_has():
     assert row.difference == 0 and "Only the 3 replications that both have are paired" in row.sentence
 
 
+def test_the_riders_of_a_day_that_a_design_lacks_are_left_out():
+    keys = scenario(week((20, 35, 25, 30)), designs={"all": {}, "short": {"demand.daily.days": ["mon", "wed", "thu"]}})
+    results = run(keys, quiet=True)
+    assert row_of(results, "short", "share_served").share_left_out == pytest.approx(35 / 110)
+    assert "short leaves out 31.8% of the riders" in repr(results).partition("\n\n")[0]
+
+
+def test_a_design_that_names_a_roster_has_all_of_it_and_its_hours_are_shown():
+    Path("five.csv").write_text("lon,lat,shift_start,shift_end\n" + "-73.98,40.74,08:00,11:00\n" * 5)
+    keys = scenario(week(), designs={"today": {}, "roster": {"fleet.start": "five.csv"}})
+    del keys["fleet"]["cost_per_hour"]
+    results = run(keys, quiet=True)
+    assert results.summary.groupby("design").fleet.max().to_dict() == {"today": 3, "roster": 5}
+    assert "vehicle hours" in repr(results).lower()
+
+
+def test_a_laxer_target_is_no_better_service():
+    results = run(scenario(week(), designs={"today": {}, "lax": {"service.wait_target": "30 min"}}), quiet=True)
+    assert "share_on_time" not in set(results.differences.metric)
+    assert "Their targets differ" in row_of(results, "lax", "mean_wait_s").sentence
+
+
 def test_a_design_does_not_win_by_leaving_riders_out():
     trips = week((40, 35, 45, 38, 42, 36))
     results = run(scenario(trips, designs={"today": {}, "west": {"demand.area": "west.geojson"}}), quiet=True)

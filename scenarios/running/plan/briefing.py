@@ -33,7 +33,7 @@ def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
     yield f"Travel: {manifest['travel']['summary']}."
     yield from _details(manifest["travel"])
     if vehicles := manifest["vehicles"]:
-        yield f"Vehicles: {vehicles['rows']:,} in {vehicles['file']}."
+        yield f"Vehicles: {vehicles.get('size', vehicles['rows']):,} in {vehicles['file']}."
         yield from _details(vehicles)
 
     if first.builder.chooses_size:

@@ -182,7 +182,7 @@ class Roster:
                 "and counts only where that is blank. Remove the column to give every vehicle the same seats"
             )
         warnings = [*facts["warnings"], *self._days_without_shifts()]
-        return facts | {"off_duty": off_duty, "notices": notices, "warnings": warnings}
+        return facts | {"size": self.size, "off_duty": off_duty, "notices": notices, "warnings": warnings}
 
     def _days_without_shifts(self) -> list[str]:
         idle = [window for window in range(len(self.windows)) if not self.on_duty(window).any()]
