@@ -212,7 +212,8 @@ class Page:
         figure.set_layout_engine("constrained", rect=area)
         for chart, ax in zip(charts, figure.subplots(1, len(charts), squeeze=False)[0], strict=True):
             chart(ax=ax)
-            if ax is not figure.axes[0] and ax.yaxis_inverted():  # its rows are those of the first panel
+            rows, first_rows = ([label.get_text() for label in each.get_yticklabels()] for each in (ax, figure.axes[0]))
+            if ax is not figure.axes[0] and ax.yaxis_inverted() and rows == first_rows:
                 ax.tick_params(labelleft=False)
         for x, y, words, size, colour, weight, align in self.texts:
             style: Any = {"size": size, "color": colour, "weight": weight, "ha": align}

@@ -50,7 +50,10 @@ def alternatives_answer(found: Findings, varied: str) -> list[str]:
         others = [key for key in found.swept if key != varied]
         case = case_name(first.to_dict() | {FLEET: first.baseline_fleet}, others)
         sentences.append(f"That is under {first.policy}, with {case}. The table has the other cases.")
-    return sentences if len(pairs) == 1 else [_in_short(pairs, varied), *sentences]
+    in_short = _in_short(pairs, varied)
+    if found.differences.policy[found.differences.name == first["name"]].nunique() > 1:
+        in_short = f"{in_short[:-1]}, under {first.policy}."
+    return sentences if len(pairs) == 1 else [in_short, *sentences]
 
 
 def _in_short(pairs: list[pd.DataFrame], varied: str) -> str:
