@@ -24,7 +24,7 @@ from ridelab.analysis.text.cases import comparable
 from ridelab.analysis.text.cautions import RIDER_COLUMNS, cautions_of
 from ridelab.analysis.text.findings import Findings, without_trials
 from ridelab.simulator import InputError, Run
-from ridelab.simulator.record.tables import ASSIGNMENTS, LATER_REQUEST_COLUMNS, TABLES
+from ridelab.simulator.record.tables import LATER_REQUEST_COLUMNS, OPTIONAL_TABLES, TABLES
 from ridelab.simulator.support.jit import Floats
 
 KEYS = ["run", "policy", "fleet", "replication"]  # the summary's columns that say which run a row is
@@ -33,14 +33,14 @@ MOST_CHOICES = 20  # that an error lists
 
 def read_run(folder: Path, cpu_s: float, crs: str | None) -> Run:
     """The tables in one run's folder."""
-    log = folder / f"{ASSIGNMENTS}.parquet"
+    optional = [folder / f"{table}.parquet" for table in OPTIONAL_TABLES]
     try:
         requests, legs, vehicles = (pd.read_parquet(folder / f"{table}.parquet") for table in TABLES)
         facts = json.loads((folder / "run.json").read_text("utf-8"))["facts"]
-        assignments = pd.read_parquet(log) if log.exists() else None
+        others = [pd.read_parquet(path) if path.exists() else None for path in optional]
     except (OSError, ValueError, KeyError):
         raise InputError(f"{folder} is missing or damaged. Remove it, and run the same 'ridelab run' again") from None
-    return Run(requests, legs, vehicles, float(cpu_s), facts, crs, assignments)
+    return Run(requests, legs, vehicles, float(cpu_s), facts, crs, *others)
 
 
 class Results:

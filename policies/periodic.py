@@ -60,6 +60,11 @@ class Periodic(Policy):
         if self._offline and view.now > self._planned_s:
             self._plan(view, horizon_s=math.inf)
 
+    def on_free(self, view: View, vehicle: int) -> None:
+        """Or when a vehicle has charged, and so may take what was beyond every range."""
+        if view.has_batteries:
+            self.on_request(view, 0)
+
     def on_period(self, view: View) -> None:
         """Plan the waiting requests, and give the orders that cannot wait for the next plan."""
         with _collector_paused():
@@ -210,7 +215,7 @@ class Periodic(Policy):
         if self._several_seats:
             return "shared rides could do better"
         if not self._predictable:
-            return "with noise, hourly speeds, patience, no-shows or a warm-up, the run is not the plan"
+            return "with noise, hourly speeds, patience, no-shows, batteries or a warm-up, the run is not the plan"
         return ""
 
 

@@ -4,8 +4,11 @@ from functools import partial
 
 from ridelab import old_names
 from ridelab.simulator.engine import Simulation, simulate
+from ridelab.simulator.interface.electric import Stations
 from ridelab.simulator.interface.policy import Policy, Seconds
 from ridelab.simulator.interface.view import View
+from ridelab.simulator.model.electric import Battery, Charging
+from ridelab.simulator.model.walking import walk_to_stops
 from ridelab.simulator.model.world import Fleet, Requests, World
 from ridelab.simulator.record.audit import audit
 from ridelab.simulator.record.tables import Run
@@ -25,7 +28,9 @@ from ridelab.simulator.travel import (
 )
 
 __all__ = [
+    "Battery",
     "Cells",
+    "Charging",
     "Fitted",
     "Fleet",
     "InputError",
@@ -39,6 +44,7 @@ __all__ = [
     "Run",
     "Seconds",
     "Simulation",
+    "Stations",
     "Stop",
     "Straight",
     "Terms",
@@ -48,6 +54,7 @@ __all__ = [
     "World",
     "audit",
     "simulate",
+    "walk_to_stops",
 ]
 
 __getattr__ = partial(old_names.moved_module, "simulator")

@@ -8,6 +8,7 @@ The engine, the spatial index, the live policies, `kmlp_fast` and `local_search`
 | How long does a drive take with a load? | `drive_with` |
 | Is there room for a load? | `has_room` |
 | Could this vehicle ever carry this rider? | `fits` |
+| Has it the charge for this, and then for the way to a station? | `has_range` |
 | May it set off on this job now, only later, or not at all? | `job_start` |
 
 The rest of this module is built from those. The manual's guide "How do I add a rule?" goes through a change.
@@ -19,13 +20,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ridelab.simulator.drives.hours import end_of_drive, start_of_drive
-from ridelab.simulator.drives.metric import Metric, drive_seconds
-from ridelab.simulator.drives.places import Place, place_at
+from ridelab.simulator.drives.metric import Metric, drive_metres, drive_seconds
+from ridelab.simulator.drives.places import Place, place_at, same_place
 from ridelab.simulator.stops import is_pickup
-from ridelab.simulator.support.jit import Flags, Floats, Ints, Shortcut, later, leaf, lean, plain_or_inlined, read_only
+from ridelab.simulator.support.jit import (
+    Flags,
+    Floats,
+    Ints,
+    Shortcut,
+    later,
+    leaf,
+    lean,
+    on_demand,
+    plain_or_inlined,
+    read_only,
+)
 from ridelab.simulator.support.jit.records import Record, Records
 from ridelab.simulator.support.limits import BREAKS
-from ridelab.simulator.support.tolerances import SAME_TIME_S
+from ridelab.simulator.support.tolerances import SAME_PLACE_M, SAME_TIME_S
 
 NEVER = np.inf
 LATE_COST_S = 3600.0  # policies count a missed deadline like this much waiting
@@ -59,7 +71,15 @@ class Duties(Record):
     home_by_s: float = np.inf  # when it must be home for good
 
 
-class VehicleTerms(Equipment, Duties):
+class Range(Record):
+    """All that `has_range` reads of a vehicle. The defaults are those of one without a battery, which is not asked."""
+
+    range_m: float = np.inf  # after its present route, until only the reserve is left. The engine keeps it up to date
+    standing_m_per_s: float = 0.0  # the range that standing costs
+    home_to_station_m: float = -np.inf  # if it must return
+
+
+class VehicleTerms(Equipment, Duties, Range):
     seats: int
     shift_end_s: float  # its last pickup
     has_duties: bool
@@ -78,6 +98,11 @@ class RequestTerms(Record):
     latest_pickup_s: float
     earliest_dropoff_s: float
     arrive_by_s: float
+    walk_s: float  # before the release, during which the rider is already on the way
+    # Only where there are batteries
+    ride_m: float
+    metres_per_s: float  # of the ride at normal speed, by which the length of a drive to it is judged
+    to_station_m: float  # from the destination
 
 
 # What a stop takes and gives
@@ -118,6 +143,14 @@ def move_service() -> Service:
 def joining(service: Service, others_after_s: float) -> Service:
     """A pickup that shares the service of those before it. The vehicle parks only once, and all board together."""
     return Service(0.0, service.release_s, max(others_after_s, service.after_s), service.load)
+
+
+@leaf
+def hop_seconds(terms: "Terms", start: Place, end: Place) -> float:
+    """The drive from one rider's stop to another's. At one place it is less than none, as they share the stop time."""
+    if terms.stop_time_s > 0.0 and same_place(start, end) and not terms.shared_pickup:
+        return -terms.stop_time_s / max(terms.loaded_slowness, 1.0)
+    return drive_seconds(terms.metric, start, end)
 
 
 @plain_or_inlined
@@ -230,6 +263,29 @@ def gets_home_in_time(terms: "Terms", vehicle: int, place: Place, free_s: float)
     return home_s <= home_by_s + SAME_TIME_S
 
 
+@leaf
+def has_range(terms: "Terms", vehicle: int, range_m: float, metres: float, seconds: float, last_request: int) -> bool:
+    """Whether a range is enough for some work that ends with a request's drop-off, and for what must be kept then."""
+    place, to_station_m = place_at(terms.destination, last_request), terms.requests[last_request].to_station_m
+    used_m = metres + seconds * terms.vehicles[vehicle].standing_m_per_s
+    return used_m + metres_to_keep(terms, vehicle, place, to_station_m) <= range_m + SAME_PLACE_M
+
+
+@leaf
+def metres_to_keep(terms: "Terms", vehicle: int, place: Place, to_station_m: float) -> float:
+    """The range that a vehicle needs at a place: for a station, and if it returns, for home and then a station."""
+    onward_m = terms.vehicles[vehicle].home_to_station_m
+    if onward_m < 0.0:
+        return to_station_m
+    return max(to_station_m, metres_between(terms.metric, place, place_at(terms.home, vehicle)) + onward_m)
+
+
+@on_demand
+def metres_between(metric: Metric, start: Place, end: Place) -> float:
+    """`drive_metres`, which fleets without batteries then need not compile."""
+    return drive_metres(metric, start, end)
+
+
 # A rider who rides alone
 
 
@@ -259,7 +315,10 @@ def set_off_time(terms: "Terms", vehicle: int, request: int, free_s: float, driv
         job = Job(set_off_s, dropoff_s + dropoff.after_s, place_at(terms.destination, request))
         set_off_s = job_start(terms, vehicle, job)
         if set_off_s == job.start_s:
-            return job.start_s
+            metres = drive_s / terms.slowness * rider.metres_per_s + rider.ride_m
+            if car.range_m == np.inf or has_range(terms, vehicle, car.range_m, metres, job.end_s - free_s, request):
+                return job.start_s
+            return NEVER
     return NEVER
 
 
@@ -321,6 +380,7 @@ class Terms(NamedTuple):
     shared_pickup: bool = False
     one_origin: bool = False
     loaded_slowness: float = 1.0
+    stop_time_s: float = 0.0  # it is part of each rider's boarding and alighting here
 
     def part(self, vehicles: ArrayLike | None = None, requests: ArrayLike | None = None) -> "Terms":
         """The terms of only some rows, numbered from 0 in the order given. None keeps all the rows of that side."""

@@ -10,7 +10,7 @@ from ridelab.analysis import lower_bound, metrics
 from ridelab.analysis.measures.sharing import rides_by_job
 from ridelab.policies import LocalSearch, Periodic, Rebalance
 from ridelab.scenarios.spec.strategies import BUILT_IN
-from ridelab.simulator import Fleet, Requests, World, audit, simulate
+from ridelab.simulator import Battery, Charging, Fleet, Requests, World, audit, simulate, walk_to_stops
 from ridelab.simulator.model.world import trips_of
 from tests.support import travel_models
 
@@ -21,7 +21,7 @@ TAKES = {"chair": {"wheelchairs": 1}, "cart": {"wheelchairs": 2, "seats": 1}}
 
 
 class Mix:
-    def __init__(self, name, seed, terms=False, rules=False, booked=False):
+    def __init__(self, name, seed, terms=False, rules=False, booked=False, electric=False, stops=False):
         rng = np.random.default_rng([seed, len(name), ord(name[0])])
 
         def sometimes(value, otherwise, chance=0.4):
@@ -116,6 +116,21 @@ class Mix:
         if seed % 3 == 2:
             slowness, self.in_turn = rng.choice([0.8, 1.4, 1.4]), True
             self.world = replace(self.world, loaded_slowness=slowness, answer_s=sometimes(40, 0, 0.6))
+        self.stops = None
+        if stops:
+            self.stops = rng.uniform(0, 3000, (sometimes(8, 30), 2))
+            self.world = replace(self.world, stop_time_s=sometimes(30, 0, 0.7))
+        if electric:  # with a range of 15 km, and a plug that fills it in a quarter of an hour
+            own = Battery(3, 0.2, start=rng.uniform(0.6, 1), reserve=0.1, standing_kw=sometimes(0.5, 0))
+            batteries = sometimes([own if vehicle % 3 < 2 else None for vehicle in range(k)], own)
+            stations = {"plugs": rng.integers(1, 3), "power_kw": 12, "taper": sometimes(False, True), "price": 0.3}
+            rule = {"rule": sometimes("ahead", "threshold", 0.5), "below": sometimes(0, 0.3), "until": 0.9}
+            charging = Charging(rng.uniform(0, 3000, (rng.integers(1, 4), 2)), **stations, **rule)
+            fleet = Fleet(starts, seats=seats, battery=batteries, **shifts)
+            self.world = replace(self.world, fleet=fleet, charging=charging)
+
+    def with_stops(self, world):
+        return world if self.stops is None else walk_to_stops(world, self.stops, 2.5, 700, door_to_door=["ramp"])
 
     def run(self, known_by=np.inf, foresight=None):
         policy = LocalSearch(2000) if self.name == "local_search" else BUILT_IN[self.name]()
@@ -130,29 +145,48 @@ class Mix:
         columns = {name: column[rows] for name, column in self.columns.items()} | {"ids": np.flatnonzero(rows)}
         if self.world.noise:
             columns = self.columns | {"origin": np.where(rows[:, None], self.columns["origin"], 1500.0)}
-        world = replace(self.world, requests=Requests(**columns, takes=self.takes))
+        world = self.with_stops(replace(self.world, requests=Requests(**columns, takes=self.takes)))
         return simulate(world, Rebalance(policy) if self.rebalanced else policy, foresight or self.foresight)
 
 
+def check_energy(run):
+    """Without standing, a charge follows from the legs alone. No vehicle reaches a station with less than its reserve."""
+    for car in run.vehicles.dropna(subset="battery_kwh").itertuples():
+        legs, visits = (table[table.vehicle == car.vehicle] for table in (run.legs, run.charges))
+        for visit in visits.itertuples():
+            used = legs.distance_m[legs.start_s < visit.arrive_s].sum() / 1000 * car.kwh_per_km
+            left = car.start_kwh + visits.kwh[visits.set_off_s < visit.set_off_s].sum() - used
+            assert left - car.standing_kwh - 1e-6 <= visit.arrive_kwh <= left + 1e-6
+            assert visit.arrive_kwh >= car.reserve_kwh - (0.2 if car.standing_kwh else 1e-6)
+
+
 def check(mix, run):
-    world, requests = mix.world, run.requests
+    world, requests = mix.with_stops(mix.world), run.requests
     plain = not (world.noise or world.hourly_speed or world.travel not in (MODELS["straight"], MODELS["manhattan"]))
     assert (
         audit(run, 10 / min(world.loaded_slowness, 1) if plain and np.isnan(world.requests.ride_s).all() else np.inf)
         == []
     )
     assert not (requests.pickup_s > world.requests.release_s + world.requests.patience_s).any()
-    endings = {"served", "cancelled", "unservable", "no_show"} | ({"rejected"} if mix.name in WITH_LIMITS else set())
+    endings = {"served", "cancelled", "unservable", "no_show", "walked"} | (
+        {"rejected"} if mix.name in WITH_LIMITS else set()
+    )
+    if world.charging:
+        check_energy(run)
+        endings.add("never_assigned")  # beyond the range from every station
     assert set(requests.status) <= endings | ({"shifts_ended"} if np.isfinite(world.fleet.shift_end_s).all() else set())
     assert ((requests.reason != "") == requests.status.isin(["rejected", "unservable"])).all()
     assert not (requests.pickup_s.notna() & world.requests.no_show).any()
     assert not ((requests.status == "no_show") & ~world.requests.no_show).any()
-    is_foreseen = not (world.noise or world.requests.no_show.any())
+    is_foreseen = not (world.noise or world.requests.no_show.any() or world.charging)  # a queue can grow
     is_exact = is_foreseen and not world.hourly_speed and np.isnan(world.requests.ride_s).all()
     if mix.name in WITH_LIMITS and is_exact:
         last_chance_s = np.fmax(world.requests.release_s + MAX_WAIT, requests.latest_pickup_s)
         assert not (requests.pickup_s > last_chance_s + 1e-6).any()
         longest_s = requests.direct_s + mix.detour[0] + mix.detour[1] * trips_of(world)[2]
+        if mix.name == "dial_a_ride":  # which fetches a rider who may not arrive early within the window's last minute
+            due_s = requests.latest_pickup_s.fillna(pd.Series(world.requests.release_s + MAX_WAIT))
+            longest_s = np.fmax(longest_s, requests.earliest_dropoff_s - np.minimum(due_s - 60, requests.pickup_s))
         if mix.name == "dial_a_ride" or requests.earliest_dropoff_s.isna().all():
             assert not (requests.dropoff_s - requests.pickup_s > longest_s + 1e-6).any()
     if mix.name in ("pooling", "dial_a_ride") and is_exact and not world.fleet.between_shifts_s.size:
@@ -172,10 +206,14 @@ def check(mix, run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(38))
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_request_ends_once_nothing_is_exceeded_and_nobody_peeks(name, seed):
-    mix, cut = Mix(name, seed, terms=12 <= seed < 19 or seed >= 22, rules=16 <= seed < 25, booked=seed >= 22), 1000
+    features = {"terms": 12 <= seed < 19 or seed >= 22, "rules": 16 <= seed < 25, "booked": seed >= 22}
+    if seed >= 30:
+        features = {"terms": seed % 8 > 0, "booked": seed % 8 in (3, 5, 6), "rules": seed % 8 in (4, 5)}
+        features |= {"electric": seed % 8 < 7, "stops": seed % 8 in (2, 6, 7)}
+    mix, cut = Mix(name, seed, **features), 1000
     whole, partial = mix.run(), mix.run(known_by=cut)
     check(mix, whole)
     # The shorter run may end before the cut, and then stops its drifting vehicles.

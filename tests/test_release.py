@@ -21,7 +21,7 @@ from tests.support import ROOT
 FIXTURES = ROOT / "tests" / "fixtures"
 # Members that the packages share among themselves, and that are not promised.
 LATER_COUNTS = ("unservable", "with_arrive_by", "with_latest_pickup", "served_with_arrive_by")
-LATER_COUNTS += ("recorded_mean_wait_s", "with_recorded_wait")
+LATER_COUNTS += ("recorded_mean_wait_s", "with_recorded_wait", "no_shows", "with_wait_target", "with_promise", "walked")
 INTERNAL = re.compile(
     r"Problem\.(columns|has_quick_rides|soonest)|World\.(speeds_vary|noise_factors)|Metric\..*|Terms\.(metric|slowness|speeds|clock_s|vehicles|home|requests|destination)|"
     r"Terms\.(before_pickup_s|before_dropoff_s|shared_pickup|one_origin)|"

@@ -15,6 +15,7 @@ from ridelab.analysis.text.findings import Findings, aim_of, price_of
 from ridelab.analysis.text.gap import bracket_lines, bracket_text, reasons
 from ridelab.analysis.text.operator_figures import RIDERS, are_deliveries, given_metrics, is_booked, wait_target
 
+LEVEL = 0.02  # a share on time that is further behind the best is not level with it, however few days show that
 WINS, SURE, FAR = "Which policy wins", "How sure that is", "How far from the best possible"
 
 
@@ -118,7 +119,7 @@ def how_sure(runs: pd.DataFrame, manifest: Manifest) -> str:
     leads = np.sort(factor * rows[["ci_low", "difference", "ci_high"]].to_numpy(float))
     closest = leads[:, 0].argmin()
     rival, width = rows.iloc[closest], np.ptp(leads[closest])
-    digits = int(width < 4) + int(width < 0.4)
+    digits = 2 if metric == "cost_per_trip" else int(width < 4) + int(width < 0.4)
     low, ahead, high = (f"{round(value, digits) + 0:,.{digits}f}" for value in leads[closest])
     outcome = "is clearly ahead" if (rows.verdict == "worse").all() else "is not clearly ahead"
     scope = " of all the others" if len(rows) > 1 else ""
@@ -170,14 +171,16 @@ def _service_level(runs: pd.DataFrame, target: str) -> str:
 def _most_punctual(runs: pd.DataFrame) -> tuple[str, str, pd.Index]:
     """What decides in a booked service, the policy that wins by it, and those that it is chosen from.
 
-    That is the share on time. Among those that are not clearly behind in it, and serve as many, it is the price.
+    That is the share on time. Among those that are level with the best in it, and serve as many, it is the price.
     """
     means = figures_by(runs, "policy", ["share_on_time", price_of(runs)])
     best = str(means.share_on_time.fillna(0).idxmax())
     rows = compare(runs, best)
     rows = rows[rows.metric == "share_on_time"]
     behind = rows.policy[(rows.verdict == "worse") | (rows.ci_low.isna() & (rows.difference < 0))]
-    level = means.drop([*behind, *policies_serving_fewer(runs)]).dropna()
+    level = means[means.share_on_time >= means.share_on_time.max() - LEVEL].dropna()
+    serving_fewer = set(policies_serving_fewer(runs[runs.policy.isin(level.index)])) - {best}
+    level = level.drop([*behind, *serving_fewer], errors="ignore")
     if len(level) < 2:
         return "share_on_time", best, means.index
     return price_of(runs), str(level[price_of(runs)].idxmin()), level.index

@@ -26,6 +26,7 @@ from ridelab.simulator.support.jit.structs import Struct
 from ridelab.simulator.timetable import (
     Load,
     before_drive,
+    hop_seconds,
     move_service,
     service_at,
 )
@@ -40,6 +41,7 @@ class Rider(Record):
     arrive_by_s: float
     detour_s: float  # the ride may be longer than the direct one by this, and by a share of that
     detour_share: float
+    least_limit_s: float  # a ride that takes no longer than this is allowed whatever its detour
     boarded_s: float = np.nan  # if the rider is on board, when that pickup was
     weight: float = 1.0  # what it costs to leave the request out, against the others
     # The search's own
@@ -56,10 +58,11 @@ class Route(Record):
     longest_s: float = np.inf  # from leaving to being back
     heading_for: int = NONE  # the stop to which it is driving
     arrival_s: float  # there
+    range_m: float = np.inf  # for its first job. It may charge before any later one
     cost_per_m: float = 1.0
     fixed_cost: float  # of the vehicle, if any of its routes has a stop
     # The route as it stands
-    size: int  # with its start and its end
+    length: int  # with its start and its end
     cost: float  # of its distance
     leave_s: float  # the last moment at which it can set off, and still keep its times
     is_touched: bool  # by the present step
@@ -148,6 +151,8 @@ def _work_out(day: Day, start: int, end: int, known: Drive) -> None:
     if end >= start_node(day, 0):
         if not day.routes[(end - start_node(day, 0)) // 2].returns:
             known.seconds = known.metres = 0.0
+    elif start < start_node(day, 0) and end != dropoff_of(request_of(start)):
+        known.seconds = known.seconds or hop_seconds(terms, here, there)
     elif is_pickup(start) and end == dropoff_of(request_of(start)):  # that ride may have a recorded time
         known.seconds = terms.requests[request_of(start)].ride_s * terms.slowness / terms.loaded_slowness
 
@@ -166,6 +171,7 @@ def describe_nodes(day: Day) -> None:
         ride_s, from_s = terms.requests[request].ride_s * terms.slowness, pickup.release_s + pickup.after_s
         direct_s = after_drive(terms, from_s, ride_s) - from_s  # at the hour for which it is booked
         rider.longest_ride_s = pickup.after_s + direct_s * (1 + rider.detour_share) + rider.detour_s + dropoff.before_s
+        rider.longest_ride_s = max(rider.longest_ride_s, rider.least_limit_s)
         if is_fetched(day, request):
             leave_by_s = before_drive(terms, rider.arrive_by_s - dropoff.before_s, ride_s)
             pickup.release_s = max(pickup.release_s, dropoff.release_s - rider.longest_ride_s)

@@ -78,5 +78,5 @@ def plan(task: Task, so_far: Stops, steps: int, heat: float, rng: np.random.Gene
         spare=np.empty(MOST_TRIED_AGAIN + len(task.riders) + 2 * room, np.int64),
     )
     _search(day, int(steps), float(heat), seeded_state(rng))
-    route, position = np.nonzero(np.arange(1, routes["size"].max()) < routes["size"][:, None] - 1)
+    route, position = np.nonzero(np.arange(1, routes["length"].max()) < routes["length"][:, None] - 1)
     return Schedule(route, all_visits[route, position + 1], routes)  # type: ignore[call-overload]

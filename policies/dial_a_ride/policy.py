@@ -84,7 +84,7 @@ class DialARide(Policy):
 
     def on_period(self, view: View) -> None:
         """Mend what delays have broken, order the jobs that are due, and reject the requests whose time has passed."""
-        if view.noise or view.now >= self._next_order_s:
+        if view.noise or view.has_batteries or view.now >= self._next_order_s:
             self._update(view)
         waiting = view.waiting()
         left_out = waiting[~self._is_accepted[waiting]]
@@ -179,13 +179,18 @@ class DialARide(Policy):
     def _deadlines_s(self, view: View, requests: Ints) -> Floats:
         """For each request, when its pickup and its drop-off are due."""
         due_s = view.requests.latest_pickup_s[requests]
-        due_s = np.where(due_s < np.inf, due_s, last_chance_s(view, requests, self.max_wait))
+        wait_s = min(self.max_wait, view.wait_target_s or math.inf)
+        due_s = np.where(due_s < np.inf, due_s, view.requests.release_s[requests] + wait_s)
         return np.column_stack([due_s, view.requests.arrive_by_s[requests]])
 
     def _riders(self, view: View, requests: Ints) -> Records[Rider]:
         known, riders = view.requests, Rider.array(len(requests))
         riders["latest_pickup_s"], riders["arrive_by_s"] = self._latest_s[requests].T
         riders["detour_s"], riders["detour_share"] = seconds_and_share(self.max_detour)
+        # A wait for the rider's own earliest drop-off is no detour, as far as a late pickup cannot spare it.
+        last_pickup_s = self._deadlines_s(view, requests)[:, 0] - self._margin_s - self.period
+        on_board_s = known.earliest_dropoff_s[requests] - np.fmin(last_pickup_s, known.pickup_s[requests])
+        riders["least_limit_s"] = np.nan_to_num(on_board_s, neginf=0.0)
         riders["boarded_s"] = known.pickup_s[requests]
         riders["weight"] = np.where(self._is_accepted[requests], PROMISE_WEIGHT, 1.0)
         return riders
@@ -203,7 +208,7 @@ class DialARide(Policy):
         routes, visits, stops = schedule.routes, schedule.visits, self._plan.stop
         firsts = np.flatnonzero(np.diff(schedule.route, prepend=NONE))
         firsts = firsts[is_first_of_its_vehicle(routes)[schedule.route[firsts]]]
-        order_s = np.where(routes["size"] > 2, routes["leave_s"] - self.period - self._margin_s, np.inf)
+        order_s = np.where(routes["length"] > 2, routes["leave_s"] - self.period - self._margin_s, np.inf)
         lasts = np.flatnonzero(visits["load"] == EMPTY)
         first, route = visits.take(firsts), routes.take(schedule.route[firsts])
         is_due = (order_s[schedule.route[firsts]] <= view.now) | (first["node"] == route["heading_for"])

@@ -58,7 +58,7 @@ def put_on(day: Day, request: int, blinks: float, state: RandomState) -> int:
 def _insert(day: Day, request: int, choice: Choice) -> bool:
     """Put a request on a route, unless that would miss a limit. The last row of the visits is room for the old ones."""
     route, visits, old = day.routes[choice.route], day.all_visits[choice.route], day.all_visits[len(day.routes)]
-    size, cost = route.size, route.cost
+    size, cost = route.length, route.cost
     for position in range(size):
         old[position] = visits[position]
     for position in range(choice.pickup_after + 1, size):
@@ -67,11 +67,11 @@ def _insert(day: Day, request: int, choice: Choice) -> bool:
     pickup, dropoff = visits[choice.pickup_after + 1], visits[choice.dropoff_after + 2]
     pickup.node, dropoff.node = pickup_of(request), dropoff_of(request)
     pickup.not_before_s = dropoff.not_before_s = -np.inf
-    route.size += 2
+    route.length += 2
     if time_route(day, choice.route, True) == NONE:
         day.riders[request].route = choice.route
         return True
-    route.size, route.cost = size, cost
+    route.length, route.cost = size, cost
     for position in range(size):
         visits[position] = old[position]
         day.nodes[old[position].node].position = position
@@ -85,7 +85,7 @@ def is_used(day: Day, number: int) -> bool:
     while number > 0 and day.routes[number - 1].vehicle == vehicle:
         number -= 1
     while number < len(day.routes) and day.routes[number].vehicle == vehicle:
-        if day.routes[number].size > 2:
+        if day.routes[number].length > 2:
             return True
         number += 1
     return False
@@ -98,10 +98,10 @@ def _cheapest(day: Day, wanted: _Wanted, state: RandomState) -> Choice:
     best = Choice(np.inf, NONE, NONE, NONE)
     for number, route in enumerate(day.routes):
         car, visits = terms.vehicles[route.vehicle], day.all_visits[number]
-        if route.size + 2 > len(visits) or not fits(car, terms.requests[wanted.request]):
+        if route.length + 2 > len(visits) or not fits(car, terms.requests[wanted.request]):
             continue
         latest_s = min(pickup.latest_s, route.until_s) + SAME_TIME_S
-        for position in range(route.size - 1):
+        for position in range(route.length - 1):
             row, following = visits[position], visits[position + 1]
             if row.leave_s > latest_s:
                 break
@@ -133,7 +133,7 @@ def _cheapest_dropoff(
     capacity, load = terms.vehicles[route.vehicle].capacity, day.nodes[pickup_of(wanted.request)].load
     fixed_cost = route.fixed_cost if route.fixed_cost and not is_used(day, number) else 0.0
     latest_s = day.nodes[dropoff_of(wanted.request)].latest_s + SAME_TIME_S
-    for position in range(pickup_after, route.size - 1):
+    for position in range(pickup_after, route.length - 1):
         row, following = visits[position], visits[position + 1]
         cost = fixed_cost + route.cost_per_m * _metres_with_dropoff(
             day, wanted.request, on_board, row, following, latest_s
@@ -142,7 +142,7 @@ def _cheapest_dropoff(
             choice = Choice(cost, number, pickup_after, position)
             if _comes_after(choice, wanted.failed) and not (wanted.blinks and uniform(state) < wanted.blinks):
                 best = choice
-        if position == route.size - 2 or not has_room(capacity, following.load + load):
+        if position == route.length - 2 or not has_room(capacity, following.load + load):
             break
 
         seconds, metres = drive(day, on_board.node, following.node)

@@ -18,6 +18,7 @@ from ridelab.simulator.timetable import (
     Service,
     before_drive,
     drive_with,
+    has_range,
     has_room,
     job_start,
     joining,
@@ -37,6 +38,8 @@ def time_route(day: Day, number: int, has_grown: bool) -> int:
     fault = _describe(day, route, visits, has_grown)
     if fault == NONE:
         fault = _find_earliest_times(day, route, visits)
+    if fault == NONE and route.range_m < np.inf:
+        fault = _beyond_range(day, route, visits)
     if fault == NONE:
         _note_slack(day, route, visits)
     return fault
@@ -46,7 +49,7 @@ def time_route(day: Day, number: int, has_grown: bool) -> int:
 def _describe(day: Day, route: Route, visits: Visits, has_grown: bool) -> int:
     """Note what does not depend on the times: the drives, the loads, the services and the cost."""
     load = EMPTY
-    for position in range(route.size - 1, -1, -1):  # backwards, since the route ends with nobody on board
+    for position in range(route.length - 1, -1, -1):  # backwards, since the route ends with nobody on board
         row, node = visits[position], day.nodes[visits[position].node]
         row.load, node.position = load, position
         row.before_s, row.after_s = node.before_s, node.after_s
@@ -55,14 +58,14 @@ def _describe(day: Day, route: Route, visits: Visits, has_grown: bool) -> int:
         load -= node.load
 
     metres = 0.0
-    for position in range(1, route.size):
+    for position in range(1, route.length):
         row, previous = visits[position], visits[position - 1]
         seconds, row.metres = drive(day, previous.node, row.node)
         row.drive_s = drive_with(previous.load, seconds, day.terms.loaded_slowness)
         row.job_first = position if previous.load == EMPTY or position == 1 else previous.job_first
         metres += row.metres
         request = request_of(row.node)
-        if position == route.size - 1:
+        if position == route.length - 1:
             row.anchor, row.longest_s = 0, route.longest_s
         elif not is_pickup(row.node):
             if is_fetched(day, request):
@@ -97,8 +100,8 @@ def _may_fetch(day: Day, route: Route, visits: Visits, position: int) -> bool:
 @leaf
 def _find_earliest_times(day: Day, route: Route, visits: Visits) -> int:
     has_duties = day.terms.vehicles[route.vehicle].has_duties
-    position, returns_left = 0, MOST_RETURNS * route.size
-    while position < route.size:
+    position, returns_left = 0, MOST_RETURNS * route.length
+    while position < route.length:
         row = visits[position]
         _time_visit(day, route, visits, position)
         if row.served_s > _own_limit_s(day, route, row) + SAME_TIME_S or not returns_left:
@@ -110,7 +113,7 @@ def _find_earliest_times(day: Day, route: Route, visits: Visits) -> int:
             if too_long_s > row.waited_s - anchor.waited_s + SAME_TIME_S:  # it would be too long without any wait
                 return position
             anchor.not_before_s, next_position = anchor.served_s + too_long_s, row.anchor
-        elif has_duties and row.load == EMPTY and 0 < position < route.size - 1:
+        elif has_duties and row.load == EMPTY and 0 < position < route.length - 1:
             first, before = visits[row.job_first], visits[row.job_first - 1]
             job = Job(max(before.leave_s, first.set_off_s), row.leave_s, place_at(day.places, row.node))
             allowed_s = job_start(day.terms, route.vehicle, job)
@@ -121,6 +124,23 @@ def _find_earliest_times(day: Day, route: Route, visits: Visits) -> int:
         returns_left -= next_position <= position
         position = next_position
     return NONE
+
+
+@leaf
+def _beyond_range(day: Day, route: Route, visits: Visits) -> int:
+    """The position at which the first job ends, if the battery does not allow that job. Or NONE."""
+    last, metres = 1, visits[1].metres
+    while visits[last].load != EMPTY:
+        last += 1
+        metres += visits[last].metres
+    if not _has_pickup(visits, 1, last):
+        return NONE
+    seconds = visits[last].leave_s - visits[1].served_s + visits[1].before_s + visits[1].drive_s
+    return (
+        NONE
+        if has_range(day.terms, route.vehicle, route.range_m, metres, seconds, request_of(visits[last].node))
+        else last
+    )
 
 
 @leaf
@@ -158,12 +178,12 @@ def _has_pickup(visits: Visits, first: int, last: int) -> bool:
 @leaf
 def _note_slack(day: Day, route: Route, visits: Visits) -> None:
     """How late each visit could be, and how long a detour after it. Both may be too hopeful, but not too strict."""
-    for row in visits[: route.size]:
+    for row in visits[: route.length]:
         row.latest_s, row.spare_s = _own_limit_s(day, route, row), np.inf
     if route.returns:
-        visits[route.size - 1].latest_s = min(visits[route.size - 1].latest_s, route.until_s)
+        visits[route.length - 1].latest_s = min(visits[route.length - 1].latest_s, route.until_s)
     _pass_limits_back(day, route, visits)
-    for position, row in enumerate(visits[: route.size]):
+    for position, row in enumerate(visits[: route.length]):
         if row.anchor != NONE and row.longest_s < np.inf:
             anchor = visits[row.anchor]
             row.latest_s = min(row.latest_s, anchor.latest_s + row.longest_s)
@@ -176,7 +196,7 @@ def _note_slack(day: Day, route: Route, visits: Visits) -> None:
 
 @leaf
 def _pass_limits_back(day: Day, route: Route, visits: Visits) -> None:
-    for position in range(route.size - 2, -1, -1):
+    for position in range(route.length - 2, -1, -1):
         row, following = visits[position], visits[position + 1]
         leave_by_s = before_drive(day.terms, following.latest_s - following.before_s, following.drive_s)
         row.latest_s = min(row.latest_s, leave_by_s - row.after_s)
@@ -188,11 +208,11 @@ def take_off(day: Day, request: int) -> None:
     rider = day.riders[request]
     route, visits = day.routes[rider.route], day.all_visits[rider.route]
     size = 0
-    for position in range(route.size):
+    for position in range(route.length):
         if request_of(visits[position].node) != request:
             visits[size].node = visits[position].node
             size += 1
-    route.size, rider.route = size, NONE
+    route.length, rider.route = size, NONE
 
 
 @lean
@@ -201,7 +221,7 @@ def mend(day: Day, number: int) -> None:
     route, visits = day.routes[number], day.all_visits[number]
     fault = time_route(day, number, False)
     while fault != NONE:
-        position = min(fault, route.size - 2)
+        position = min(fault, route.length - 2)
         while position > 0 and not is_fetched(day, request_of(visits[position].node)):
             position -= 1
         if position > 0:

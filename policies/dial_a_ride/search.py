@@ -99,7 +99,7 @@ def _worth(day: Day, by_absences: bool) -> Worth:
 def _mean_drive_cost(day: Day) -> float:
     cost, drives = 0.0, 1
     for route in day.routes:
-        cost, drives = cost + route.cost, drives + route.size - 2
+        cost, drives = cost + route.cost, drives + route.length - 2
     return cost / drives
 
 
@@ -175,8 +175,8 @@ def _list_taken_off(day: Day, count: int, state: RandomState) -> int:
 @leaf
 def _position_at(day: Day, number: int, time_s: float) -> int:
     """That of the first visit that is served at some time or later, or else the route's last stop."""
-    position = min(1, day.routes[number].size - 2)
-    while position < day.routes[number].size - 2 and day.all_visits[number][position].served_s < time_s:
+    position = min(1, day.routes[number].length - 2)
+    while position < day.routes[number].length - 2 and day.all_visits[number][position].served_s < time_s:
         position += 1
     return position
 
@@ -199,10 +199,10 @@ def _cut_string(day: Day, number: int, time_s: float, state: RandomState) -> Non
     """Take off the riders of some stops in a row, around some time."""
     route, visits = day.routes[number], day.all_visits[number]
     route.is_touched = True
-    length = 1 + below(state, min(LONGEST_STRING, route.size - 2))
-    first = max(min(_position_at(day, number, time_s) - below(state, length + 1), route.size - 1 - length), 1)
+    length = 1 + below(state, min(LONGEST_STRING, route.length - 2))
+    first = max(min(_position_at(day, number, time_s) - below(state, length + 1), route.length - 1 - length), 1)
     string = day.spare[MOST_TRIED_AGAIN:]
-    length = min(length, route.size - 2)
+    length = min(length, route.length - 2)
     for slot in range(length):
         string[slot] = request_of(visits[first + slot].node)
     for request in string[:length]:
@@ -215,7 +215,7 @@ def _cut_string(day: Day, number: int, time_s: float, state: RandomState) -> Non
 def _first_empty_at(day: Day, number: int, time_s: float) -> int:
     """The position of the first visit from some time on to which the vehicle drives empty. That may be the end."""
     visits, position = day.all_visits[number], 1
-    while position < day.routes[number].size - 1 and (
+    while position < day.routes[number].length - 1 and (
         visits[position].served_s < time_s or visits[position - 1].load != EMPTY
     ):
         position += 1
@@ -225,7 +225,7 @@ def _first_empty_at(day: Day, number: int, time_s: float) -> int:
 @lean
 def _exchange(day: Day, one: int, other: int, from_s: float, state: RandomState) -> None:
     """Exchange the jobs of two routes from some time until a later one, or until the end."""
-    last_s = day.all_visits[one][day.routes[one].size - 2].served_s
+    last_s = day.all_visits[one][day.routes[one].length - 2].served_s
     until_s = from_s + 2 * uniform(state) * (last_s - from_s)
     room = day.all_visits.shape[1]
     ours, theirs = day.spare[MOST_TRIED_AGAIN:], day.spare[MOST_TRIED_AGAIN + room :]
@@ -275,7 +275,7 @@ def _left_out_by_weight(day: Day) -> int:
 
 @leaf
 def _store(day: Day, plan: Ints, number: int) -> None:
-    size = day.routes[number].size - 2
+    size = day.routes[number].length - 2
     for position in range(size):
         plan[number, position] = day.all_visits[number][position + 1].node
     plan[number, size] = NONE
@@ -291,7 +291,7 @@ def _load(day: Day, number: int, stops: Ints) -> None:
         visits[size].node, day.riders[request_of(stop)].route = stop, number
         size += 1
     visits[0].node, visits[size].node = start_node(day, number), start_node(day, number) + 1
-    day.routes[number].size = size + 1
+    day.routes[number].length = size + 1
     mend(day, number)
 
 

@@ -37,6 +37,7 @@ def still_to_work(view: View, shifts: Records[Route], has_riders: Flags) -> tupl
     routes = shifts.take(rows)
     is_present = is_first_of_its_vehicle(routes)
     routes["ready_s"] = np.where(is_present, ready_s[rows], routes["ready_s"])
+    routes["range_m"][is_present] = view.range_m(routes["vehicle"][is_present])
     return rows, routes, np.where(is_present[:, None], place[rows], view.terms.home[vehicle[rows]])
 
 

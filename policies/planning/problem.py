@@ -13,7 +13,7 @@ from ridelab.simulator.compiled import LATE_COST_S, Metric, drive_seconds, laten
 from ridelab.simulator.model.world import has_terms, terms_of
 from ridelab.simulator.support.jit import Floats, Ints, leaf, lean
 from ridelab.simulator.support.streams import stream
-from ridelab.simulator.timetable import busy_s, earliest_end_s, plain_pickup_time
+from ridelab.simulator.timetable import busy_s, earliest_end_s, has_range, metres_between, plain_pickup_time
 
 Routes = list[list[int]]  # for each vehicle, its requests in the order in which it serves them
 
@@ -178,17 +178,25 @@ def drive_route(problem: ProblemColumns, terms: Terms | None, vehicle: int, rout
     """One route's part of `Problem.cost`. It fills in `completion_s` for the requests that are served."""
     place = place_at(problem.start, vehicle)
     time_s = problem.ready_s[vehicle]
-    cost_s = 0.0
+    cost_s = driven_m = 0.0
     for request in route:
         drive_s = drive_seconds(problem.metric, place, place_at(problem.origin, request))
         if terms is None:  # Numba leaves the other branch out
             pickup_s, late_s = plain_pickup_time(time_s + drive_s, problem.release_s[request]), 0.0
         else:
             pickup_s = pickup_time(terms, vehicle, request, time_s, drive_s)
+            metres, range_m = 0.0, terms.vehicles[vehicle].range_m
+            if range_m < np.inf and pickup_s < np.inf:  # which `pickup_time` took to be all for this request
+                metres = metres_between(problem.metric, place, place_at(problem.origin, request))
+                metres += terms.requests[request].ride_m
+                busy_s = pickup_s + problem.ride_s[request] - problem.ready_s[vehicle]
+                pickup_s = (
+                    pickup_s if has_range(terms, vehicle, range_m, driven_m + metres, busy_s, request) else np.inf
+                )
             if pickup_s == np.inf:
                 cost_s += problem.release_s[request] + UNSERVED_COST_S
                 continue
-            late_s = lateness(terms, request, pickup_s)
+            late_s, driven_m = lateness(terms, request, pickup_s), driven_m + metres
         time_s = pickup_s + problem.ride_s[request]
         if terms is not None:
             time_s = max(time_s, earliest_end_s(terms.requests[request]))

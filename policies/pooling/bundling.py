@@ -65,6 +65,7 @@ class Bundling(Policy):
         if not len(orders) or not len(couriers):
             return
         routes = routes_from(couriers, *view.free(couriers))
+        routes["range_m"] = view.terms.vehicles["range_m"][couriers]
         routes["idle_worth_s"] = self._idle_worth_s(view, routes) / self.courier_weight
         batch = Batch(orders, np.full(len(orders), np.inf), False, int(self.candidates), int(self.steps))
         _, plans = self._book.search(view, self._planned_couriers(view), routes, batch)

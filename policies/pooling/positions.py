@@ -25,7 +25,7 @@ from ridelab.policies.pooling.routes import (
     start_of,
     time_served,
 )
-from ridelab.simulator.compiled import drive_seconds, dropoff_of, fits, is_pickup, place_at, request_of
+from ridelab.simulator.compiled import dropoff_of, fits, is_pickup, pickup_of, place_at, request_of
 from ridelab.simulator.support.jit import leaf, on_demand
 from ridelab.simulator.support.tolerances import SAME_TIME_S, WITHIN_PLAN_S
 from ridelab.simulator.timetable import (
@@ -33,10 +33,13 @@ from ridelab.simulator.timetable import (
     NEVER,
     drive_with,
     dropoff_service,
+    has_range,
     has_room,
+    hop_seconds,
     joining,
     last_break_end,
     late_by,
+    metres_between,
     next_break,
     pickup_service,
     served_at,
@@ -103,7 +106,8 @@ def cheapest_positions(
         if load_waiting != EMPTY and _is_too_early_to_share(situation, request):
             continue
 
-        drive_s = drive_with(load, drive_seconds(terms.metric, place, origin), terms.loaded_slowness)
+        drive_s = hop_seconds(terms, place, origin)
+        drive_s = drive_with(load, drive_s if pickup_at else max(drive_s, 0.0), terms.loaded_slowness)
         service = joining(pickup_service(rider), before.after_s) if joins_bundle else pickup_service(rider)
         next_start_s = free_s
         while next_start_s < NEVER:  # an empty vehicle could set off at once, or after a break that is still to come
@@ -118,7 +122,7 @@ def cheapest_positions(
                 onward_s = 0.0
                 least_cost_s += leave_s + direct_ride_s(situation, request) - route.end_s
             else:
-                onward_s = drive_seconds(terms.metric, origin, place_of(situation, after.stop))
+                onward_s = hop_seconds(terms, origin, place_of(situation, after.stop))
                 if not route.has_waits:
                     delay_s = leave_s + onward_s + after.before_s - after.served_s
                     least_cost_s += np.inf if delay_s > after.slack_s + SAME_TIME_S else delay_s
@@ -161,8 +165,12 @@ def _splits_load(route: Route, visits: Visits, position: int) -> bool:
 
 @leaf
 def _is_too_early_to_share(situation: Situation, request: int) -> bool:
-    """No rider with a limit sits in a vehicle that may have to wait for a booking: that wait could grow."""
-    return rider_of(situation, request).release_s > situation.now and situation.limits.max_detour_s < np.inf
+    """No rider with a limit sits in a vehicle that may have to wait for a booking: that wait could grow.
+
+    A rider who is walking to the stop is no booking.
+    """
+    rider = rider_of(situation, request)
+    return rider.release_s - rider.walk_s > situation.now + SAME_TIME_S and situation.limits.max_detour_s < np.inf
 
 
 @leaf
@@ -171,8 +179,8 @@ def _fill_drives(situation: Situation, route: Route, visits: Visits, request: in
     for position in range(first, route.length):
         row = visits[position]
         place = place_of(situation, row.stop)
-        row.to_destination_s = drive_seconds(situation.terms.metric, place, destination)
-        row.from_destination_s = drive_seconds(situation.terms.metric, destination, place)
+        row.to_destination_s = hop_seconds(situation.terms, place, destination)
+        row.from_destination_s = hop_seconds(situation.terms, destination, place)
 
 
 @leaf
@@ -201,8 +209,28 @@ def _cheapest_dropoff(
             cost_s += cost_of_lateness(situation, trial.late_s) if may_be_late else np.inf
         wins_tie = loads_stay_whole and best.pickup_at == pickup.at  # the older order is then delivered first
         if cost_s < best.cost_s or (wins_tie and cost_s == best.cost_s):
-            best = Choice(cost_s, pickup.at, dropoff_at)
+            choice = Choice(cost_s, pickup.at, dropoff_at)
+            if route.range_m == np.inf or _is_in_range(situation, route, visits, request, choice, trial.end_s):
+                best = choice
     return best
+
+
+@on_demand
+def _is_in_range(
+    situation: Situation, route: Route, visits: Visits, request: int, choice: Choice, end_s: float
+) -> bool:
+    """Whether the battery allows the whole route with the new request."""
+    place, metres, stop = start_of(route), 0.0, END
+    for position in range(route.length + 2):
+        if position == choice.pickup_at:
+            stop = pickup_of(request)
+        elif position == choice.dropoff_at + 1:
+            stop = dropoff_of(request)
+        else:
+            stop = visits[position - (position > choice.pickup_at) - (position > choice.dropoff_at)].stop
+        metres += metres_between(situation.terms.metric, place, place_of(situation, stop))
+        place = place_of(situation, stop)
+    return has_range(situation.terms, route.vehicle, route.range_m, metres, end_s - route.ready_s, request_of(stop))
 
 
 @leaf

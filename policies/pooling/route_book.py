@@ -136,6 +136,8 @@ def under_way(view: View, vehicles: Ints) -> Records[Route]:
     """The routes of vehicles that are driving their routes."""
     routes = routes_from(vehicles, *view.position(vehicles))
     routes["first_arrival_s"] = view.arrival(vehicles)
+    if view.has_batteries:
+        routes["range_m"] = view.range_m(vehicles)
     return routes
 
 

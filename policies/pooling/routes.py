@@ -37,6 +37,7 @@ from ridelab.simulator.timetable import (
     Service,
     VehicleTerms,
     drive_with,
+    hop_seconds,
     job_start,
     joining,
     late_by,
@@ -57,6 +58,7 @@ class Route(Record):
     ready_s: float  # when it can leave that place
     first_stop: int  # to which it is driving, or END
     first_arrival_s: float  # there, in which the engine has allowed for the break
+    range_m: float = np.inf  # from that place
     idle_worth_s: float  # what it costs to give the vehicle any stop at all
     # The route as it stands
     length: int
@@ -181,7 +183,7 @@ def cost_of_lateness(situation: Situation, late_s: float) -> float:
 def _drive_s(situation: Situation, from_stop: int, to_stop: int) -> float:
     if is_dropoff(to_stop) and from_stop == pickup_of(request_of(to_stop)):
         return direct_ride_s(situation, request_of(to_stop)) / situation.terms.loaded_slowness
-    return drive_seconds(situation.terms.metric, place_of(situation, from_stop), place_of(situation, to_stop))
+    return hop_seconds(situation.terms, place_of(situation, from_stop), place_of(situation, to_stop))
 
 
 @leaf

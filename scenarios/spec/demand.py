@@ -211,7 +211,10 @@ class Demand(Section):
         for column in marks.keys() & self.where.keys():
             kept = {str(value).lower() for value in self.where[column]}
             if dropped := [value for value in marks[column] if str(value).lower() not in kept]:
-                raise ValueError(f"where leaves out the no-shows. Add '{dropped[0]}' to its values for {column}")
+                raise ValueError(
+                    f"where leaves out the no-shows: '{dropped[0]}' is not among its values for {column}. "
+                    "Add it, or mend its spelling"
+                )
 
     def _refuse_keys_of_others(self, source: str) -> None:
         for key in type(self).model_fields:

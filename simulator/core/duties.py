@@ -62,7 +62,7 @@ def keep_duties(state: State, terms: Terms, vehicle: int, due_s: float, now: flo
         car.ready_s = next_break(duties, free_from_s).end_s
         due_s = _hold(state, vehicle, now, now)
     if car.first_stop == NONE:
-        return Verdict(due_s, _time_to_go_home(state, terms, vehicle, now), False, False)
+        return Verdict(due_s, time_to_go_home(state, terms, vehicle, now), False, False)
 
     last, pickups = _job_from(state, car.first_stop, car.load)
     job = _first_job(state, vehicle, last)
@@ -75,9 +75,9 @@ def keep_duties(state: State, terms: Terms, vehicle: int, due_s: float, now: flo
         refuses_job = gets_home_in_time(terms, vehicle, job.end_place, job.end_s)
         due_s = _hold(state, vehicle, now, now + UNTIL_TAKEN_BACK_S if refuses_job else car.shift_end_s)
         job = _first_job(state, vehicle, last)
-        go_home_s = _time_to_go_home(state, terms, vehicle, now)
+        go_home_s = time_to_go_home(state, terms, vehicle, now)
     elif is_empty and next_shift_start(state, vehicle, now) <= car.depart_s:
-        go_home_s = _time_to_go_home(state, terms, vehicle, now)
+        go_home_s = time_to_go_home(state, terms, vehicle, now)
 
     is_put_off = next_break(duties, now).end_s <= car.depart_s or go_home_s < np.inf or refuses_job
     unforeseen = _note_delay(state, car.first_stop, is_put_off, by_order) and is_empty
@@ -97,21 +97,30 @@ def next_shift_start(state: State, vehicle: int, now: float) -> float:
 
 
 @kernel
-def clock_off(state: State, vehicle: int, now: float) -> float:
-    """Do a route that only leads home, in its expected time. No order can turn the vehicle before its next shift."""
-    car = state.vehicles[vehicle]
-    back_s, time_s = next_shift_start(state, vehicle, now), now
+def clock_off(state: State, vehicle: int, back_s: float, now: float) -> float:
+    """Do a route that only leads home. No order can turn the vehicle before `back_s`, when its next shift starts."""
+    state.vehicles[vehicle].ready_s = max(back_s, drive_at_once(state, vehicle, back_s, now))
+    return set_off(state, vehicle, now)
+
+
+@kernel
+def drive_at_once(state: State, vehicle: int, back_s: float, now: float) -> float:
+    """Record a route of moves before its time and without noise, and return when it ends.
+
+    The vehicle first takes any break that would interrupt it, and that ends before `back_s`.
+    """
+    car, time_s = state.vehicles[vehicle], now
     halt(state, vehicle, now)
     while car.first_stop != NONE:
         car.noise, car.noise_is_fixed = 1.0, True
         time_s = set_off(state, vehicle, time_s)
         pause = next_break(state.vehicle_terms[vehicle], car.depart_s)
-        if pause.end_s < back_s and time_s > pause.start_s + SAME_TIME_S:  # it is late, and takes its break first
+        if pause.end_s < back_s and time_s > pause.start_s + SAME_TIME_S:
             time_s = pause.end_s
         else:
             arrive(state, vehicle, time_s)
-    car.ready_s, car.noise_is_fixed = max(back_s, time_s), False
-    return set_off(state, vehicle, now)
+    car.noise_is_fixed = False
+    return time_s
 
 
 @lean
@@ -177,7 +186,7 @@ def _note_delay(state: State, first: int, is_put_off: bool, by_order: bool) -> b
 
 
 @lean
-def _time_to_go_home(state: State, terms: Terms, vehicle: int, now: float) -> float:
+def time_to_go_home(state: State, terms: Terms, vehicle: int, now: float) -> float:
     """The last moment at which a standing vehicle can leave for home. Infinity if it need not."""
     car, duty = state.vehicles[vehicle], terms.vehicles[vehicle]
     home_s = next_stay_at_home(duty, max(now, car.ready_s)).start_s

@@ -29,6 +29,7 @@ from ridelab.simulator.core.timing import (
     service_of,
     share_driven,
     shares_service,
+    shares_stop_time,
     work_of,
 )
 from ridelab.simulator.drives.hours import end_of_drive
@@ -130,6 +131,8 @@ def _end_leg(state: State, vehicle: int, end_s: float, share: float) -> None:
     row.onboard = car.onboard
     row.distance_m = (drive.share - leg.drive.share) * drive_metres(state.metric, drive.start, drive.end)
     state.leg_count += 1
+    car.driven_m += row.distance_m
+    car.driven_s += end_s - car.depart_s
 
 
 @lean
@@ -188,7 +191,8 @@ def set_off(state: State, vehicle: int, now: float) -> float:
     car.end_share = leg.end_share
     car.resumes = leg.resumes
     car.reaches_stop = leg.reaches_stop
-    car.depart_s = max(now, car.ready_s)
+    can_join = car.ready_s == car.joinable_s and shares_stop_time(state, car.last_served, stop)
+    car.depart_s = max(now, car.ready_s - state.stop_time_s * can_join)
     car.work_s = car.expected_work_s = work_of(state, leg, stop, car.last_served, car.load, car.depart_s, 1.0, False)
     if state.noisy:
         if not car.noise_is_fixed:
@@ -199,7 +203,7 @@ def set_off(state: State, vehicle: int, now: float) -> float:
 
 
 @lean
-def _update_free_time(state: State, vehicle: int) -> None:
+def update_free_time(state: State, vehicle: int) -> None:
     """Work out `free_s` from what an operator could know: the noise is left out."""
     car = state.vehicles[vehicle]
     if car.first_stop != NONE:
@@ -235,6 +239,7 @@ def _serve(state: State, vehicle: int, stop: int, now: float) -> None:
         car.onboard += party
         rider.boarded_s = now + service.after_s
     car.rider_stops -= 1
+    car.joinable_s = car.ready_s
     car.last_served = stop
     car.noise_is_fixed = False
     car.unfinished_share = 1.0
@@ -256,7 +261,7 @@ def arrive(state: State, vehicle: int, now: float) -> float:
         _serve(state, vehicle, stop, now)
     due_s = set_off(state, vehicle, now)
     if state.noisy:  # otherwise it arrived as expected
-        _update_free_time(state, vehicle)
+        update_free_time(state, vehicle)
     return due_s
 
 
@@ -265,7 +270,7 @@ def stand_at_stop(state: State, vehicle: int, until_s: float, now: float) -> Non
     """Reach the stop that is due, and stand there without serving it. The route must then be replaced."""
     car = state.vehicles[vehicle]
     _end_leg(state, vehicle, car.arrive_s, 1.0)
-    car.ready_s, car.noise_is_fixed = until_s, False
+    car.ready_s, car.noise_is_fixed = max(until_s, car.ready_s), False
     set_off(state, vehicle, now)
 
 
@@ -343,10 +348,10 @@ def assign(state: State, vehicle: int, request: int, now: float) -> float:
     _append(state, vehicle, dropoff)
     if old_last_stop == NONE:
         due_s = set_off(state, vehicle, now)
-        _update_free_time(state, vehicle)
+        update_free_time(state, vehicle)
         return due_s
     if is_move(state, old_last_stop):  # which may now be passed on the way
-        _update_free_time(state, vehicle)
+        update_free_time(state, vehicle)
     else:
         old_end = place_at(state.stop_places, old_last_stop)
         leg = next_leg(state, old_end, finished(old_end), pickup)
@@ -391,5 +396,5 @@ def reroute(state: State, vehicle: int, stops: Ints, moves: Floats, moves_toward
     # A vehicle that drives on may now have other times to wait for.
     due_s = max(now, _next_event(state, vehicle)) if drives_on else set_off(state, vehicle, now)
     _note_change(state, vehicle)
-    _update_free_time(state, vehicle)
+    update_free_time(state, vehicle)
     return due_s

@@ -18,7 +18,7 @@ from ridelab.simulator.support.jit.structs import Struct
 from ridelab.simulator.timetable import Load, RequestTerms, Terms, VehicleTerms
 
 NONE = -1  # no vehicle, or no stop
-UNKNOWN, OPEN, ON_BOARD, SERVED, CANCELLED, REJECTED, UNSERVABLE, NO_SHOW = range(8)  # a request's status
+UNKNOWN, OPEN, ON_BOARD, SERVED, CANCELLED, REJECTED, UNSERVABLE, NO_SHOW, WALKED = range(9)  # a request's status
 # The spatial indexes: of idle vehicles, of all vehicles at the ends of their routes, and of requests with no vehicle.
 IDLE_VEHICLES, ALL_VEHICLES, WAITING_REQUESTS = range(3)
 INDEXES = 3
@@ -49,6 +49,9 @@ class VehicleState(Record):
     shift_end_s: float
     ready_s: float  # not before this can it drive: boarding, alighting, or the start of its shift
     free_s: float  # when it is expected to run out of stops
+    joinable_s: float = -1.0  # if that is `ready_s`, the stop time ends then, and others at this place can share it
+    driven_m: float  # on all its finished legs
+    driven_s: float
     onboard: int  # people
     load: Load
     first_stop: int = NONE
@@ -95,6 +98,7 @@ class State(Struct):
     any_recorded: bool  # whether some ride has a recorded time
     parks: bool  # whether a vehicle stands before a pickup
     shared_pickup: bool
+    stop_time_s: float
     diversion: bool
     # Requests, vehicles and routes
     requests: Records[RequestState]
@@ -171,6 +175,7 @@ class StateArrays:
             any_recorded=not np.isnan(world.requests.ride_s).all(),
             parks=terms.before_pickup_s > 0.0,
             shared_pickup=terms.shared_pickup,
+            stop_time_s=terms.stop_time_s,
             diversion=bool(world.diversion),
             requests=self.requests,
             vehicles=self.vehicles,

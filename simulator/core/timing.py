@@ -35,6 +35,14 @@ def shares_service(state: State, stop: int) -> bool:
 
 
 @leaf
+def shares_stop_time(state: State, served: int, stop: int) -> bool:
+    """Whether a stop is at the place of the pickup or drop-off before it, so that the stop time is spent only once."""
+    if state.stop_time_s == 0.0 or served == NONE or is_move(state, served) or is_move(state, stop):
+        return False
+    return same_place(place_at(state.stop_places, served), place_at(state.stop_places, stop))
+
+
+@leaf
 def service_of(state: State, stop: int) -> Service:
     return move_service() if is_move(state, stop) else service_at(state.request_terms[request_of(stop)], stop)
 
@@ -145,6 +153,7 @@ def expected_end(state: State, leg: Leg, stop: int, last: int, last_served: int,
             if stop == last:
                 return time_s
             stop = state.next_stop[stop]
+            time_s -= state.stop_time_s * shares_stop_time(state, call.last_stop, stop)
         drive = drive_after(leg, 1.0)
         leg = next_leg(state, place_on(state.metric, drive), drive, stop)
 

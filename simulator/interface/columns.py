@@ -14,7 +14,7 @@ from ridelab.simulator.support.errors import PolicyError, suggest
 from ridelab.simulator.support.jit import Flags, Floats, Ints, read_only
 
 
-def _checked_number(kind: str, value: Any, count: int, otherwise: str) -> int:
+def checked_number(kind: str, value: Any, count: int, otherwise: str) -> int:
     try:
         number = operator.index(value)
     except TypeError:
@@ -74,7 +74,7 @@ class KnownRequests:
         return self._count
 
     def _checked(self, request: Any) -> int:
-        return _checked_number("request", request, self._count, "is not known yet, or does not exist")
+        return checked_number("request", request, self._count, "is not known yet, or does not exist")
 
     @property
     def release_s(self) -> Floats:
@@ -181,6 +181,8 @@ class Vehicles:
         for name in "name seats places type offers break_start_s break_end_s cost_per_km fixed_cost".split():
             self._columns[name] = read_only(getattr(fleet, name).copy())
         self._columns["breaks_s"] = read_only(breaks_in_order(fleet)[0])
+        capacity_kwh = [battery.capacity_kwh if battery else np.nan for battery in fleet.battery]
+        self._columns["battery_kwh"] = read_only(np.array(capacity_kwh, float))
         self._columns["returns"] = read_only(fleet.return_to_start.copy())
         self._extra = {name: column.copy() for name, column in fleet.extra.items()}
 
@@ -188,7 +190,7 @@ class Vehicles:
         return self._count
 
     def _checked(self, vehicle: Any) -> int:
-        return _checked_number("vehicle", vehicle, self._count, "does not exist")
+        return checked_number("vehicle", vehicle, self._count, "does not exist")
 
     @property
     def seats(self) -> Ints:
@@ -249,6 +251,11 @@ class Vehicles:
     def returns(self) -> Flags:
         """Whether each must end its shifts at home, which is `view.terms.home`."""
         return self._columns["returns"]
+
+    @property
+    def battery_kwh(self) -> Floats:
+        """What each one's battery holds when it is full. NaN if it has none."""
+        return self._columns["battery_kwh"]
 
     @property
     def cost_per_km(self) -> Floats:

@@ -18,6 +18,7 @@ from ridelab.simulator.core.state import (
     REJECTED,
     SERVED,
     UNSERVABLE,
+    WALKED,
     StateArrays,
 )
 from ridelab.simulator.drives.places import PLACE_WIDTH, XY
@@ -37,11 +38,13 @@ _NOT_OPEN = {
     CANCELLED: "was cancelled",
     REJECTED: "was rejected",
     UNSERVABLE: "fits no vehicle",
+    WALKED: "has walked",
     NO_SHOW: "did not turn up",
 }
 # What a timer is for: offering a request again, sending a vehicle home, or taking back the riders whom it has put off
 # or refused. Those whom it refused are not offered at once, since the policy might only give the same order again.
-REMINDER, GO_HOME, HAND_BACK, TAKE_BACK = range(4)
+# Or for sending a vehicle to charge.
+REMINDER, GO_HOME, HAND_BACK, TAKE_BACK, CHARGE = range(5)
 
 
 class Orders:
@@ -141,7 +144,10 @@ class Orders:
                 raise PolicyError(f"vehicle {numbers[is_refused.argmax()]} {fault}")
         places = self._checked_places(numbers, points)
         for row, vehicle in enumerate(numbers):
-            self._replace_route(vehicle, [NEW_MOVE], places[row : row + 1], now)
+            self._move(vehicle, places[row : row + 1], now)
+
+    def _move(self, vehicle: int, place: Floats, now: float) -> None:
+        self._replace_route(vehicle, [NEW_MOVE], place, now)
 
     def unassign(self, request: int, now: float) -> None:
         self._check_open(request)
@@ -192,7 +198,7 @@ class Orders:
         def refuse(*_: Any) -> None:
             raise PolicyError("the run has ended, so it takes no more orders. Start a new Simulation")
 
-        for order in "assign", "set_route", "move", "unassign", "close", "postpone":
+        for order in "assign", "set_route", "move", "unassign", "close", "postpone", "charge", "unplug":
             setattr(self, order, refuse)
 
     # Shifts and breaks
@@ -224,15 +230,15 @@ class Orders:
             records["shift_end_s"][vehicle] = min(now, records["shift_end_s"][vehicle])
         return self.hand_back(vehicle, now)
 
-    def has_later_shift(self, vehicle: int, now: float) -> bool:
-        return bool(self._next_shift_start(self._compiled, vehicle, now) < math.inf)
+    def next_shift_start(self, vehicle: int, now: float) -> float:
+        return self._next_shift_start(self._compiled, vehicle, now)
 
-    def clock_off(self, vehicle: int, now: float) -> list[int]:
+    def clock_off(self, vehicle: int, back_s: float, now: float) -> list[int]:
         """Send an empty vehicle home until its next shift. Returns the requests that are handed back."""
         handed_back = self.hand_back(vehicle, now)
         home = self._state.terms.home[[vehicle]]
         self._reroute(self._compiled, vehicle, np.array([NEW_MOVE], np.int64), home, NONE, now)
-        due_s = self._clock_off(self._compiled, vehicle, now)
+        due_s = self._clock_off(self._compiled, vehicle, back_s, now)
         self.changed.append((vehicle, self.keep_duties(vehicle, due_s, now, by_order=True)))
         return handed_back
 

@@ -10,6 +10,7 @@ from ridelab.simulator.core import queries
 from ridelab.simulator.core.state import ALL_VEHICLES, IDLE_VEHICLES, NONE, REJECTED, StateArrays
 from ridelab.simulator.drives.hours import HOUR
 from ridelab.simulator.drives.places import PLACE_WIDTH
+from ridelab.simulator.interface.electric import ElectricOrders, Stations
 from ridelab.simulator.interface.orders import Orders
 from ridelab.simulator.model.world import World, has_deadlines
 from ridelab.simulator.stops import Stop
@@ -38,16 +39,18 @@ class View:
         foresight: How many seconds before its release a request becomes known. Infinity for `foresight: all`.
         has_bookings: Whether any request so far has become known before its release.
         has_terms: Whether the world has any parties or needs that some vehicle may not fit, deadlines, breaks,
-            returns home, earliest drop-offs, or time before a pickup. If not, any vehicle may serve any request that it
-            reaches within its shift.
+            returns home, batteries, earliest drop-offs, or time before a pickup. If not, any vehicle may serve any
+            request that it reaches within its shift.
+        has_batteries: Whether any vehicle is electric.
         has_deadlines: Whether the world has any request with a `latest_pickup_s` or an `arrive_by_s`.
         boarding_s: How long a vehicle usually stands after a pickup. `requests.boarding_s` has each request's own.
         alighting_s: How long it stands after a drop-off.
         before_pickup_s: How long it stands before a pickup.
         before_dropoff_s: How long it stands before a drop-off.
         predictable: Whether a plan will be driven as planned and measured whole. That takes a world with no noise,
-            no hourly speeds, no riders who give up or fail to turn up, and no warm-up.
+            no hourly speeds, no riders who give up or fail to turn up, no batteries, no stop time, and no warm-up.
         noise: How much a drive's true time varies around the expected one, as in `World`.
+        wait_target_s: The wait within which a rider without a promised time counts as on time, or None.
         rng: The policy's own NumPy generator. It is seeded, so a run that uses it can be repeated.
     """
 
@@ -58,14 +61,17 @@ class View:
         self.foresight = foresight
         self.has_bookings = False
         self.has_terms = has_terms
+        self.has_batteries = isinstance(orders, ElectricOrders)
         self.has_deadlines = has_deadlines(world)
         self.boarding_s = world.boarding_s
         self.alighting_s = world.alighting_s
         self.before_pickup_s = world.before_pickup_s
         self.before_dropoff_s = world.before_dropoff_s
         everyone_waits = np.isinf(world.requests.patience_s).all() and not world.requests.no_show.any()
-        self.predictable = bool(everyone_waits and not (world.noise or world.warmup_s or world.speeds_vary))
+        surprises = world.noise, world.warmup_s, world.speeds_vary, world.stop_time_s, self.has_batteries
+        self.predictable = bool(everyone_waits and not any(surprises))
         self.noise = world.noise
+        self.wait_target_s = world.wait_target_s
         self.rng = stream(world.seed, world.replication, "policy")
 
         self._orders = orders
@@ -193,8 +199,8 @@ class View:
     def may_serve(self, vehicles: ArrayLike, requests: ArrayLike) -> Flags:
         """Whether vehicles may serve requests after the stops that they already have.
 
-        One may if it has the seats, offers what is needed, gets there within its shift, and could then return to its
-        start in time. The arguments are as for `pickup_time`.
+        One may if it has the seats, offers what is needed, gets there within its shift, could then return to its
+        start in time, and has the charge. The arguments are as for `pickup_time`.
         """
         return np.isfinite(self.pickup_time(vehicles, requests))
 
@@ -328,6 +334,52 @@ class View:
         """
         reason = str(reason or "the policy gave no reason")[:LONGEST_REASON]
         self._orders.close(self.requests._checked(request), REJECTED, self.now, reason)
+
+    # Batteries. A policy needs none of this: vehicles charge by themselves, and `may_serve` allows for their range.
+
+    def charge_kwh(self, vehicles: ArrayLike) -> Floats:
+        """What is in the batteries of one vehicle or an array of them. NaN for a vehicle that has none.
+
+        For one on its way to a station, it is the charge with which it will arrive.
+        """
+        numbers = self._checked_vehicles(vehicles)
+        return np.reshape([self._electric.kwh(each, self.now) for each in numbers.ravel().tolist()], numbers.shape)[()]
+
+    def range_m(self, vehicles: ArrayLike) -> Floats:
+        """How far one vehicle or an array of them may drive from their `position`, with the way to a station.
+
+        It is infinity without a battery. A vehicle that is due to charge has only what its present route needs.
+        """
+        numbers = self._checked_vehicles(vehicles)
+        if not self.has_batteries:
+            return np.full(numbers.shape, np.inf)[()]
+        return self._electric.range_m(numbers.reshape(-1), self.now).reshape(numbers.shape)[()]
+
+    def stations(self) -> Stations:
+        """The charging stations and their queues, as they are now."""
+        return self._electric.stations(self.now)
+
+    def charge(self, vehicle: int, station: int | None = None, until: float | None = None) -> None:
+        """Order a charging stop. The vehicle takes no more jobs, and goes once it has served the riders that it has.
+
+        Nothing happens if it is already on such a visit, has that much charge, or has no time left in its shift.
+
+        Args:
+            vehicle: The number of a vehicle with a battery.
+            station: A row of `stations()`. By default, or if that is out of reach, where it will be done soonest.
+            until: The share of its battery up to which it charges. By default, the world's.
+        """
+        self._electric.charge(self.vehicles._checked(vehicle), station, until, self.now)
+
+    def unplug(self, vehicle: int) -> None:
+        """End a vehicle's visit to a station, as soon as it is there and has the charge for its route."""
+        self._electric.unplug(self.vehicles._checked(vehicle), self.now)
+
+    @property
+    def _electric(self) -> ElectricOrders:
+        if not isinstance(self._orders, ElectricOrders):
+            raise PolicyError("no vehicle has a battery; ask view.has_batteries first")
+        return self._orders
 
     # The calls to the kernels
 

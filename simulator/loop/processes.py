@@ -8,10 +8,12 @@ Events at one instant happen in this order:
 4. requests that were postponed until now are offered again
 5. riders give up
 6. the period ends
+7. the charging rule looks at the fleet
 
 A stop that an order makes due at that same instant is served before the next of these steps.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Mapping
 from functools import partial
@@ -21,24 +23,27 @@ import numpy as np
 import simpy
 
 from ridelab.simulator.core import motion, queries
+from ridelab.simulator.core.batteries import LOOK_EVERY_S
 from ridelab.simulator.core.motion import NO_EVENT
-from ridelab.simulator.core.state import CANCELLED, NONE, OPEN, UNSERVABLE, RequestState, StateArrays
+from ridelab.simulator.core.state import CANCELLED, NONE, OPEN, UNSERVABLE, WALKED, RequestState, StateArrays
 from ridelab.simulator.drives.places import PLACE_WIDTH
-from ridelab.simulator.interface.orders import GO_HOME, HAND_BACK, REMINDER, Orders
+from ridelab.simulator.interface.electric import ElectricOrders
+from ridelab.simulator.interface.orders import CHARGE, GO_HOME, HAND_BACK, REMINDER, Orders
 from ridelab.simulator.interface.policy import Policy
 from ridelab.simulator.interface.view import View
+from ridelab.simulator.loop.charging import RULES
 from ridelab.simulator.loop.events import StopSimulation, TimedEvent, stop_now
-from ridelab.simulator.model.capacity import why_unservable
-from ridelab.simulator.model.fleet import rooms_of
-from ridelab.simulator.model.requests import own_columns, rooms_wanted
-from ridelab.simulator.model.world import World, has_deadlines, has_duties, has_terms, terms_of
+from ridelab.simulator.loop.unservable import unservable
+from ridelab.simulator.model.requests import own_columns
+from ridelab.simulator.model.world import World, has_batteries, has_deadlines, has_duties, has_terms, terms_of
+from ridelab.simulator.record.charges import with_charges
 from ridelab.simulator.record.tables import Run, tabulate
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import InputError, PolicyError
 from ridelab.simulator.support.jit import Flags, Floats, Ints, direct
 
 # SimPy breaks ties by priority. A vehicle's is its number; these come after every vehicle.
-SHIFT_END, REQUESTS, REMINDERS, CANCELLATIONS, PERIOD, STALL_CHECK, PAUSE = range(10**9, 10**9 + 7)
+SHIFT_END, REQUESTS, REMINDERS, CANCELLATIONS, PERIOD, CHARGING, STALL_CHECK, PAUSE = range(10**9, 10**9 + 8)
 BEFORE_ALL = -1
 STALL_S = 3 * 3600.0
 
@@ -95,7 +100,7 @@ class Engine:
 
         self.state = StateArrays(world, self.all_terms)
         self.compiled = self.state.compiled
-        self.orders = Orders(self.state, world, self.all_terms)
+        self.orders = (ElectricOrders if has_batteries(world) else Orders)(self.state, world, self.all_terms)
         self.view = View(self.state, self.orders, world, foresight_s, has_terms(world, self.all_terms))
         self.next_events: list[TimedEvent | None] = [None] * len(world.fleet)
         self.failure: BaseException | None = None
@@ -117,6 +122,9 @@ class Engine:
         self.on_arrival = self._arrival_or_no_show if self.no_shows.any() else self._arrival
         if has_duties(self.all_terms):
             self.arrive = partial(self._arrive_with_duties, self.arrive)
+        if isinstance(self.orders, ElectricOrders):
+            self.arrive = partial(self._arrive_with_battery, self.arrive, self.orders)
+            self.env.process(self._keeping_errors(self._charging(self.orders)))
         self.any_return = bool(world.fleet.return_to_start.any())
         self.is_closed = False
         self.pause_event: TimedEvent | None = None
@@ -156,6 +164,8 @@ class Engine:
 
     def record(self, cpu_s: float) -> Run:
         """The tables of a run that has ended."""
+        if isinstance(self.orders, ElectricOrders):
+            self.orders.settle_all(float(self.env.now))
         legs = motion.finish(self.compiled, float(self.env.now))
         facts = self.policy.facts() if hasattr(self.policy, "facts") else {}
         if not isinstance(facts, Mapping):
@@ -166,7 +176,10 @@ class Engine:
         log[:, 1] = rows[log[:, 1].astype(np.int64)]
         records = self.state.requests.take(np.argsort(rows))
         records["vehicle"][rows[list(self.came_in_vain)]] = list(self.came_in_vain.values())
-        return tabulate(self.world, self.all_terms, records, reasons, legs, log, cpu_s, dict(facts))
+        run = tabulate(self.world, self.all_terms, records, reasons, legs, log, cpu_s, dict(facts))
+        if isinstance(self.orders, ElectricOrders):
+            return with_charges(run, self.world, self.orders.batteries, self.orders.plugs.visits)
+        return run
 
     def _keeping_errors(self, process: Process) -> Process:
         """SimPy re-raises a copy of a process's exception, which loses its traceback. Keep the real one."""
@@ -201,6 +214,8 @@ class Engine:
             for purpose, number, time in self.timers:
                 if purpose == REMINDER:
                     TimedEvent(self.env, time, REMINDERS, [partial(self._reminder, number)])
+                elif purpose == CHARGE:
+                    TimedEvent(self.env, time, SHIFT_END, [partial(self._charge_calls, number)])
                 else:
                     TimedEvent(self.env, time, SHIFT_END, [partial(self._duty_calls, purpose, number)])
             self.timers.clear()
@@ -269,8 +284,8 @@ class Engine:
         now = event.time
         if self.orders.wanted_s[purpose, vehicle] != now:  # its route has changed since
             return
-        if purpose == GO_HOME and self.orders.has_later_shift(vehicle, now):
-            self._offer_again(self.orders.clock_off(vehicle, now), now)
+        if purpose == GO_HOME and (back_s := self.orders.next_shift_start(vehicle, now)) < math.inf:
+            self._offer_again(self.orders.clock_off(vehicle, back_s, now), now)
         elif purpose == GO_HOME:
             self._end_shifts([vehicle], now)
         elif purpose == HAND_BACK:
@@ -292,6 +307,34 @@ class Engine:
 
     def _anyone_going_home(self) -> bool:
         return bool((self.state.vehicles["first_stop"] != NONE)[self.world.fleet.return_to_start].any())
+
+    # Batteries
+
+    def _arrive_with_battery(
+        self, arrive: Callable[..., float], orders: ElectricOrders, compiled: Any, vehicle: int, now: float
+    ) -> float:
+        due_s = arrive(compiled, vehicle, now)
+        if due_s != NO_EVENT or not orders.is_due.item(vehicle):
+            return due_s
+        if self.all_known:
+            self._stop_if_done()
+        if not orders.send_if_due(vehicle, now):
+            return due_s
+        due_s = dict(self.changed)[vehicle]
+        self._schedule_orders()
+        return due_s
+
+    def _charge_calls(self, vehicle: int, event: TimedEvent) -> None:
+        assert isinstance(self.orders, ElectricOrders)
+        self.orders.send_if_due(vehicle, event.time)
+        self._schedule_orders()
+
+    def _charging(self, orders: ElectricOrders) -> Process:
+        look = RULES[orders.charging.rule](self.state, orders, self.view, self.policy).look
+        check_period(LOOK_EVERY_S, self.world.requests.release_s.max(initial=0))
+        for count in itertools.count():
+            yield self._wait_until(count * LOOK_EVERY_S, CHARGING)
+            look(count * LOOK_EVERY_S)
 
     # Requests
 
@@ -321,15 +364,13 @@ class Engine:
         rows = self.given_rows
         return records.take(rows), terms.requests.take(rows), places.take(rows, axis=0).reshape(-1, PLACE_WIDTH)
 
-    def _unservable(self) -> dict[int, str]:
-        """The requests that no vehicle could ever take, each with the reason."""
-        if not self.orders.has_misfits:
-            return {}
-        wanted, vehicles = rooms_wanted(self.world.requests), set(rooms_of(self.world.fleet))
-        return {
-            request: why_unservable(wanted[self.given_rows[request]], vehicles) or "no vehicle fits it"
-            for request in np.flatnonzero(~self.all_terms.fit_any()[self.given_rows]).tolist()
-        }
+    def _left_out(self) -> dict[int, str]:
+        """The requests that no vehicle is to take, each with the reason. One who walks all the way has none."""
+        reasons = unservable(self.world, self.all_terms, self.orders.has_misfits)
+        if walks := self.world.requests.walks:
+            reasons |= dict.fromkeys(np.flatnonzero(walks.has_walked).tolist(), "")
+        numbers = np.argsort(self.given_rows)[list(reasons)].tolist() if reasons else []
+        return dict(zip(numbers, reasons.values(), strict=True))
 
     def _python_columns(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The view's columns that no kernel fills, each with all that it is to show."""
@@ -343,7 +384,7 @@ class Engine:
         view = self.view
         records, terms, places = self._hidden_requests()
         reveal = direct(motion.reveal, self.compiled, 0, 0, records, terms, places, 0.0)
-        extra, unservable = self._python_columns(), self._unservable()
+        extra, left_out = self._python_columns(), self._left_out()
         if 0 not in self.known_s[:1]:
             self.on_start(view)
         first_booking = int(np.append(self.known_s < records["release_s"], True).argmax())
@@ -355,13 +396,13 @@ class Engine:
             view.now = now
             view.requests._count = end
             view.has_bookings = end > first_booking
-            for request in range(first, end) if unservable else ():
-                if request in unservable:
-                    self.orders.close(request, UNSERVABLE, now, unservable[request])
+            for request in range(first, end) if left_out else ():
+                if request in left_out:
+                    self.orders.close(request, UNSERVABLE if left_out[request] else WALKED, now, left_out[request])
             if now == 0:
                 self.on_start(view)
             # Once the policy has been called, it may have dealt with any of these requests.
-            policy_has_acted = now == 0 or bool(unservable)
+            policy_has_acted = now == 0 or bool(left_out)
             for request in range(first, end):
                 if not policy_has_acted or self.orders.is_waiting(request):
                     self.on_request(view, request)
@@ -419,6 +460,7 @@ class Engine:
             before = self.progress(self.compiled)
             busy = cars[cars["rider_stops"] > 0]
             all_done_s = max(last_news_s, self.env.now, busy["free_s"].max(initial=0), busy["arrive_s"].max(initial=0))
+            all_done_s = max(all_done_s, cars["ready_s"].max() if self.view.has_batteries else 0)
             yield self._wait_until(float(all_done_s + spell_s), STALL_CHECK)
             quiet_spells = quiet_spells + 1 if self.progress(self.compiled) == before else 0
         if self.any_return and not self.is_closed:

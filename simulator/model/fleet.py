@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ridelab.simulator.model import capacity, needs, validation
+from ridelab.simulator.model.electric import battery_column
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import InputError
 from ridelab.simulator.support.jit import Flags, Floats
@@ -39,6 +40,7 @@ class Fleet:
         between_shifts_s: Likewise, the times between its shifts. It is off duty then, as in a break.
         end: Where it must be at the end of each shift, as a row of x, y. NaN for no such place.
         fixed_cost: What it costs to use the vehicle at all.
+        battery: Its `Battery`, or None if it is not electric. The world must then have `charging`.
     """
 
     def __init__(
@@ -62,6 +64,7 @@ class Fleet:
         between_shifts_s: Spans | None = None,
         end: ArrayLike = np.nan,
         fixed_cost: ArrayLike = np.nan,
+        battery: Any = None,
     ) -> None:
         self.start = validation.points("start", start)
         count = len(self.start)
@@ -84,6 +87,7 @@ class Fleet:
         self.fixed_cost = validation.optional_numbers("fixed_cost", fixed_cost, count)
         self.name = validation.texts("name", name, count).astype(str).astype(object)
         self.places = capacity.places_column(places, count)
+        self.battery = battery_column(battery, count)
         self.extra = validation.extra_columns(extra, count)
 
         limits.check(len(needs.all_names(self.offers)), limits.OFFERS, "different offers", "Use fewer.")

@@ -1,7 +1,7 @@
 """The requests of a simulation."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +10,20 @@ from ridelab.simulator.model import capacity, validation
 from ridelab.simulator.model.needs import column as needs_column
 from ridelab.simulator.support import limits
 from ridelab.simulator.support.errors import InputError
+from ridelab.simulator.support.jit import Flags, Floats
 
 RECORDED = {"accepted_s": np.nan, "pickup_s": np.nan, "dropoff_s": np.nan, "vehicle": ""}  # where nothing is known
+
+
+class Walks(NamedTuple):
+    """For requests that go from stop to stop, how each rider gets to the first and from the second."""
+
+    origin_door: Floats
+    destination_door: Floats
+    before_s: Floats
+    after_s: Floats  # for one who is quicker on foot, the whole way
+    has_walked: Flags
+    has_no_stop: Flags
 
 
 class Requests:
@@ -45,6 +57,8 @@ class Requests:
         takes: The places that a need uses instead of the rider's seat, as in `{"wheelchair": {"wheelchairs": 1}}`.
             Such a need asks for no offer. It is kept as text for each request, with such needs in `placed_needs`.
     """
+
+    walks: Walks | None = None  # `walk_to_stops` sets it
 
     def __init__(
         self,

@@ -5,13 +5,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ridelab.simulator.drives.hours import HOUR
+from ridelab.simulator.drives.metric import paired_metres
 from ridelab.simulator.model import capacity, needs, validation
+from ridelab.simulator.model.electric import Charging, metres_to_stations
 from ridelab.simulator.model.fleet import Fleet as Fleet
 from ridelab.simulator.model.fleet import breaks_in_order
 from ridelab.simulator.model.requests import Requests as Requests
 from ridelab.simulator.model.requests import offers_wanted
 from ridelab.simulator.support.errors import InputError
-from ridelab.simulator.support.jit import Floats, read_only
+from ridelab.simulator.support.jit import Flags, Floats, read_only
+from ridelab.simulator.support.jit.records import Records
 from ridelab.simulator.support.streams import stream
 from ridelab.simulator.timetable import Duties, RequestTerms, Terms, VehicleTerms, kinds_that_fit
 from ridelab.simulator.travel.base import Travel
@@ -41,11 +45,14 @@ class World:
         warmup_s: Requests that are released before this time are simulated, but not measured.
         service_end_s: When the service closes, if that is known. Vehicles' hours are counted until then, and no further
             unless they are still at work.
-        wait_target_s: A rider who is picked up within this many seconds is on time. It changes only the figures.
-        delivery_target_s: The wanted time from placing a request to its drop-off. It too changes only the figures.
+        wait_target_s: A rider who is picked up within this many seconds is on time. Only `DialARide` acts on it.
+        delivery_target_s: The wanted time from placing a request to its drop-off. It changes only the figures.
         pay_per_order: What a driver earns for each request served, for the figure `courier_pay`.
         guaranteed_pay_per_hour: What a driver earns for each hour of the shift, if that comes to more.
         no_show_wait_s: How long a vehicle waits for a rider who does not turn up.
+        stop_time_s: How long a vehicle stands after the last pickup or drop-off at a place, on top of each rider's own
+            time. All who get on or off there together share it.
+        charging: The stations and the rule by which the fleet's electric vehicles charge.
         seed: With `replication`, it fixes the noise and the policy's random choices.
         replication: Which of the repeats of an experiment this is, from 0.
     """
@@ -72,6 +79,8 @@ class World:
     pay_per_order: float | None = field(default=None, kw_only=True)
     guaranteed_pay_per_hour: float | None = field(default=None, kw_only=True)
     no_show_wait_s: float = field(default=300.0, kw_only=True)
+    stop_time_s: float = field(default=0.0, kw_only=True)
+    charging: Charging | None = field(default=None, kw_only=True)
     seed: int = field(default=0, kw_only=True)
     replication: int = field(default=0, kw_only=True)
 
@@ -80,11 +89,13 @@ class World:
             validation.numbers(name, getattr(self, name), 1)
         for name in "service_end_s", "wait_target_s", "delivery_target_s", "pay_per_order", "guaranteed_pay_per_hour":
             validation.numbers(name, getattr(self, name) or 0.0, 1)
-        for name in "answer_s", "no_show_wait_s":
+        for name in "answer_s", "no_show_wait_s", "stop_time_s":
             validation.numbers(name, getattr(self, name), 1)
         validation.numbers("loaded_slowness", self.loaded_slowness, 1, least=0.01)
         if len(self.hourly_speed):
             validation.numbers("hourly_speed", self.hourly_speed, 24, least=0.01)
+        if has_batteries(self) and not isinstance(self.charging, Charging):
+            raise InputError("the fleet has batteries, so the world needs charging=Charging(stations)")
         if self.warmup_s and not (self.requests.release_s >= self.warmup_s).any():
             raise InputError(f"the warm-up of {self.warmup_s:g} s leaves no request to measure; shorten it")
 
@@ -114,6 +125,16 @@ def has_deadlines(world: World) -> bool:
     return bool(np.isfinite(world.requests.latest_pickup_s).any() or np.isfinite(world.requests.arrive_by_s).any())
 
 
+def is_in_warmup(world: World) -> Flags:
+    """A rider who walks to a stop counts by the start of that walk, as without stops."""
+    walks = world.requests.walks
+    return world.requests.release_s < world.warmup_s + (walks.before_s if walks else 0.0)
+
+
+def has_batteries(world: World) -> bool:
+    return bool(np.count_nonzero(world.fleet.battery))
+
+
 def has_misfits(terms: Terms) -> bool:
     """Whether some request has needs, or some vehicle does not fit some request."""
     fitting, kinds = kinds_that_fit(terms)
@@ -127,13 +148,13 @@ def has_duties(terms: Terms) -> bool:
 def has_terms(world: World, terms: Terms) -> bool:
     """Whether there is more to serving a request than reaching it within a shift."""
     has_waits = world.before_pickup_s > 0 or not np.isnan(world.requests.earliest_dropoff_s).all()
-    return has_misfits(terms) or has_deadlines(world) or has_duties(terms) or has_waits
+    return has_misfits(terms) or has_deadlines(world) or has_duties(terms) or has_waits or has_batteries(world)
 
 
 def terms_of(world: World) -> Terms:
     """The terms of all the vehicles and requests, at normal speed."""
     fleet, requests = world.fleet, world.requests
-    _, destination, ride_s = trips_of(world)
+    origin, destination, ride_s = trips_of(world)
     offered = needs.all_names(fleet.offers)
     kinds = capacity.other_kinds([*set(fleet.places), *set(requests.takes)])
 
@@ -161,10 +182,15 @@ def terms_of(world: World) -> Terms:
     riders["before_pickup_s"], riders["before_dropoff_s"] = world.before_pickup_s, world.before_dropoff_s
     riders["boarding_s"] = np.where(np.isnan(requests.boarding_s), world.boarding_s, requests.boarding_s)
     riders["alighting_s"] = np.where(np.isnan(requests.alighting_s), world.alighting_s, requests.alighting_s)
+    riders["boarding_s"] += world.stop_time_s
+    riders["alighting_s"] += world.stop_time_s
+    riders["walk_s"] = requests.walks.before_s if requests.walks else 0.0
 
     home = world.travel.place(fleet.start).copy()
     if (has_end := ~np.isnan(fleet.end[:, 0])).any():
         home[has_end] = world.travel.place(fleet.end[has_end])
+    if has_batteries(world):
+        _add_distances(world, cars, home, riders, origin, destination)
 
     return Terms(
         metric=world.travel.metric,
@@ -180,4 +206,27 @@ def terms_of(world: World) -> Terms:
         shared_pickup=bool(world.shared_pickup),
         one_origin=bool(world.one_origin),
         loaded_slowness=float(world.loaded_slowness),
+        stop_time_s=float(world.stop_time_s),
     )
+
+
+def _add_distances(
+    world: World,
+    cars: Records[VehicleTerms],
+    home: Floats,
+    riders: Records[RequestTerms],
+    origin: Floats,
+    destination: Floats,
+) -> None:
+    """What `has_range` reads, but for the range itself."""
+    assert world.charging
+    metric, stations = world.travel.metric, world.travel.place(world.charging.stations).copy()
+    ride_m, model_s = np.empty(len(riders)), world.travel.time(origin, destination)
+    paired_metres(metric, origin, destination, ride_m)
+    riders["ride_m"] = ride_m
+    riders["metres_per_s"] = np.divide(ride_m, model_s, np.full(len(riders), 1 / metric.pace), where=model_s > 0)
+    riders["to_station_m"] = metres_to_stations(metric, stations, destination.copy())
+    cars["home_to_station_m"] = np.where(
+        world.fleet.return_to_start, metres_to_stations(metric, stations, home), -np.inf
+    )
+    cars["standing_m_per_s"] = [it.standing_kw / it.kwh_per_km * 1000 / HOUR if it else 0 for it in world.fleet.battery]

@@ -9,10 +9,11 @@ import pandas as pd
 
 from ridelab.simulator.model.capacity import SEATS, counts_in
 from ridelab.simulator.model.needs import names_in
-from ridelab.simulator.record.tables import Run, times_off, with_all_columns
+from ridelab.simulator.record.tables import BEYOND_RANGE, NO_STOP_IN_REACH, Run, times_off, with_all_columns
 
 TOLERANCE_S = 1e-6
 TOLERANCE_M = 1e-6
+TOLERANCE_KWH = 1e-6
 
 # What is wrong if a rule is broken, and whether it is: one answer, or one for each row.
 Rules = Iterator[tuple[str, Any]]
@@ -22,7 +23,7 @@ def audit(run: Run, top_speed: float = np.inf) -> list[str]:
     """Check that a run could have happened: no rider is lost, no effect comes before its cause, no vehicle jumps.
 
     It also checks that each party had its places and what it needs, that nobody was fetched or set down too early, and
-    that breaks and the ways home were kept.
+    that breaks and the ways home were kept. For an electric fleet it checks the energy and the plugs.
 
     Args:
         run: The tables to check.
@@ -38,6 +39,7 @@ def audit(run: Run, top_speed: float = np.inf) -> list[str]:
         _place_rules(run, picked_up),
         _leg_rules(run, top_speed),
         _stop_rules(run, picked_up),
+        _energy_rules(run, picked_up),
     )
     return list(dict.fromkeys(rule for rule, broken in rules if np.any(broken)))
 
@@ -96,6 +98,7 @@ def _place_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
 
 def _fit_a_vehicle(run: Run) -> list[bool]:
     unservable = run.requests[run.requests.status == "unservable"]
+    unservable = unservable[~unservable.reason.isin([BEYOND_RANGE, NO_STOP_IN_REACH])]
     return [
         _meets(asks, offers)
         and all(
@@ -143,6 +146,49 @@ def _stop_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
         yield f"a vehicle is not at the {end} of its rider", there.id[in_time].nunique() < stops.id.nunique()
     load = _on_board(run.legs, picked_up, picked_up.party)
     yield "a leg's riders do not match the pickups and drop-offs", load.riders != load.onboard
+
+
+def _energy_rules(run: Run, picked_up: pd.DataFrame) -> Rules:
+    if run.charges is None or run.stations is None:
+        return
+    cars, visits = run.vehicles, run.charges.sort_values(["vehicle", "arrive_s", "end_s"])
+    station = run.stations.iloc[visits.station].set_axis(visits.index)
+    car = cars.iloc[visits.vehicle].set_axis(visits.index)
+    used_kwh = (
+        np.bincount(run.legs.vehicle, run.legs.distance_m, len(cars)) / 1000 * cars.kwh_per_km + cars.standing_kwh
+    )
+    left_kwh = cars.start_kwh + np.bincount(visits.vehicle, visits.kwh, len(cars)) - used_kwh
+    yield "a vehicle's energy does not add up", (left_kwh - cars.end_kwh).abs() > TOLERANCE_KWH
+    yield (
+        "a battery is less than empty",
+        min(visits.arrive_kwh.to_numpy().min(initial=0), cars.end_kwh.min()) < -TOLERANCE_KWH,
+    )
+    yield "a battery is more than full", visits.arrive_kwh + visits.kwh > car.battery_kwh + TOLERANCE_KWH
+    yield "a vehicle without a battery charges", car.battery_kwh.isna()
+    yield "a charge starts before its vehicle arrives", visits.start_s < visits.arrive_s
+    most_kwh = (visits.end_s - visits.start_s) / 3600 * station.power_kw
+    yield "a charge is more than its plug can give", (visits.kwh > most_kwh + TOLERANCE_KWH) | (visits.kwh < 0)
+
+    there = visits.assign(x=station.x, y=station.y, visit=visits.index).merge(_stays(run), on=["vehicle", "x", "y"])
+    stands = (there.since_s <= there.arrive_s + TOLERANCE_S) & (there.end_s <= there.until_s + TOLERANCE_S)
+    yield "a vehicle is not at the station where it charges", there.visit[stands].nunique() < len(visits)
+    pickups = picked_up[["vehicle", "pickup_s", "dropoff_s"]].astype({"vehicle": "int64"}).sort_values("pickup_s")
+    last = pd.merge_asof(
+        visits.sort_values("end_s"),
+        pickups,
+        left_on="end_s",
+        right_on="pickup_s",
+        by="vehicle",
+        allow_exact_matches=False,
+    )
+    yield "a vehicle charges with a rider on board", last.dropoff_s > last.arrive_s + TOLERANCE_S
+
+    for number, own in visits.groupby("station"):
+        plugs, starts_s, ends_s = run.stations.plugs[number], np.sort(own.start_s), np.sort(own.end_s)
+        times_s = np.unique(own[["arrive_s", "start_s", "end_s"]]) + TOLERANCE_S
+        arrived, started, ended = (np.searchsorted(each, times_s) for each in (np.sort(own.arrive_s), starts_s, ends_s))
+        yield "a station charges more vehicles than it has plugs", started - ended > plugs
+        yield "a vehicle queues although a plug is free", (arrived > started) & (started - ended < plugs)
 
 
 def _stays(run: Run) -> pd.DataFrame:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ridelab.simulator.core.state import CANCELLED, NO_SHOW, NONE, ON_BOARD, REJECTED, SERVED, UNSERVABLE
+from ridelab.simulator.core.state import CANCELLED, NO_SHOW, NONE, ON_BOARD, REJECTED, SERVED, UNSERVABLE, WALKED
 from ridelab.simulator.drives.metric import paired_metres
 from ridelab.simulator.drives.places import X, Y
-from ridelab.simulator.model.requests import RECORDED
-from ridelab.simulator.model.world import World
+from ridelab.simulator.model.requests import RECORDED, Walks
+from ridelab.simulator.model.world import World, is_in_warmup
 from ridelab.simulator.support.jit import Floats
 from ridelab.simulator.timetable import Terms
 
@@ -32,7 +32,11 @@ LATER_REQUEST_COLUMNS = {
     "earliest_dropoff_s": np.nan,
     "takes": "",
     "placed_needs": "",
+    "walk_s": 0.0,
+    "walk_before_s": 0.0,
+    **{f"{end}_door_{axis}": np.nan for end in ("origin", "destination") for axis in "xy"},
 }
+ENERGY_COLUMNS = "battery_kwh reserve_kwh kwh_per_km start_kwh end_kwh standing_kwh energy_cost".split()
 LATER_VEHICLE_COLUMNS = {
     "type": "",
     "offers": "",
@@ -50,12 +54,15 @@ LATER_VEHICLE_COLUMNS = {
     "end_x": np.nan,
     "end_y": np.nan,
     "fixed_cost": np.nan,
+    **dict.fromkeys(ENERGY_COLUMNS, np.nan),
 }
+NO_STOP_IN_REACH, BEYOND_RANGE = "no stop is in reach", "the ride is beyond any battery's range"  # reasons
 _FIRST_REQUEST_COLUMNS = (  # of release 1.0
     "id release_s origin_x origin_y destination_x destination_y status vehicle pickup_s dropoff_s left_s booked_s "
     "direct_s warmup"
 ).split()
-ASSIGNMENTS = "assignments"  # a fourth table, which release 1.0 did not store
+# Release 1.0 stored none of these, and only an electric fleet has the last two.
+OPTIONAL_TABLES = ("assignments", "charges", "stations")
 _DERIVED_COLUMNS = ("wait_s", "latency_s", "geometry")  # which the analysis adds to the requests
 
 
@@ -73,6 +80,9 @@ class Run:
         assignments: A row for each time that a request was given to a vehicle or taken off one, in order: the
             `time_s`, the request's `id`, and the `vehicle`, which is missing where it was taken off. None for a run
             that release 1.0 stored.
+        charges: For an electric fleet, a row for each visit to a station: the `vehicle`, the `station`, `arrive_s`,
+            `start_s`, `end_s`, `kwh` and more. Otherwise None.
+        stations: For an electric fleet, a row for each station: its `name`, `x`, `y`, `plugs` and `power_kw`.
     """
 
     requests: pd.DataFrame
@@ -82,6 +92,8 @@ class Run:
     facts: dict[str, float | str] = field(default_factory=dict)
     crs: str | None = None
     assignments: pd.DataFrame | None = None
+    charges: pd.DataFrame | None = None
+    stations: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         served = (self.requests.status == "served").sum()
@@ -134,15 +146,15 @@ def tabulate(
 ) -> Run:
     """The tables, from the engine's records. `terms`, `records`, `reasons` and `log` go by the world's rows."""
     legs_by_vehicle = pd.DataFrame(legs.take(np.argsort(legs["vehicle"], kind="stable")))
-    requests = _with_extra(_requests_table(world, terms, records, reasons), world.requests.extra)
-    vehicles = _with_extra(_vehicles_table(world, terms), world.fleet.extra)
+    requests = _with_extra(_requests_table(world, terms, records, reasons), world.requests.extra, LATER_REQUEST_COLUMNS)
+    vehicles = _with_extra(_vehicles_table(world, terms), world.fleet.extra, LATER_VEHICLE_COLUMNS)
     return Run(requests, legs_by_vehicle, vehicles, cpu_s, dict(facts), assignments=_assignments_table(world, log))
 
 
-def _with_extra(table: pd.DataFrame, extra: dict[str, np.ndarray]) -> pd.DataFrame:
+def _with_extra(table: pd.DataFrame, extra: dict[str, np.ndarray], later: dict[str, Any]) -> pd.DataFrame:
     """The user's own columns come last. One whose name is taken gets `extra_` before it."""
     for name, column in extra.items():
-        while name in table or name in _DERIVED_COLUMNS:
+        while name in table or name in _DERIVED_COLUMNS or name in later:
             name = f"extra_{name}"
         table[name] = column
     return table
@@ -164,6 +176,7 @@ def _status_names(records: np.ndarray, terms: Terms) -> np.ndarray:
     names[records["status"] == REJECTED] = "rejected"
     names[records["status"] == CANCELLED] = "cancelled"
     names[records["status"] == NO_SHOW] = "no_show"
+    names[records["status"] == WALKED] = "walked"
     names[records["status"] == SERVED] = "served"
     return names
 
@@ -196,7 +209,7 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
             "left_s": records["left_s"],
             "booked_s": given.booked_s,
             "direct_s": records["ride_s"] + terms.requests["boarding_s"] + terms.before_dropoff_s,
-            "warmup": given.release_s < world.warmup_s,
+            "warmup": is_in_warmup(world),
             "party": given.party,
             "needs": given.needs,
             "latest_pickup_s": np.where(given.latest_pickup_s == np.inf, np.nan, given.latest_pickup_s),
@@ -211,8 +224,17 @@ def _requests_table(world: World, terms: Terms, records: np.ndarray, reasons: di
             "earliest_dropoff_s": given.earliest_dropoff_s,
             "takes": given.takes,
             "placed_needs": given.placed_needs,
+            **_walk_columns(given.walks),
         }
     )
+
+
+def _walk_columns(walks: Walks | None) -> dict[str, Floats]:
+    if walks is None:
+        return {}
+    doors = {"origin": walks.origin_door, "destination": walks.destination_door}
+    columns = {f"{end}_door_{axis}": points[:, side] for end, points in doors.items() for side, axis in enumerate("xy")}
+    return {"walk_s": walks.before_s + walks.after_s, "walk_before_s": walks.before_s, **columns}
 
 
 def _vehicles_table(world: World, terms: Terms) -> pd.DataFrame:

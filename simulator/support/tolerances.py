@@ -6,3 +6,5 @@ SAME_TIME_S = 1e-6
 WITHIN_PLAN_S = 1e-9
 # For a figure, such as the share of riders in time. It is coarser, so that what the engine allowed counts as in time.
 IN_TIME_S = 1e-5
+# The same for a distance, such as a battery's range.
+SAME_PLACE_M = 1e-6

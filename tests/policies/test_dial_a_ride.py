@@ -169,3 +169,17 @@ def test_it_plans_by_the_speed_of_the_hour_in_which_a_ride_is():
     speeds = (1, 1, 0.25, *[1] * 21)
     world = line([(7800, 500, 600)], booked=0, riders={"latest_pickup_s": 7800}, hourly_speed=speeds)
     assert simulate(world, DialARide(0, 0)).requests.pickup_s[0] == pytest.approx(7800)
+
+
+def test_a_wait_for_the_earliest_drop_off_is_no_detour_but_is_kept_short():
+    riders = {"latest_pickup_s": 2000, "earliest_dropoff_s": 3500}
+    (rider,) = simulate(line([(200, 0, 400)], booked=0, riders=riders), DialARide()).requests.itertuples()
+    assert (rider.status, rider.dropoff_s) == ("served", 3500) and 1900 <= rider.pickup_s <= 2000
+
+
+def test_a_rider_without_a_promise_is_fetched_within_the_wait_target_if_that_can_be_done():
+    def wait_s(target_s):  # the first vehicle could fetch the second rider for nothing, on its way
+        world = line([(0, 0, 1000), (0, 1000, 1100)], (0, 1200), wait_target_s=target_s)
+        return simulate(world, DialARide(max_wait=1800)).requests.pickup_s[1]
+
+    assert (wait_s(None), wait_s(300)) == (1000, 200)

@@ -149,6 +149,53 @@ def test_a_second_break_an_end_depot_and_a_fixed_cost_are_kept():
             run(DAY, f"{head}\n{wrong}")
 
 
+def test_short_ways_of_writing_a_promise_are_read():
+    rows = [f"2025-03-03,{time},0,0,900,0" for time in ("0020", "6:45a", "6:45p")]
+    world = lab.world(scenario("\n".join([f"date,promised,{WAY}", *rows]), demand={"start": "2025-03-03 00:00"}))
+    assert world.requests.promised_s.tolist() == [20 * 60, 6.75 * H, 18.75 * H]
+
+
+def test_a_booking_that_is_lost_or_impossible_is_warned_of():
+    rows = ["08:00,09:30,09:00", "6;45 AM,,", *["09:00,,"] * 20]
+    lines = [f"date,promised,earliest_dropoff,arrive_by,{WAY}", *(f"2025-03-03,{row},0,0,900,0" for row in rows)]
+    warnings = " ".join(run("\n".join(lines)).manifest["cleaning"]["warnings"])
+    assert "such as '6;45 AM', leave their rows with no time" in warnings and "after their trip's arrive_by" in warnings
+
+
+def test_a_promise_and_a_call_are_told_apart_in_the_advice():
+    rows = [f"2025-03-03,{times},0,0,900,0" for times in [*["08:00,"] * 12, "WILL CALL,09:00", "WILL CALL,09:30"]]
+    with pytest.raises(InputError, match=r"(?=.*release: Ready Call Time)(?=.*promised: Requested PU)"):
+        run("\n".join([f"date,Requested PU,Ready Call Time,{WAY}", *rows]))
+
+
+def test_a_cheaper_policy_that_is_far_less_punctual_does_not_win():
+    from ridelab.analysis.text.answers import _most_punctual
+
+    def runs(policy, on_time, served, cost):
+        shares = {"share_on_time": on_time, "share_served": served, "cost_per_trip": cost, "driven_km": 1.0}
+        return pd.DataFrame(
+            {"policy": policy, "fleet": 5, "replication": range(3), "requests": [110, 70, 22], **shares}
+        )
+
+    far, fewer = runs("far", [0.7, 0.8, 0.95], 0.99, 30.0), runs("best", [0.92, 0.93, 0.94], 0.95, 35.0)
+    summary = pd.concat([far, fewer, runs("other", [0.75, 0.7, 0.9], 0.99, 31.0)]).eval(
+        "served = share_served * requests"
+    )
+    assert _most_punctual(summary)[:2] == ("share_on_time", "best")
+
+
+@pytest.mark.slow
+def test_the_run_sheets_list_whom_no_vehicle_fetches_and_each_shift_s_way_out_and_home(ridelab):
+    rows = [f"{number},2025-03-03 {time},3000,0,0,3000" for number, time in enumerate(["07:00", "11:30", "16:00"])]
+    vehicles = "name,x,y,shift_start,shift_end\nA,0,0,06:00,10:00\nA,0,0,15:00,19:00"
+    keys = {"fleet": {"return_to_start": True}, "policies": ["dial_a_ride"]}
+    run("\n".join([f"id,promised,{WAY}", *rows]), vehicles, **keys)
+    assert ridelab("export", "out", "--format", "run_sheets", "--to", "s.csv").status == 0
+    table = pd.read_csv("s.csv", dtype=str)
+    assert table.iloc[-1][["vehicle", "request", "people"]].tolist() == ["Not served", "1", "1"]
+    assert table.stop[table.stop.isin(["leave", "back"])].tolist() == ["leave", "back"] * 2
+
+
 @pytest.mark.slow
 def test_the_run_sheets_have_every_stop_and_keep_text_as_text(ridelab):
     trips = f"promised,{WAY},Address\n2025-03-03 07:00,0,0,3000,0,=A1\n2025-03-03 07:05,0,0,3000,0,<b>Elm</b>"

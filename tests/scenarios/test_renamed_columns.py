@@ -165,6 +165,7 @@ def test_the_published_files_and_the_examples_get_no_such_warning():
 def test_the_examples_get_none():
     with_files = [name for name, path in examples().items() if re.search(r"file: \w+\.(xlsx|csv)", path.read_text())]
     assert {name: inspect([name], {}, None).warnings() for name in with_files} == {
+        "dial-a-ride": [],
         "meals": [],
         "operator": [],
         "taxi-firm": [],

@@ -8,7 +8,7 @@ import pytest
 from ridelab.analysis import lower_bound, metrics, run_sheets, trace
 from ridelab.policies import DialARide, Earliest, Insertion, Nearest, Periodic, Pooling
 from ridelab.scenarios.spec.strategies import BUILT_IN
-from ridelab.simulator import Fleet, InputError, PolicyError, Requests, Stop, audit, simulate
+from ridelab.simulator import Fleet, InputError, PolicyError, Requests, Stop, Straight, World, audit, simulate
 from ridelab.simulator.model.capacity import as_loads, as_text
 from ridelab.simulator.timetable import has_room
 from tests.support import Script, line
@@ -115,9 +115,7 @@ def test_a_split_shift_is_spent_at_home_and_is_not_paid(policy):
     assert run.legs.loc[1, ["start_s", "end_s", "to_x"]].tolist() == [650, 1000, -50]
     assert metrics(run)["cost"] == pytest.approx(80 + 36 * (7200 - 2600 - 400) / 3600)
     assert "starts its next shift" in trace(run, vehicle="van 3").event.tolist()
-    stops = (
-        "start of shift, leave, pickup, drop-off, end of shift, start of shift, pickup, drop-off, break, end of break"
-    )
+    stops = "start of shift, leave, pickup, drop-off, back, end of shift, start of shift, leave, pickup, drop-off, break, end of break"
     assert ", ".join(run_sheets(run).stop) == f"{stops}, pickup, drop-off, back, end of shift"
 
 
@@ -177,3 +175,9 @@ def test_the_audit_finds_each_broken_rule(table, column, value, fault):
 def test_bad_input_names_its_cause(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_vehicle_that_stood_at_home_through_a_break_and_a_gap_works_its_second_shift():
+    duties = {"break_start_s": 100, "break_end_s": 200, "between_shifts_s": [[(500, 900)]], "shift_end_s": 5000}
+    world = World(Requests([1000], [[100, 0]], [[200, 0]]), Fleet([0, 0], return_to_start=True, **duties), Straight(1))
+    assert simulate(world, Nearest()).requests.pickup_s.tolist() == [1100]

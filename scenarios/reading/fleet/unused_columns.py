@@ -1,5 +1,6 @@
 """What each unused column of a vehicles file could be, going by its values."""
 
+import re
 from collections.abc import Iterator
 from itertools import permutations
 
@@ -24,7 +25,7 @@ LONGEST_LENGTH_S = 12.5 * HOUR  # of those that are written as a length
 LONGEST_BREAK_S = 2 * HOUR
 
 _START, _END = r"start|begin|from|sign on|clock in|pull out", r"\bend|finish|until|till|sign off|clock out|pull in"
-_BREAK = r"break|lunch|pause|meal"
+_BREAK = r"break|lunch|pause|meal|\brest\b"
 _WHEELCHAIRS = f"{PLACES}wheelchairs"
 MEANINGS = {
     "break_start": Meaning("the start of each break", rf"({_BREAK})(?!.*({_END}))"),
@@ -53,7 +54,7 @@ _NAMES_A_VEHICLE = r"^(vehicle|veh|van|bus|car|cab|taxi|unit|driver|courier|name
 
 def empty_roles(table: SmallTable) -> list[str]:
     taken = {*table.columns, *table.off, *(role for role, other in _MINUTES_ROLES.items() if table.has(other))}
-    if any(role.startswith(PLACES) for role in taken):
+    if any(role.startswith(PLACES) and re.search("chair|wc", role) for role in taken):
         taken.add(_WHEELCHAIRS)
     if not table.has("break_start"):
         taken |= {"break2_start", "break2_end"}

@@ -15,7 +15,10 @@ POINT_NAMES = {
 }
 END_NAMES = {  # the same for where a vehicle ends
     f"end_{part}": " ".join(
-        name for end in ("end", "enddepot", "finish") for word in words.split() for name in (end + word, word + end)
+        name
+        for end in ("end", "enddepot", "finish", "return")
+        for word in words.split()
+        for name in (end + word, word + end)
     )
     for part, words in _PARTS.items()
 }

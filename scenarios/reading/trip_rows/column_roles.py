@@ -126,6 +126,9 @@ def _times(unused: list[Values]) -> dict[str, Values]:
     for values in times_left:
         if role := next((role for role in TIME_ROLES if values.is_called(MEANINGS[role].hint)), None):
             found.setdefault(role, values)
+    calls = [values for values in times_left if values.is_called("ready|call") and not values.is_given.all()]
+    if calls and "release" in found and found["release"] not in calls:  # only those without a booking call
+        found |= {"promised": found["release"], "release": calls[0]}
     others = [values for values in times_left if values not in found.values()]
     if not times_left:
         others = [values for values in unused if np.isfinite(values.typical) and values.is_called("time")][:1]

@@ -38,6 +38,8 @@ _STEPS = {
 _ODD_DEADLINES = {
     "unreadable": "are not times, and set no deadline",
     "past": "are before their trip's release, so those trips will be late. Leave a cell blank for no deadline",
+    "crossed": "are after their trip's arrive_by, so those trips cannot be on time",
+    "timeless": "leave their rows with no time that can be read, so those are dropped",
     "far": "are over a day after their trip's release",
 }
 
@@ -117,6 +119,8 @@ def _deadline(reading: Reading, role: str, batch: ByRole, release: Floats) -> Ti
     of_day = np.where((numbers > 0) & (numbers < 1), np.round(numbers * DAY), times.as_time_of_day(batch[role]))
     has_no_date = np.isfinite(of_day)
     is_bare_number = (numbers >= 1) & (numbers < 100) & (numbers % 1 == 0)  # 15 may be minutes, or an hour of the day
+    if is_bare_number.any():  # but 0015 is a time
+        is_bare_number &= ~pc.starts_with(as_text(batch[role]), "00").to_numpy(zero_copy_only=False)
     near_release = near(release, of_day)
     is_lost = has_no_date & clock.dated & ~(read.clock > times.EARLIEST)
     on_own_day = np.where(is_lost, np.nan, read.clock)
@@ -142,10 +146,23 @@ class Riders:
         for role in DEADLINES:
             if role in batch:
                 found[role] = self._deadlines(reading, role, batch, trips, offset)
+        if (is_impossible := found.get("earliest_dropoff", np.nan) > found.get("arrive_by", np.array(np.nan))).any():
+            title = reading.columns.title("earliest_dropoff")
+            self._counts["crossed", title] += int(is_impossible.sum())
+            self._examples.setdefault(
+                ("crossed", title), as_text(batch["earliest_dropoff"])[is_impossible.argmax()].as_py()
+            )
         if "promised" in batch:
             found["is_promised"] = np.isfinite(self._deadlines(reading, "promised", batch, trips, offset))
             found["booked"] = self._bookings(reading, batch, trips, found["is_promised"])
         return found
+
+    def note_timeless(self, reading: Reading, batch: ByRole, rows: Flags) -> None:
+        """Some rows have neither a promised time nor a release. Each may be a booking, so even a few are warned of."""
+        if rows.any():
+            key = "timeless", reading.columns.title("promised")
+            self._counts[key] += int(rows.sum())
+            self._examples.setdefault(key, as_text(batch["promised"])[int(rows.argmax())].as_py()[:40])
 
     def _bookings(self, reading: Reading, batch: ByRole, trips: pd.DataFrame, is_promised: Flags) -> Floats:
         """A promise without a time of booking was made at the row's own release, or else the day before."""

@@ -181,6 +181,8 @@ class Scan:
         release = self._spread(written, reading) if reading.rounding_s else written
         wanted = self._drop({NOT_SELECTED: ~self._where.keeps(batch)}, among=np.ones(len(written.clock), bool))
         wanted = self._drop({OUTSIDE: self._timeless_on_other_days(release, batch)}, among=wanted)
+        if "promised" in batch:
+            self._riders.note_timeless(reading, batch, wanted & np.isnan(release.clock))
         rows = np.flatnonzero(self._in_windows(release, wanted))
         no_show = self._no_show.keeps(batch)[rows] if self._no_show.columns else None
         if not len(rows):

@@ -44,6 +44,7 @@ _SHORT_TIMES = {
     r"^(\d\d)$": r"0:\1",
     r"^(\d\d?),?(\d\d)$": r"\1:\2",
     r"^(\d\d?) ?h$": r"\1:00",
+    r"^(\d\d?:\d\d) ?([ap])$": r"\1\2m",
     r"^(\d\d?) ?([ap]\.?m)": r"\1:00\2",
 }
 WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+"

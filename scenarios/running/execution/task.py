@@ -10,7 +10,7 @@ from ridelab.analysis import hindsight_run, lower_bound, metrics
 from ridelab.analysis.page import driven_streets
 from ridelab.scenarios.running.plan.experiment import Task, Variant
 from ridelab.simulator import InputError, Roads, simulate
-from ridelab.simulator.record.tables import ASSIGNMENTS, TABLES
+from ridelab.simulator.record.tables import OPTIONAL_TABLES, TABLES
 
 NO_KEYBOARD = (
     "a policy stopped at a breakpoint in a worker, which has no keyboard. "
@@ -50,8 +50,9 @@ def _files(variant: Variant, task: Task) -> dict[str, bytes]:
         strategy = variant.strategies[task.policy]
         run = simulate(world, strategy.build(), strategy.foresight)
     files = {"run.json": _as_json({"metrics": metrics(run) | {"cpu_s": run.cpu_s}, "facts": run.facts})}
-    for name in *TABLES, ASSIGNMENTS:
-        files[f"{name}.parquet"] = getattr(run, name).to_parquet(index=False)
+    for name in *TABLES, *OPTIONAL_TABLES:
+        if (table := getattr(run, name)) is not None:
+            files[f"{name}.parquet"] = table.to_parquet(index=False)
     if isinstance(world.travel, Roads) and task.replication == 0 and not task.is_hindsight:
         files[driven_streets.FILE] = driven_streets.traces_of(run, world.travel).to_parquet(index=False)
     return files

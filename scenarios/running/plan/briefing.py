@@ -105,8 +105,10 @@ def _rules(variant: Variant) -> Iterator[str]:
 
 def _odd_limits(variant: Variant) -> Iterator[str]:
     target_s = variant.scenario.service.wait_target
-    if target_s and target_s <= MAY_BE_MINUTES:
-        yield f"Notice: service.wait_target is {target_s:g} seconds. For minutes, write '{target_s:g} min'."
+    window = variant.scenario.service.window
+    for key, span_s in {"wait_target": target_s, "window.before": window.before, "window.after": window.after}.items():
+        if span_s and span_s <= MAY_BE_MINUTES:
+            yield f"Notice: service.{key} is {span_s:g} seconds. For minutes, write '{span_s:g} min'."
     for strategy, entry in zip(variant.strategies, variant.scenario.policies, strict=True):
         if entry.use not in ("insertion", "pooling", "dial_a_ride"):
             continue

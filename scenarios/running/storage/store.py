@@ -27,10 +27,10 @@ from ridelab.scenarios.running.storage.folders import locked as locked  # releas
 from ridelab.scenarios.running.storage.reuse import Keys
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.simulator import InputError, Roads
-from ridelab.simulator.record.tables import ASSIGNMENTS, TABLES
+from ridelab.simulator.record.tables import OPTIONAL_TABLES, TABLES
 
 # The last says that the rest are whole.
-_TASK_FILES = (*(f"{table}.parquet" for table in (*TABLES, ASSIGNMENTS)), driven_streets.FILE, "run.json")
+_TASK_FILES = (*(f"{table}.parquet" for table in (*TABLES, *OPTIONAL_TABLES)), driven_streets.FILE, "run.json")
 _TASK_NAME = re.compile(r"([a-z0-9_-]+_)?k\d+(_s\d+)?_r\d+")
 _KEY = re.compile(r"[0-9a-f]{64}")
 _SIZE_ANSWER = re.compile(r"size_.+\.csv")

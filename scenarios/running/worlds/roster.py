@@ -74,7 +74,10 @@ class Roster:
             own = group.index.to_numpy()[np.argsort(start_s[group.index], kind="stable")]
             faults = {
                 "their shifts overlap": (start_s[own[1:]] < end_s[own[:-1]]).any(),
-                "they differ in more than their times": len(features.iloc[own].drop_duplicates()) > 1,
+                "they differ in their places, costs or other columns than times": len(
+                    features.iloc[own].drop_duplicates()
+                )
+                > 1,
                 f"that would have over {limits.BREAKS} times off": has_breaks[own].sum() + len(own) - 1 > limits.BREAKS,
             }
             yield own, next((fault for fault, is_so in faults.items() if is_so), "")

@@ -36,6 +36,8 @@ class Record:
     def __init_subclass__(cls) -> None:
         annotations = typing.get_type_hints(cls, include_extras=True)
         fields = [(name, _format(kind)) for name, kind in annotations.items() if name not in ("dtype", "_blank")]
+        hidden = [name for name, _ in fields if hasattr(np.record, name)]
+        assert not hidden, f"without compiling, NumPy's own attributes would hide the fields {hidden}"
         cls.dtype = np.dtype((np.record, np.dtype(fields, align=True)))
         cls._blank = np.zeros(1, cls.dtype)
         for name in cls.fields():
