@@ -53,6 +53,7 @@ class Facts(TypedDict, total=False):
     size: int  # fewer than the rows, if a vehicle has several shifts
     off_duty: int
     mix: list[str]
+    sites: list[str]  # a line on the charging stations, and one on the stops
 
 
 class WhatWasRead(TypedDict):

@@ -14,6 +14,8 @@ PARTS = (
     "learning",
     "service",
     "booked",
+    "electric",
+    "stops",
     "roster",
     "record",
     "roads",

@@ -10,6 +10,7 @@ from ridelab.analysis.bounds.simple import assignment_bound, earliest_pickups_s,
 from ridelab.policies import Problem
 from ridelab.policies.planning.certificates import without_shortcuts
 from ridelab.simulator import InputError, World
+from ridelab.simulator.model.world import is_in_warmup
 
 FEWEST_FOR_POTENTIAL = 500  # requests; for fewer, the network bound is tighter and as quick
 ROUNDING_MARGIN = 1e-12  # a bound is lowered by this share, so that rounding never lifts it above the optimum
@@ -35,8 +36,8 @@ def lower_bound(world: World) -> Bound:
     """A mean latency that no policy can beat while serving everyone, even if it knows the future.
 
     Latency is the time from a request's release to its drop-off. The bound is for the requests after the warm-up.
-    It ignores riders' patience, the ends of shifts, and parties, needs, deadlines, breaks and returns, since none of
-    these can help a policy. If a detour can beat a direct drive,
+    It ignores riders' patience, the ends of shifts, and parties, needs, deadlines, breaks, returns and batteries,
+    since none of these can help a policy. If a detour can beat a direct drive,
     as in some matrices, the bound is worked out on the shortest paths.
 
     Args:
@@ -44,12 +45,12 @@ def lower_bound(world: World) -> Bound:
 
     Returns:
         The bound. It has a reason in place of a figure if the world has vehicles with several seats, travel-time
-            noise, hourly speeds, recorded ride times, promised times, no-shows, or a matrix too large to find the
-            shortest paths in.
+            noise, hourly speeds, recorded ride times, promised times, no-shows, a stop time, riders whom stops leave
+            without a ride, or a matrix too large to find the shortest paths in.
     """
     if reason := _unmet_assumption(world):
         return Bound(None, reason)
-    measured = np.flatnonzero(world.requests.release_s >= world.warmup_s)
+    measured = np.flatnonzero(~is_in_warmup(world))
     problem = replace(Problem.of(world), terms=None).part(np.arange(len(world.fleet)), measured)
     try:
         problem = without_shortcuts(problem)
@@ -83,6 +84,10 @@ def _unmet_assumption(world: World) -> str:
         return "with several seats, shared rides can beat a bound for one seat"
     if world.requests.no_show.any() or not np.isnan(world.requests.promised_s).all():
         return "the bound assumes that every rider turns up, and that waits count from the release and not a promise"
+    if world.stop_time_s:
+        return "riders who share a stop time can beat a bound in which each has their own"
+    if (walks := world.requests.walks) and (walks.has_walked | walks.has_no_stop).any():
+        return "the bound is for serving everyone, and with these stops some riders walk or have none in reach"
     if world.noise:
         return "with travel-time noise, lucky drives can beat it"
     if world.speeds_vary:

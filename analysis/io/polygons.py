@@ -19,6 +19,8 @@ Layer = Any  # a GeoDataFrame. GeoPandas is slow to import, so it is imported on
 
 DEGREES = "EPSG:4326"
 MAX_LON = 180
+FLEX_ZONES = "locations.geojson"  # of a GTFS-Flex feed
+_NO_FLEX_ZONES = f"the feed {{}} has no {FLEX_ZONES}, and so no area. For its stops, name it as service.stops.file"
 
 _GEOMETRY_NAMES = ("thegeom", "geometry", "geom", "wkt")
 # Patterns for a column that names the areas, best first.
@@ -94,7 +96,8 @@ def could_be_degrees(coordinates: Floats) -> bool:
 def zone_files(path: Path) -> list[Path]:
     """The files that make up a zone layer, the main one first: a shapefile comes with its companions."""
     if path.is_dir():
-        shapefiles = sorted(path.glob("*.shp"))
+        shapefiles = sorted(path.glob("*.shp")) or list(path.glob(FLEX_ZONES))
+        require(shapefiles or not (path / "stops.txt").exists(), _NO_FLEX_ZONES.format(path.name))
         if len(shapefiles) != 1:
             raise InputError(f"{path} holds {len(shapefiles)} shapefiles; name the zone file itself")
         [path] = shapefiles
@@ -155,6 +158,8 @@ def _read_geometries(path: Path) -> Layer | None:
             for column in table.columns:
                 if plain(column) in _GEOMETRY_NAMES:
                     return geopandas.GeoDataFrame(table.drop(columns=column), geometry=shapely.from_wkt(table[column]))
+    except InputError:
+        raise
     except Exception as error:  # GDAL and GEOS raise many kinds
         raise InputError(f"{path.name} cannot be read as a zone file{cause_of(error)}") from None
     return None
@@ -172,9 +177,11 @@ def _as_utf8(path: Path) -> Path | io.BytesIO:
 
 
 def _address_in_zip(path: Path) -> str:
-    """GDAL finds a shapefile in a zip archive only if told the folder."""
+    """GDAL finds a shapefile or a feed's zones in a zip archive only if told the folder."""
     with zipfile.ZipFile(path) as archive:
-        shapefiles = [name for name in archive.namelist() if name.lower().endswith(".shp") and "__MACOSX" not in name]
+        names = [name for name in archive.namelist() if "__MACOSX" not in name]
+    shapefiles = [name for name in names if name.lower().endswith(".shp") or Path(name).name == FLEX_ZONES]
+    require(shapefiles or "stops.txt" not in {Path(name).name for name in names}, _NO_FLEX_ZONES.format(path.name))
     return f"zip://{path.as_posix()}!{shapefiles[0]}" if shapefiles else str(path)
 
 

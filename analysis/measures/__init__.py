@@ -13,6 +13,7 @@ from ridelab.analysis.measures.catalogue import LESS as LESS
 from ridelab.analysis.measures.catalogue import METRICS as METRICS
 from ridelab.analysis.measures.catalogue import MORE as MORE
 from ridelab.analysis.measures.catalogue import Metric as Metric
+from ridelab.analysis.measures.energy import energy_metrics
 from ridelab.analysis.measures.record import recorded_waits_s
 from ridelab.analysis.measures.sharing import delivery_metrics, delivery_outcomes, sharing_metrics
 from ridelab.analysis.measures.vehicle_work import HOUR_S, Work, warmup_s
@@ -57,7 +58,8 @@ def metrics(run: Run) -> dict[str, float]:
     | `occupancy` | The mean number of people on board, over the distance driven with any |
     | `cancelled` | How many riders gave up waiting |
     | `rejected` | How many requests the policy turned away |
-    | `unservable` | How many requests no vehicle has the places or the offers for |
+    | `unservable` | How many requests no vehicle has the places, the offers or the range for, or have no stop |
+    | `walked` | How many riders were quicker on foot than by the stops |
     | `no_shows` | How many riders did not turn up when their vehicle came |
     | `share_on_time` | The share that were served, and picked up within their window or else the wait target |
     | `with_wait_target`, `with_promise` | How many requests that is over, and how many have a promised time |
@@ -69,7 +71,7 @@ def metrics(run: Run) -> dict[str, float]:
     | `vehicle_hours` | The fleet's hours on duty, without breaks |
     | `trips_per_vehicle_hour` | `served` over those hours |
     | `utilisation` | The share of those hours with any rider on board |
-    | `cost` | Each vehicle's hours and distance at its rates, and its fixed cost if it was used |
+    | `cost` | Each vehicle's hours and distance at its rates, its fixed cost if it was used, and its energy |
     | `cost_per_trip` | `cost` over `served` |
     | `total_wait_s` | The time that all riders waited: until their pickup, until they left, or to the last event |
     | `share_shared` | The share of the rides during which another request was on board |
@@ -79,6 +81,12 @@ def metrics(run: Run) -> dict[str, float]:
     | `mean_ready_to_pickup_s` | `mean_wait_s`, by the name that deliveries have for it |
     | `share_over_target` | The share of all requests that were delivered after the delivery target, or never |
     | `courier_pay` | The sum of each vehicle's pay: for its orders, or for its shift's hours if that is more |
+    | `mean_walk_s` | The mean time on foot, of the riders who were served or walked all the way |
+    | `mean_door_to_door_s` | Their mean time from leaving one door to reaching the other |
+    | `energy_kwh`, `charged_kwh` | What the electric vehicles used, and what they took from the plugs |
+    | `energy_cost` | Of what they took, and of filling the batteries to their start at the day's lowest price |
+    | `peak_power_kw` | The most that all plugs gave at once |
+    | `queuing_h`, `charging_h` | The hours spent waiting for a plug, and plugged in |
     | `recorded_mean_wait_s` | The real mean wait of the `with_recorded_wait` requests whose file has one |
 
     Args:
@@ -132,6 +140,19 @@ def metrics(run: Run) -> dict[str, float]:
         "no_shows": int((requests.status == "no_show").sum()),
         "with_wait_target": int(counts.on_time),
         "with_promise": int(requests.promised_s.count()),
+        **_walk_metrics(requests),
+        **energy_metrics(run, work),
+    }
+
+
+def _walk_metrics(requests: pd.DataFrame) -> dict[str, float]:
+    """Those who walk all the way count too, or stops would lose their shortest trips and look the slower for it."""
+    has_walked = requests.status == "walked"
+    arrived = requests[has_walked | (requests.status == "served")]
+    return {
+        "walked": int(has_walked.sum()),
+        "mean_walk_s": arrived.walk_s.mean(),
+        "mean_door_to_door_s": (arrived.walk_s + arrived.latency_s.fillna(0)).mean(),
     }
 
 
@@ -146,7 +167,7 @@ def total_wait_s(run: Run) -> float:
 def punctuality(requests: pd.DataFrame) -> pd.DataFrame:
     """For `measured` requests: `served`, `on_time`, `late` and `late_pickup` as 1 or 0.
 
-    They are NaN where there is no such limit, and for a no-show.
+    They are NaN where there is no such limit, and for a no-show. One who has walked all the way is only not served.
     """
 
     def within(time_s: pd.Series, limit_s: pd.Series) -> Floats:
@@ -158,7 +179,9 @@ def punctuality(requests: pd.DataFrame) -> pd.DataFrame:
         "late": 1 - within(requests.dropoff_s, requests.arrive_by_s),
         "late_pickup": 1 - within(requests.pickup_s, requests.latest_pickup_s),
     }
-    return pd.DataFrame(columns, requests.index).mask(requests.status == "no_show", axis=0)
+    outcomes = pd.DataFrame(columns, requests.index).mask(requests.status == "no_show", axis=0)
+    outcomes.loc[requests.status == "walked", ["on_time", "late", "late_pickup"]] = np.nan
+    return outcomes
 
 
 def rider_outcomes(requests: pd.DataFrame) -> pd.DataFrame:

@@ -40,6 +40,7 @@ _WEIGHTS: dict[str, Callable[[pd.DataFrame], pd.Series]] = {
     "bundles": lambda runs: (runs["served"] / runs["orders_per_bundle"]).fillna(0),
     "servable": lambda runs: runs["requests"] - runs.get("unservable", 0),
     "riders": lambda runs: runs["requests"] - runs.get("no_shows", 0),
+    "arrived": lambda runs: runs["served"] + runs.get("walked", 0),
     "total bound": lambda runs: runs["requests"] * runs["latency_bound_s"],
     # For a summary that lacks these columns.
     "with_wait_target": lambda runs: runs["requests"],
@@ -100,7 +101,16 @@ LATER_METRICS = {  # which the summaries of release 1.0 lack
     "mean_ready_to_pickup_s": _mean_time("mean ready-to-pickup time"),
     "share_over_target": _share("share over the delivery target", LESS, "riders"),
     "courier_pay": Metric("courier pay", ""),
+    "mean_walk_s": _mean_time("mean walk", "arrived"),
+    "mean_door_to_door_s": _mean_time("mean door-to-door time", "arrived"),
+    "energy_kwh": Metric("energy used", "kWh"),
+    "charged_kwh": Metric("energy charged", "kWh", EITHER),
+    "energy_cost": Metric("cost of energy", "", least=-math.inf),
+    "peak_power_kw": Metric("peak power", "kW"),
+    "queuing_h": Metric("time queuing for a plug", "h"),
+    "charging_h": Metric("time charging", "h"),
 }
+OF_WALKS = ("mean_walk_s", "mean_door_to_door_s")  # without stops, they say nothing new
 BOUNDS = {  # and the record, and the riders whom a design leaves out. Nothing is compared on these
     "share_left_out": _share("share left out", LESS, "requests"),
     "gap": Metric("gap to the lower bound", "%", weight="total bound"),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import BOUNDS, EITHER, LESS, METRICS, MORE, Metric
+from ridelab.analysis.measures.catalogue import OF_WALKS
 from ridelab.simulator import InputError
 from ridelab.simulator.support.errors import suggest
 
@@ -16,7 +17,7 @@ NOT_COMPARED = (
     *["latency_bound_s", "gap", "wait_bound_s", "hindsight_wait_s", "bound_remark", "hindsight_remark"],
     *["with_arrive_by", "with_latest_pickup", "served_with_arrive_by", "recorded_mean_wait_s", "with_recorded_wait"],
     *["planner_bound_s", "certified_ratio", "guarantee", "split_batches", "remark"],
-    *["left_out", "share_left_out", "no_shows", "with_wait_target", "with_promise"],
+    *["left_out", "share_left_out", "no_shows", "with_wait_target", "with_promise", "walked"],
 )
 _DIRECTIONS = {"more": MORE, "less": LESS, None: EITHER}
 
@@ -24,6 +25,11 @@ _DIRECTIONS = {"more": MORE, "less": LESS, None: EITHER}
 def has_values(table: pd.DataFrame, name: str) -> bool:
     """Whether a table has this column, with a value in some row."""
     return name in table and bool(table[name].notna().any())
+
+
+def has_walks(summary: pd.DataFrame) -> bool:
+    """Whether riders walked in any run."""
+    return "mean_walk_s" in summary and bool((summary.mean_walk_s > 0).any())
 
 
 def declared(name: str, manifest: Manifest | None) -> Metric:
@@ -56,11 +62,12 @@ def own_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: Sequenc
 
 
 def all_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: Sequence[str] = ()) -> dict[str, Metric]:
-    return METRICS | own_metrics(summary, manifest, swept)
+    built_in = {name: metric for name, metric in METRICS.items() if name not in OF_WALKS or has_walks(summary)}
+    return built_in | own_metrics(summary, manifest, swept)
 
 
 def metric_named(name: str, summary: pd.DataFrame, manifest: Manifest) -> Metric:
-    metrics = all_metrics(summary, manifest)
+    metrics = METRICS | own_metrics(summary, manifest)
     if name not in metrics:
         raise InputError(f"there is no metric '{name}'. {suggest(name, metrics)}")
     return metrics[name]

@@ -101,12 +101,26 @@ class Work:
         share = _overlap_s(start_s, end_s, since_s, until_s) / np.where(end_s > start_s, end_s - start_s, 1)
         return legs.distance_m.to_numpy() * np.where(is_inside, 1, share) / 1000
 
+    def share_driven(self, since_s: float = 0.0, until_s: float = np.inf) -> Floats:
+        """The share of its whole distance that is in the span. A vehicle's energy is divided up by that."""
+        vehicle = self._run.legs.vehicle.to_numpy()
+        km, all_km = (
+            self._sum(vehicle, self.leg_km(since_s, until_s)),
+            self._sum(vehicle, self._run.legs.distance_m) / 1000,
+        )
+        return np.divide(km, all_km, np.full(len(km), float(since_s <= self._warmup_s < until_s)), where=all_km > 0)
+
     def cost(self, since_s: float = 0.0, until_s: float = np.inf) -> Floats:
-        """The cost of the hours and of the distance, and the fixed cost. NaN for a vehicle that has none of them."""
+        """The cost of the hours and of the distance, and the fixed cost, with that of the energy.
+
+        NaN for a vehicle that has none of the first three.
+        """
         vehicles = self._run.vehicles
         per_hour, per_km = vehicles.cost_per_hour.to_numpy(), vehicles.cost_per_km.to_numpy()
         km = self._sum(self._run.legs.vehicle.to_numpy(), self.leg_km(since_s, until_s))
         cost = np.nan_to_num(per_hour) * self.hours(since_s, until_s) + np.nan_to_num(per_km) * km
+        if self._run.charges is not None:
+            cost += np.nan_to_num(vehicles.energy_cost) * self.share_driven(since_s, until_s)
         fixed = vehicles.fixed_cost.to_numpy()
         if np.isnan(fixed).all():
             return np.where(np.isnan(per_hour) & np.isnan(per_km), np.nan, cost)

@@ -24,6 +24,8 @@ from ridelab.analysis.results import Results
 from ridelab.analysis.stats.wording import WORDS
 from ridelab.analysis.text import alternatives, answers, operator_figures, overview, provenance, tables, truth
 from ridelab.analysis.text.findings import verdicts
+from ridelab.analysis.measures.own_metrics import has_values
+from ridelab.analysis.text.cases import comparable
 from ridelab.analysis.text.run_sheets import for_drivers
 from ridelab.simulator import Run
 from ridelab.simulator.support.errors import require
@@ -59,6 +61,7 @@ def write_report(results: Results, path: str | Path | None = None) -> Path:
     values = {
         "scenario": _scenario_yaml(results.manifest["scenario"]),
         "details": provenance.details,
+        "sites": provenance.sites(results.manifest),
         "warnings": [*provenance.warnings(results.manifest), *results.cautions],
     }
     if len(results.summary):
@@ -114,7 +117,7 @@ def replay(results: Results) -> Replay:
     """
     require(isinstance(results, Results), "replay takes what ridelab.run returned, not a single run")
     require(len(results.summary), f"{results.folder} has no finished run")
-    return Replay(_render("replay_alone.html", results, _replay_values(results, _shown_runs(results))))
+    return Replay(_render("replay_alone.html", results, _replay_values(results)))
 
 
 def _render(template: str, results: Results, values: dict[str, Any]) -> str:
@@ -127,17 +130,31 @@ def _render(template: str, results: Results, values: dict[str, Any]) -> str:
 
 
 def _shown_runs(results: Results) -> dict[str, Run]:
-    """Plots of single runs, and the replay, show the first replication of one case."""
+    """Plots of single runs show the first replication of one case."""
     return {policy: results.run(name=name) for policy, name in islice(first_runs(results).items(), MOST_RUNS)}
 
 
-def _replay_values(results: Results, runs: dict[str, Run]) -> dict[str, str]:
-    case = overview.case_name(comparable_runs(results).iloc[0], results.swept)
-    if results.summary.replication.nunique() > 1:
-        case += ", first replication"
-    data, sample_note = replay_data(results, runs)
+def _case_of(results: Results, rows: pd.DataFrame) -> str:
+    return overview.case_name(rows.iloc[0], results.swept) + ", first replication" * (
+        results.summary.replication.nunique() > 1
+    )
+
+
+def _replay_values(results: Results) -> dict[str, Any]:
+    """It shows the usual case, unless only another has batteries."""
+    rows = comparable_runs(results)
+    has_stations = has_values(results.summary, "energy_kwh")
+    if has_stations and not has_values(rows, "energy_kwh"):
+        rows = comparable(results.summary.dropna(subset="energy_kwh"), results.swept)
+    names = rows[rows.replication == rows.replication.min()].set_index("policy").run[:MOST_RUNS].to_dict()
+    data, sample_note = replay_data(results, names)
     as_json = json.dumps(data).replace("<", "\\u003c")  # so that no label can close the <script>
-    return {"case": case, "sample_note": sample_note, "replay": as_json}
+    return {
+        "replayed": _case_of(results, rows),
+        "sample_note": sample_note,
+        "replay": as_json,
+        "has_stations": has_stations,
+    }
 
 
 def _keep_units(text: str) -> str:
@@ -148,10 +165,11 @@ def _keep_units(text: str) -> str:
 def _findings(results: Results) -> dict[str, Any]:
     """The template's values that come from the runs."""
     found, runs = results.findings(), _shown_runs(results)
-    summary, manifest, shown = found.summary, found.manifest, _replay_values(results, runs)
+    summary, manifest, case = found.summary, found.manifest, _case_of(results, comparable_runs(results))
     headline, *lead = answers.lead(found)
     return {
-        **shown,
+        **_replay_values(results),
+        "case": case,
         "headline": headline,
         "lead": lead,
         "answers": {
@@ -165,7 +183,7 @@ def _findings(results: Results) -> dict[str, Any]:
         "service_notes": overview.service_notes(summary, manifest),
         "column_meanings": tables.column_meanings(tables.tabled(summary, manifest)),
         "notes": overview.notes(found),
-        "sections": [_with_pictures(section) for section in plot_sections(results, runs, shown["case"])],
+        "sections": [_with_pictures(section) for section in plot_sections(results, runs, case)],
         "run_sheets": _run_sheets(results, runs),
     }
 

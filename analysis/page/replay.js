@@ -43,6 +43,8 @@ function unpackPolicy(packed) {
     colour: packed.colour,
     legsOfVehicle: vehicles.map((_, number) => legs.slice(packed.first[number], packed.first[number + 1])),
     waitEnd: unpack(packed.gone), // when each rider was picked up or left
+    stations: unpackRows(packed.stations, ["x", "y", "plugs"]),
+    visits: unpackRows(packed.visits, ["station", "arrive", "end"]),
     waiting: packed.waiting, // counts of all riders, at even moments from 0 to the end
     delivered: packed.delivered,
   };
@@ -147,6 +149,22 @@ function drawVehicles(context, size, policy) {
   }
 }
 
+/** A square for each charging station. Beside one that is in use: its vehicles, and its plugs. */
+function drawStations(context, size, policy) {
+  const present = policy.stations.map(() => 0);
+  for (const visit of policy.visits) present[visit.station] += visit.arrive <= now && now < visit.end;
+  const side = size / (policy.stations.length > 50 ? 90 : 36);
+  context.strokeStyle = context.fillStyle = "#007a58";
+  context.lineWidth = side / 7;
+  context.font = `bold ${size / 38}px system-ui, sans-serif`;
+  policy.stations.forEach((station, number) => {
+    const [x, y] = camera.toPixels(station.x, station.y, size);
+    context.strokeRect(x - side / 2, y - side / 2, side, side);
+    if (present[number]) context.fillText(`${present[number]}/${station.plugs}`, x + side * 0.7, y + side / 3);
+  });
+  context.lineWidth = 1;
+}
+
 function drawWaitingRiders(context, size, policy) {
   const radius = vehicleRadius(size);
   context.strokeStyle = "#cc0044aa";
@@ -175,6 +193,7 @@ function drawPanel(panel) {
   canvas.style.borderTopColor = policy.colour;
   const context = canvas.getContext("2d");
   context.drawImage(panel.background, 0, 0);
+  drawStations(context, size, policy);
   drawVehicles(context, size, policy);
   drawWaitingRiders(context, size, policy);
   counts.textContent = countsText(policy);

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ridelab.analysis.measures import busy_box, states_over_time
 from ridelab.analysis.page import driven_streets
-from ridelab.analysis.plots.style import STATES, colour, first_runs, first_start
+from ridelab.analysis.plots.style import STATES, colour, first_start
 from ridelab.analysis.results import Results
 from ridelab.simulator import Run
 from ridelab.simulator.support.jit import Floats, Ints
@@ -41,10 +41,10 @@ class _Scene:
         return (np.asarray(points) - self.lower_left) / self.side_m
 
 
-def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any], str]:
-    """What the page's script reads, and a sentence that says what it leaves out. `runs` has one for each policy."""
-    shown = dict(islice(runs.items(), MOST_POLICIES))
-    traced = _traces(results, list(shown))
+def replay_data(results: Results, names: dict[str, str]) -> tuple[dict[str, Any], str]:
+    """What the page's script reads, and a sentence that says what it leaves out. `names` has a run for each policy."""
+    shown = {policy: results.run(name=name) for policy, name in islice(names.items(), MOST_POLICIES)}
+    traced = _traces(results, {policy: names[policy] for policy in shown})
     legs = traced or {policy: run.legs for policy, run in shown.items()}
     scene = _choose_scene(list(shown.values()), list(legs.values()), driven_streets.MOST_ROWS if traced else MOST_LEGS)
     first_run = next(iter(shown.values()))  # all have the same vehicles and requests
@@ -67,15 +67,15 @@ def replay_data(results: Results, runs: dict[str, Run]) -> tuple[dict[str, Any],
     note = _sample_note(
         vehicles=(len(vehicles), len(first_run.vehicles)),
         riders=(len(requests), len(first_run.requests)),
-        policies=(len(shown), len(runs)),
+        policies=(len(shown), len(names)),
     )
     way = "follow the streets" if traced else "are drawn moving straight from stop to stop"
     return data, f"Vehicles {way}. {note}"
 
 
-def _traces(results: Results, policies: list[str]) -> dict[str, pd.DataFrame]:
+def _traces(results: Results, names: dict[str, str]) -> dict[str, pd.DataFrame]:
     """By policy, what stands in for the legs of a run on roads. Empty unless all the runs have it."""
-    paths = {policy: results.folder / "runs" / first_runs(results)[policy] / driven_streets.FILE for policy in policies}
+    paths = {policy: results.folder / "runs" / name / driven_streets.FILE for policy, name in names.items()}
     try:
         return {policy: pd.read_parquet(path) for policy, path in paths.items()}
     except (OSError, ValueError):
@@ -128,9 +128,20 @@ def _policy_data(results: Results, policy: str, run: Run, legs: pd.DataFrame, sc
         "colour": colour(results, policy),
         "first": np.append(first_leg_of_vehicle, len(legs)).tolist(),
         "legs": _packed(np.column_stack([legs.start_s, legs.end_s, leg_ends, legs.onboard])),
+        **_stations(run, scene),
         "gone": _packed(wait_end_s),
         "waiting": states.waiting.tolist(),
         "delivered": states.delivered.tolist(),
+    }
+
+
+def _stations(run: Run, scene: _Scene) -> dict[str, str]:
+    """Each station's place and plugs, and each visit's station and times."""
+    if run.stations is None or run.charges is None:
+        return {"stations": "", "visits": ""}
+    return {
+        "stations": _packed(np.column_stack([scene.on_map(run.stations[["x", "y"]]), run.stations.plugs])),
+        "visits": _packed(run.charges[["station", "arrive_s", "end_s"]][:MOST_LEGS]),
     }
 
 

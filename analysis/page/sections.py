@@ -10,7 +10,7 @@ import pandas as pd
 from ridelab.analysis import plots
 from ridelab.analysis.manifest import DESIGN
 from ridelab.analysis.measures import METRICS, MORE, measured, waits_by_area
-from ridelab.analysis.measures.own_metrics import metric_named
+from ridelab.analysis.measures.own_metrics import has_values, metric_named
 from ridelab.analysis.plots import areas, record, trips
 from ridelab.analysis.plots.style import comparable_runs, first_start, metric_axis
 from ridelab.analysis.results import Results
@@ -60,6 +60,7 @@ def plot_sections(results: Results, runs: dict[str, Run], case: str) -> list[Sec
         _sweeps(results),
         _trade_off(results),
         _fleet_states(results, panels, case),
+        _charge(results),
         _waits_by_area(results, panels, case),
         _trips_read(results),
     ]
@@ -277,6 +278,24 @@ def _fleet_states(results: Results, runs: dict[str, Run], case: str) -> Section:
     start = first_start(results)
     figures = [(policy, partial(plots.fleet_states, run, start=start)) for policy, run in runs.items()]
     return Section("What the fleet does", f"{case}.", figures)
+
+
+def electric_runs(results: Results) -> dict[str, Run]:
+    """The first replication of the first few cases and policies that have batteries, by their names."""
+    summary = results.summary
+    if not has_values(summary, "energy_kwh"):
+        return {}
+    rows = summary.dropna(subset="energy_kwh").drop_duplicates([*results.swept, "fleet", "policy"])[:MOST_PANELS]
+    return {
+        f"{row.policy}, {overview.case_name(row, results.swept)}": results.run(name=row.run)
+        for _, row in rows.iterrows()
+    }
+
+
+def _charge(results: Results) -> Section:
+    start = first_start(results)
+    figures = [(name, partial(plots.charge, run, start=start)) for name, run in electric_runs(results).items()]
+    return Section("Charge", "The first replication.", figures)
 
 
 def _waits_by_area(results: Results, runs: dict[str, Run], case: str) -> Section:

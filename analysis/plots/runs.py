@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 
 from ridelab.analysis.measures import states_over_time
+from ridelab.analysis.measures.energy import charge_over_time
 from ridelab.analysis.measures.vehicle_work import warmup_s
 from ridelab.analysis.plots.areas import map_axes
 from ridelab.analysis.plots.areas import wait_map as wait_map  # release 1.0 had it here
 from ridelab.analysis.plots.style import ABOVE_THE_PLOT, PALETTE, STATES, axes, legend, time_axis
-from ridelab.simulator import Run
+from ridelab.simulator import InputError, Run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_BATTERIES = 30
 MOST_NUMBERED_STOPS = 60  # on a route map
 MOST_NUMBERS_AT_A_PLACE = 4
 
@@ -35,6 +37,33 @@ def fleet_states(run: Run, ax: "Axes | None" = None, start: pd.Timestamp | None 
     time_axis(ax, start, states.time_s.max(), warmup_s(run))
     layer_of = dict(zip(bottom_up, layers, strict=True))
     legend(ax, {state: layer_of[state] for state in STATES}, **ABOVE_THE_PLOT)
+    return ax
+
+
+def charge(run: Run, ax: "Axes | None" = None, start: pd.Timestamp | None = None) -> "Axes":
+    """An electric fleet's charge over time: the mean, and up to 30 vehicles. Bands show how many charge and queue.
+
+    Args:
+        run: What `simulate` or `Results.run` returned.
+        ax: The Matplotlib axes to draw on. By default, those of a new figure.
+        start: The date and time at time 0, for an axis of clock times. By default it shows minutes.
+    """
+    if run.charges is None:
+        raise InputError("no vehicle of this run has a battery")
+    ax, times_s = axes(ax), states_over_time(run).time_s.to_numpy()
+    shares = 100 * charge_over_time(run, times_s)
+    arrived, started, ended = (
+        100 * np.searchsorted(np.sort(run.charges[name]), times_s, "right") / shares.shape[1]
+        for name in ("arrive_s", "start_s", "end_s")
+    )
+    bands = ax.stackplot(times_s / 60, started - ended, arrived - started, colors=PALETTE[2:4], alpha=0.55, linewidth=0)
+    single, *_ = ax.plot(times_s / 60, shares.iloc[:, :MOST_BATTERIES], color="#888888", linewidth=0.6, alpha=0.6)
+    (mean,) = ax.plot(times_s / 60, shares.mean(axis=1), color=PALETTE[0], linewidth=2.2)
+    ax.set(ylabel="% of the battery, or of the vehicles", ylim=(0, 100))
+    time_axis(ax, start, times_s.max(), warmup_s(run))
+    legend(
+        ax, {"mean charge": mean, "one's charge": single, "charging": bands[0], "queuing": bands[1]}, **ABOVE_THE_PLOT
+    )
     return ax
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import DESIGN, Case, Manifest
 from ridelab.analysis.measures import Metric
-from ridelab.analysis.measures.own_metrics import all_metrics, has_values
+from ridelab.analysis.measures.own_metrics import all_metrics, has_values, has_walks
 from ridelab.analysis.stats import comparison, wording
 from ridelab.analysis.stats.comparison import LAYOUT_COLUMNS, PRECISION, Shortfall, Side, compare_pair, in_both
 from ridelab.analysis.stats.intervals import estimate, joint_confidence
@@ -24,6 +24,7 @@ _JUDGED_BY = {  # with another value of these keys, the same service gets anothe
     "share_late_pickup": ("service.window.after",),
     "share_over_target": ("service.delivery_target",),
 }
+NOT_SERVED = "Both count as not served."
 FEW_RIDERS, FAR_MORE = 0.02, 5.0  # a share, and a factor on it
 OTHER_DEMAND = 0.02  # two demands differ if their requests do by this share
 
@@ -130,6 +131,9 @@ def _rows(
         shortfall = shortfall._replace(fair_metrics=_OF_ALL_RIDERS)
     elif shortfall.who and _saves_by_its_hours(ours, theirs):
         shortfall = shortfall._replace(fair_metrics=[*shortfall.fair_metrics, *_OF_THE_HOURS])
+    if shortfall.who and not leaving and _as_many_arrive(ours, theirs):
+        shortfall = shortfall._replace(fair_metrics=[*shortfall.fair_metrics, "mean_door_to_door_s"])
+    remarks += [text for side in (ours, theirs) if (text := _not_carried(side))]
     requests, their_requests = (side.runs.requests.mean() for side in (ours, theirs))
     drops_days = bool(leaving) and len(runs) != len(baseline_runs)
     if abs(requests - their_requests) > OTHER_DEMAND * their_requests and not drops_days:
@@ -155,6 +159,31 @@ def _rows(
         yield (
             row | keys | {"sentence": " ".join([row["claim"], *row["details"], *leaving, *remarks, *row["variation"]])}
         )
+
+
+def _not_carried(side: Side) -> str:
+    """Of a service between stops, the riders who do not use it."""
+    runs = side.runs
+    if not has_walks(runs) or not (runs.walked.any() or runs.unservable.any()):
+        return ""
+    walked, unservable = (
+        wording.percent(runs[name].sum() / runs.requests.sum(), 1) for name in ("walked", "unservable")
+    )
+    return (
+        f"With {side.name}, {walked} of the riders have walked all the way, and {unservable} are unservable, as with "
+        f"no stop in reach. {NOT_SERVED}"
+    )
+
+
+def _as_many_arrive(ours: Side, theirs: Side) -> bool:
+    """Whether one side serves fewer only since some of its riders walk all the way."""
+    if "walked" not in ours.runs:
+        return False
+    one, other = (
+        runs.assign(share_served=(runs.served + runs.walked) / (runs.requests - runs.no_shows))
+        for runs in (ours.runs, theirs.runs)
+    )
+    return not (comparison.serves_clearly_fewer(one, other) or comparison.serves_clearly_fewer(other, one))
 
 
 def _saves_by_its_hours(ours: Side, theirs: Side) -> bool:

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ridelab.analysis.manifest import DESIGN, Manifest
 from ridelab.analysis.measures.own_metrics import declared
-from ridelab.analysis.stats.differences import FLEET, groups_of
-from ridelab.analysis.stats.wording import change, listed, percent
+from ridelab.analysis.stats.differences import FLEET, NOT_SERVED, groups_of
+from ridelab.analysis.stats.wording import amount, change, listed, percent
 from ridelab.analysis.text.cases import case_name
-from ridelab.analysis.text.findings import Findings
+from ridelab.analysis.text.findings import DOOR_TO_DOOR, Findings
 
 MOST_ALTERNATIVES = 4  # that get a sentence each
 LONGEST_VALUE = 60  # characters
@@ -84,6 +84,9 @@ def _sentence(pair: pd.DataFrame, manifest: Manifest) -> str:
     leaving = {who: share for who, share in shares.items() if share and len(set(shares.values())) > 1}
     sentences = [f"{who} leaves out {percent(share, 1)} of the riders." for who, share in leaving.items()]
     subject = "it" if list(leaving) == [name] else name
+    for row in pair[pair.metric == DOOR_TO_DOOR].itertuples():
+        times = f"{amount(row.mean, 's')} with {name}, against {amount(row.baseline_mean, 's')} with {baseline}"
+        sentences.insert(0, f"The mean door-to-door time is {times}.")
     clauses = [f"{word} on {figures(pair[pair.verdict == word])}" for word in _CLEAR if (pair.verdict == word).any()]
     untested = pair[(pair.verdict == "untested") & ~pair.withheld & (pair.difference != 0)]
     if clauses:
@@ -102,7 +105,11 @@ def _sentence(pair: pd.DataFrame, manifest: Manifest) -> str:
             sentences.append(
                 f"{who} trails on {withheld}, but that is no win for {baseline}, which serves fewer riders."
             )
-    return " ".join(sentences)
+    return " ".join([*sentences, *filter(_is_in_the_answer, first.remarks)])
+
+
+def _is_in_the_answer(remark: str) -> bool:
+    return remark.endswith(NOT_SERVED)
 
 
 def _figure(row: Any, manifest: Manifest) -> str:
@@ -118,6 +125,7 @@ def difference_notes(found: Findings, metrics: list[str] | None = None) -> list[
         f"{row.name}: {remark}"
         for row in rows.drop_duplicates(["name", "baseline_name"]).itertuples()
         for remark in row.remarks
+        if not (_is_in_the_answer(remark) and main_question(found))
     ][: 2 * MOST_ALTERNATIVES]
     if rows.withheld.any():
         lines.append("'No win' marks a lead of the side that serves clearly fewer riders, which flatters it.")

@@ -6,10 +6,12 @@ from typing import NamedTuple
 import pandas as pd
 
 from ridelab.analysis.manifest import Manifest
+from ridelab.analysis.measures.own_metrics import has_walks
 from ridelab.analysis.stats.differences import of_all_riders
 from ridelab.analysis.text.cases import as_text, case_name
 from ridelab.analysis.text.operator_figures import are_deliveries, given_metrics, is_booked, shown_own_metrics
 
+DOOR_TO_DOOR = "mean_door_to_door_s"
 OTHER_HOURS = 0.03  # fleets of one size whose hours differ by less are not told apart by them
 
 
@@ -30,6 +32,8 @@ class Findings(NamedTuple):
     def difference_metrics(self) -> list[str]:
         """The headline metrics for designs, swept values and fleet sizes. Without costs, the hours stand for them."""
         metrics = headline_metrics(of_all_riders(self.summary), self.swept)
+        if has_walks(self.summary):  # a wait that starts at the stop would flatter stops
+            metrics = [DOOR_TO_DOOR, *(name for name in metrics if name not in ("mean_wait_s", "mean_latency_s"))]
         hours = self.differences[self.differences.metric == "vehicle_hours"]
         differ = (hours.relative.abs() > OTHER_HOURS) | (hours.fleet != hours.baseline_fleet)
         return metrics + ["vehicle_hours"] * bool("cost_per_trip" not in metrics and differ.any())
@@ -37,7 +41,7 @@ class Findings(NamedTuple):
     def service_and_price(self) -> list[str]:
         """The one or two metrics that a chart of the differences shows."""
         names = [name for name in self.difference_metrics() if name in set(self.differences.metric)]
-        service = "share_on_time" if "share_on_time" in names else aim_of(self.summary)
+        service = next((name for name in (DOOR_TO_DOOR, "share_on_time") if name in names), aim_of(self.summary))
         price = [name for name in ("cost_per_trip", "vehicle_hours", "driven_km", "share_served") if name in names]
         return [service, *price[:1]]
 

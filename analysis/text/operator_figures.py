@@ -9,7 +9,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import Manifest
 from ridelab.analysis.measures import Metric
-from ridelab.analysis.measures.own_metrics import declared, has_values, own_metrics
+from ridelab.analysis.measures.own_metrics import declared, has_values, has_walks, own_metrics
 from ridelab.analysis.stats.intervals import Estimate, estimate
 from ridelab.analysis.stats.wording import short_of_all
 from ridelab.analysis.text.cases import by_case_and_policy
@@ -65,6 +65,14 @@ DELIVERIES = {
     "courier_pay": Shown("courier pay", 1, 0),
 }
 SHARING = {"share_shared": Shown("rides shared %", 100, 1), "saved_km": Shown("km saved by sharing", 1, 0)}
+WALKS = {"mean_door_to_door_s": Shown("door to door s", 1, 0), "mean_walk_s": Shown("walk s", 1, 0)}
+ENERGY = {
+    "energy_kwh": Shown("used kWh", 1, 0),
+    "energy_cost": Shown("energy cost", 1, 0),
+    "peak_power_kw": Shown("peak kW", 1, 0),
+    "charging_h": Shown("charging h", 1, 1),
+    "queuing_h": Shown("queuing h", 1, 1),
+}
 _IN_BREAKDOWNS = {"requests": Shown("requests", 1, 1), "share_served": Shown("served %", 100, 1)} | RIDERS | FLEET
 
 
@@ -90,7 +98,7 @@ def shown_own_metrics(summary: pd.DataFrame, manifest: Manifest | None, swept: S
 
 def shown(name: str, summary: pd.DataFrame, manifest: Manifest) -> Shown:
     """How one of these figures is shown. Any other gets about four digits."""
-    if known := (RIDERS | FLEET | DELIVERIES | SHARING).get(name):
+    if known := (RIDERS | FLEET | DELIVERIES | SHARING | WALKS | ENERGY).get(name):
         return known
     metric = declared(name, manifest)
     factor = 100 if metric.unit == "%" else 1
@@ -104,6 +112,7 @@ def column_sets(summary: pd.DataFrame, manifest: Manifest) -> list[dict[str, Sho
         sets.append(DELIVERIES)
     elif "share_shared" in summary and (summary.share_shared > 0).any():
         sets.append(SHARING)
+    sets += [WALKS] * has_walks(summary) + [ENERGY] * has_values(summary, "energy_kwh")
     own = {name: shown(name, summary, manifest) for name in shown_own_metrics(summary, manifest)}
     return [*sets, own] if own else sets
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from ridelab.analysis.manifest import DESIGN, Case, Manifest
 from ridelab.analysis.measures import METRICS
+from ridelab.analysis.measures.own_metrics import has_values, has_walks
 from ridelab.analysis.stats.comparison import PRECISION
 from ridelab.analysis.stats.intervals import CONFIDENCE, rows_are_alike
 from ridelab.analysis.stats.variation import what_varied
@@ -91,6 +92,13 @@ def figure_notes(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
         )
     if "no_shows" in summary and summary.no_shows.any():
         lines.append(f"No-shows, of which a run has up to {summary.no_shows.max():,.0f}, count in no share or wait.")
+    if has_walks(summary):
+        lines.append(
+            "With stops, a wait counts from reaching the first. Door to door and walk include those who walk all the "
+            f"way, of whom a run has up to {summary.walked.max():,.0f}."
+        )
+    if has_values(summary, "energy_cost") and has_values(summary, "cost"):
+        lines.append("The cost includes that of the energy, so an electric vehicle's cost_per_km should leave it out.")
     if "left_out" in summary:
         lines.append("Riders who are left out count as not served, and not on time.")
     return lines
@@ -197,13 +205,13 @@ def _remark_notes(summary: pd.DataFrame) -> list[str]:
 def unserved_notes(summary: pd.DataFrame) -> list[str]:
     lines = []
     for policy, runs in summary.groupby("policy", sort=False):
-        ended = runs.filter(["served", "cancelled", "rejected", "unservable", "no_shows"]).sum(axis=1)
+        ended = runs.filter(["served", "cancelled", "rejected", "unservable", "no_shows", "walked"]).sum(axis=1)
         stranded = int((runs.requests - ended).sum())
         if stranded:
             count = f"{stranded:,} requests" if stranded > 1 else "1 request"
             lines.append(f"{policy} left {count} stranded; the status column of each run says how.")
     if "unservable" in summary and (most := summary.unservable.max()):
-        lines.append(f"Up to {most:,.0f} requests of a run fit no vehicle; the reason column of each run says why.")
+        lines.append(f"Up to {most:,.0f} requests of a run are unservable; the reason column of each run says why.")
     return lines
 
 

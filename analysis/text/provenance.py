@@ -1,5 +1,7 @@
 """How the input files were read, in words for the terminal and the report. It all comes from the manifest."""
 
+from typing import Any
+
 from ridelab.analysis.manifest import Facts, Manifest, WhatWasRead
 from ridelab.simulator.travel.planar import KM_H
 
@@ -65,3 +67,9 @@ def warnings(manifest: Manifest) -> list[str]:
     """All that was found in the inputs that may make the results wrong."""
     parts = [facts for reading in (manifest, *manifest.get("other_cells", [])) for facts in facts_in(reading)]
     return list(dict.fromkeys(warning for facts in parts for warning in facts.get("warnings", [])))
+
+
+def sites(manifest: Manifest) -> list[str]:
+    """The lines on the charging stations and the stops, of every variant."""
+    readings: list[Any] = [manifest, *manifest.get("other_cells", [])]
+    return list(dict.fromkeys(line for each in readings for line in (each.get("service") or {}).get("sites", [])))

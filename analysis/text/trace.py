@@ -18,9 +18,10 @@ _NEVER_SERVED = {
     "never_dropped_off": "the run ended with the rider on board",
 }
 _LEFT = {
+    "walked": "walks all the way, which is quicker",
     "cancelled": "the rider gives up",
     "rejected": "the policy turns it down",
-    "unservable": "no vehicle fits it",
+    "unservable": "no vehicle can take it",
     "no_show": "the rider does not turn up",
 }
 _DUE = {
@@ -82,6 +83,14 @@ def _of_request(run: Run, request: Any) -> Iterator[Event]:
     about += [f"needs {rider.needs}"] if rider.needs else []
     about += ["in the warm-up"] if rider.warmup else []
     yield Event(release_s, NEWS, f"is released, {way}: {', '.join(about)}")
+    if rider.walk_s and rider.status != "walked":
+        door = _point(rider.origin_door_x, rider.origin_door_y)
+        yield Event(
+            release_s - rider.walk_before_s, NEWS, f"walks {rider.walk_before_s:,.0f} s from {door} to the stop"
+        )
+        if pd.notna(rider.dropoff_s):
+            door = _point(rider.destination_door_x, rider.destination_door_y)
+            yield Event(rider.dropoff_s + rider.walk_s - rider.walk_before_s, DUTY + 1, f"reaches {door} on foot")
     for name, text in _DUE.items():
         if pd.notna(getattr(rider, name)):
             yield Event(getattr(rider, name), DUTY, text)
@@ -163,6 +172,12 @@ def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
     legs, riders = run.legs[run.legs.vehicle == vehicle], run.requests[(run.requests.vehicle == vehicle).fillna(False)]
     yield from _stops(riders)
     acts_at = {*legs.start_s, *riders.pickup_s, *riders.dropoff_s, *riders.left_s}
+    for visit in run.charges[run.charges.vehicle == vehicle].itertuples() if run.charges is not None else ():
+        acts_at.add(visit.arrive_s)
+        yield Event(visit.arrive_s, DUTY, f"reaches station {visit.station} with {visit.arrive_kwh:,.1f} kWh")
+        if visit.kwh:
+            yield Event(visit.start_s, DUTY, "plugs in")
+        yield Event(visit.end_s, DUTY, f"is done there, with {visit.arrive_kwh + visit.kwh:,.1f} kWh")
     for leg in legs.itertuples():
         if leg.end_s not in acts_at:
             yield Event(leg.end_s, DRIVE_ENDS, "comes to a stand")

@@ -284,7 +284,7 @@ def _text(value: Any) -> Any:
     return str(value) if type(value) in (int, float) else value
 
 
-def _by_hour(value: Any) -> Any:
+def by_hour(value: Any) -> Any:
     """A factor for each hour. A mapping holds each factor from its hour until the next one, around the clock."""
     if isinstance(value, list | tuple) and len(value) not in (0, HOURS_IN_A_DAY):
         raise ValueError(f"give 24 factors, not {len(value)}; or a mapping from hours, like {{7: 0.7, 10: 1}}")
@@ -331,7 +331,7 @@ def _depot(value: Any) -> Depot:
     raise ValueError(f"{excerpt(value)} is not a depot; write [x, y] or {{lon: -73.98, lat: 40.75}}")
 
 
-def _fleet_start(value: Any) -> str | Path | list[Depot]:
+def fleet_start(value: Any) -> str | Path | list[Depot]:
     """One of `START_WORDS`, the path of a vehicles file, or a list of depots."""
     if isinstance(value, str | Path):
         return value if value in START_WORDS else Path(value)
@@ -361,9 +361,9 @@ Speed = Annotated[float, BeforeValidator(within(units.speed, 0.001, 1e6, " m/s")
 Share = Annotated[float, BeforeValidator(within(units.share, 0, 1)), NUMBER_OR_TEXT]
 Count = Annotated[int, BeforeValidator(whole(1, limits.REQUESTS))]
 Factor = Annotated[float, BeforeValidator(within(units.share, 0.01, 100))]
-HourlyFactors = Annotated[list[Factor], BeforeValidator(_by_hour), accepts("array", "object")]
+HourlyFactors = Annotated[list[Factor], BeforeValidator(by_hour), accepts("array", "object")]
 Weight = Annotated[float, BeforeValidator(within(units.share, 0, 1e9))]
-HourlyWeights = Annotated[list[Weight], BeforeValidator(_by_hour), accepts("array", "object")]
+HourlyWeights = Annotated[list[Weight], BeforeValidator(by_hour), accepts("array", "object")]
 Scale = Annotated[float, BeforeValidator(within(units.share, 0.0001, 1000)), NUMBER_OR_TEXT]
 Cost = Annotated[float, BeforeValidator(within(units.number, 0, 1e12))]
 
@@ -415,4 +415,4 @@ Ratio = Annotated[float, BeforeValidator(within(units.number, 0.01, limits.REQUE
 Ratios = Annotated[list[Ratio], BeforeValidator(listed), AfterValidator(_distinct), accepts("number", "array")]
 OnDuty = Annotated[dict[str, int], BeforeValidator(_on_duty), accepts("object", "array")]
 OneDepot = Annotated[Any, PlainValidator(_depot), accepts("array", "object")]
-FleetStart = Annotated[Any, PlainValidator(_fleet_start), accepts("string", "array", "object")]
+FleetStart = Annotated[Any, PlainValidator(fleet_start), accepts("string", "array", "object")]

@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, WrapSerializer, WrapValidator, model_validator
 
+from ridelab.scenarios.spec.electric import BatteryKeys
 from ridelab.scenarios.spec.fields import (
     Cost,
     FleetStart,
     KeptColumns,
+    Length,
     Names,
     NeedName,
     OnDuty,
@@ -21,13 +23,23 @@ from ridelab.scenarios.spec.fields import (
     ShiftUnit,
     Sizes,
     Span,
+    Speed,
     Taken,
     Text,
     VehiclesColumns,
+    also,
     require_whole,
     whole,
 )
+from ridelab.simulator import Battery
 from ridelab.simulator.support import limits
+
+BatteryOrNone = Annotated[
+    BatteryKeys,
+    WrapValidator(lambda keys, usual: False if keys is False else usual(keys)),
+    WrapSerializer(lambda keys, usual: False if keys is False else usual(keys)),
+    also("boolean"),
+]
 
 
 class VehicleType(Section):
@@ -44,6 +56,8 @@ class VehicleType(Section):
     cost_per_hour: Cost | None = None
     cost_per_km: Cost | None = None
     fixed_cost: Cost | None = None
+    battery: BatteryOrNone | None = None
+    """With false, it has none although the fleet has."""
 
 
 class FleetKeys(Section):
@@ -78,6 +92,8 @@ class FleetKeys(Section):
     cost_per_km: Cost | None = None
     fixed_cost: Cost | None = None
     """Likewise, what it costs to use the vehicle at all."""
+    battery: BatteryOrNone | None = None
+    """Makes the vehicles electric, as in {capacity: 50 kWh, use: 0.18 kWh/km}. It needs charging.stations."""
     return_to_start: bool = False
     """Each vehicle is back where it started by the end of its shift, or once the work is done."""
     end: OneDepot | None = None
@@ -108,7 +124,22 @@ class FleetKeys(Section):
             raise ValueError("shift_length applies only together with on_duty; remove it")
         if self.types:
             self._check_types()
+        self.batteries()
         return self
+
+    def batteries(self) -> dict[str, Battery | None]:
+        """By the name of each type. That of a fleet without types is empty."""
+        found: dict[str, Battery | None] = {}
+        for name, own in {kind.name: kind.battery for kind in self.types}.items() or [("", None)]:
+            given = [keys.model_dump(exclude_unset=True) for keys in (self.battery, own) if keys and own is not False]
+            keys = BatteryKeys.model_construct(**{key: value for each in given for key, value in each.items()})
+            found[name] = None
+            if keys.capacity and keys.use:
+                shares = {"start": keys.start, "reserve": min(keys.reserve, 0.999)}
+                found[name] = Battery(keys.capacity, keys.use, standing_kw=keys.standing, **shares)
+            elif given:
+                raise ValueError("a battery needs its capacity and its use, as in {capacity: 50 kWh, use: 0.18 kWh/km}")
+        return found
 
     def _check_types(self) -> None:
         if len({kind.name.lower() for kind in self.types}) < len(self.types):
@@ -147,6 +178,25 @@ class PickupWindow(Section):
     """How long after it the pickup is still on time."""
 
 
+class StopsKeys(Section):
+    file: Path | None = None
+    """A table with x and y or lon and lat, such as a GTFS stops.txt. Or a GTFS feed, as a folder or zipped."""
+    spacing: Length | None = None
+    """In place of a file: virtual stops this far apart, on the roads if there are any."""
+    walk: Speed = 1.25
+    """How fast riders walk, in a straight line."""
+    max_walk: Length = 400.0
+    """The longest walk at either end."""
+    door_to_door: Names | None = None
+    """The needs with which a rider does not walk. By default, any need."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.file) == bool(self.spacing):
+            raise ValueError("give either a file of stops, or their spacing")
+        return self
+
+
 class Service(Section):
     wait_target: Span | None = None
     """A rider who is picked up within this time is on time."""
@@ -156,6 +206,10 @@ class Service(Section):
     """The places that a need uses instead of a seat, as in {WC: {wheelchairs: 1}}. Such a need asks for no offer."""
     no_show_wait: Span = 300.0
     """How long a vehicle waits for a rider who does not turn up."""
+    stops: StopsKeys | None = None
+    """Riders walk to a stop and from another, as in {file: stops.txt, walk: 4.5 km/h, max_walk: 400 m}."""
+    stop_time: Span = 0.0
+    """How long a vehicle stands at a place where riders get on or off, however many they are."""
     answer_time: Span = 0.0
     """How long it takes until a request reaches the policy, as for a driver to accept it."""
     boarding: Annotated[dict[NeedName, Span], BeforeValidator(_by_need)] = {}

@@ -8,6 +8,7 @@ from ridelab.scenarios.reading.files import data_folder
 from ridelab.scenarios.spec.fields import START_WORDS
 
 _FILE_KEYS = "demand.file demand.zones demand.stops demand.area travel.file travel.locations fleet.start".split()
+_FILE_KEYS += ["charging.stations", "service.stops.file"]
 _POLICY_KEY = re.compile(r"(policies|metrics)(\.\d+)?(\.start)?(\.use)?")  # the keys that can hold 'file.py:Class'
 
 

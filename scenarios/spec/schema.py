@@ -15,6 +15,7 @@ from ridelab.scenarios.spec.demand import Patience as Patience  # release 1.0 ha
 from ridelab.scenarios.spec.demand import Prebooking as Prebooking  # release 1.0 had it here
 from ridelab.scenarios.spec.demand import Synthetic as Synthetic
 from ridelab.scenarios.spec.demand import TimeWindow as TimeWindow  # release 1.0 had it here
+from ridelab.scenarios.spec.electric import ChargingKeys
 from ridelab.scenarios.spec.fields import (
     NUMBER_OR_TEXT,
     Foresight,
@@ -157,6 +158,7 @@ class Scenario(Section):
     travel: TravelKeys = TravelKeys()
     fleet: FleetKeys = FleetKeys()
     service: Service = Service()
+    charging: ChargingKeys = ChargingKeys()
     policies: Annotated[
         list[Annotated[PolicyKeys, BeforeValidator(named_policy), also("string")]],
         BeforeValidator(listed),
@@ -185,6 +187,11 @@ class Scenario(Section):
         windows = len(self.demand.windows)
         if 0 < windows < (self.replications or 0):
             raise ValueError(f"each of the {windows} windows is one replication; remove replications")
+        for battery in filter(None, self.fleet.batteries().values()):
+            if not self.charging.stations:
+                raise ValueError("vehicles with a battery need somewhere to charge; give charging.stations")
+            if battery.reserve >= self.charging.until:
+                raise ValueError("a battery's reserve must be less than charging.until")
         self.demand._network = self.travel.file if self.travel.model == "roads" else None
         self.demand._has_stations = self.service.shared_pickup or self.service.one_origin
         return self

@@ -14,7 +14,7 @@ from ridelab.simulator.support import limits
 _STANDING = ("fleet.boarding", "fleet.before_dropoff", "service.boarding")
 _NEVER_SWEPT = ("sweep", "designs", "name", "extends", "replications", "precision")
 _NEVER_IN_A_DESIGN = (*_NEVER_SWEPT, "seed", "metrics")
-_SECTIONS = ("demand", "travel", "fleet", "service")
+_SECTIONS = ("demand", "travel", "fleet", "service", "charging")
 
 
 class Combination(NamedTuple):

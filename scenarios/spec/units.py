@@ -22,6 +22,13 @@ SECONDS = {
 TIME_UNITS = SECONDS | {"ms": 0.001, "millisecond": 0.001}  # of a file's column
 METRES = {"m": 1, "metre": 1, "meter": 1, "km": 1000, "mi": 1609.344, "mile": 1609.344, "ft": 0.3048}
 SPEEDS = {"m/s": 1, "km/h": 1 / KM_H, "kmh": 1 / KM_H, "kph": 1 / KM_H, "mph": 0.44704, "m/min": 1 / 60}
+KWH = {"kwh": 1, "wh": 0.001, "mwh": 1000}  # energy and power are held in kWh and kW, as their users know them
+KW = {"kw": 1, "w": 0.001, "mw": 1000}
+KWH_PER_KM = {
+    f"{energy}/{length}": KWH[energy] * 1000 / metres
+    for energy in ("kwh", "wh")
+    for length, metres in {"km": 1000, "100km": 100_000, "100 km": 100_000, "mi": METRES["mi"]}.items()
+}
 SHARES = {"%": 0.01}
 
 _QUANTITY = re.compile(
@@ -35,7 +42,7 @@ _QUANTITY = re.compile(
         (?: e[-+]?\d+ )?
     )
     \s*
-    (?P<unit> [a-z/%]* )
+    (?P<unit> [a-z/%]* (?: (?<=/) 100\ ?km )? )
     """,
     re.VERBOSE,
 )
@@ -100,6 +107,18 @@ def metres(value: Any) -> float:
 
 def speed(value: Any) -> float:
     return quantity(value, SPEEDS, "a speed; write it like 5 (m/s), '18 km/h' or '11 mph'")
+
+
+def kwh(value: Any) -> float:
+    return quantity(value, KWH, "an energy; write it like '50 kWh'")
+
+
+def kw(value: Any) -> float:
+    return quantity(value, KW, "a power; write it like '50 kW'")
+
+
+def kwh_per_km(value: Any) -> float:
+    return quantity(value, KWH_PER_KM, "a use of energy; write it like '0.18 kWh/km', '18 kWh/100 km' or '300 Wh/mi'")
 
 
 def share(value: Any) -> float:

@@ -25,7 +25,7 @@ from ridelab.simulator.support.limits import BREAKS
 from ridelab.simulator.support.tolerances import SAME_PLACE_M
 from ridelab.simulator.timetable import NEVER, Terms, gets_home_in_time, metres_to_keep, next_break
 
-LOOK_EVERY_S = 30.0  # the charging rule looks at the whole fleet this often
+LOOK_EVERY_S = 60.0  # the charging rule looks at the whole fleet this often, if charges fall or it tops up
 SHORTEST_STAY_S = 300.0  # a vehicle does not drive to a plug that it would have to leave sooner
 TOP_SPEED = 60.0  # metres a second, for a quick bound on the drive to a station
 
@@ -198,19 +198,23 @@ class Survey(NamedTuple):
 
     due: int  # how many idle vehicles must go and charge
     idle: int
+    least_share: float  # of its battery that any of those has
     backlog: int  # the riders who are ready or soon will be, and whom no vehicle is on its way to fetch
     stranded: int  # one of them who has had no vehicle for a while although some are idle, or NONE
 
 
 @kernel
 def survey(state: State, electric: Electric, known: int, soon_s: float, now: float) -> Survey:
-    due = idle = backlog = 0
+    due, idle, least_share, backlog = 0, 0, 1.0, 0
     for vehicle, car in enumerate(state.vehicles):
         battery = electric.batteries[vehicle]
         if car.ready_s <= now < car.shift_end_s and car.rider_stops == 0:
-            if battery.standing_kw > 0.0 or now - 2 * LOOK_EVERY_S < battery.not_before_s <= now:
+            if battery.standing_kw > 0.0 or 0.0 < battery.not_before_s <= now:
+                battery.not_before_s *= battery.not_before_s > now
                 keep_charge(state, electric, vehicle, now)
             idle, due = idle + 1, due + battery.is_due
+            if battery.capacity_kwh > 0.0:
+                least_share = min(least_share, settle(state, electric, vehicle, now) / battery.capacity_kwh)
     while electric.oldest_open < known and state.requests[electric.oldest_open].status != OPEN:
         electric.oldest_open += 1
     stranded, longest_m = NONE, -np.inf
@@ -219,7 +223,7 @@ def survey(state: State, electric: Electric, known: int, soon_s: float, now: flo
         if rider.status == OPEN and rider.release_s <= soon_s:
             holder = state.vehicles[max(rider.vehicle, 0)]
             backlog += rider.vehicle == NONE or holder.depart_s > now or request_of(holder.first_stop) != request
-            is_left = rider.vehicle == NONE and idle > 0 and rider.release_s < now - 2 * LOOK_EVERY_S
+            is_left = rider.vehicle == NONE and idle > 0 and rider.release_s < now - LOOK_EVERY_S
             if is_left and terms.ride_m + terms.to_station_m > longest_m:
                 stranded, longest_m = request, terms.ride_m + terms.to_station_m
-    return Survey(due, idle, backlog, stranded)
+    return Survey(due, idle, least_share, backlog, stranded)

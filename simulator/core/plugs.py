@@ -46,6 +46,9 @@ class Visit:
     def kwh_at(self, time_s: float) -> float:
         return _fill(self.arrive_kwh, self.end_kwh, max(time_s - self.start_s, 0.0), *self.curve)[0]
 
+    def share_at(self, time_s: float) -> float:
+        return self.kwh_at(time_s) / self.curve[0]
+
     def powers(self) -> Iterator[tuple[float, float]]:
         """Each time at which the power that it draws may change, and what that becomes."""
         step_kwh = self.curve[0] / len(TAPER)

@@ -23,6 +23,7 @@ from ridelab.simulator.support.jit import Floats, Ints, Shortcut, direct
 from ridelab.simulator.support.jit.records import Records
 from ridelab.simulator.timetable import Terms
 
+_ONE_MOVE = np.array([NEW_MOVE], np.int64)
 OFFER_AGAIN_S = 60.0  # a request that was taken back for want of charge waits this long
 TRY_AGAIN_S = 300.0  # and so long does a vehicle that found no time to charge
 LEAST_GAIN = 0.01  # of a battery; for less, a vehicle does not go
@@ -64,7 +65,10 @@ class ElectricOrders(Orders):
         self._stations = StationState.array(len(self.places))
         self._stations["power_kw"] = self.charging.power_kw
         self._calls: dict[int, tuple[int, float | None]] = {}  # by vehicle, the station and the share that are wanted
-        self.is_due = self.batteries["is_due"]
+        self.is_due, self._kwh, self._spare_kwh = (self.batteries[name] for name in ("is_due", "kwh", "spare_kwh"))
+        self._settled_s, self._free_s = self.batteries["settled_s"], self._stations["free_s"]
+        self._capacity_kwh: list[float] = self.batteries["capacity_kwh"].tolist()
+        self._of_idleness = [state.vehicles[name] for name in ("ready_s", "shift_end_s", "rider_stops")]
         self.electric = Electric(
             terms=state.terms,
             batteries=self.batteries,
@@ -86,7 +90,7 @@ class ElectricOrders(Orders):
     def kwh(self, vehicle: int, now: float) -> float:
         if visit := self.plugs.under_way(vehicle, now):
             return visit.kwh_at(now)
-        return self._settle(*self._both, vehicle, now) if self.batteries["capacity_kwh"].item(vehicle) else math.nan
+        return self._settle(*self._both, vehicle, now) if self._capacity_kwh[vehicle] else math.nan
 
     def settle_all(self, now: float) -> None:
         for vehicle in np.flatnonzero(self.batteries["capacity_kwh"]).tolist():
@@ -97,12 +101,15 @@ class ElectricOrders(Orders):
         self._ranges(*self._both, vehicles, now, metres)
         return metres
 
+    def next_free_plug_s(self) -> float:
+        return self._free_s.item(self._free_s.argmin())
+
     def stations(self, now: float) -> Stations:
         counts = np.zeros((3, len(self.places)), np.int64)
         for visit in self.plugs.latest.values():
             counts[(now < visit.start_s) + (now < visit.arrive_s), visit.station] += now < visit.end_s
         fixed = (column.copy() for column in (self.places, self.charging.plugs, self.charging.power_kw))
-        return Stations._make([*fixed, *counts, np.maximum(self._stations["free_s"], now)])
+        return Stations._make([*fixed, *counts, np.maximum(self._free_s, now)])
 
     # An order that a battery does not allow is undone
 
@@ -144,14 +151,14 @@ class ElectricOrders(Orders):
 
     def charge(self, vehicle: int, station: Any, until: Any, now: float) -> None:
         """A policy's order."""
-        if not self.batteries["capacity_kwh"].item(vehicle):
+        if not self._capacity_kwh[vehicle]:
             raise PolicyError(f"vehicle {vehicle} cannot charge: it has no battery")
         if until is not None and not (isinstance(until, Real) and 0 < until <= 1):
             raise PolicyError(f"vehicle {vehicle} cannot charge until {until!r}; give a share above 0 and up to 1")
         number = NONE if station is None else checked_number("station", station, len(self.places), "does not exist")
         if not self.plugs.under_way(vehicle, now):
             self.batteries["not_before_s"][vehicle] = 0.0
-            self.call(vehicle, number, until, now)
+            self.call(vehicle, number, until and float(until), now)
             self.send_if_due(vehicle, now)
 
     def call(self, vehicle: int, station: int, until: float | None, now: float) -> None:
@@ -163,60 +170,61 @@ class ElectricOrders(Orders):
             self._remind(vehicle, now)
 
     def send_if_due(self, vehicle: int, now: float) -> Visit | None:
-        car, battery = self._state.vehicles[vehicle], self.batteries[vehicle]
-        if not battery.is_due or car.rider_stops or not car.ready_s <= now < car.shift_end_s:
+        if not self.is_due.item(vehicle) or not self._is_idle(vehicle, now):
             return None
         station, until = self._calls.pop(vehicle, (NONE, None))
-        until_kwh = battery.until_kwh if until is None else until * battery.capacity_kwh
-        if until is None and self.kwh(vehicle, now) > until_kwh - TOP_UP * battery.capacity_kwh:
-            until_kwh = battery.capacity_kwh
-        battery.is_called = False
-        visit = self.send(vehicle, until_kwh, now, station)
+        if until is None:
+            is_nearly_there = self.kwh(vehicle, now) > (self.charging.until - TOP_UP) * self._capacity_kwh[vehicle]
+            until = 1.0 if is_nearly_there else self.charging.until
+        self.batteries["is_called"][vehicle] = False
+        visit = self.send(vehicle, until, now, station)
         if not visit and station != NONE:
-            visit = self.send(vehicle, until_kwh, now)
+            visit = self.send(vehicle, until, now)
         if not visit:
-            battery.not_before_s = now + TRY_AGAIN_S
+            self.batteries["not_before_s"][vehicle] = now + TRY_AGAIN_S
             self._keep_charge(*self._both, vehicle, now)
         return visit
 
-    def send(
-        self, vehicle: int, until_kwh: float, now: float, only: int = NONE, may_queue: bool = True
-    ) -> Visit | None:
-        """Send an idle vehicle to charge, if that is worth it and it has the time."""
-        battery, until_kwh = self.batteries[vehicle], float(until_kwh)
-        station = self._best_station(*self._both, vehicle, until_kwh, only, may_queue, now)
-        if station == NONE or battery.kwh > until_kwh - LEAST_GAIN * battery.capacity_kwh:
+    def _is_idle(self, vehicle: int, now: float) -> bool:
+        ready_s, end_s, rider_stops = (column.item(vehicle) for column in self._of_idleness)
+        return bool(ready_s <= now < end_s and not rider_stops)
+
+    def send(self, vehicle: int, until: float, now: float, only: int = NONE, may_queue: bool = True) -> Visit | None:
+        """Send an idle vehicle to charge up to some share, if that is worth it and it has the time."""
+        capacity_kwh = self._capacity_kwh[vehicle]
+        station = self._best_station(*self._both, vehicle, until * capacity_kwh, only, may_queue, now)
+        if station == NONE or self._kwh.item(vehicle) > (until - LEAST_GAIN) * capacity_kwh:
             return None
-        self._reroute(self._compiled, vehicle, np.array([NEW_MOVE], np.int64), self.places[[station]], NONE, now)
+        self._reroute(self._compiled, vehicle, _ONE_MOVE, self.places[station : station + 1], NONE, now)
         arrive_s = self._drive_at_once(self._compiled, vehicle, math.inf, now)
-        self._settle(*self._both, vehicle, arrive_s)
+        arrive_kwh = self._settle(*self._both, vehicle, arrive_s)
         self._stay_until(self._compiled, vehicle, arrive_s, now)
         self._keep_charge(*self._both, vehicle, now)
-        least_kwh = float(min(battery.kwh - battery.spare_kwh, battery.capacity_kwh))
+        least_kwh = min(arrive_kwh - self._spare_kwh.item(vehicle), capacity_kwh)
         leave_by_s = self.vehicles.shift_end_s.item(vehicle)
         if self._returns[vehicle]:
             leave_by_s = min(leave_by_s, self._go_home_s(self._compiled, self._state.terms, vehicle, arrive_s))
-        levels = {"arrive_kwh": float(battery.kwh), "until_kwh": max(until_kwh, least_kwh), "least_kwh": least_kwh}
-        curve = float(battery.capacity_kwh), self.charging.power_kw.item(station), bool(self.charging.taper)
-        visit = Visit(vehicle, station, now, arrive_s, leave_by_s=leave_by_s, curve=curve, **levels)
+        until_kwh = max(until * capacity_kwh, least_kwh)
+        curve = capacity_kwh, self.charging.power_kw.item(station), bool(self.charging.taper)
+        visit = Visit(vehicle, station, now, arrive_s, arrive_kwh, until_kwh, leave_by_s, least_kwh, curve)
         self.plugs.book(visit)
         self._plan(station, now)
         return visit
 
-    def unplug(self, vehicle: int, now: float) -> None:
+    def unplug(self, vehicle: int, now: float, at_s: float = 0.0) -> None:
         """End a visit as soon as the vehicle has arrived, and has the charge for the orders that it has been given."""
         if visit := self.plugs.under_way(vehicle, now):
-            needed_kwh = min(visit.end_kwh - self.batteries["spare_kwh"].item(vehicle), visit.end_kwh)
-            visit.leave_by_s, visit.least_kwh = max(now, visit.arrive_s), needed_kwh
+            needed_kwh = min(visit.end_kwh - self._spare_kwh.item(vehicle), visit.end_kwh)
+            visit.leave_by_s, visit.least_kwh = min(max(now, at_s, visit.arrive_s), visit.leave_by_s), needed_kwh
             self._plan(visit.station, now)
 
     def _plan(self, station: int, now: float) -> None:
-        changed, self._stations["free_s"][station] = self.plugs.plan(station, now)
+        changed, self._free_s[station] = self.plugs.plan(station, now)
         for visit, planned_kwh in changed:
-            vehicle, battery = visit.vehicle, self.batteries[visit.vehicle]
-            battery.kwh += visit.end_kwh - planned_kwh
+            vehicle = visit.vehicle
+            self._kwh[vehicle] += visit.end_kwh - planned_kwh
             if not visit.is_fixed:
-                battery.settled_s = visit.end_s
+                self._settled_s[vehicle] = visit.end_s
                 due_s = self._stay_until(self._compiled, vehicle, visit.end_s, now)
                 self.changed.append(
                     (vehicle, self.keep_duties(vehicle, due_s, now, False) if self._has_duties else due_s)

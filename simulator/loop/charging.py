@@ -13,10 +13,10 @@ from ridelab.simulator.support.jit import direct
 
 SOON_S = 300.0  # a rider who has booked counts as waiting from this long before the release
 # For `ahead`
-MEMORY_S = 900.0  # over which the spare vehicles are averaged
-LULL = 0.25  # there is a lull if at least this share of the fleet has lately been spare
-KEPT_IDLE = 0.1  # the share of the fleet that does not leave for a plug even then
-WORTH_IT = 0.2  # a vehicle goes only if it lacks this share of its battery
+KEPT_IDLE = 0.15  # the share of the vehicles on duty that stay idle, however quiet it is
+WORTH_IT = 0.15  # a vehicle tops up only if it lacks this share of its battery
+RUSH = 5  # vehicles are called back once this many riders wait, beyond those for whom one is idle
+LEAST_WON = 0.2  # one that came since it was low is called back only if it has this share more than that
 MOST_TRIED = 5  # vehicles in a row for which no plug is free
 
 
@@ -27,9 +27,10 @@ class Threshold:
         self._state, self._orders, self._view, self._policy = state, orders, view, policy
         self._survey = direct(batteries.survey, state.compiled, orders.electric, 0, 0.0, 0.0)
         self._next_rescue_s = 0.0
+        self.every_s = LOOK_EVERY_S if orders.batteries["standing_kw"].any() else TRY_AGAIN_S
 
     def look(self, now: float) -> Survey:
-        """Called every `LOOK_EVERY_S`. A vehicle that is low when it drops its last rider off goes at once."""
+        """Called at the multiples of `every_s`. A vehicle that is low when it drops its last rider off goes at once."""
         orders = self._orders
         found = self._survey(self._state.compiled, orders.electric, orders.requests._count, now + SOON_S, now)
         for vehicle in np.flatnonzero(orders.is_due).tolist() if found.due else ():
@@ -55,48 +56,63 @@ class Threshold:
 
 
 class Ahead(Threshold):
-    """The same, and in a lull the emptiest idle vehicles top up at free plugs. They leave when riders have to wait."""
+    """The same, and the emptiest of the spare vehicles fill right up at free plugs. In a rush, vehicles leave early."""
 
     def __init__(self, state: StateArrays, orders: ElectricOrders, view: View, policy: Policy) -> None:
         super().__init__(state, orders, view, policy)
-        self._topping_up: list[Visit] = []
-        self._spare = 0.0  # how many vehicles have lately been, on average
-        self._next_try_s = 0.0
+        self._visits: list[Visit] = []  # that are not over
+        self._topping_up: set[Visit] = set()  # those of them that it could do without
+        self._seen = 0  # of all the run's visits
+        self.every_s = LOOK_EVERY_S
 
     def look(self, now: float) -> Survey:
         found = super().look(now)
-        if self._topping_up:
-            self._topping_up = [visit for visit in self._topping_up if visit.end_s > now]
-        self._spare += (found.idle + len(self._topping_up) - found.backlog - self._spare) * LOOK_EVERY_S / MEMORY_S
-        if found.backlog > found.idle + 1 and self._topping_up:
-            self._call_back(found.backlog - found.idle - 1, now)
-        elif found.idle > found.backlog and self._spare >= 1 and now >= self._next_try_s:
+        is_rush = found.backlog >= found.idle + RUSH
+        if is_rush or self._seen < len(self._orders.plugs.visits):
+            new, self._seen = self._orders.plugs.visits[self._seen :], len(self._orders.plugs.visits)
+            self._visits = [visit for visit in (*self._visits, *new) if visit.end_s > now]
+            self._topping_up.intersection_update(self._visits)
+            for visit in new:
+                self._make_way_for(visit, now)
+        if is_rush and self._visits:
+            self._call_back(found.backlog - found.idle - RUSH + 1, now)
+        elif found.idle > found.backlog and found.least_share < 1 - WORTH_IT:
             self._top_up(found.idle - found.backlog, now)
         return found
 
+    def _make_way_for(self, visit: Visit, now: float) -> None:
+        """No vehicle that must charge queues behind one that need not."""
+        if visit.start_s > visit.arrive_s and visit not in self._topping_up:
+            ahead = [other for other in self._orders.plugs.at(visit.station, now) if other in self._topping_up]
+            if ahead:
+                fullest = max(ahead, key=lambda other: other.share_at(now))
+                self._topping_up.remove(fullest)
+                self._orders.unplug(fullest.vehicle, now, at_s=visit.arrive_s)
+
     def _call_back(self, count: int, now: float) -> None:
-        arrived = [visit for visit in self._topping_up if visit.arrive_s <= now]
-        for visit in sorted(arrived, key=lambda visit: visit.kwh_at(now) / visit.curve[0], reverse=True)[:count]:
+        least = self._orders.charging.below + LEAST_WON
+        shares = {visit: visit.share_at(now) for visit in self._visits if visit.arrive_s <= now}
+        ready = [visit for visit, share in shares.items() if share > least or visit in self._topping_up]
+        for visit in sorted(ready, key=shares.__getitem__, reverse=True)[:count]:
             self._orders.unplug(visit.vehicle, now)
 
-    def _top_up(self, spare_now: int, now: float) -> None:
-        self._view.now, self._next_try_s = now, now + 2 * LOOK_EVERY_S
+    def _top_up(self, spare: int, now: float) -> None:
         cars, states = self._state.vehicles, self._orders.batteries
-        on_duty = np.count_nonzero((cars["shift_start_s"] <= now) & (now < cars["shift_end_s"]))
-        room = int(min(spare_now - int(KEPT_IDLE * on_duty), self._spare - len(self._topping_up)))
-        if self._spare < LULL * on_duty or room < 1:
+        self._view.now = now
+        if self._orders.next_free_plug_s() > now + SOON_S:
             return
+        spare -= int(KEPT_IDLE * np.count_nonzero((cars["shift_start_s"] <= now) & (now < cars["shift_end_s"])))
         idle = self._view.idle()
         if reserved := getattr(self._policy, "reserved", None):  # the vehicles for which it has plans
             idle = np.setdiff1d(idle, reserved())
-        lacks = (states["until_kwh"][idle] - states["kwh"][idle]) / np.maximum(states["capacity_kwh"][idle], 1e-9)
+        idle = idle[states["kwh"][idle] < (1 - WORTH_IT) * states["capacity_kwh"][idle]]
         tries_left = MOST_TRIED
-        for vehicle in idle[np.argsort(-lacks)[: np.count_nonzero(lacks >= WORTH_IT)]].tolist():
-            if visit := self._orders.send(vehicle, states["until_kwh"].item(vehicle), now, may_queue=False):
-                self._topping_up.append(visit)
-            room, tries_left = room - bool(visit), MOST_TRIED if visit else tries_left - 1
-            if not (room and tries_left):
+        for vehicle in idle[np.argsort(states["kwh"][idle] / states["capacity_kwh"][idle])].tolist():
+            if spare <= 0 or not tries_left:
                 return
+            if visit := self._orders.send(vehicle, 1.0, now, may_queue=False):
+                self._topping_up.add(visit)
+            spare, tries_left = spare - bool(visit), MOST_TRIED if visit else tries_left - 1
 
 
 RULES = {"threshold": Threshold, "ahead": Ahead}

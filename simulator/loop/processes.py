@@ -23,7 +23,6 @@ import numpy as np
 import simpy
 
 from ridelab.simulator.core import motion, queries
-from ridelab.simulator.core.batteries import LOOK_EVERY_S
 from ridelab.simulator.core.motion import NO_EVENT
 from ridelab.simulator.core.state import CANCELLED, NONE, OPEN, UNSERVABLE, WALKED, RequestState, StateArrays
 from ridelab.simulator.drives.places import PLACE_WIDTH
@@ -330,11 +329,12 @@ class Engine:
         self._schedule_orders()
 
     def _charging(self, orders: ElectricOrders) -> Process:
-        look = RULES[orders.charging.rule](self.state, orders, self.view, self.policy).look
-        check_period(LOOK_EVERY_S, self.world.requests.release_s.max(initial=0))
-        for count in itertools.count():
-            yield self._wait_until(count * LOOK_EVERY_S, CHARGING)
-            look(count * LOOK_EVERY_S)
+        rule = RULES[orders.charging.rule](self.state, orders, self.view, self.policy)
+        for now in itertools.count(0.0, rule.every_s):
+            yield self._wait_until(now, CHARGING)
+            rule.look(now)
+            if now > limits.PERIODS * rule.every_s:
+                raise InputError(f"the run lasts over {now / 86_400:,.0f} days; use a shorter window, or faster plugs")
 
     # Requests
 

@@ -392,7 +392,9 @@ def test_a_network_is_prepared_once_and_workers_share_its_file(grid_and_trips, m
 def test_the_replay_s_vehicles_keep_to_the_streets(grid_and_trips):
     results = on("net", out="out", travel={"calibrate": False}, fleet={"size": 40})
     one, lines = results.run(), pd.read_parquet("out/runs/nearest_k40_r0/traces.parquet")
-    assert "follow the streets" in replay_data(results, {"nearest": one})[1] and len(lines) > 2 * len(one.legs)
+    assert "follow the streets" in replay_data(results, {"nearest": "nearest_k40_r0"})[1] and len(lines) > 2 * len(
+        one.legs
+    )
     ends = lines[["to_x", "to_y"]].to_numpy()
     steps = np.abs(np.diff(ends, axis=0))[np.diff(lines.vehicle) == 0]
     assert (steps.min(axis=1) < 25).mean() > 0.99  # along the grid, where a leg goes across it

@@ -44,6 +44,9 @@ def briefing(experiment: Experiment, manifest: Manifest) -> Iterator[str]:
             yield "Warning: their ids have so few rides each that they may be log-ins. If so, use fleet.on_duty."
     yield from (f"Fleet: {mix}." for mix in manifest["service"]["mix"])
     yield from _details(manifest["service"])
+    yield from (f"{line}." for line in provenance.sites(manifest))
+    if first.scenario.charging.stations and not any(variant.builder.stations for variant in experiment.variants):
+        yield "Notice: charging is not used, since no vehicle has a battery. Give fleet.battery."
     yield from _rules(first)
     yield from _of_other_variants(manifest)
     yield from dict.fromkeys(line for variant in experiment.variants for line in _of_design(variant, experiment))

@@ -19,6 +19,7 @@ from ridelab.analysis.io.safe_writing import without_folders
 from ridelab.analysis.manifest import Contents
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.instances import grubhub
+from ridelab.scenarios.reading.maps import transit_stops
 from ridelab.scenarios.reading.maps.networks import files_of
 from ridelab.scenarios.running.identity.hashes import data_digest, file_digest, source_digest
 from ridelab.scenarios.running.worlds import WorldBuilder
@@ -29,7 +30,7 @@ from ridelab.scenarios.spec.strategies.names import built_in_name, default_label
 from ridelab.scenarios.spec.user_code import UserCode
 from ridelab.simulator import Straight
 
-_WORLD_KEYS = {"seed", "demand", "travel", "fleet", "service", "warmup"}
+_WORLD_KEYS = {"seed", "demand", "travel", "fleet", "service", "charging", "warmup"}
 _SIZE_KEYS: Any = {"fleet": {"size", "trips_per_vehicle"}}
 
 
@@ -52,6 +53,8 @@ class InputHashes:
 def world_digest(builder: WorldBuilder, hashes: InputHashes) -> str:
     """A hash of all that makes a builder's worlds. Files count by their contents, so a project can be moved."""
     keys = json.loads(json.dumps(builder.scenario.model_dump(include=_WORLD_KEYS, exclude=_SIZE_KEYS), default=_named))
+    if not builder.stations:
+        del keys["charging"]
     # Some keys mean the same whether they are given or not.
     keys["demand"]["scale"] = keys["demand"]["scale"] or 1.0
     if type(builder.travel) is Straight:
@@ -66,7 +69,8 @@ def world_digest(builder: WorldBuilder, hashes: InputHashes) -> str:
 
 def _riders_digest(builder: WorldBuilder, hashes: InputHashes) -> str:
     """The same without the vehicles, for the worlds that take their riders' luck from this builder."""
-    return world_digest(replace(builder, scenario=builder.scenario.model_copy(update={"fleet": FleetKeys()})), hashes)
+    scenario = builder.scenario.model_copy(update={"fleet": FleetKeys()})
+    return world_digest(replace(builder, scenario=scenario, stations=None), hashes)
 
 
 def _named(value: Any) -> str:
@@ -86,6 +90,10 @@ def _input_files(builder: WorldBuilder) -> Iterator[Path | pd.DataFrame]:
     for file in scenario.demand.stops, scenario.travel.locations, scenario.fleet.start:
         if isinstance(file, Path):
             yield file
+    if builder.stations and isinstance(scenario.charging.stations, Path):
+        yield scenario.charging.stations
+    if scenario.service.stops and scenario.service.stops.file:
+        yield from transit_stops.files_of(scenario.service.stops.file)
 
 
 def essence(strategy: Strategy) -> Strategy:

@@ -34,6 +34,7 @@ def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
         warnings = _unfit(riders, every_vehicle.iloc[working], "fit none of the vehicles that work in the window")
     return {
         "mix": [f"{size:,} in all, by type: {mix}" for size in sizes[:MOST_LISTED] if (mix := mix_of(builder, size))],
+        "sites": _about_sites(builder, known),
         "notices": [
             *_about_the_file(builder, sizes),
             *_overridden(keys),
@@ -42,6 +43,30 @@ def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
         ],
         "warnings": [*warnings, *_about_placing(builder), *_about_log_ins(builder)],
     }
+
+
+def _about_sites(builder: WorldBuilder, known_needs: list[str]) -> list[str]:
+    """A line on the stations and one on the stops, if there are any."""
+    lines, keys = [], builder.scenario.service.stops
+    if stations := builder.stations:
+        table = stations.table
+        power = " to ".join(dict.fromkeys(f"{kw:g}" for kw in table.power_kw.agg(["min", "max"])))
+        plugs = f"{table.plugs.sum():,} plug{'s' * bool(table.plugs.sum() > 1)} of {power} kW"
+        lines.append("; ".join([f"Stations: {len(table):,} in {stations.source}, with {plugs}", *stations.steps]))
+    if keys:
+        stops = builder.stops
+        opening = f"Stops: {len(stops.table):,} in {stops.source}" if stops else f"Stops: every {keys.spacing:,.0f} m"
+        steps = [
+            *(stops.steps if stops else []),
+            f"riders walk up to {keys.max_walk:,.0f} m at {keys.walk * 3.6:.3g} km/h",
+        ]
+        if staying := [name for name in known_needs if keys.door_to_door is None or name in keys.door_to_door]:
+            steps.append(
+                f"those who need {' or '.join(staying[:MOST_LISTED])} stay door to door (service.stops.door_to_door)"
+            )
+        steps += [f"no rider needs '{name}'" for name in keys.door_to_door or [] if name not in known_needs]
+        lines.append("; ".join([opening, *steps]))
+    return lines
 
 
 def _about_log_ins(builder: WorldBuilder) -> list[str]:

@@ -73,6 +73,6 @@ def _bound_columns(row: dict[str, Any], bound: dict[str, Any]) -> dict[str, Any]
 
 def _hindsight_columns(figures: dict[str, Any]) -> dict[str, Any]:
     """The wait of the plan that was made with hindsight, unless leaving riders out has flattered it."""
-    if missed := figures["requests"] - figures["served"] - figures["unservable"]:
+    if missed := figures["requests"] - figures["served"] - figures["unservable"] - figures["walked"]:
         return {"hindsight_remark": f"the best that was found leaves {missed:,} of the requests unserved"}
     return {"hindsight_wait_s": figures["mean_wait_s"]}

@@ -24,9 +24,9 @@ from ridelab.scenarios.running.worlds.pairing import Pairing
 from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN, has_luck, requests_of
 from ridelab.scenarios.running.worlds.roster import Hours, Roster
 from ridelab.scenarios.running.worlds.scaling import scaled
+from ridelab.scenarios.running.worlds.sites import Sites, charging_of, project, with_stops
 from ridelab.scenarios.running.worlds.supply import recorded_shifts, shifts_for, starts_near_demand
 from ridelab.scenarios.running.worlds.synthetic import synthetic_trips
-from ridelab.scenarios.spec.fields import Depot
 from ridelab.scenarios.spec.schema import Scenario
 from ridelab.simulator import Fleet, InputError, Requests, Travel, World
 from ridelab.simulator.model.capacity import Counts
@@ -62,12 +62,14 @@ class WorldBuilder:
     vehicles: Vehicles | None  # None unless `fleet.start` is a vehicles file
     other_days: Sequence[Window] = ()  # beyond the trips' windows, for `demand.scale`
     pairing: Pairing = field(default_factory=Pairing)  # what it shares with the experiment's earlier builders
+    stations: Sites | None = None  # None unless some vehicle has a battery
+    stops: Sites | None = None  # None unless `service.stops` has a file
 
     def world(self, size: int, replication: int) -> World:
         scenario = self.scenario
         requests = self.requests(replication)
         travel, empty_speed = self.travel.rounded_up(scenario.travel.round_up), scenario.travel.empty_speed
-        return World(
+        world = World(
             requests,
             self.fleet(requests, size, replication),
             travel if empty_speed == 1 else travel.slowed(1 / empty_speed),
@@ -90,9 +92,12 @@ class WorldBuilder:
             pay_per_order=scenario.fleet.pay_per_order,
             guaranteed_pay_per_hour=scenario.fleet.guaranteed_pay_per_hour,
             no_show_wait_s=scenario.service.no_show_wait,
+            stop_time_s=scenario.service.stop_time,
+            charging=self.stations and charging_of(scenario.charging, self.stations),
             seed=scenario.seed,
             replication=self.pairing.number_of(replication),
         )
+        return with_stops(world, scenario.service.stops, self.stops) if scenario.service.stops else world
 
     @cached_property
     def wait_target_s(self) -> float | None:
@@ -319,9 +324,12 @@ class WorldBuilder:
     def _fleet(self, starts: Floats, ends: Floats, requests: Requests, **columns: Any) -> Fleet:
         keys, has_end = self.scenario.fleet, ~np.isnan(ends[:, :1])
         if keys.end:
-            ends = np.where(has_end, ends, _project(keys.end, plane_of(self.scenario, self.trips), "fleet.end"))
+            ends = np.where(has_end, ends, project(keys.end, plane_of(self.scenario, self.trips), "fleet.end"))
         if keys.end or has_end.any():
             self._check_depots(ends[~np.isnan(ends[:, 0])], requests, "an end depot", "ends")
+        if self.stations:
+            batteries = keys.batteries()
+            columns["battery"] = [batteries[name] for name in columns["type"]] if keys.types else batteries[""]
         return Fleet(starts, end=ends, return_to_start=keys.return_to_start, **columns)
 
     def _depots(self, requests: Requests, size: int, replication: int, rows: Ints | None) -> Floats:
@@ -335,7 +343,7 @@ class WorldBuilder:
             draws = self._rng(replication, "fleet").random(count)
             return requests.origin[(draws * len(requests)).astype(int)]
         plane = plane_of(self.scenario, self.trips)
-        return np.vstack([_project(depot, plane) for depot in start])
+        return np.vstack([project(depot, plane) for depot in start])
 
     def _check_depots(self, depots: Floats, requests: Requests, name: str, verb: str = "starts") -> None:
         if plane_of(self.scenario, self.trips).crs:
@@ -360,9 +368,3 @@ def _to_two_figures(number: int) -> int:
     """1,234 becomes 1,200."""
     digits = len(str(number))
     return round(number, 2 - digits)
-
-
-def _project(depot: Depot, plane: Plane, key: str = "fleet.start") -> Floats:
-    if isinstance(depot, dict):
-        return plane.from_degrees(np.array([[depot["lon"], depot["lat"]]]), key)
-    return plane.from_xy(np.array([depot]))

@@ -5,6 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.reading.demand.from_area import read_new_service
 from ridelab.scenarios.reading.demand.from_trips import read_trips
@@ -14,8 +16,10 @@ from ridelab.scenarios.running.identity.hashes import data_digest
 from ridelab.scenarios.running.worlds import WorldBuilder, pairing, plane_of
 from ridelab.scenarios.running.worlds.appointments import needs_releases, with_releases
 from ridelab.scenarios.running.worlds.other_days import read_other_days
+from ridelab.scenarios.running.worlds.requests import DESTINATION, ORIGIN
 from ridelab.scenarios.running.worlds.ride_times import standing_of, uses_durations, with_drives_only
 from ridelab.scenarios.running.worlds.road_model import Say
+from ridelab.scenarios.running.worlds.sites import stations_of, stops_of
 from ridelab.scenarios.running.worlds.travel_models import build_travel
 from ridelab.scenarios.spec.demand import LATER_KEYS
 from ridelab.scenarios.spec.schema import Scenario
@@ -105,7 +109,22 @@ class InputReader:
         if standing != standing_of(scenario) and trips and uses_durations(scenario.travel, trips):
             builder.pairing.recorded_with = standing if scenario.travel.recorded_boarding is None else None
         self._fitted_to[id(builder)] = fit_keys, fitted_to
+        self._add_sites(builder, [trips_keys or scenario.demand.model_dump(), travel_keys])
         return builder
+
+    def _add_sites(self, builder: WorldBuilder, keys: list[Any]) -> None:
+        scenario, stops = builder.scenario, builder.scenario.service.stops
+        is_electric = any(scenario.fleet.batteries().values())
+        if not (is_electric or stops):
+            return
+        tables = [builder.table(window) for window in range(builder.window_count)]
+        doors = np.vstack([table[end].to_numpy() for table in tables for end in (ORIGIN, DESTINATION)])
+        where = plane_of(scenario, builder.trips), builder.travel, doors
+        if is_electric:
+            own = scenario.charging.model_dump(include={"stations", "plugs", "power"})
+            builder.stations = self._once([keys, own], partial(stations_of, scenario.charging, *where))
+        if stops and stops.file:
+            builder.stops = self._once([keys, stops.file], partial(stops_of, stops.file, *where))
 
     def _once(self, keys: Any, make: Callable[[], T]) -> T:
         digest = data_digest(keys)
