@@ -66,6 +66,8 @@ nav:
           - guides/fleet-size.md
           - guides/roster.md
           - guides/shared-rides.md
+          - guides/stops.md
+          - guides/electric.md
           - guides/deliveries.md
           - guides/gap.md
           - guides/resume.md
@@ -91,6 +93,8 @@ nav:
       - reference/vehicles.md
       - reference/service.md
       - reference/booked.md
+      - reference/stops.md
+      - reference/electric.md
       - reference/record.md
       - reference/deliveries.md
       - reference/travel.md

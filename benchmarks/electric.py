@@ -63,7 +63,6 @@ def hive() -> Rows:
 
 
 def ahead() -> Rows:
-    """The first case of each day is the one on which the rule's constants were chosen."""
     for file, day in ("requests_peaked", "Peaked"), ("requests", "Flat"):
         for vehicles, kwh, policy in (4, 30, Nearest), (5, 16, Nearest), (4, 30, Matching), (4, 20, Insertion):
             rules = {"none": (None, "threshold"), "threshold": (kwh, "threshold"), "ahead": (kwh, "ahead")}
@@ -97,8 +96,8 @@ def _manhattan(vehicles: int, seats: int) -> World:
 
 def speed() -> Rows:
     cases = [("Denver", denver("requests", 5, 16, 2), policy) for policy in (Nearest, Matching)]
-    cases += [("Manhattan's roads", _manhattan(5000, 1), policy) for policy in (Nearest, Matching)]
-    cases += [("Manhattan's roads", _manhattan(3000, 4), Insertion)]
+    cases += [("Manhattan's roads", _manhattan(2000, 1), policy) for policy in (Nearest, Matching)]
+    cases += [("Manhattan's roads", _manhattan(1300, 4), Insertion)]
     for place, world, policy in cases:
         assert world.charging
         worlds = {

@@ -227,7 +227,7 @@ def test_a_trace_tells_each_event_in_order():
 def test_lessons_are_copied_but_never_over_a_student_s_edits(ridelab):
     assert "jupyter lab 'my class'" in ridelab("lessons", "my class").out
     first, second, *others = sorted(Path("my class").glob("*.ipynb"))
-    assert len(others) + 2 == len(list(Path("my class/answers").glob("*.ipynb"))) == 10
+    assert len(others) + 2 == len(list(Path("my class/answers").glob("*.ipynb"))) == 11
     first.write_text("mine")
     second.unlink()
     assert f"kept yours {first}" in ridelab("lessons", "my class").out
