@@ -17,15 +17,15 @@ import pandas as pd
 from ridelab.analysis.io.authorship import require_may_write
 from ridelab.analysis.io.safe_writing import replace_file, without_folders
 from ridelab.analysis.manifest import ScenarioKeys
+from ridelab.analysis.measures.own_metrics import has_values
 from ridelab.analysis.page.scene import replay_data
 from ridelab.analysis.page.sections import Section, plot_sections, record_sections
 from ridelab.analysis.plots.style import STATES, comparable_runs, first_runs
 from ridelab.analysis.results import Results
 from ridelab.analysis.stats.wording import WORDS
 from ridelab.analysis.text import alternatives, answers, operator_figures, overview, provenance, tables, truth
-from ridelab.analysis.text.findings import verdicts
-from ridelab.analysis.measures.own_metrics import has_values
 from ridelab.analysis.text.cases import comparable
+from ridelab.analysis.text.findings import verdicts
 from ridelab.analysis.text.run_sheets import for_drivers
 from ridelab.simulator import Run
 from ridelab.simulator.support.errors import require

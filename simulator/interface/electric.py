@@ -27,7 +27,7 @@ _ONE_MOVE = np.array([NEW_MOVE], np.int64)
 OFFER_AGAIN_S = 60.0  # a request that was taken back for want of charge waits this long
 TRY_AGAIN_S = 300.0  # and so long does a vehicle that found no time to charge
 LEAST_GAIN = 0.01  # of a battery; for less, a vehicle does not go
-TOP_UP = 0.1  # a vehicle that is called although it lacks less than this share of its usual level is filled right up
+TOP_UP = 0.1  # a vehicle that must charge although it is within this share of its usual level is filled right up
 
 
 class Stations(NamedTuple):
@@ -153,12 +153,12 @@ class ElectricOrders(Orders):
         """A policy's order."""
         if not self._capacity_kwh[vehicle]:
             raise PolicyError(f"vehicle {vehicle} cannot charge: it has no battery")
-        if until is not None and not (isinstance(until, Real) and 0 < until <= 1):
+        if until is not None and not (isinstance(until, Real) and 0 < float(until) <= 1):
             raise PolicyError(f"vehicle {vehicle} cannot charge until {until!r}; give a share above 0 and up to 1")
         number = NONE if station is None else checked_number("station", station, len(self.places), "does not exist")
         if not self.plugs.under_way(vehicle, now):
             self.batteries["not_before_s"][vehicle] = 0.0
-            self.call(vehicle, number, until and float(until), now)
+            self.call(vehicle, number, float(until or self.charging.until), now)
             self.send_if_due(vehicle, now)
 
     def call(self, vehicle: int, station: int, until: float | None, now: float) -> None:
@@ -174,8 +174,8 @@ class ElectricOrders(Orders):
             return None
         station, until = self._calls.pop(vehicle, (NONE, None))
         if until is None:
-            is_nearly_there = self.kwh(vehicle, now) > (self.charging.until - TOP_UP) * self._capacity_kwh[vehicle]
-            until = 1.0 if is_nearly_there else self.charging.until
+            share = self.kwh(vehicle, now) / self._capacity_kwh[vehicle]
+            until = 1.0 if share >= max(self.charging.until - TOP_UP, self.charging.below) else self.charging.until
         self.batteries["is_called"][vehicle] = False
         visit = self.send(vehicle, until, now, station)
         if not visit and station != NONE:

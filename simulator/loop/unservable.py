@@ -12,7 +12,7 @@ from ridelab.simulator.timetable import Terms
 
 def unservable(world: World, terms: Terms, has_misfits: bool) -> dict[int, str]:
     """By their rows in the world, each with the reason."""
-    reasons = {}
+    reasons: dict[int, str] = {}
     if has_batteries(world):
         full_m = [
             it.capacity_kwh * (1 - it.reserve) / it.kwh_per_km * 1000 if it else np.inf for it in world.fleet.battery

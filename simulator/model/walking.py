@@ -48,15 +48,16 @@ def walk_to_stops(
     require(given.walks is None, "these riders walk to stops already")
     validation.numbers("walk_speed", walk_speed, 1, least=0.01)
     validation.numbers("max_walk_m", max_walk_m, 1)
-    places = world.travel.place(validation.points("stops", stops)).copy()
-    limits.check(len(places), limits.STOPS, "stops", "Use those near the trips.")
+    points = validation.points("stops", stops)
+    limits.check(len(points), limits.STOPS, "stops", "Use those near the trips.")
+    places, points = world.travel.place(points).copy(), points[:, XY]  # a model may move a place, but not the walk
     origin, destination = given.origin[:, XY], given.destination[:, XY]
-    first, second, ride_s = _best_pairs(world, places, walk_speed, max_walk_m)
+    first, second, ride_s = _best_pairs(world, points, places, walk_speed, max_walk_m)
 
     def walk_s(start: Floats, end: Floats) -> Floats:
         return np.hypot(*(start - end).T) / walk_speed
 
-    before_s, after_s = walk_s(origin, places[first, XY]), walk_s(places[second, XY], destination)
+    before_s, after_s = walk_s(origin, points[first]), walk_s(points[second], destination)
     walks = ~stays_at_the_door(given, door_to_door)
     has_no_stop = walks & (first == NO_STOP)
     standing_s = world.before_pickup_s + world.boarding_s + world.stop_time_s + world.before_dropoff_s
@@ -106,14 +107,17 @@ def virtual_stops(travel: Travel, doors: Floats, spacing_m: float, reach_m: floa
     return np.unique(on_roads[np.hypot(*(on_roads - points).T) <= spacing_m / np.sqrt(2)], axis=0)
 
 
-def _best_pairs(world: World, places: Floats, speed: float, reach_m: float) -> tuple[Ints, Ints, Floats]:
+def _best_pairs(
+    world: World, points: Floats, places: Floats, speed: float, reach_m: float
+) -> tuple[Ints, Ints, Floats]:
     """Each request's two stops, or NO_STOP for both; and the ride between them."""
     from scipy.spatial import KDTree
 
-    tree, requests = KDTree(places[:, XY]), world.requests
+    tree, requests = KDTree(points), world.requests
     pairs, ride_s = np.empty((len(requests), 2), np.int64), np.empty(len(requests))
     for start in range(0, len(requests), RIDERS_AT_ONCE):
-        rows, near = slice(start, start + RIDERS_AT_ONCE), []
+        rows = slice(start, start + RIDERS_AT_ONCE)
+        near: list[np.ndarray] = []
         for doors in requests.origin[rows, XY], requests.destination[rows, XY]:
             most = max(tree.query_ball_point(doors, reach_m + 1e-6, return_length=True).max(), 1)
             limits.check(most, MOST_IN_REACH, "stops in reach of one rider", "Use fewer, or a shorter walk.")
@@ -122,7 +126,9 @@ def _best_pairs(world: World, places: Floats, speed: float, reach_m: float) -> t
                 np.ascontiguousarray(stops, np.int64),
                 np.ascontiguousarray(metres / speed / world.loaded_slowness),
             ]
-        _choose(world.travel.metric, bool(world.travel.triangle), places, *near, pairs[rows], ride_s[rows])
+        firsts, before_s, seconds, after_s = near
+        metric, triangle = world.travel.metric, bool(world.travel.triangle)
+        _choose(metric, triangle, places, firsts, before_s, seconds, after_s, pairs[rows], ride_s[rows])
     return pairs[:, 0], pairs[:, 1], ride_s * world.loaded_slowness
 
 

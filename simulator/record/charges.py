@@ -23,8 +23,9 @@ def with_charges(run: Run, world: World, batteries: Records[BatteryState], visit
     assert charging
     prices = np.asarray(charging.price, float)
     visits = sorted(visits, key=lambda visit: (visit.start_s, visit.arrive_s))
-    columns = {name: np.array([getattr(visit, name) for visit in visits], kind) for name, kind in _OF_A_VISIT.items()}
-    charges = pd.DataFrame(columns)
+    charges = pd.DataFrame({name: [getattr(visit, name) for visit in visits] for name in _OF_A_VISIT}).astype(
+        _OF_A_VISIT
+    )
     charges.insert(5, "kwh", np.array([visit.end_kwh - visit.arrive_kwh for visit in visits], float))
     charges["arrive_kwh"] = np.array([visit.arrive_kwh for visit in visits], float)
     charges["cost"] = np.array([visit.cost(prices, world.clock_s) for visit in visits], float)

@@ -116,7 +116,7 @@ def test_a_split_shift_is_spent_at_home_and_is_not_paid(policy):
     assert metrics(run)["cost"] == pytest.approx(80 + 36 * (7200 - 2600 - 400) / 3600)
     assert "starts its next shift" in trace(run, vehicle="van 3").event.tolist()
     stops = "start of shift, leave, pickup, drop-off, back, end of shift, "
-        "start of shift, leave, pickup, drop-off, break, end of break"
+    stops += "start of shift, leave, pickup, drop-off, break, end of break"
     assert ", ".join(run_sheets(run).stop) == f"{stops}, pickup, drop-off, back, end of shift"
 
 

@@ -13,6 +13,7 @@ from ridelab.analysis.text.cases import case_name
 from ridelab.policies import Rebalance
 from ridelab.scenarios.reading.demand import Trips
 from ridelab.scenarios.running.plan.experiment import Experiment, Variant
+from ridelab.scenarios.running.plan.fleet_notices import about_sites
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.scaling import BIAS, MADE_UP, SOURCES
 
@@ -83,6 +84,7 @@ def what_was_read(builder: WorldBuilder, choices: list[str]) -> Iterator[str]:
         yield from _describe_trips(builder.trips, builder.scenario.demand.title)
         yield from (line for line in choices if not line.startswith(("Bound", "Policies")))
     yield from _growth(builder)
+    yield from (f"{line}." for line in about_sites(builder))
     for facts in builder.travel_facts, builder.vehicle_facts() or {}:
         yield from _details(facts)
 

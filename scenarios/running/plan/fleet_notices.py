@@ -34,7 +34,7 @@ def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
         warnings = _unfit(riders, every_vehicle.iloc[working], "fit none of the vehicles that work in the window")
     return {
         "mix": [f"{size:,} in all, by type: {mix}" for size in sizes[:MOST_LISTED] if (mix := mix_of(builder, size))],
-        "sites": _about_sites(builder, known),
+        "sites": about_sites(builder),
         "notices": [
             *_about_the_file(builder, sizes),
             *_overridden(keys),
@@ -45,7 +45,7 @@ def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
     }
 
 
-def _about_sites(builder: WorldBuilder, known_needs: list[str]) -> list[str]:
+def about_sites(builder: WorldBuilder) -> list[str]:
     """A line on the stations and one on the stops, if there are any."""
     lines, keys = [], builder.scenario.service.stops
     if stations := builder.stations:
@@ -54,7 +54,7 @@ def _about_sites(builder: WorldBuilder, known_needs: list[str]) -> list[str]:
         plugs = f"{table.plugs.sum():,} plug{'s' * bool(table.plugs.sum() > 1)} of {power} kW"
         lines.append("; ".join([f"Stations: {len(table):,} in {stations.source}, with {plugs}", *stations.steps]))
     if keys:
-        stops = builder.stops
+        stops, (_, known_needs) = builder.stops, _riders(builder)
         opening = f"Stops: {len(stops.table):,} in {stops.source}" if stops else f"Stops: every {keys.spacing:,.0f} m"
         steps = [
             *(stops.steps if stops else []),

@@ -93,7 +93,7 @@ class WorldBuilder:
             guaranteed_pay_per_hour=scenario.fleet.guaranteed_pay_per_hour,
             no_show_wait_s=scenario.service.no_show_wait,
             stop_time_s=scenario.service.stop_time,
-            charging=self.stations and charging_of(scenario.charging, self.stations),
+            charging=charging_of(scenario.charging, self.stations) if self.stations else None,
             seed=scenario.seed,
             replication=self.pairing.number_of(replication),
         )
