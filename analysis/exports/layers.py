@@ -80,6 +80,8 @@ def _trips(results: Results, row: dict[str, Any]) -> Layer:
     table = table.assign(wait_min=requests.wait_s / 60, vehicle_type=requests.vehicle.map(run.vehicles["type"]))
     if requests.promised_s.notna().any():
         table["promised_s"] = requests.promised_s
+    if requests.origin_door_x.notna().any():
+        table["walk_s"] = requests.walk_s
     if (release_time := results.clock_times(row, requests.release_s)) is not None:
         table["release_time"] = release_time
     for position, key in enumerate([*results.swept, "fleet", "policy", "replication"]):

@@ -28,8 +28,9 @@ NARROWEST, WIDEST = 11, 70  # letters in a column
 _FIRST = (
     "requests share_left_out served share_served share_on_time mean_wait_s p50_wait_s p90_wait_s share_late "
     "share_late_pickup mean_lateness_s vehicle_hours trips_per_vehicle_hour utilisation cost cost_per_trip "
-    "rejected cancelled unservable no_shows"
+    "rejected cancelled unservable no_shows walked"
 ).split()
+_NAMED_UNITS = ("km", "kWh", "kW")
 _SHEET_TITLES = {"area": "By area", "hour": "By hour", "need": "By need", "type": "By vehicle type"}
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -61,11 +62,17 @@ class Figure(NamedTuple):
         title = metric.title[0].upper() + metric.title[1:]
         if name in SHOWN_IN_HOURS:
             return cls(f"{title} (h)", 3600, "#,##0.0")
+        if name in ("queuing_h", "charging_h"):
+            return cls(f"{title} (h)", 1, "#,##0.0")
         if metric.unit == "s":
             return cls(f"{title} (min)", 60, "#,##0.0")
         if metric.unit == "%":
             return cls(title, 1, "0.0%")
-        return cls(f"{title} (km)" if metric.unit == "km" else title, 1, "#,##0.0" if metric.unit else "#,##0.00")
+        return cls(
+            f"{title} ({metric.unit})" if metric.unit in _NAMED_UNITS else title,
+            1,
+            "#,##0.0" if metric.unit else "#,##0.00",
+        )
 
     def cell(self, value: float) -> Cell:
         return Cell(value / self.divisor, self.number_format)

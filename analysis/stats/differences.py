@@ -24,7 +24,7 @@ _JUDGED_BY = {  # with another value of these keys, the same service gets anothe
     "share_late_pickup": ("service.window.after",),
     "share_over_target": ("service.delivery_target",),
 }
-NOT_SERVED = "Both count as not served."
+NOT_SERVED = "Both count as not served, and the unservable are in no mean time."
 FEW_RIDERS, FAR_MORE = 0.02, 5.0  # a share, and a factor on it
 OTHER_DEMAND = 0.02  # two demands differ if their requests do by this share
 

@@ -13,6 +13,7 @@ from ridelab.analysis.text.cases import case_name
 from ridelab.analysis.text.findings import DOOR_TO_DOOR, Findings
 
 MOST_ALTERNATIVES = 4  # that get a sentence each
+LARGE = 0.25  # a difference, as a share of the baseline
 LONGEST_VALUE = 60  # characters
 _CLEAR = ("better", "worse", "higher", "lower")
 
@@ -70,7 +71,16 @@ def _in_short(pairs: list[pd.DataFrame], varied: str) -> str:
         return f"No {other} is better than {baseline} without a price."
     if any(each & {"worse", "withheld"} for each in verdicts.values()):
         return f"No {other} is clearly better than {baseline} in any main figure."
+    if any(len(_large_but_unclear(pair)) for pair in pairs):
+        return (
+            f"There are too few replications to say whether any {other.removeprefix('other ')} differs from {baseline}."
+        )
     return f"No {other} clearly differs from {baseline}."
+
+
+def _large_but_unclear(pair: pd.DataFrame) -> pd.DataFrame:
+    """These must not read as if the two were alike."""
+    return pair[(pair.verdict == "no clear difference") & (pair.relative.abs() >= LARGE)]
 
 
 def _sentence(pair: pd.DataFrame, manifest: Manifest) -> str:
@@ -93,6 +103,8 @@ def _sentence(pair: pd.DataFrame, manifest: Manifest) -> str:
         sentences.append(f"Against {baseline}, {subject} is {', and '.join(clauses)}.")
     elif len(untested):
         sentences.append(f"Against {baseline}, {subject} differs in {figures(untested)}, with no interval.")
+    elif len(large := _large_but_unclear(pair)):
+        sentences.append(f"Against {baseline}, {subject} differs in {figures(large)}, but that is not clear of chance.")
     elif not pair.withheld.any():
         sentences.append(f"Against {baseline}, {subject} shows no clear difference.")
     if pair.withheld.any():

@@ -114,7 +114,8 @@ def figure_names(found: Findings) -> list[str]:
     main = found.difference_metrics() if compared(found) else headline_metrics(summary, found.swept)
     targets = [text.split()[0] for text in found.manifest.get("targets", [])]
     hours = ["vehicle_hours"] * ("roster" in found.manifest)
-    names = dict.fromkeys(["share_left_out", "share_served", *targets, *main, *hours, "p95_wait_s"])
+    energy = ["energy_kwh", "peak_power_kw", "queuing_h"]
+    names = dict.fromkeys(["share_left_out", "share_served", *targets, *main, *hours, *energy, "p95_wait_s"])
     return [name for name in names if has_values(summary, name)][:MOST_FIGURES]
 
 

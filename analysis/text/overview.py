@@ -108,7 +108,8 @@ def wait_target_lines(summary: pd.DataFrame, manifest: Manifest) -> list[str]:
     if "share_on_time" not in given_metrics(summary):
         return []
     if not operator_figures.is_booked(summary):
-        return [f"On time is picked up within {wait_target(manifest)}, of all requests."]
+        whom = "all who do not walk all the way" if has_walks(summary) else "all requests"
+        return [f"On time is picked up within {wait_target(manifest)}, of {whom}."]
     has_target = manifest["scenario"]["service"]["wait_target"] is not None
     others = wait_target(manifest) if has_target else "service.window.after"
     return [

@@ -148,6 +148,11 @@ def _number_of(vehicles: pd.DataFrame, vehicle: int | str) -> int:
     raise InputError(f"the run has no vehicle {text}; they are numbered from 0 to {len(vehicles) - 1}{named}")
 
 
+def _station(run: Run, number: int) -> str:
+    name = "" if run.stations is None else run.stations.name[number]
+    return f"station {number}" + f", {name}," * bool(name)
+
+
 def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
     car = next(run.vehicles.iloc[[vehicle]].itertuples())
     name = f", as {car.vehicle_name}" if car.vehicle_name else ""
@@ -174,10 +179,14 @@ def _of_vehicle(run: Run, vehicle: int) -> Iterator[Event]:
     acts_at = {*legs.start_s, *riders.pickup_s, *riders.dropoff_s, *riders.left_s}
     for visit in run.charges[run.charges.vehicle == vehicle].itertuples() if run.charges is not None else ():
         acts_at.add(visit.arrive_s)
-        yield Event(visit.arrive_s, DUTY, f"reaches station {visit.station} with {visit.arrive_kwh:,.1f} kWh")
+        yield Event(visit.arrive_s, DUTY, f"reaches {_station(run, visit.station)} with {visit.arrive_kwh:,.1f} kWh")
         if visit.kwh:
             yield Event(visit.start_s, DUTY, "plugs in")
-        yield Event(visit.end_s, DUTY, f"is done there, with {visit.arrive_kwh + visit.kwh:,.1f} kWh")
+        yield Event(
+            visit.end_s,
+            DROPOFF if visit.end_s > visit.arrive_s else DUTY,
+            f"is done there, with {visit.arrive_kwh + visit.kwh:,.1f} kWh",
+        )
     for leg in legs.itertuples():
         if leg.end_s not in acts_at:
             yield Event(leg.end_s, DRIVE_ENDS, "comes to a stand")

@@ -12,7 +12,6 @@ from ridelab.simulator.core.batteries import BatteryState, Electric, StationStat
 from ridelab.simulator.core.motion import NEW_MOVE
 from ridelab.simulator.core.plugs import Plugs, Visit
 from ridelab.simulator.core.state import NONE, StateArrays
-from ridelab.simulator.drives.metric import paired_metres
 from ridelab.simulator.interface.columns import checked_number
 from ridelab.simulator.interface.orders import CHARGE, Orders
 from ridelab.simulator.model.electric import metres_to_stations
@@ -253,12 +252,6 @@ class ElectricOrders(Orders):
             visit.leave_by_s = min(visit.leave_by_s, now)
             self._plan(visit.station, now)
         return visit
-
-    def shortfall_m(self, vehicles: Ints, places: Floats, request: int) -> Floats:
-        """By how many metres the range of vehicles that are free at some places falls short of a request."""
-        rider, approach_m = self._state.request_terms[request], np.empty(len(vehicles))
-        paired_metres(self._travel.metric, places, np.tile(self.requests.origin[request], (len(places), 1)), approach_m)
-        return approach_m + rider.ride_m + rider.to_station_m - self._state.vehicle_terms["range_m"][vehicles]
 
 
 def _batteries_at_start(world: World, stations: Floats) -> Records[BatteryState]:

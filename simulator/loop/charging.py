@@ -9,7 +9,7 @@ from ridelab.simulator.core.state import NONE, StateArrays
 from ridelab.simulator.interface.electric import TRY_AGAIN_S, ElectricOrders
 from ridelab.simulator.interface.policy import Policy
 from ridelab.simulator.interface.view import View
-from ridelab.simulator.support.jit import direct
+from ridelab.simulator.support.jit import direct, read_only
 
 SOON_S = 300.0  # a rider who has booked counts as waiting from this long before the release
 # For `ahead`
@@ -21,7 +21,7 @@ MOST_TRIED = 5  # vehicles in a row for which no plug is free
 
 
 class Threshold:
-    """A vehicle charges when it is low, where it will be done soonest. Or when a rider is beyond everyone's range."""
+    """A vehicle charges when it is low, where it will be done soonest. Or when it is idle for want of range."""
 
     def __init__(self, state: StateArrays, orders: ElectricOrders, view: View, policy: Policy) -> None:
         self._state, self._orders, self._view, self._policy = state, orders, view, policy
@@ -41,18 +41,21 @@ class Threshold:
         return found
 
     def _rescue(self, request: int, now: float) -> None:
-        """If no vehicle has the range for a rider, the idle one that comes nearest goes to charge."""
+        """If no idle vehicle may serve a rider, the emptiest of those that lack only the range goes to charge."""
         view, orders = self._view, self._orders
         view.now = now
-        working = view.working()
-        working = working[self._state.terms.fits(working, request)]
-        short_m = orders.shortfall_m(working, view.free(working)[0], request)
-        if (short_m <= 0).any():
+        idle = view.idle()
+        if not len(idle) or view.may_serve(idle, request).any():
             return
-        room = orders.batteries.take(working)
-        can_gain = np.isin(working, view.idle()) & (short_m * room["kwh_per_m"] < room["capacity_kwh"] - room["kwh"])
-        if can_gain.any():
-            orders.call(int(working[can_gain][short_m[can_gain].argmin()]), NONE, 1.0, now)
+        states, terms = orders.batteries.take(idle), view.terms.part(idle, [request])
+        drive_s = view.travel.time(view.position(idle)[0], view.requests.origin[[request]])
+        for until in orders.charging.until, 1.0:
+            cars, kwh = terms.vehicles.copy(), until * states["capacity_kwh"] - states["reserve_kwh"]
+            np.divide(kwh, states["kwh_per_m"], out=cars["range_m"], where=states["capacity_kwh"] > 0)
+            could = terms._replace(vehicles=read_only(cars)).pickup_s(np.arange(len(idle)), 0, now, drive_s) < np.inf
+            if could.any():
+                orders.call(int(idle[could][states["kwh"][could].argmin()]), NONE, until, now)
+                return
 
 
 class Ahead(Threshold):

@@ -1,6 +1,7 @@
 """The record of a run: a few tables, from which every figure is derived."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from ridelab.simulator.core.state import CANCELLED, NO_SHOW, NONE, ON_BOARD, REJ
 from ridelab.simulator.drives.metric import paired_metres
 from ridelab.simulator.drives.places import X, Y
 from ridelab.simulator.model.requests import RECORDED, Walks
-from ridelab.simulator.model.world import World, is_in_warmup
+from ridelab.simulator.model.world import World, has_batteries, is_in_warmup
 from ridelab.simulator.support.jit import Floats
 from ridelab.simulator.timetable import Terms
 
@@ -147,11 +148,11 @@ def tabulate(
     """The tables, from the engine's records. `terms`, `records`, `reasons` and `log` go by the world's rows."""
     legs_by_vehicle = pd.DataFrame(legs.take(np.argsort(legs["vehicle"], kind="stable")))
     requests = _with_extra(_requests_table(world, terms, records, reasons), world.requests.extra, LATER_REQUEST_COLUMNS)
-    vehicles = _with_extra(_vehicles_table(world, terms), world.fleet.extra, LATER_VEHICLE_COLUMNS)
+    vehicles = _with_extra(_vehicles_table(world, terms), world.fleet.extra, ENERGY_COLUMNS * has_batteries(world))
     return Run(requests, legs_by_vehicle, vehicles, cpu_s, dict(facts), assignments=_assignments_table(world, log))
 
 
-def _with_extra(table: pd.DataFrame, extra: dict[str, np.ndarray], later: dict[str, Any]) -> pd.DataFrame:
+def _with_extra(table: pd.DataFrame, extra: dict[str, np.ndarray], later: Collection[str]) -> pd.DataFrame:
     """The user's own columns come last. One whose name is taken gets `extra_` before it."""
     for name, column in extra.items():
         while name in table or name in _DERIVED_COLUMNS or name in later:

@@ -210,3 +210,8 @@ def test_a_map_has_the_design_and_the_kept_columns(name, ridelab):
     about, _, _, columns = pyogrio.raw.read(name, layer=0)
     table = pd.DataFrame(dict(zip(about["fields"], columns, strict=True))).dropna(subset="id")
     assert len(table) == 12 and set(table.design) == {"a", "b"} and (table.fare == table.id.astype(int) * 1.5).all()
+
+
+def test_a_large_difference_over_too_few_days_does_not_read_as_none():
+    results = run(scenario(week((60, 12)), designs={"today": {}, "slow": {"travel.speed": 2}}), quiet=True)
+    assert "slow differs in mean wait (+" in repr(results) and "shows no clear difference" not in repr(results)

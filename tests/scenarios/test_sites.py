@@ -162,3 +162,10 @@ def test_ahead_wins_back_two_thirds_on_the_peaked_day_and_costs_under_a_point_on
     none, threshold = served("requests_peaked", None), served("requests_peaked", 30)
     assert served("requests_peaked", 30, "ahead") - threshold > 2 / 3 * (none - threshold) > 0.02
     assert served("requests", 30, "ahead") > served("requests", 30) - 0.01
+
+
+def test_free_electricity_and_stops_that_nobody_uses_are_warned_of():
+    keys = electric() | {"service": {"stops": {"spacing": 300, "walk": 4.5}}, "replications": 1}
+    results = lab.run(keys, set={"demand.needs": {"amb": 1}, "fleet.offers": "amb"}, quiet=True)
+    warnings = " ".join(results.manifest["service"]["warnings"])
+    assert all(words in warnings for words in ("nothing for electricity", "no rider walks", "16.2 km/h"))

@@ -91,12 +91,16 @@ def test_the_price_goes_by_the_hour_and_the_peak_is_of_all_plugs():
 @pytest.mark.parametrize(("plugs", "is_random", "mean_wait"), [(1, False, 0.6 / 0.8), (2, True, 0.36 / 0.64)])
 def test_the_queue_has_the_waits_of_m_d_1_and_m_m_2(plugs, is_random, mean_wait):
     """With 60% of the plugs' time in use, in units of the mean charge: Pollaczek and Khinchine's, and Erlang's."""
-    rng, count = np.random.default_rng(0), 6000
-    arrive_s = rng.exponential(700 / 0.6 / plugs, count).cumsum()
-    sizes = 10 * rng.exponential(1, count).clip(1e-3) if is_random else np.full(count, 10.0)
-    fleet = {"shift_start_s": arrive_s, "battery": [Battery(size, 1, start=0.1) for size in sizes]}
-    visits = ran([(arrive_s[-1] + 1, 0, 0)], np.zeros(count), fleet=fleet, plugs=plugs).charges
-    assert (visits.start_s - visits.arrive_s).mean() / 700 == pytest.approx(mean_wait, rel=0.12)
+    rng, count, waits_s = np.random.default_rng(0), 2000, []
+    for _ in range(10):
+        arrive_s = rng.exponential(700 / 0.6 / plugs, count).cumsum()
+        sizes = 10 * rng.exponential(1, count).clip(1e-3) if is_random else np.full(count, 10.0)
+        fleet = {"shift_start_s": arrive_s, "battery": [Battery(size, 1, start=0.1) for size in sizes]}
+        visits = simulate(
+            world([(arrive_s[-1] + 1, 0, 0)], np.zeros(count), fleet=fleet, plugs=plugs), Nearest()
+        ).charges
+        waits_s.append((visits.start_s - visits.arrive_s).mean())
+    assert np.mean(waits_s) / 700 == pytest.approx(mean_wait, rel=0.08)
 
 
 def test_standing_uses_energy_on_duty_and_sends_an_idle_vehicle_to_charge():
@@ -178,3 +182,10 @@ def test_a_vehicle_that_starts_out_of_reach_of_every_station_is_refused():
         InputError, match=r"vehicle 0 starts 2\.0 km from the nearest station, with charge for only 1\.0"
     ):
         ran([LATE], (2000,), start=0.1)
+
+
+def test_a_vehicle_that_is_not_low_but_could_not_get_home_after_any_ride_goes_to_charge():
+    """The other vehicle has the range, but is busy for hours."""
+    trips = [(0, 0, -4000), (100, 0, 1500)]
+    run = ran(trips, (0, -1), start=(1, 0.3), at=(0, 1500), fleet={"return_to_start": True})
+    assert run.requests.vehicle.tolist() == [0, 1] and run.charges.set_off_s[0] == 300

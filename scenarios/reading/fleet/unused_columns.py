@@ -49,7 +49,9 @@ MEANINGS = {
 }
 _TIME_ROLES = ("shift_start", "shift_end", "break_start", "break_end")
 _MINUTES_ROLES = {"shift_start": "on_time", "shift_end": "off_time"}
-_NAMES_A_VEHICLE = r"^(vehicle|veh|van|bus|car|cab|taxi|unit|driver|courier|name)$|\b(x|y|lon|lat|year|odometer)\b"
+_NAMES_A_VEHICLE = (
+    r"^(vehicle|veh|van|bus|car|cab|taxi|unit|driver|courier|name)$|\b(x|y|lon|lat|year|odometer|battery|kwh)\b"
+)
 
 
 def empty_roles(table: SmallTable) -> list[str]:

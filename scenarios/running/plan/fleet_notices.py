@@ -1,7 +1,7 @@
 """What the user should know of the service before the runs: its vehicles, and the riders whom none of them fits."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import compress
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from ridelab.analysis.manifest import Facts
 from ridelab.analysis.measures.record import FEWEST_RIDES, are_log_ins
 from ridelab.analysis.stats.wording import listed
+from ridelab.scenarios.reading.fleet.vehicles import COSTS
 from ridelab.scenarios.running.worlds import WorldBuilder
 from ridelab.scenarios.running.worlds.appointments import count_of
 from ridelab.scenarios.running.worlds.fleet_mix import FEATURES, features_of, is_mixed
@@ -19,9 +20,12 @@ from ridelab.simulator.model import capacity, needs
 from ridelab.simulator.model.capacity import Room
 from ridelab.simulator.model.fleet import rooms_of
 from ridelab.simulator.model.requests import rooms_wanted
+from ridelab.simulator.model.walking import stays_at_the_door
+from ridelab.simulator.travel.planar import KM_H
 
 EVERY_KIND = 10_000  # a fleet of this size has every kind of vehicle that any size would
 MOST_LISTED = 6
+FASTEST_WALK = 2.5  # m/s
 
 
 def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
@@ -41,7 +45,7 @@ def service_facts(builder: WorldBuilder, sizes: list[int]) -> Facts:
             *_times_for_nobody(builder, known),
             *_about_bookings(builder, riders, every_vehicle),
         ],
-        "warnings": [*warnings, *_about_placing(builder), *_about_log_ins(builder)],
+        "warnings": [*warnings, *_about_placing(builder), *_doubts_about_sites(builder), *_about_log_ins(builder)],
     }
 
 
@@ -58,15 +62,28 @@ def about_sites(builder: WorldBuilder) -> list[str]:
         opening = f"Stops: {len(stops.table):,} in {stops.source}" if stops else f"Stops: every {keys.spacing:,.0f} m"
         steps = [
             *(stops.steps if stops else []),
-            f"riders walk up to {keys.max_walk:,.0f} m at {keys.walk * 3.6:.3g} km/h",
+            f"riders walk up to {keys.max_walk:,.0f} m at {keys.walk * KM_H:.3g} km/h",
         ]
         if staying := [name for name in known_needs if keys.door_to_door is None or name in keys.door_to_door]:
             steps.append(
                 f"those who need {' or '.join(staying[:MOST_LISTED])} stay door to door (service.stops.door_to_door)"
             )
-        steps += [f"no rider needs '{name}'" for name in keys.door_to_door or [] if name not in known_needs]
         lines.append("; ".join([opening, *steps]))
     return lines
+
+
+def _doubts_about_sites(builder: WorldBuilder) -> Iterator[str]:
+    scenario, keys = builder.scenario, builder.scenario.service.stops
+    if builder.stations and not scenario.charging.price and _every_vehicle(builder)[list(COSTS)].notna().any(axis=None):
+        yield "the cost has nothing for electricity. Give charging.price, if only 0"
+    if not keys:
+        return
+    if stays_at_the_door(builder.requests(0), keys.door_to_door).all():
+        yield "no rider walks to a stop, since all have a need. List those that stay under service.stops.door_to_door"
+    for name in sorted(set(keys.door_to_door or []) - set(_riders(builder)[1])):
+        yield f"service.stops.door_to_door: no rider needs '{name}'"
+    if keys.walk > FASTEST_WALK:
+        yield f"riders walk at {keys.walk * KM_H:.3g} km/h. A bare number is m/s, so write it like '4.5 km/h'"
 
 
 def _about_log_ins(builder: WorldBuilder) -> list[str]:

@@ -121,7 +121,11 @@ def _other_readings(variants: list[Variant], sizes_are_known: bool) -> list[What
         kinds = variant.scenario.fleet.model_dump_json(include={"seats", "places", "offers", "types", "size"})
         has_terms = builder.vehicles or variant.scenario.fleet.types or has_parties_or_needs(builder)
         files = builder.trips, builder.travel, builder.vehicles, builder.stations, builder.stops
-        return *map(id, files), kinds if has_terms else "", repr(variant.scenario.service.stops)
+        return (
+            *map(id, files),
+            kinds if has_terms else "",
+            repr((variant.scenario.service.stops, builder.stations and variant.scenario.charging.price == [])),
+        )
 
     others = [variant for variant in variants if inputs(variant) != inputs(variants[0])]
     readings = {key: _what_was_read(one, sizes_are_known) for key, one in {inputs(v): v for v in others}.items()}

@@ -66,7 +66,9 @@ def _near(sites: Sites, travel: Travel, doors: Floats, key: str) -> Sites:
         *(f"left out {rows.sum():,} that are {fault}" for fault, rows in faults.items() if rows.any()),
     ]
     if not is_kept.any():
-        raise InputError(f"{key}: none in {sites.source} can be used: {'; '.join(steps)}")
+        raise InputError(
+            f"{key}: none in {sites.source} can be used: {'; '.join(steps)}. For degrees, name them lon and lat"
+        )
     return Sites(sites.table[is_kept].reset_index(drop=True), sites.source, steps)
 
 
