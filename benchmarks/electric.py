@@ -97,7 +97,7 @@ def _manhattan(vehicles: int, seats: int) -> World:
 def speed() -> Rows:
     cases = [("Denver", denver("requests", 5, 16, 2), policy) for policy in (Nearest, Matching)]
     cases += [("Manhattan's roads", _manhattan(2000, 1), policy) for policy in (Nearest, Matching)]
-    cases += [("Manhattan's roads", _manhattan(1300, 4), Insertion)]
+    cases += [("Manhattan's roads", _manhattan(2000, 4), Insertion)]
     for place, world, policy in cases:
         assert world.charging
         worlds = {
@@ -105,7 +105,8 @@ def speed() -> Rows:
             "threshold": world,
             "ahead": replace(world, charging=replace(world.charging, rule="ahead")),
         }
-        runs = {name: min((simulate(each, policy()) for _ in range(3)), key=_cpu_s) for name, each in worlds.items()}
+        tries = range(9 if policy is Nearest else 1)  # the others take long enough to be timed once
+        runs = {name: min((simulate(each, policy()) for _ in tries), key=_cpu_s) for name, each in worlds.items()}
         assert runs["threshold"].charges is not None
         yield {
             "Case": f"{place}, `{policy.__name__.lower()}`",

@@ -15,7 +15,7 @@ def manhattan() -> Rows:
         "The bus stops": {"file": data("stops/mta_manhattan_bus_stops.txt")},
         "Virtual, every 250 m": {"spacing": 250},
     }
-    for vehicles in 900, 1300:
+    for vehicles in 1500, 2000:
         for name, own in stops.items():
             keys: dict[str, Any] = {
                 "demand": {"file": data("nyc/yellow_2015-01-10_0000-0100.csv"), "start": "busiest"},

@@ -154,7 +154,8 @@ def check_energy(run):
     for car in run.vehicles.dropna(subset="battery_kwh").itertuples():
         legs, visits = (table[table.vehicle == car.vehicle] for table in (run.legs, run.charges))
         for visit in visits.itertuples():
-            used = legs.distance_m[legs.end_s <= visit.arrive_s].sum() / 1000 * car.kwh_per_km
+            leaves = (legs.start_s == visit.arrive_s) & (legs.from_x == run.stations.x[visit.station])  # in no time
+            used = legs.distance_m[(legs.end_s <= visit.arrive_s) & ~leaves].sum() / 1000 * car.kwh_per_km
             left = car.start_kwh + visits.kwh[visits.set_off_s < visit.set_off_s].sum() - used
             assert left - car.standing_kwh - 1e-6 <= visit.arrive_kwh <= left + 1e-6
             assert visit.arrive_kwh >= car.reserve_kwh - (0.2 if car.standing_kwh else 1e-6)
