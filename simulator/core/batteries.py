@@ -27,6 +27,7 @@ from ridelab.simulator.timetable import NEVER, Terms, gets_home_in_time, metres_
 
 LOOK_EVERY_S = 60.0  # the charging rule looks at the whole fleet this often, if charges fall or it tops up
 SHORTEST_STAY_S = 300.0  # a vehicle does not drive to a plug that it would have to leave sooner
+LONGEST_DETOUR_S = 1200.0  # one that will not queue passes over the plugs that are taken for longer than this
 TOP_SPEED = 60.0  # metres a second, for a quick bound on the drive to a station
 
 
@@ -177,14 +178,20 @@ def best_station(
         soonest_s = max(leave_s + math.hypot(there[X] - place[X], there[Y] - place[Y]) / TOP_SPEED, station.free_s)
         if (only != NONE and number != only) or soonest_s + (until_kwh - kwh) / station.power_kw * HOUR >= best_s:
             continue
+        least_s = fill(kwh, until_kwh, NEVER, battery.capacity_kwh, station.power_kw, electric.taper)[1]
+        if soonest_s + least_s >= best_s or (station.free_s > leave_s + LONGEST_DETOUR_S and not may_queue):
+            continue
         arrive_s = end_of_drive(state.speeds, state.clock_s, leave_s, drive_seconds(metric, place, there))
-        metres, start_s = drive_metres(metric, place, there), max(arrive_s, station.free_s)
+        start_s = max(arrive_s, station.free_s)
+        if start_s + least_s >= best_s or (start_s > arrive_s and not may_queue):
+            continue
+        metres = drive_metres(metric, place, there)
         if metres > most_m + SAME_PLACE_M or start_s + SHORTEST_STAY_S > car.shift_end_s:
             continue
         if not gets_home_in_time(electric.terms, vehicle, there, start_s + SHORTEST_STAY_S):
             continue
         pause = next_break(state.vehicle_terms[vehicle], leave_s)
-        if (pause.start_s < arrive_s and metres > 0.0) or (start_s > arrive_s and not may_queue):
+        if pause.start_s < arrive_s and metres > 0.0:
             continue
         left_kwh = kwh - metres * battery.kwh_per_m
         done_s = start_s + fill(left_kwh, until_kwh, NEVER, battery.capacity_kwh, station.power_kw, electric.taper)[1]
