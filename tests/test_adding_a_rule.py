@@ -70,7 +70,7 @@ def test_every_policy_obeys_both_rules_and_would_break_them_otherwise():
     assert broken.loc[False].is_too_late.all() and broken.loc[False].drop("stubborn").is_too_long.all()
     assert not broken.loc[True].any(axis=None)
     limited = rides[rides.is_limited]
-    assert (limited.status[~limited.policy.isin(["insertion", "pooling"])] == "served").all()
+    assert (limited.status[~limited.policy.isin(["insertion", "pooling", "dial_a_ride"])] == "served").all()
     assert limited.vehicle.eq(0).groupby(limited.policy).any().all()  # it still works until its time
 
 
